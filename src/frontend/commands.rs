@@ -1,0 +1,102 @@
+//! Compile commands, and the `compile_commands.json` format that holds them.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::arguments::{self, Argument, Language};
+use crate::error::{Context, Error, Result};
+use crate::files;
+
+/// How one C file is compiled.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct CompileCommand {
+    /// Absolute.
+    pub directory: PathBuf,
+    pub file: PathBuf,
+    /// The options alone: no compiler and no inputs.
+    pub arguments: Vec<String>,
+}
+
+impl CompileCommand {
+    pub fn new(directory: &Path, file: &Path, arguments: &[Argument]) -> CompileCommand {
+        let options = arguments.iter().filter(|argument| matches!(argument, Argument::Option(..)));
+        CompileCommand {
+            directory: directory.to_owned(),
+            file: file.to_owned(),
+            arguments: options.flat_map(Argument::words).map(|word| word.to_string_lossy().into_owned()).collect(),
+        }
+    }
+
+    /// A command for each C file that one run of a compiler compiles.
+    pub fn all_of(directory: &Path, arguments: &[Argument]) -> Vec<CompileCommand> {
+        let sources = arguments.iter().filter_map(|argument| match argument {
+            Argument::Input { path, language: Language::C } if path != "-" => Some(Path::new(path)),
+            _ => None,
+        });
+        sources.map(|file| CompileCommand::new(directory, file, arguments)).collect()
+    }
+
+    pub fn path(&self) -> PathBuf {
+        self.directory.join(&self.file)
+    }
+}
+
+#[derive(Deserialize)]
+struct Entry {
+    directory: PathBuf,
+    file: PathBuf,
+    command: Option<String>,
+    arguments: Option<Vec<String>>,
+}
+
+const DATABASE: &str = "compile_commands.json";
+
+/// `path` is a database or the folder that holds one.
+pub fn database_file(path: &Path) -> PathBuf {
+    if path.is_dir() { path.join(DATABASE) } else { path.to_owned() }
+}
+
+/// A database in one of the usual places.
+pub fn find_database(folder: &Path) -> Option<PathBuf> {
+    ["", "build"].into_iter().map(|inside| folder.join(inside).join(DATABASE)).find(|path| path.is_file())
+}
+
+/// The commands for C files, of which there is at least one.
+pub fn read_database(path: &Path) -> Result<Vec<CompileCommand>> {
+    let path = database_file(path);
+    let regenerate = |error: Error| {
+        error.hint(format!(
+            "write a {DATABASE} with `cmake -DCMAKE_EXPORT_COMPILE_COMMANDS=ON` or `bear -- make`, and name it with -p"
+        ))
+    };
+    let text = files::read_text(&path).map_err(regenerate)?;
+    let entries: Vec<Entry> = serde_json::from_str(&text)
+        .context(|| format!("{} is not a compile database", path.display()))
+        .map_err(regenerate)?;
+    let folder = files::canonical(&path)?.with_file_name("");
+    let mut commands = Vec::new();
+    for entry in entries {
+        let Some(words) = entry.arguments.or_else(|| shlex::split(entry.command.as_deref()?)) else {
+            let message = format!("{} has no readable command for {}", path.display(), entry.file.display());
+            return Err(regenerate(
+                Error::new(message).detail("each entry needs `arguments`, or a `command` with balanced quotes"),
+            ));
+        };
+        // The compiler and any launcher such as ccache read as object files, which are dropped.
+        let directory = folder.join(entry.directory);
+        let arguments = arguments::parse(words.into_iter().map(OsString::from), &directory);
+        if !CompileCommand::all_of(&directory, &arguments).is_empty() {
+            commands.push(CompileCommand::new(&directory, &entry.file, &arguments));
+        }
+    }
+    if commands.is_empty() {
+        return Err(regenerate(Error::new(format!("{} has no compile commands for C files", path.display()))));
+    }
+    if let Some(missing) = commands.iter().map(CompileCommand::path).find(|file| !file.is_file()) {
+        let error = Error::new(format!("{} names {}, which does not exist", path.display(), missing.display()));
+        return Err(regenerate(error.hint("if the build generates that file, run the build first")));
+    }
+    Ok(commands)
+}

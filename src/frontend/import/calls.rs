@@ -1,0 +1,102 @@
+//! Imports calls, with the places where a cast or a type argument could go.
+
+use std::ops::Range;
+
+use clang::Entity;
+
+use super::layout::Text;
+use super::{Importer, Purpose};
+use crate::ir::{Call, CallLayout, ExprKind};
+use crate::syntax::keyword::Keyword;
+use crate::syntax::span::{FileId, Place};
+use crate::syntax::token::Lexemes;
+
+/// A call's tokens.
+struct Tokens {
+    start: usize,
+    open: usize,
+    arguments: Vec<Range<usize>>,
+    close: usize,
+}
+
+impl<'a> Importer<'_, 'a> {
+    pub(super) fn call(&mut self, callee: Entity<'a>, arguments: &[Entity<'a>]) -> Call {
+        let layout = self.call_layout(callee, arguments);
+        let callee = self.expr(callee);
+        let mut layout = layout.unwrap_or_default();
+        layout.type_arguments = layout.type_arguments.filter(|_| matches!(callee.kind, ExprKind::Name(_)));
+        Call { callee, arguments: arguments.iter().map(|&argument| self.expr(argument)).collect(), layout }
+    }
+
+    fn call_layout(&mut self, callee: Entity<'a>, arguments: &[Entity<'a>]) -> Option<CallLayout> {
+        let start = |entity: &Entity<'a>| Some(entity.get_range()?.get_start());
+        let location = start(&callee)?;
+        let first = self.spelling(location);
+        let starts: Vec<Place> =
+            arguments.iter().map(|argument| Some(self.spelling(start(argument)?))).collect::<Option<_>>()?;
+        // In `f(a)(b)` both calls start at `f`, so the parentheses are found by counting.
+        let earlier_lists = calls_in_callee(callee);
+        let find = |text: &Text, at: usize| {
+            is_at(text, at, first).then(|| find_tokens(text, at, earlier_lists, &starts)).flatten()
+        };
+        let (text, at) = self.locate(Purpose::Call(earlier_lists), location, |text, at| find(text, at).is_some())?;
+        let Tokens { start, open, arguments, close } = find(text, at)?;
+
+        let beside = |tokens: Range<usize>| text.beside(open, tokens).ok().map(|written| written.span);
+        let name = beside(start..open).filter(|_| open == start + 1 && text.stream.are_siblings(open, start));
+        let is_delimited = |tokens: &Range<usize>| {
+            text.stream.are_siblings(open, tokens.start - 1) && text.stream.are_siblings(open, tokens.end)
+        };
+        Some(CallLayout {
+            whole: beside(start..close + 1),
+            has_postfix: matches!(text.tokens().text_at(close + 1), "[" | "(" | "->"),
+            type_arguments: name.map(|name| name.end()),
+            arguments: arguments
+                .into_iter()
+                .map(|tokens| beside(tokens.clone()).filter(|_| is_delimited(&tokens)))
+                .collect(),
+        })
+    }
+}
+
+fn is_at(text: &Text, at: usize, spelling: Place) -> bool {
+    let piece = &text.tokens()[at];
+    match spelling.file {
+        FileId::NONE => piece.is_pasted || piece.written.span.file == FileId::NONE || Keyword::of(piece.text).is_some(),
+        _ => piece.written.span.start() == spelling,
+    }
+}
+
+/// How many calls come before this one in the same chain of postfix operators.
+fn calls_in_callee(callee: Entity) -> u32 {
+    use clang::EntityKind::{ArraySubscriptExpr, CallExpr, MemberRefExpr, UnexposedExpr};
+    let is_postfix =
+        |entity: &Entity| matches!(entity.get_kind(), CallExpr | MemberRefExpr | ArraySubscriptExpr | UnexposedExpr);
+    let chain = std::iter::successors(Some(callee), |entity| entity.get_child(0)).take_while(is_postfix);
+    chain.filter(|entity| entity.get_kind() == CallExpr).count() as u32
+}
+
+fn find_tokens(text: &Text, start: usize, mut earlier_lists: u32, argument_starts: &[Place]) -> Option<Tokens> {
+    let tokens = text.tokens();
+    let mut open = if tokens.is_word(start) { start } else { tokens.partner(start)? } + 1;
+    loop {
+        open = match tokens.text_at(open) {
+            "<" => tokens.closing_angle(open)? + 1,
+            "." | "->" => open + 2,
+            "(" if earlier_lists == 0 => break,
+            bracket => {
+                earlier_lists -= u32::from(bracket == "(");
+                tokens.partner(open).filter(|&close| close > open)? + 1
+            }
+        };
+    }
+    let close = tokens.partner(open)?;
+    let mut arguments = Vec::new();
+    let mut at = open + 1;
+    for &spelling in argument_starts {
+        let end = tokens.seek(at, &[","]).filter(|&end| end <= close && is_at(text, at, spelling))?;
+        arguments.push(at..end);
+        at = end + 1;
+    }
+    (at > close || (at == close && arguments.is_empty())).then_some(Tokens { start, open, arguments, close })
+}

@@ -1,0 +1,222 @@
+//! Imports declarations: variables, functions, typedefs, records and their fields.
+
+use std::rc::Rc;
+
+use clang::{Entity, EntityKind, StorageClass};
+
+use super::layout::{Spelled, Text};
+use super::types::{Owner, inner_of, record_name};
+use super::written::{Reading, type_variables};
+use super::{Importer, Purpose};
+use crate::ir::{Body, Decl, DeclGroup, DeclId, DeclKind, Linkage, Obstacle, Origin, Sharing};
+use crate::syntax::declaration::{self, Declaration, Parser};
+use crate::syntax::token::Lexemes;
+
+/// A declaration's tokens, shared by its declarators.
+pub struct Parsed {
+    declaration: Declaration,
+    group: usize,
+    obstacle: Option<Obstacle>,
+}
+
+fn origin(entity: Entity) -> Origin {
+    if entity.is_in_system_header() { Origin::SystemHeader } else { Origin::Source }
+}
+
+fn linkage(entity: Entity) -> Option<Linkage> {
+    match entity.get_linkage()? {
+        clang::Linkage::Internal => Some(Linkage::Internal),
+        clang::Linkage::External | clang::Linkage::UniqueExternal => Some(Linkage::External),
+        clang::Linkage::Automatic => None,
+    }
+}
+
+impl<'i, 'a> Importer<'i, 'a> {
+    /// Imports whatever a declaration of the project's declares, where it is met.
+    pub(super) fn declaration(&mut self, entity: Entity<'a>) -> Option<DeclId> {
+        match entity.get_kind() {
+            EntityKind::StructDecl | EntityKind::UnionDecl if entity.is_definition() => self.record(entity),
+            EntityKind::FunctionDecl => {
+                return Some(self.import(
+                    entity,
+                    DeclKind::Function(linkage(entity).unwrap_or(Linkage::External)),
+                    Origin::Source,
+                ));
+            }
+            EntityKind::VarDecl | EntityKind::TypedefDecl => return Some(self.decl(entity)),
+            _ => {}
+        }
+        None
+    }
+
+    fn record(&mut self, record: Entity<'a>) {
+        let id = self.record_id(record);
+        if !self.unit[id].fields.is_empty() {
+            return;
+        }
+        let fields = record.get_type().and_then(|ty| ty.get_fields()).unwrap_or_default();
+        for (index, &field) in fields.iter().enumerate() {
+            let kind = DeclKind::Field { record: id, is_last: index + 1 == fields.len() };
+            let field = self.decls.get(&field).copied().unwrap_or_else(|| self.import(field, kind, origin(field)));
+            self.unit.records[id.0 as usize].fields.push(field);
+        }
+        for nested in record.get_children() {
+            self.declaration(nested);
+        }
+    }
+
+    /// The declaration that a name refers to, imported now if it has not been.
+    pub(super) fn decl(&mut self, entity: Entity<'a>) -> DeclId {
+        let record = entity.get_semantic_parent().filter(|_| entity.get_kind() == EntityKind::FieldDecl);
+        if let Some(record) = record.filter(|_| !self.decls.contains_key(&entity) && !entity.is_in_system_header()) {
+            self.record(record);
+        }
+        if let Some(&known) = self.decls.get(&entity) {
+            return known;
+        }
+        let linkage = linkage(entity);
+        let storage = entity.get_storage_class();
+        let kind = match (entity.get_kind(), linkage, record) {
+            (_, _, Some(record)) => DeclKind::Field { record: self.record_id(record), is_last: false },
+            (EntityKind::FunctionDecl, ..) => DeclKind::Function(linkage.unwrap_or(Linkage::External)),
+            (EntityKind::TypedefDecl, ..) => {
+                DeclKind::Typedef { at_file_scope: self.scope.is_empty() || entity.is_in_system_header() }
+            }
+            (_, Some(linkage), _) => DeclKind::Global {
+                linkage,
+                is_definition: storage != Some(StorageClass::Extern) || entity.is_definition(),
+            },
+            _ => DeclKind::Local { is_static: storage == Some(StorageClass::Static) },
+        };
+        // Every function that the project declares is imported before it is used.
+        let is_implicit = matches!(kind, DeclKind::Function(_)) && origin(entity) == Origin::Source;
+        self.import(entity, kind, if is_implicit { Origin::Implicit } else { origin(entity) })
+    }
+
+    fn import(&mut self, entity: Entity<'a>, kind: DeclKind, origin: Origin) -> DeclId {
+        let name = entity.get_name().filter(|name| !name.contains('(')).unwrap_or_default();
+        let owner = Owner { name, place: self.place(entity), origin };
+        let ty = if matches!(kind, DeclKind::Typedef { .. }) {
+            entity.get_typedef_underlying_type()
+        } else {
+            entity.get_type()
+        };
+        let ty = ty.expect("libclang gives every declaration a type");
+        let parameters = entity.get_arguments();
+        let outer_variables = self.type_variables.len();
+
+        let found = if origin == Origin::Implicit { None } else { self.parse(entity, &owner.name, kind, ty) };
+        let (mut is_checked, mut has_initializer) = (false, None);
+        let written = found.as_ref().and_then(|(text, parsed, index)| {
+            let Declaration { specifiers, declarators, old_style } = &parsed.declaration;
+            let declarator = &declarators[*index];
+            self.type_variables.extend(type_variables(text, specifiers));
+            is_checked = specifiers.is_checked
+                || text.tokens().text_at(declarator.end) == "_Checked"
+                || text.preprocessed.is_checked_scope(owner.place);
+            has_initializer = Some(declarator.terminator > declarator.end);
+            let spelled = Spelled { specifiers, declarator, is_later: *index > 0, obstacle: parsed.obstacle };
+            let reading = Reading { text, spelled, owner: &owner, parameters: parameters.as_deref(), old_style };
+            Some(Decl {
+                annotation: self.annotation(reading, &declarator.annotation, ty),
+                layout: text.declarator(declarator, matches!(kind, DeclKind::Field { .. }), owner.place),
+                ..owner.decl(owner.name.clone(), kind, self.written_type(reading, ty)?)
+            })
+        });
+        let mut decl = written
+            .unwrap_or_else(|| owner.decl(owner.name.clone(), kind, self.bare_type(ty, &owner, parameters.as_deref())));
+        decl.scope = match kind {
+            DeclKind::Field { .. } => {
+                let records = std::iter::successors(entity.get_lexical_parent(), Entity::get_lexical_parent);
+                let mut records = records
+                    .take_while(|parent| matches!(parent.get_kind(), EntityKind::StructDecl | EntityKind::UnionDecl));
+                records.find_map(record_name).unwrap_or_else(|| "(unnamed)".to_owned())
+            }
+            DeclKind::Local { .. } | DeclKind::Typedef { at_file_scope: false } => self.scope.clone(),
+            _ => String::new(),
+        };
+        let id = self.add(decl);
+        self.decls.insert(entity, id);
+        match found {
+            Some((_, parsed, _)) => self.unit.groups[parsed.group].members.push(id),
+            None => self.unit.groups.push(DeclGroup { members: vec![id], sharing: Sharing::None }),
+        }
+        let first = entity.get_canonical_entity();
+        if origin == Origin::Source
+            && matches!(kind, DeclKind::Function(_) | DeclKind::Global { .. })
+            && first.is_in_system_header()
+        {
+            self.decl(first);
+        }
+        match kind {
+            DeclKind::Typedef { at_file_scope: false } => self.block_typedefs.push((owner.name, entity)),
+            _ if origin == Origin::SystemHeader && !matches!(kind, DeclKind::Local { .. }) => {}
+            DeclKind::Function(_) if origin == Origin::Source && entity.is_definition() => {
+                self.body(entity, id, is_checked)
+            }
+            DeclKind::Global { .. } | DeclKind::Local { .. } => {
+                // The other expressions under a variable are array lengths and operands of `typeof`.
+                let end = |entity: &Entity<'a>| entity.get_range().map(|range| range.get_end());
+                let last = entity.get_children().into_iter().rfind(Entity::is_expression);
+                let value = last.filter(|last| has_initializer.unwrap_or_else(|| end(last) == end(&entity)));
+                self.decl_mut(id).initializer = value.map(|value| self.expr(value));
+            }
+            _ => {}
+        }
+        self.type_variables.truncate(outer_variables);
+        id
+    }
+
+    /// The tokens of the declaration that `entity` is a declarator of, and its position among them.
+    fn parse(
+        &mut self,
+        entity: Entity<'a>,
+        name: &str,
+        kind: DeclKind,
+        ty: clang::Type<'a>,
+    ) -> Option<(&'i Text<'i, 'a>, Rc<Parsed>, usize)> {
+        let location = entity.get_location().filter(|_| !name.is_empty())?;
+        let spelling = self.spelling(location);
+        let (text, at) = self.locate(Purpose::Name, location, |text, at| {
+            let piece = &text.tokens()[at];
+            piece.text == name && (piece.is_pasted || piece.written.span.start() == spelling)
+        })?;
+        if let Some((parsed, index)) = self.parsed.remove(&(text.file.id, at)) {
+            return Some((text, parsed, index));
+        }
+        let start = declaration::start_of(text.tokens(), at)?;
+        let declaration = Parser::new(text.tokens(), start, &|name| self.is_type_name(name)).declaration(Some(at))?;
+        let index = declaration.declarators.iter().position(|declarator| declarator.name == Some(at))?;
+
+        let innermost =
+            std::iter::successors(Some(ty.get_canonical_type()), |&ty| inner_of(ty).or_else(|| ty.get_result_type()))
+                .last()?;
+        let identity = if declaration.specifiers.definition.is_some() {
+            self.base(innermost.get_canonical_type(), None).identity
+        } else {
+            String::new()
+        };
+        let sharing = text.sharing(&declaration, matches!(kind, DeclKind::Field { .. }), identity);
+        let sharing = if index == 0 { sharing } else { Err(Obstacle::Inseparable) };
+        let parsed =
+            Rc::new(Parsed { declaration, group: self.unit.groups.len(), obstacle: sharing.as_ref().err().copied() });
+        self.unit.groups.push(DeclGroup { members: Vec::new(), sharing: sharing.unwrap_or(Sharing::None) });
+        for (later, declarator) in parsed.declaration.declarators.iter().enumerate().skip(index + 1) {
+            self.parsed.extend(declarator.name.map(|name| ((text.file.id, name), (parsed.clone(), later))));
+        }
+        Some((text, parsed, index))
+    }
+
+    fn body(&mut self, function: Entity<'a>, id: DeclId, is_checked: bool) {
+        let Some(block) =
+            function.get_children().into_iter().rfind(|child| child.get_kind() == EntityKind::CompoundStmt)
+        else {
+            return;
+        };
+        let outer = std::mem::replace(&mut self.scope, self.unit[id].name.clone());
+        let end = block.get_range().map_or(0, |range| range.get_end().get_file_location().offset);
+        let block = self.stmt(block);
+        self.scope = outer;
+        self.decl_mut(id).body = Some(Body { block, end, is_checked });
+    }
+}

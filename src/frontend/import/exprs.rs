@@ -1,0 +1,248 @@
+//! Imports statements and expressions.
+
+use clang::{Entity, EntityKind, EvaluationResult, TypeKind};
+
+use super::layout::Text;
+use super::types::{Owner, inner_of};
+use super::written::Reading;
+use super::{Importer, Purpose};
+use crate::ir::{BinaryOp, Cast, CastKind, Expr, ExprKind, Origin, Stmt, Type, UnaryOp};
+use crate::syntax::declaration::Parser;
+use crate::syntax::keyword::Keyword;
+use crate::syntax::span::{FileId, Place};
+use crate::syntax::token::{Lexemes, Lexer};
+
+pub fn operands(entity: Entity) -> Vec<Entity> {
+    entity.get_children().into_iter().filter(Entity::is_expression).collect()
+}
+
+pub fn integer(entity: Entity) -> Option<i64> {
+    match entity.evaluate()? {
+        EvaluationResult::SignedInteger(value) => Some(value),
+        EvaluationResult::UnsignedInteger(value) => value.try_into().ok(),
+        _ => None,
+    }
+}
+
+/// The expression inside any parentheses and implicit conversions.
+pub fn stripped(mut entity: Entity) -> Entity {
+    loop {
+        let kind = entity.get_kind();
+        if !matches!(kind, EntityKind::ParenExpr | EntityKind::UnexposedExpr) {
+            return entity;
+        }
+        match entity.get_children()[..] {
+            [inner]
+                if inner.is_expression()
+                    && (kind == EntityKind::ParenExpr || inner.get_location() == entity.get_location()) =>
+            {
+                entity = inner
+            }
+            _ => return entity,
+        }
+    }
+}
+
+impl<'i, 'a> Importer<'i, 'a> {
+    pub(super) fn stmt(&mut self, entity: Entity<'a>) -> Stmt {
+        if entity.is_expression() {
+            return Stmt::Expr(self.expr(entity));
+        }
+        match entity.get_kind() {
+            EntityKind::DeclStmt => self.declaration_stmt(entity),
+            EntityKind::ReturnStmt => {
+                operands(entity).pop().map_or(Stmt::Block(Vec::new()), |value| Stmt::Return(self.expr(value)))
+            }
+            EntityKind::AsmStmt | EntityKind::MsAsmStmt => {
+                Stmt::Expr(Expr { kind: self.opaque(entity, "inline assembly"), place: self.place(entity) })
+            }
+            EntityKind::ForStmt | EntityKind::WhileStmt | EntityKind::DoStmt => Stmt::Loop(self.parts(entity)),
+            _ => Stmt::Block(self.parts(entity)),
+        }
+    }
+
+    fn parts(&mut self, entity: Entity<'a>) -> Vec<Stmt> {
+        let outer_typedefs = self.block_typedefs.len();
+        let children = entity.get_children().into_iter().filter(|child| child.is_statement() || child.is_expression());
+        let parts = children.map(|child| self.stmt(child)).collect();
+        self.block_typedefs.truncate(outer_typedefs);
+        parts
+    }
+
+    fn declaration_stmt(&mut self, entity: Entity<'a>) -> Stmt {
+        let (mut declared, mut in_types) = (Vec::new(), Vec::new());
+        for child in entity.get_children() {
+            let Some(id) = self.declaration(child) else { continue };
+            let mut expressions = operands(child);
+            expressions.truncate(expressions.len() - usize::from(self.unit[id].initializer.is_some()));
+            in_types.extend(
+                expressions
+                    .into_iter()
+                    .map(|expression| self.expr(expression))
+                    .filter(|expr| expr.constant().is_none()),
+            );
+            declared.push(id);
+        }
+        Stmt::Declare { declared, in_types }
+    }
+
+    pub(super) fn expr(&mut self, entity: Entity<'a>) -> Expr {
+        let entity = stripped(entity);
+        let place = self.place(entity);
+        let kind = self.known_expr(entity, place).unwrap_or_else(|| {
+            let construct = match (entity.get_kind(), self.first_token(entity)) {
+                (EntityKind::GenericSelectionExpr, _) => "`_Generic`".to_owned(),
+                (_, Some(word)) if word.starts_with("__") => {
+                    format!("`{}`", word.replace("__builtin_va_arg", "va_arg"))
+                }
+                _ => "an expression of an unusual kind".to_owned(),
+            };
+            integer(entity).map_or_else(|| self.opaque(entity, &construct), ExprKind::Integer)
+        });
+        Expr { kind, place }
+    }
+
+    fn known_expr(&mut self, entity: Entity<'a>, place: Place) -> Option<ExprKind> {
+        let operands = operands(entity);
+        Some(match (entity.get_kind(), &operands[..]) {
+            (EntityKind::IntegerLiteral | EntityKind::CharacterLiteral, _) => {
+                integer(entity).map_or(ExprKind::Number, ExprKind::Integer)
+            }
+            (EntityKind::FloatingLiteral | EntityKind::ImaginaryLiteral, _) => ExprKind::Number,
+            (EntityKind::StringLiteral, _) => {
+                let ty = entity.get_type()?.get_canonical_type();
+                let element = Box::new(self.bare_type(inner_of(ty)?, &self.owner(place), None));
+                let length = ty.get_size().map_or(0, |size| size.saturating_sub(1) as u64);
+                ExprKind::String { text: entity.get_name().unwrap_or_default(), length, element }
+            }
+            (EntityKind::UnaryExpr, _) => {
+                let value = integer(entity).and_then(|value| value.try_into().ok());
+                ExprKind::Size(value, operands.iter().map(|&operand| self.expr(operand)).collect())
+            }
+            (EntityKind::DeclRefExpr, _) => match entity.get_reference()? {
+                constant if constant.get_kind() == EntityKind::EnumConstantDecl => {
+                    ExprKind::Integer(constant.get_enum_constant_value()?.0)
+                }
+                declaration => ExprKind::Name(self.decl(declaration)),
+            },
+            (EntityKind::MemberRefExpr, &[base]) => {
+                let field = entity.get_reference()?;
+                ExprKind::Member { base: self.boxed(base), field: self.decl(field) }
+            }
+            (EntityKind::ArraySubscriptExpr, &[base, index]) => ExprKind::Index(self.boxed(base), self.boxed(index)),
+            (EntityKind::UnaryOperator, &[operand]) => return self.unary(entity, operand),
+            (EntityKind::BinaryOperator | EntityKind::CompoundAssignOperator, &[left, right]) => {
+                let (name, left, right) = (entity.get_name()?, self.boxed(left), self.boxed(right));
+                match (entity.get_kind(), name.as_str()) {
+                    (EntityKind::CompoundAssignOperator, _) => {
+                        ExprKind::Assign(Some(binary_operator(name.trim_end_matches('='))), left, right)
+                    }
+                    (_, "=") => ExprKind::Assign(None, left, right),
+                    _ => ExprKind::Binary(binary_operator(&name), left, right),
+                }
+            }
+            (EntityKind::ConditionalOperator, &[condition, then, otherwise]) => ExprKind::Conditional {
+                condition: self.boxed(condition),
+                then: Some(self.boxed(then)),
+                otherwise: self.boxed(otherwise),
+            },
+            // GNU's `a ?: b` shows `a` three times.
+            (EntityKind::UnexposedExpr, &[condition, again, _, otherwise])
+                if condition.get_location() == again.get_location() =>
+            {
+                ExprKind::Conditional { condition: self.boxed(condition), then: None, otherwise: self.boxed(otherwise) }
+            }
+            (EntityKind::CallExpr, &[callee, ref arguments @ ..]) => {
+                ExprKind::Call(Box::new(self.call(callee, arguments)))
+            }
+            (EntityKind::CStyleCastExpr, &[.., operand]) => {
+                let (kind, spelled, ty) = self.cast_type(entity, place)?;
+                ExprKind::Cast(Box::new(Cast { kind, spelled, ty, operand: self.expr(operand) }))
+            }
+            (EntityKind::CompoundLiteralExpr, &[.., list]) => {
+                ExprKind::CompoundLiteral(Box::new(self.cast_type(entity, place)?.2), self.boxed(list))
+            }
+            (EntityKind::InitListExpr, _) => ExprKind::List(self.list(entity.get_type()?, &operands)?),
+            (EntityKind::StmtExpr, _) => ExprKind::Statements(self.parts(entity.get_child(0)?)),
+            _ => return None,
+        })
+    }
+
+    fn boxed(&mut self, entity: Entity<'a>) -> Box<Expr> {
+        Box::new(self.expr(entity))
+    }
+
+    fn owner(&self, place: Place) -> Owner {
+        Owner { name: self.scope.clone(), place, origin: Origin::Source }
+    }
+
+    fn opaque(&mut self, entity: Entity<'a>, construct: &str) -> ExprKind {
+        let owner = self.owner(self.place(entity));
+        ExprKind::Opaque {
+            construct: construct.to_owned(),
+            ty: entity.get_type().map(|ty| Box::new(self.bare_type(ty, &owner, None))),
+            operands: operands(entity).into_iter().map(|operand| self.expr(operand)).collect(),
+        }
+    }
+
+    fn first_token(&self, entity: Entity<'a>) -> Option<&'a str> {
+        let spelling = self.spelling(entity.get_location()?);
+        Some(Lexer::new(self.files.get(spelling.file)?.text(), spelling.offset).next()?.text)
+    }
+
+    /// libclang does not name unary operators. A postfix one starts where its operand does.
+    fn unary(&mut self, entity: Entity<'a>, operand: Entity<'a>) -> Option<ExprKind> {
+        let start = |entity: Entity<'a>| entity.get_range().map(|range| range.get_start());
+        let is_pointer = |entity: Entity| {
+            entity.get_type().is_some_and(|ty| ty.get_canonical_type().get_kind() == TypeKind::Pointer)
+        };
+        let operator = match if start(entity) == start(operand) { Some("++") } else { self.first_token(entity) } {
+            Some("*") => UnaryOp::Dereference,
+            Some("&") => UnaryOp::AddressOf,
+            Some("++" | "--") => UnaryOp::Step,
+            Some("-") => UnaryOp::Negate,
+            Some("__extension__") => return Some(self.expr(operand).kind),
+            None if is_pointer(entity) || is_pointer(operand) => return None,
+            _ => UnaryOp::Other,
+        };
+        Some(ExprKind::Unary(operator, self.boxed(operand)))
+    }
+
+    /// The type in the parentheses of a cast or a compound literal, or in the angles of a bounds cast.
+    fn cast_type(&mut self, entity: Entity<'a>, place: Place) -> Option<(CastKind, Place, Type)> {
+        let (ty, location, owner) = (entity.get_type()?, entity.get_location()?, self.owner(place));
+        let spelling = self.spelling(location);
+        let bounds_cast = |text: &Text, at: usize| match Keyword::of(text.tokens().text_at(at)) {
+            Some(Keyword::AssumeBoundsCast) => Some(CastKind::AssumeBounds),
+            Some(Keyword::DynamicBoundsCast) => Some(CastKind::DynamicBounds),
+            _ => None,
+        };
+        // A bounds cast is masked as a macro from the command line, whose tokens are in no file.
+        let found = self.locate(Purpose::Cast, location, |text, at| match spelling.file {
+            FileId::NONE => bounds_cast(text, at).is_some() && inner_of(ty.get_canonical_type()).is_some(),
+            _ => text.tokens()[at].written.span.start() == spelling,
+        });
+        let kind = found.and_then(|(text, at)| bounds_cast(text, at)).unwrap_or(CastKind::Plain);
+        let written = found.and_then(|(text, at)| {
+            let start = at + if kind == CastKind::Plain { 1 } else { 2 };
+            let parsed = Parser::new(text.tokens(), start, &|name| self.is_type_name(name)).type_name()?;
+            let is_whole = matches!(text.tokens().text_at(parsed.declarator.tokens.end), ")" | ">")
+                && parsed.declarator.name.is_none();
+            self.written_type(Reading::of(text, &parsed, &owner), ty).filter(|_| is_whole)
+        });
+        let spelled = found.map_or(place, |(text, at)| text.tokens()[at].written.span.start());
+        Some((kind, spelled, written.unwrap_or_else(|| self.bare_type(ty, &owner, None))))
+    }
+}
+
+fn binary_operator(spelling: &str) -> BinaryOp {
+    match spelling {
+        "+" => BinaryOp::Add,
+        "-" => BinaryOp::Subtract,
+        "*" => BinaryOp::Multiply,
+        "/" => BinaryOp::Divide,
+        "<<" => BinaryOp::ShiftLeft,
+        "," => BinaryOp::Comma,
+        _ => BinaryOp::Other,
+    }
+}

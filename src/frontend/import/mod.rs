@@ -1,0 +1,162 @@
+//! Turns libclang's tree into `ir`.
+//!
+//! libclang supplies the meaning: names, types and values. The tokens that spell each declaration,
+//! cast and call come from the file's expanded `Stream`, found by the places that libclang reports.
+
+mod calls;
+mod decls;
+mod exprs;
+mod files;
+mod initializers;
+mod layout;
+mod preprocessed;
+mod types;
+mod written;
+
+use std::path::Path;
+use std::rc::Rc;
+
+use clang::source::SourceLocation;
+use clang::{Entity, EntityKind};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+pub use self::files::Files;
+use self::layout::Text;
+pub use self::preprocessed::Preprocessed;
+use crate::ir::{Decl, DeclId, FileRecord, RecordId, Unit};
+use crate::syntax::span::{ByteSpan, FileId, Place, Span};
+use crate::syntax::token::Lexemes;
+
+/// `hidden` gives the masked spans of a file.
+pub fn unit<'h>(preprocessed: Preprocessed, hidden: &dyn Fn(&Path) -> Option<&'h [ByteSpan]>) -> Unit {
+    let mut unit = Unit::default();
+    let mut texts = FxHashMap::default();
+    for file in &preprocessed.read {
+        let hidden = hidden(&file.path);
+        let is_own = preprocessed.own.contains(&file.id);
+        if !is_own && hidden.is_none() {
+            continue;
+        }
+        let stream = preprocessed.expand(file, hidden.unwrap_or_default());
+        if is_own {
+            unit.files.push(FileRecord { id: file.id, path: file.path.clone(), digest: file.digest() });
+            let skipped = preprocessed.skipped.get(&file.id).into_iter().flatten();
+            unit.inactive.extend(skipped.map(|&bytes| Span { file: file.id, bytes }));
+            let blocks = stream
+                .pieces
+                .iter()
+                .enumerate()
+                .filter(|(at, piece)| piece.text == "_Unchecked" && stream.pieces.text_at(at + 1) == "{");
+            unit.unchecked_blocks.extend(blocks.map(|(_, piece)| piece.written.span.start()));
+        }
+        texts.insert(file.id, Text { file: file.clone(), stream, preprocessed: &preprocessed });
+    }
+    let mut importer = Importer {
+        unit,
+        files: preprocessed.files,
+        texts: &texts,
+        decls: FxHashMap::default(),
+        records: FxHashMap::default(),
+        block_typedefs: Vec::new(),
+        file_typedefs: FxHashMap::default(),
+        type_variables: Vec::new(),
+        parsed: FxHashMap::default(),
+        claimed: FxHashSet::default(),
+        scope: String::new(),
+    };
+    for &entity in &preprocessed.declarations {
+        importer.top_level(entity);
+    }
+    let mut unit = importer.unit;
+    drop(texts);
+    unit.macros = preprocessed.macro_records;
+    unit
+}
+
+struct Importer<'i, 'a> {
+    unit: Unit,
+    files: &'i Files<'a>,
+    texts: &'i FxHashMap<FileId, Text<'i, 'a>>,
+    decls: FxHashMap<Entity<'a>, DeclId>,
+    records: FxHashMap<Entity<'a>, RecordId>,
+    /// The typedefs of the open blocks, innermost last.
+    block_typedefs: Vec<(String, Entity<'a>)>,
+    file_typedefs: FxHashMap<String, Entity<'a>>,
+    type_variables: Vec<String>,
+    /// Declarators that were parsed along with an earlier one, by the token of their name.
+    parsed: FxHashMap<(FileId, usize), (Rc<decls::Parsed>, usize)>,
+    /// Tokens that have been matched with something of libclang's.
+    claimed: FxHashSet<(Purpose, FileId, usize)>,
+    /// The enclosing function.
+    scope: String,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Purpose {
+    Name,
+    Cast,
+    /// With the number of calls that start at the same token and end sooner.
+    Call(u32),
+}
+
+impl<'i, 'a> Importer<'i, 'a> {
+    fn top_level(&mut self, entity: Entity<'a>) {
+        if entity.get_kind() == EntityKind::TypedefDecl {
+            self.file_typedefs.insert(entity.get_name().unwrap_or_default(), entity);
+        }
+        if !entity.is_in_system_header() {
+            self.declaration(entity);
+        }
+    }
+
+    fn add(&mut self, decl: Decl) -> DeclId {
+        self.unit.decls.push(decl);
+        DeclId(self.unit.decls.len() as u32 - 1)
+    }
+
+    fn decl_mut(&mut self, id: DeclId) -> &mut Decl {
+        &mut self.unit.decls[id.0 as usize]
+    }
+
+    fn place(&self, entity: Entity<'a>) -> Place {
+        entity.get_location().map_or(Place::NOWHERE, |location| self.files.place(location.get_file_location()))
+    }
+
+    fn spelling(&self, location: SourceLocation<'a>) -> Place {
+        self.files.place(location.get_spelling_location())
+    }
+
+    /// Finds the token at a location among those that `fits` accepts.
+    ///
+    /// A macro may yield one written token several times. libclang meets the copies in order, so each
+    /// search takes the first that no earlier one did.
+    fn locate(
+        &mut self,
+        purpose: Purpose,
+        location: SourceLocation<'a>,
+        fits: impl Fn(&Text, usize) -> bool,
+    ) -> Option<(&'i Text<'i, 'a>, usize)> {
+        let place = self.files.place(location.get_file_location());
+        let text = self.texts.get(&place.file)?;
+        let mut found = None;
+        for at in text.stream.around(place.offset).filter(|&at| fits(text, at)) {
+            found = Some((text, at));
+            if self.claimed.insert((purpose, place.file, at)) {
+                break;
+            }
+        }
+        found
+    }
+
+    fn typedef_named(&self, name: &str) -> Option<Entity<'a>> {
+        let local = self.block_typedefs.iter().rfind(|(known, _)| known == name).map(|(_, entity)| entity);
+        local.or_else(|| self.file_typedefs.get(name)).copied()
+    }
+
+    fn is_type_name(&self, name: &str) -> bool {
+        const BUILT_IN: [&str; 4] = ["bool", "__builtin_va_list", "__int128_t", "__uint128_t"];
+        self.typedef_named(name).is_some()
+            || self.type_variables.iter().any(|known| known == name)
+            || BUILT_IN.contains(&name)
+    }
+}

@@ -1,0 +1,156 @@
+//! Has libclang parse one file, with the Checked C in it and in its headers masked.
+//!
+//! Which headers a file reads is known only once it is parsed. So a parse starts from the masks that
+//! earlier files needed, and is repeated if the files that it did read call for others.
+
+use std::path::{Path, PathBuf};
+
+use bumpalo::Bump;
+use clang::diagnostic::{Diagnostic, Severity};
+use clang::{Index, TranslationUnit, Unsaved};
+use rustc_hash::FxHashMap;
+
+use super::import::{self, Files, Preprocessed};
+use super::worker::Request;
+use crate::error::{Context, Error, Result};
+use crate::files;
+use crate::ir::Unit;
+use crate::syntax::headers;
+use crate::syntax::keyword::Vocabulary;
+use crate::syntax::mask::{self, Masked};
+use crate::syntax::token::{self, Lexed};
+
+pub const CRASH_HINT: &str =
+    "if `clang -fsyntax-only` crashes on that file too, try a newer libclang; if not, please report this";
+
+/// Where libclang believes Checked C's own headers to be. Nothing is there on disk.
+const HEADER_FOLDER: &str = "/3c-port/include";
+
+#[derive(Default)]
+pub struct Session {
+    /// By canonical path.
+    masks: FxHashMap<PathBuf, Masked>,
+}
+
+impl Session {
+    pub fn parse(&mut self, index: &Index, request: &Request) -> Result<Unit> {
+        const MOST_ATTEMPTS: usize = 8;
+        std::env::set_current_dir(&request.directory).cannot("enter", &request.directory)?;
+        self.guess_mask(&request.file)?;
+        let mut flags = request.flags.clone();
+        for _ in 0..MOST_ATTEMPTS {
+            let unit = match self.run_libclang(index, &request.file, &flags) {
+                Ok(unit) => unit,
+                // An unknown processor or standard stops libclang before it can say so.
+                Err(_) if drop_flags(&mut flags, |flag| flag.starts_with("-m")) => continue,
+                Err(error) => return Err(error),
+            };
+            let errors: Vec<Diagnostic> =
+                unit.get_diagnostics().into_iter().filter(|found| found.get_severity() >= Severity::Error).collect();
+            let complaints: Vec<String> = errors.iter().map(Diagnostic::get_text).collect();
+            if drop_flags(&mut flags, |flag| {
+                flag.starts_with("-m") && complaints.iter().any(|text| text.contains(flag))
+            }) {
+                continue;
+            }
+            let arena = Bump::new();
+            let files = Files::new(
+                &arena,
+                &[(Path::new(HEADER_FOLDER).join(headers::SHORT_NAMES_HEADER), headers::short_names())],
+            );
+            let preprocessed = Preprocessed::read(&unit, &files, &request.file, !errors.is_empty())?;
+            if self.update_masks(&preprocessed) {
+                continue;
+            }
+            if !errors.is_empty() {
+                return Err(does_not_parse(&request.file, &errors));
+            }
+            let imported =
+                import::unit(preprocessed, &|path| self.masks.get(path).map(|masked| masked.hidden.as_slice()));
+            return Ok(Unit { pointer_size: unit.get_target().pointer_width as u64 / 8, ..imported });
+        }
+        Err(Error::internal(format!("the Checked C in {} could not be masked consistently", request.file.display())))
+    }
+
+    /// Masks a file by what it says itself, which is right unless its headers name Checked C anew.
+    fn guess_mask(&mut self, path: &Path) -> Result<()> {
+        let bytes = files::read(path)?;
+        let text = token::readable(&bytes);
+        let lexed = token::lex_file(&text);
+        self.set_mask(path, mask::mask(&text, &lexed, &Vocabulary::of(&[&lexed], |_, _| true)));
+        Ok(())
+    }
+
+    /// Whether any changed.
+    fn update_masks(&mut self, preprocessed: &Preprocessed) -> bool {
+        let lexed: Vec<&Lexed> = preprocessed.read.iter().map(|file| file.lexed()).collect();
+        let vocabulary =
+            Vocabulary::of(&lexed, |file, offset| preprocessed.is_active(preprocessed.read[file].id, offset));
+        let mut changed = false;
+        for file in preprocessed.read.iter().filter(|file| !file.path.starts_with(HEADER_FOLDER)) {
+            changed |= self.set_mask(&file.path, mask::mask(file.text(), file.lexed(), &vocabulary));
+        }
+        changed
+    }
+
+    fn set_mask(&mut self, path: &Path, masked: Option<Masked>) -> bool {
+        let changed = self.masks.get(path) != masked.as_ref();
+        match masked {
+            Some(masked) => self.masks.insert(path.to_owned(), masked),
+            None => self.masks.remove(path),
+        };
+        changed
+    }
+
+    fn run_libclang<'i>(&self, index: &'i Index, file: &Path, flags: &[String]) -> Result<TranslationUnit<'i>> {
+        let mut unsaved: Vec<Unsaved> =
+            self.masks.iter().map(|(path, masked)| Unsaved::new(path, &masked.text)).collect();
+        for (name, text) in headers::all() {
+            let lexed = token::lex_file(&text);
+            let masked = mask::mask(&text, &lexed, &Vocabulary::default());
+            unsaved.push(Unsaved::new(
+                Path::new(HEADER_FOLDER).join(name),
+                masked.as_ref().map_or(&text, |masked| &masked.text),
+            ));
+        }
+        // gcc accepts much that clang rejects by default, such as calls of undeclared functions.
+        let own_flags =
+            ["-x", "c", "-Wno-everything", "-ferror-limit=0", "-fno-spell-checking", "-idirafter", HEADER_FOLDER];
+        let arguments: Vec<&str> =
+            own_flags.into_iter().chain(mask::MACROS).chain(flags.iter().map(String::as_str)).collect();
+        let mut parser = index.parser(file);
+        parser.arguments(&arguments).unsaved(&unsaved).detailed_preprocessing_record(true).keep_going(true);
+        parser.parse().map_err(|error| match error {
+            clang::SourceError::Crash => {
+                Error::new(format!("libclang crashed while reading {}", file.display())).hint(CRASH_HINT)
+            }
+            _ => Error::new(format!("libclang does not accept the options for {}", file.display()))
+                .detail(flags.join(" "))
+                .hint("check the value of -std and the target options in its compile command"),
+        })
+    }
+}
+
+/// Whether any was dropped.
+fn drop_flags(flags: &mut Vec<String>, unwanted: impl Fn(&str) -> bool) -> bool {
+    flags.extract_if(.., |flag| unwanted(flag)).count() > 0
+}
+
+fn does_not_parse(file: &Path, errors: &[Diagnostic]) -> Error {
+    const SHOWN: usize = 10;
+    let mut error = Error::refused(format!("{} does not parse", file.display()));
+    error = errors.iter().take(SHOWN).fold(error, Error::detail);
+    if errors.len() > SHOWN {
+        error = error.detail(format!("and {} more", errors.len() - SHOWN));
+    }
+    let missing = errors.iter().map(Diagnostic::get_text).find(|text| text.ends_with("file not found"));
+    error.hint(match missing {
+        Some(text) if text.starts_with("'stddef.h'") || text.starts_with("'stdarg.h'") => {
+            "libclang lacks its own headers; on Debian and Ubuntu they come with libclang-19-dev"
+        }
+        Some(_) => {
+            "if the build generates that header, run it first; otherwise add its folder to the compile command with -I"
+        }
+        None => "correct the code, or its compile command, so that clang accepts it; then run this command again",
+    })
+}

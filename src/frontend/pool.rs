@@ -1,0 +1,111 @@
+//! Shares files out among worker processes.
+
+use std::fs::File;
+use std::io::{Read, Seek};
+use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::{env, thread};
+
+use serde::de::DeserializeOwned;
+
+use super::libclang;
+use super::worker::{self, Request};
+use crate::error::{Context, Error, Result};
+use crate::ir::Unit;
+use crate::progress::Progress;
+
+/// Fails as a conversion would if libclang is missing or too old, but before any long build.
+pub fn check_libclang() -> Result<()> {
+    Worker::start().map(drop)
+}
+
+/// The units in the order of the requests, or the error of the first that has one.
+pub fn parse_all(requests: &[Request], jobs: usize, progress: &dyn Progress) -> Result<Vec<Unit>> {
+    let next = AtomicUsize::new(0);
+    let work = || -> Result<Vec<(usize, Result<Unit>)>> {
+        let mut worker = Worker::start()?;
+        let mut results = Vec::new();
+        loop {
+            let index = next.fetch_add(1, Ordering::Relaxed);
+            let Some(request) = requests.get(index) else { return Ok(results) };
+            let result = worker.parse(request);
+            if result.is_err() {
+                next.store(requests.len(), Ordering::Relaxed);
+            }
+            results.push((index, result));
+            progress.advance();
+        }
+    };
+    progress.begin("Parsing", Some(requests.len()));
+    let shares: Result<Vec<_>> = thread::scope(|scope| {
+        let spawn = |_| thread::Builder::new().stack_size(crate::STACK_SIZE).spawn_scoped(scope, work);
+        let threads = (0..jobs.min(requests.len())).map(spawn).collect::<std::io::Result<Vec<_>>>()?;
+        threads
+            .into_iter()
+            .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            .collect()
+    });
+    progress.end();
+    let mut results: Vec<_> = shares?.into_iter().flatten().collect();
+    results.sort_by_key(|(index, _)| *index);
+    results.into_iter().map(|(_, result)| result).collect()
+}
+
+struct Worker {
+    child: Child,
+    /// Its standard error, which is only of interest after a crash.
+    log: File,
+}
+
+impl Worker {
+    fn start() -> Result<Worker> {
+        let spawn = || -> std::io::Result<Worker> {
+            let log = tempfile::tempfile()?;
+            let mut command = Command::new(env::current_exe()?);
+            if env::var_os(libclang::PATH_VARIABLE).is_none() {
+                command.envs(libclang::find_versioned().map(|path| (libclang::PATH_VARIABLE, path)));
+            }
+            command.arg(worker::COMMAND).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(log.try_clone()?);
+            Ok(Worker { child: command.spawn()?, log })
+        };
+        let mut worker = spawn().context(|| "cannot start a parser process".to_owned())?;
+        let greeting = worker.reply().unwrap_or_else(|| {
+            Err(worker
+                .crash("loading libclang")
+                .hint(format!("reinstall libclang, or point {} at another one", libclang::PATH_VARIABLE)))
+        });
+        greeting.map(|()| worker)
+    }
+
+    fn parse(&mut self, request: &Request) -> Result<Unit> {
+        let sent = self.child.stdin.as_mut().and_then(|input| worker::send(input, request).ok());
+        sent.and_then(|()| self.reply()).unwrap_or_else(|| {
+            Err(self.crash(&format!("reading {}", request.file.display())).hint(super::parse::CRASH_HINT))
+        })
+    }
+
+    fn reply<T: DeserializeOwned>(&mut self) -> Option<T> {
+        worker::receive(self.child.stdout.as_mut()?).ok()
+    }
+
+    fn crash(&mut self, activity: &str) -> Error {
+        const LINES_SHOWN: usize = 8;
+        let status = self.child.wait().map_or_else(|error| error.to_string(), |status| status.to_string());
+        let mut log = Vec::new();
+        let _ = self.log.rewind().and_then(|()| self.log.read_to_end(&mut log));
+        let error = Error::new(format!("the parser process crashed while {activity}"))
+            .detail(format!("it ended with {status}"));
+        String::from_utf8_lossy(&log)
+            .lines()
+            .filter(|line| !line.is_empty())
+            .take(LINES_SHOWN)
+            .fold(error, Error::detail)
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}

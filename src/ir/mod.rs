@@ -1,0 +1,166 @@
+//! A translation unit as plain, serialisable data with byte spans.
+//!
+//! A unit holds every declaration of its own files, and those of system headers that it uses.
+
+mod code;
+mod layout;
+mod types;
+
+use std::ops::Index;
+use std::path::PathBuf;
+
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+pub use self::code::*;
+pub use self::layout::*;
+pub use self::types::*;
+use crate::syntax::span::{FileId, Place, Span};
+
+/// Everything that is converted together.
+pub struct Program {
+    pub units: Vec<Unit>,
+    /// Every file but the system's headers.
+    pub sources: FxHashMap<FileId, Source>,
+}
+
+pub struct Source {
+    /// Relative to the base directory, for a file inside it.
+    pub path: PathBuf,
+    pub text: Vec<u8>,
+    /// Whether the file is the project's own, and so may be rewritten.
+    pub is_own: bool,
+}
+
+impl Program {
+    pub fn owns(&self, file: FileId) -> bool {
+        self.sources.get(&file).is_some_and(|source| source.is_own)
+    }
+
+    pub fn text(&self, file: FileId) -> &[u8] {
+        self.sources.get(&file).map_or(&[], |source| &source.text)
+    }
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Unit {
+    pub files: Vec<FileRecord>,
+    pub decls: Vec<Decl>,
+    pub groups: Vec<DeclGroup>,
+    pub records: Vec<Record>,
+    pub macros: Vec<MacroRecord>,
+    /// What `#if` leaves out.
+    pub inactive: Vec<Span>,
+    pub unchecked_blocks: Vec<Place>,
+    /// In bytes.
+    pub pointer_size: u64,
+}
+
+impl Unit {
+    pub fn decl_ids(&self) -> impl Iterator<Item = DeclId> + use<> {
+        (0..self.decls.len() as u32).map(DeclId)
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct FileRecord {
+    pub id: FileId,
+    pub path: PathBuf,
+    /// Of the bytes that every span refers to.
+    pub digest: [u8; 32],
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct MacroRecord {
+    pub name: String,
+    pub span: Span,
+}
+
+/// Of two file-scope declarations of the project, the earlier has the lesser id.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct DeclId(pub u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct RecordId(pub u32);
+
+impl Index<DeclId> for Unit {
+    type Output = Decl;
+
+    fn index(&self, id: DeclId) -> &Decl {
+        &self.decls[id.0 as usize]
+    }
+}
+
+impl Index<RecordId> for Unit {
+    type Output = Record;
+
+    fn index(&self, id: RecordId) -> &Record {
+        &self.records[id.0 as usize]
+    }
+}
+
+/// One declarator. A function's parameters and its result are declarations too.
+#[derive(Serialize, Deserialize)]
+pub struct Decl {
+    /// Empty for an unnamed parameter or field.
+    pub name: String,
+    pub kind: DeclKind,
+    /// The enclosing function or struct; empty at file scope.
+    pub scope: String,
+    /// The name, or the macro invocation that declares it.
+    pub place: Place,
+    pub origin: Origin,
+    pub ty: Type,
+    pub annotation: Annotation,
+    pub layout: DeclLayout,
+    pub initializer: Option<Expr>,
+    pub body: Option<Body>,
+}
+
+impl Decl {
+    pub fn is_definition(&self) -> bool {
+        self.body.is_some() || matches!(self.kind, DeclKind::Global { is_definition: true, .. })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum DeclKind {
+    Function(Linkage),
+    Global { linkage: Linkage, is_definition: bool },
+    Local { is_static: bool },
+    Parameter,
+    Result,
+    Field { record: RecordId, is_last: bool },
+    Typedef { at_file_scope: bool },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Origin {
+    Source,
+    SystemHeader,
+    /// A compiler built-in, or a function that is called without a declaration.
+    Implicit,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Linkage {
+    Internal,
+    External,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Record {
+    /// A union, or a struct defined inside one: its fields may share their bytes with others.
+    pub overlaps: bool,
+    /// Empty for the system's records, whose fields are imported one by one as they are used.
+    pub fields: Vec<DeclId>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Body {
+    pub block: Stmt,
+    /// In the file of the function's name.
+    pub end: u32,
+    /// Whether the whole body is a checked scope.
+    pub is_checked: bool,
+}

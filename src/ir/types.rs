@@ -1,0 +1,152 @@
+//! Types as they are declared: with typedefs, Checked C annotations and the tokens that spell them.
+
+use std::hash::{Hash, Hasher};
+
+use serde::{Deserialize, Serialize};
+
+use super::{DeclId, Obstacle, ParameterList, RecordId, StarLayout, Unit};
+use crate::syntax::bounds::Bounds;
+use crate::syntax::keyword::Checked;
+use crate::syntax::span::Place;
+use crate::syntax::stream::Written;
+
+#[derive(Serialize, Deserialize)]
+pub enum Type {
+    Base(Base),
+    /// A typedef that hides a pointer, an array or a function.
+    Alias {
+        text: String,
+        typedef: DeclId,
+    },
+    Level(Box<Level>),
+    Function(Box<Signature>),
+}
+
+/// A type with no pointer or array at its top.
+#[derive(Serialize, Deserialize)]
+pub struct Base {
+    pub class: Class,
+    /// The same for compatible types in any unit, qualifiers aside.
+    pub identity: String,
+    /// How to write it, with qualifiers, typedefs and macros kept. A struct with no name has none.
+    pub text: Option<String>,
+    pub size: Option<u64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Class {
+    Void,
+    Integer,
+    Record(RecordId),
+    /// Declared by `_For_any`.
+    Variable,
+    Other,
+}
+
+/// A pointer, or one dimension of an array.
+#[derive(Serialize, Deserialize)]
+pub struct Level {
+    pub form: Form,
+    /// The checked type that is already written.
+    pub checked: Option<Checked>,
+    /// Its `*` or `[`. Levels that a macro makes from one token share their fate.
+    pub spelled: Option<Place>,
+    pub inner: Type,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Form {
+    Pointer {
+        qualifiers: String,
+        star: Result<StarLayout, Obstacle>,
+    },
+    /// `brackets` is the text of the length with its brackets; `open` is the `[`.
+    Array {
+        length: Length,
+        brackets: String,
+        open: Result<Written, Obstacle>,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Length {
+    Fixed(u64),
+    Unstated,
+    Variable,
+}
+
+impl Level {
+    /// The token that makes this level, if it can be edited.
+    pub fn token(&self) -> Result<Written, Obstacle> {
+        match &self.form {
+            Form::Pointer { star, .. } => star.as_ref().map(|star| star.token).map_err(|obstacle| *obstacle),
+            Form::Array { open, .. } => *open,
+        }
+    }
+
+    pub fn length(&self) -> Option<Length> {
+        match self.form {
+            Form::Pointer { .. } => None,
+            Form::Array { length, .. } => Some(length),
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Signature {
+    pub result: DeclId,
+    pub parameters: Vec<DeclId>,
+    pub is_variadic: bool,
+    pub list: ParameterList,
+    pub quantifier: Option<Quantifier>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Quantifier {
+    /// `_For_any(T)` or `_Itype_for_any(T)`.
+    pub text: String,
+    pub variables: Vec<String>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Annotation {
+    pub itype: Option<Type>,
+    pub bounds: Option<Bounds>,
+}
+
+impl Annotation {
+    pub fn is_empty(&self) -> bool {
+        self.itype.is_none() && self.bounds.is_none()
+    }
+}
+
+impl Unit {
+    /// The type behind any typedefs.
+    pub fn resolve<'a>(&'a self, mut ty: &'a Type) -> &'a Type {
+        while let Type::Alias { typedef, .. } = ty {
+            ty = &self[*typedef].ty;
+        }
+        ty
+    }
+
+    pub fn signature<'a>(&'a self, ty: &'a Type) -> Option<&'a Signature> {
+        if let Type::Function(signature) = self.resolve(ty) { Some(signature) } else { None }
+    }
+
+    /// Equal for types that plain C takes to be the same, in any unit.
+    pub fn fingerprint(&self, ty: &Type) -> u64 {
+        let mut hasher = rustc_hash::FxHasher::default();
+        match self.resolve(ty) {
+            Type::Base(base) if base.class == Class::Variable => "void".hash(&mut hasher),
+            Type::Base(base) => base.identity.hash(&mut hasher),
+            Type::Level(level) => ('*', self.fingerprint(&level.inner)).hash(&mut hasher),
+            Type::Function(signature) => {
+                for &port in std::iter::once(&signature.result).chain(&signature.parameters) {
+                    ('(', self.fingerprint(&self[port].ty)).hash(&mut hasher);
+                }
+            }
+            Type::Alias { .. } => {}
+        }
+        hasher.finish()
+    }
+}

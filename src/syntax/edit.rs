@@ -1,0 +1,69 @@
+//! Changes to a text, and their application.
+
+use super::span::ByteSpan;
+
+/// Replaces a span. The text is bytes, as it may be moved from a file in any encoding.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Edit {
+    pub span: ByteSpan,
+    pub text: Vec<u8>,
+}
+
+impl Edit {
+    pub fn replace(span: ByteSpan, text: impl Into<Vec<u8>>) -> Edit {
+        Edit { span, text: text.into() }
+    }
+
+    pub fn insert(offset: u32, text: impl Into<Vec<u8>>) -> Edit {
+        Edit::replace(ByteSpan::at(offset), text)
+    }
+
+    pub fn delete(span: ByteSpan) -> Edit {
+        Edit::replace(span, "")
+    }
+}
+
+/// Two edits want the same bytes, at this offset.
+#[derive(Debug)]
+pub struct Overlap(pub u32);
+
+/// The edited text of `within`. Insertions at one offset keep their order.
+pub fn apply(text: &[u8], within: ByteSpan, mut edits: Vec<Edit>) -> Result<Vec<u8>, Overlap> {
+    edits.sort_by_key(|edit| (edit.span.start, edit.span.end));
+    let mut output = Vec::with_capacity(within.range().len());
+    let mut copied = within.start;
+    for edit in edits {
+        if edit.span.start < copied || edit.span.end > within.end {
+            return Err(Overlap(edit.span.start));
+        }
+        output.extend(&text[ByteSpan::new(copied, edit.span.start).range()]);
+        output.extend(edit.text);
+        copied = edit.span.end;
+    }
+    output.extend(&text[ByteSpan::new(copied, within.end).range()]);
+    Ok(output)
+}
+
+pub fn apply_to_all(text: &[u8], edits: Vec<Edit>) -> Result<Vec<u8>, Overlap> {
+    apply(text, ByteSpan::new(0, text.len() as u32), edits)
+}
+
+fn is_blank(byte: &&u8) -> bool {
+    matches!(byte, b' ' | b'\t')
+}
+
+/// Widens a span over the spaces and tabs before it, unless they indent its line.
+pub fn with_blanks_before(text: &[u8], span: ByteSpan) -> ByteSpan {
+    let before = &text[..span.start as usize];
+    let blanks = before.iter().rev().take_while(is_blank).count();
+    match before[..before.len() - blanks].last() {
+        None | Some(b'\n' | b'\r') => span,
+        Some(_) => ByteSpan::new(span.start - blanks as u32, span.end),
+    }
+}
+
+/// Widens a span over the spaces and tabs after it.
+pub fn with_blanks_after(text: &[u8], span: ByteSpan) -> ByteSpan {
+    let blanks = text[span.end as usize..].iter().take_while(is_blank).count();
+    ByteSpan::new(span.start, span.end + blanks as u32)
+}

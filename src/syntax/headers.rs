@@ -1,0 +1,64 @@
+//! The headers that Checked C programs include by name, for machines with no Checked C toolchain.
+//!
+//! Each `*_checked.h` is just its plain header: the library's interface types live in the
+//! converter's own table.
+
+use super::edit::Edit;
+use super::token::Directive;
+
+const SHORT_NAMES: [&str; 12] = [
+    "_Array_ptr",
+    "_Assume_bounds_cast",
+    "_Bounds_only",
+    "_Checked",
+    "_Dynamic_bounds_cast",
+    "_Dynamic_check",
+    "_Nt_array_ptr",
+    "_Nt_checked",
+    "_Ptr",
+    "_Return_value",
+    "_Unchecked",
+    "_Where",
+];
+
+const WRAPPED: &str = "arpa/inet assert crypt dirent errno fcntl fenv grp inttypes math netdb poll pwd shadow \
+    signal stdio stdlib string sys/mman sys/resource sys/select sys/socket sys/stat sys/time sys/wait syslog \
+    threads time unistd utime";
+
+pub const SHORT_NAMES_HEADER: &str = "stdchecked.h";
+
+/// Each header's name and text.
+pub fn all() -> Vec<(String, String)> {
+    let wrappers =
+        WRAPPED.split_whitespace().map(|name| (format!("{name}_checked.h"), format!("#include <{name}.h>\n")));
+    wrappers.chain([(SHORT_NAMES_HEADER.to_owned(), short_names())]).collect()
+}
+
+pub fn short_names() -> String {
+    let define = |keyword: &&str| format!("#define {} {keyword}\n", keyword[1..].to_lowercase());
+    let mut text: String = SHORT_NAMES.iter().map(define).collect();
+    for cast in ["_Assume_bounds_cast", "_Dynamic_bounds_cast"] {
+        for suffix in ["_M", "_M_N"] {
+            text.push_str(&format!("#define {cast}{suffix}(type, ...) {cast}<type>(__VA_ARGS__)\n"));
+        }
+    }
+    text
+}
+
+/// The header that a line of `text` includes.
+pub fn included<'t>(text: &'t str, line: &Directive) -> Option<&'t str> {
+    let operand = line.tokens.get(2).filter(|_| line.name() == "include")?.span.to(line.span());
+    text[operand.range()].strip_prefix(['<', '"'])?.strip_suffix(['>', '"'])
+}
+
+/// The edit that makes an `#include` of one of these headers do without it.
+pub fn plain_include(text: &str, line: &Directive) -> Option<Edit> {
+    let name = included(text, line)?;
+    if name == SHORT_NAMES_HEADER {
+        // Its cast macros are not erased, so a file that uses them still needs it.
+        return (!text.contains("_bounds_cast_M")).then(|| Edit::delete(line.span()));
+    }
+    let plain =
+        name.strip_suffix("_checked.h").filter(|plain| WRAPPED.split_whitespace().any(|known| known == *plain))?;
+    Some(Edit::replace(line.tokens[2].span.to(line.span()), format!("<{plain}.h>")))
+}
