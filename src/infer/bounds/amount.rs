@@ -1,0 +1,38 @@
+//! Sizes at calls, as a constant times whatever else they multiply.
+
+use crate::infer::model::DeclaredBounds;
+use crate::ir::{BinaryOp, Expr, ExprKind};
+use crate::syntax::bounds::Measure;
+
+pub struct Amount<'p> {
+    pub measure: Measure,
+    pub constant: u64,
+    pub variables: Vec<&'p Expr>,
+}
+
+impl<'p> Amount<'p> {
+    /// What the bounds of a parameter or a result come to, if they are a product of parameters and numbers.
+    pub fn at_call(declared: &DeclaredBounds, arguments: &'p [Expr]) -> Option<Amount<'p>> {
+        let (measure, factors) = declared.bounds.factors()?;
+        let mut amount = Amount { measure, constant: 1, variables: Vec::new() };
+        for factor in factors {
+            match declared.parameters.iter().position(|name| name == factor) {
+                Some(position) => amount.multiply(arguments.get(position)?)?,
+                None => amount.constant = amount.constant.checked_mul(factor.parse().ok()?)?,
+            }
+        }
+        Some(amount)
+    }
+
+    fn multiply(&mut self, factor: &'p Expr) -> Option<()> {
+        match (factor.constant(), &factor.kind) {
+            (Some(value), _) => self.constant = self.constant.checked_mul(value.try_into().ok()?)?,
+            (None, ExprKind::Binary(BinaryOp::Multiply, left, right)) => {
+                self.multiply(left)?;
+                self.multiply(right)?;
+            }
+            (None, _) => self.variables.push(factor),
+        }
+        Some(())
+    }
+}

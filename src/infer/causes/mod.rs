@@ -1,0 +1,163 @@
+//! Finds the root causes and what each of them holds back.
+//!
+//! A cause is all the seeds that one fix would remove: those with the same reason in one function or
+//! macro, or anywhere for a reason that concerns a declaration.
+
+mod reason;
+
+use petgraph::graph::NodeIndex;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+pub use self::reason::{Demand, Reason};
+use super::kinds::Kinds;
+use super::model::{Model, PointerId, SlotId, Why};
+use crate::ir::{MacroRecord, Program};
+use crate::syntax::span::{FileId, Place};
+
+pub struct Cause {
+    pub reason: Reason,
+    /// The function, struct or macro; empty if the reason is program-wide.
+    pub scope: String,
+    /// Never empty, and in the project's own files.
+    pub sites: Vec<Place>,
+    /// How many counted pointers it reaches.
+    pub affects: usize,
+    /// How many of them no other cause reaches.
+    pub gain: usize,
+    /// Declarations that it reaches, nearest first.
+    pub holds_back: Vec<SlotId>,
+    /// A macro through whose text it spreads.
+    pub through_macro: Option<String>,
+}
+
+/// The causes that keep at least one counted pointer wild.
+pub fn rank(model: &Model, kinds: &Kinds) -> Vec<Cause> {
+    let macros = Macros::of(model.program);
+    let mut counted: Vec<Vec<SlotId>> = vec![Vec::new(); model.pointers.len()];
+    for root in model.counted() {
+        for slot in model.with_ports(root) {
+            // The parameters in a typedef are shown as the declaration that uses it.
+            let shown = if model[slot].function == Some(root) { slot } else { root };
+            model[slot].counted_levels().into_iter().for_each(|pointer| counted[pointer.index()].push(shown));
+        }
+    }
+    let mut search =
+        Search { model, kinds, macros: &macros, counted: &counted, visits: vec![Visits::default(); counted.len()] };
+    let groups = group_seeds(model, &macros).into_iter().enumerate();
+    let mut causes: Vec<Cause> = groups.map(|(index, (cause, seeds))| search.explore(index, cause, seeds)).collect();
+    for (visits, slots) in search.visits.iter().zip(&counted) {
+        if let (1, Some(only)) = (visits.count, visits.latest) {
+            causes[only].gain += slots.len();
+        }
+    }
+    causes.retain(|cause| cause.affects > 0);
+    causes
+}
+
+fn group_seeds(model: &Model, macros: &Macros) -> Vec<(Cause, Vec<PointerId>)> {
+    let mut groups: Vec<(Cause, Vec<PointerId>)> = Vec::new();
+    let mut positions = FxHashMap::default();
+    for seed in model.seeds.iter().filter(|seed| !model.is_pinned(seed.pointer)) {
+        let place = seed.site.place;
+        let (file, scope) = if seed.reason.is_program_wide() {
+            (FileId::NONE, "")
+        } else {
+            (place.file, macros.at(place).unwrap_or(seed.site.scope))
+        };
+        let position =
+            *positions.entry((seed.reason.code(), seed.reason.subject(), file, scope)).or_insert(groups.len());
+        if position == groups.len() {
+            let (reason, scope) = (seed.reason.clone(), scope.to_owned());
+            let cause = Cause {
+                reason,
+                scope,
+                sites: Vec::new(),
+                affects: 0,
+                gain: 0,
+                holds_back: Vec::new(),
+                through_macro: None,
+            };
+            groups.push((cause, Vec::new()));
+        }
+        let (cause, pointers) = &mut groups[position];
+        cause.sites.extend(Some(place).filter(|place| model.program.owns(place.file)));
+        pointers.push(seed.pointer);
+    }
+    groups
+}
+
+#[derive(Clone, Copy, Default)]
+struct Visits {
+    count: usize,
+    latest: Option<usize>,
+}
+
+struct Search<'s, 'p> {
+    model: &'s Model<'p>,
+    kinds: &'s Kinds,
+    macros: &'s Macros<'p>,
+    /// For each pointer, the declarations that count it.
+    counted: &'s [Vec<SlotId>],
+    visits: Vec<Visits>,
+}
+
+impl Search<'_, '_> {
+    /// Whether the cause had not been there yet.
+    fn visit(&mut self, cause: usize, pointer: PointerId) -> bool {
+        let visits = &mut self.visits[pointer.index()];
+        let is_new = visits.latest.replace(cause) != Some(cause);
+        visits.count += usize::from(is_new);
+        is_new
+    }
+
+    fn explore(&mut self, index: usize, mut cause: Cause, mut queue: Vec<PointerId>) -> Cause {
+        const DECLARATIONS_KEPT: usize = 32;
+        queue.retain(|&pointer| self.visit(index, pointer));
+        let (seeds, is_foreign) = (queue.len(), cause.sites.is_empty());
+        let mut next = 0;
+        while let Some(&pointer) = queue.get(next) {
+            let slots = &self.counted[pointer.index()];
+            cause.affects += slots.len();
+            cause.holds_back.extend(slots.iter().take(DECLARATIONS_KEPT - cause.holds_back.len()));
+            for edge in self.kinds.graph.edges(NodeIndex::new(pointer.index())).map(|edge| *edge.weight()) {
+                // A cause in somebody else's header is shown where the project meets it.
+                if is_foreign && next < seeds && self.model.program.owns(edge.place.file) {
+                    cause.sites.push(edge.place);
+                }
+                if self.visit(index, edge.to) {
+                    queue.push(edge.to);
+                    if edge.why == Why::SharedText && cause.through_macro.is_none() {
+                        cause.through_macro = self.macros.at(edge.place).map(str::to_owned);
+                    }
+                }
+            }
+            next += 1;
+        }
+        if cause.sites.is_empty() {
+            cause.sites.extend(cause.holds_back.first().map(|&slot| self.model[slot].decl.place));
+        }
+        let mut seen = FxHashSet::default();
+        cause.sites.retain(|&place| seen.insert(place));
+        cause
+    }
+}
+
+/// The definitions of the project's macros, by file.
+struct Macros<'p>(FxHashMap<FileId, Vec<&'p MacroRecord>>);
+
+impl<'p> Macros<'p> {
+    fn of(program: &'p Program) -> Macros<'p> {
+        let mut by_file: FxHashMap<FileId, Vec<&MacroRecord>> = FxHashMap::default();
+        for record in program.units.iter().flat_map(|unit| &unit.macros) {
+            by_file.entry(record.span.file).or_default().push(record);
+        }
+        by_file.values_mut().for_each(|records| records.sort_by_key(|record| record.span.bytes.start));
+        Macros(by_file)
+    }
+
+    fn at(&self, place: Place) -> Option<&'p str> {
+        let records = self.0.get(&place.file)?;
+        let record = records.get(records.partition_point(|record| record.span.bytes.end <= place.offset))?;
+        record.span.bytes.contains(place.offset).then_some(&record.name)
+    }
+}

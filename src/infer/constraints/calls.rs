@@ -1,0 +1,234 @@
+//! The constraints of calls: arguments, results, type variables and allocations.
+
+use std::rc::Rc;
+
+use super::flow::{Conversion, describe};
+use super::{Generator, Reach, quoted};
+use crate::infer::bounds::Amount;
+use crate::infer::causes::{Demand, Reason};
+use crate::infer::libc;
+use crate::infer::model::{Call, Function, HoleId, Interface, Level, Pointer, Shape, Site, SlotId, Source, Value, Why};
+use crate::ir::{self, CastKind, Class, DeclKind, Expr, ExprKind};
+use crate::syntax::bounds::Measure;
+use crate::syntax::keyword::Checked;
+
+impl<'p> Generator<'_, 'p> {
+    pub(super) fn call(&mut self, written: &'p ir::Call, expr: &Expr) -> Value<'p> {
+        let unit = self.model.unit(self.unit);
+        let callee = match written.callee.kind {
+            ExprKind::Name(decl) if libc::is_inert_builtin(&unit[decl].name) => {
+                written.arguments.iter().for_each(|argument| drop(self.eval(argument)));
+                return Value::SCALAR;
+            }
+            ExprKind::Name(decl) if matches!(unit[decl].kind, DeclKind::Function(_)) => {
+                let slot = self.slot(self.unit, decl);
+                self.model[slot].inside.clone()
+            }
+            _ => self.eval(&written.callee).shape,
+        };
+        let (site, name) = (self.site(expr.place), describe(unit, &written.callee));
+        let Some(function) = callee.function().cloned() else {
+            written.arguments.iter().for_each(|argument| drop(self.untyped_argument(argument, &name)));
+            return Value::SCALAR;
+        };
+
+        let mut holes: Vec<HoleId> = function.type_variables.iter().map(|_| self.model.new_hole()).collect();
+        let instantiate = |port: SlotId| instantiate(&self.model[port].outside, &function, &holes);
+        let (expected, returned): (Vec<Shape>, Shape) =
+            (function.parameters.iter().map(|&port| instantiate(port)).collect(), instantiate(function.result));
+        let format = function.format.and_then(|position| format_demands(written.arguments.get(position)?));
+        let mut arguments = Vec::new();
+        for (position, argument) in written.arguments.iter().enumerate() {
+            let demand = format.as_ref().and_then(|demands| demands.get(position.checked_sub(expected.len())?));
+            arguments.push(match (expected.get(position), demand) {
+                (Some(wanted), _) => {
+                    self.argument(function.parameters[position], wanted, argument, written, &mut holes)
+                }
+                (None, Some(&demand)) => self.formatted_argument(argument, demand),
+                (None, None) => self.untyped_argument(argument, &name),
+            });
+        }
+        let result = self.result(&returned, site, &name);
+        let call = Call {
+            written,
+            place: expr.place,
+            function,
+            arguments,
+            expected,
+            holes,
+            result: result.clone(),
+            is_cast: false,
+            scope: self.scope,
+        };
+        self.model.calls.push(call);
+        Value { shape: result, source: Source::Call(self.model.calls.len() - 1) }
+    }
+
+    /// Each call has its own outermost level, so that one caller's use of a result does not affect the function.
+    fn result(&mut self, returned: &Shape<'p>, site: Site<'p>, name: &str) -> Shape<'p> {
+        let Some(level) = returned.level() else { return returned.clone() };
+        let id = self.pointer(Pointer::default());
+        self.spreads(level.id, id, site.place, Why::Result);
+        self.converts(level.id, id, site);
+        if let Some(pinned) = self.model.pointers[level.id.index()].pinned {
+            self.limit(id, pinned, site, format!("the result of {name}"));
+            if level.inner.is_void() {
+                // It converts to no other checked pointer, and is no `void *` of the program's to blame.
+                self.model.pointers[id.index()].pinned = Some(pinned);
+            }
+        }
+        Shape::pointer(id, level.written, level.inner.clone())
+    }
+
+    fn argument(
+        &mut self,
+        parameter: SlotId,
+        wanted: &Shape<'p>,
+        expr: &'p Expr,
+        call: &ir::Call,
+        holes: &mut Vec<HoleId>,
+    ) -> Value<'p> {
+        let site = self.site(expr.place);
+        let Some(level) = wanted.level() else {
+            let value = self.eval(expr);
+            self.flow(wanted, &value, expr, site, Conversion::Argument { needs_type: true });
+            return value;
+        };
+        let value = match &expr.kind {
+            // The cast that a conversion wrote here must leave the next conversion with the same constraints.
+            ExprKind::Cast(cast)
+                if cast.kind == CastKind::AssumeBounds
+                    && self.model.is_pinned(level.id)
+                    && self.model[parameter].interface == Interface::None =>
+            {
+                let (value, operand) = self.cast(cast, expr);
+                if let Some(given) =
+                    operand.shape.level().filter(|given| self.are_compatible(&given.inner, &level.inner))
+                {
+                    self.converts(given.id, level.id, site);
+                }
+                value
+            }
+            _ => self.eval(expr),
+        };
+        let Some(given) = value.shape.level() else {
+            self.flow(wanted, &value, expr, site, Conversion::Argument { needs_type: true });
+            return value;
+        };
+        let is_untyped = level.inner.is_void() || matches!(level.inner, Shape::Hole(_));
+        let needs_type = !(is_untyped && self.fits_one_object(parameter, &given.inner, call));
+        if matches!(level.inner, Shape::Hole(_)) && !self.are_compatible(&level.inner, &given.inner) {
+            // With no type arguments the call is still valid, on bytes. Pointers copied as bytes are not safe.
+            holes.clear();
+            let reason = Reason::UnsafeCast {
+                operand: describe(self.model.unit(self.unit), expr),
+                from: quoted(&value.shape.describe()),
+                to: "`void *`".to_owned(),
+            };
+            self.seed_all(&given.inner, Reach::Data, &reason, site);
+            self.seed_all(&level.inner, Reach::Data, &reason, site);
+            if needs_type {
+                self.converts(given.id, level.id, site);
+            }
+        } else if matches!(level.inner, Shape::Hole(_)) {
+            self.spreads(level.id, given.id, site.place, Why::Argument);
+            self.tie(&level.inner, &given.inner, site, Why::Assignment);
+            if needs_type {
+                self.converts(given.id, level.id, site);
+            }
+        } else {
+            self.flow(wanted, &value, expr, site, Conversion::Argument { needs_type });
+            self.match_either_type(parameter, &value, site);
+        }
+        value
+    }
+
+    /// Where an interface type differs from the declared type at several levels, an argument must match one of them in all.
+    fn match_either_type(&mut self, parameter: SlotId, value: &Value<'p>, site: Site<'p>) {
+        let slot = &self.model[parameter];
+        let pairs = slot.inside.levels().zip(slot.outside.levels()).zip(value.shape.levels());
+        let differing =
+            pairs.filter(|((inside, outside), _)| !self.model.is_pinned(inside.id) && self.model.is_pinned(outside.id));
+        let levels: Vec<_> = differing.map(|(_, given)| given.id).collect();
+        for pair in levels.windows(2) {
+            self.same_kind(pair[0], pair[1], site.place, Why::Argument);
+        }
+    }
+
+    /// Whether a parameter's bounds, at this call, cover no more than one `pointee`.
+    fn fits_one_object(&self, parameter: SlotId, pointee: &Shape<'p>, call: &ir::Call) -> bool {
+        let amount = self.model[parameter].bounds.as_ref().and_then(|bounds| Amount::at_call(bounds, &call.arguments));
+        amount.is_some_and(|amount| {
+            amount.measure == Measure::Bytes
+                && amount.variables.is_empty()
+                && amount.constant <= self.model.size_of(pointee).unwrap_or(0)
+        })
+    }
+
+    fn formatted_argument(&mut self, expr: &'p Expr, demand: Option<Demand>) -> Value<'p> {
+        let value = self.eval(expr);
+        if let Some((level, demand)) = value.shape.level().zip(demand) {
+            self.demand(level.id, demand, expr.place);
+        }
+        value
+    }
+
+    fn untyped_argument(&mut self, expr: &'p Expr, function: &str) -> Value<'p> {
+        let value = self.eval(expr);
+        self.seed_all(
+            &value.shape,
+            Reach::Insides,
+            &Reason::VariadicArgument(function.to_owned()),
+            self.site(expr.place),
+        );
+        value
+    }
+
+    /// The size of an allocation says whether it is one object or an array of them.
+    pub(super) fn receive_allocation(&mut self, receiver: &Level<'p>, value: &Value<'p>, site: Site<'p>) {
+        let Source::Call(index) = value.source else { return };
+        let call = &self.model.calls[index];
+        let bounds =
+            self.model[call.function.result].bounds.as_ref().filter(|_| !call.function.type_variables.is_empty());
+        let Some((amount, result)) =
+            bounds.and_then(|bounds| Amount::at_call(bounds, &call.written.arguments)).zip(call.result.level())
+        else {
+            return;
+        };
+        let Some(size) =
+            self.model.size_of(&receiver.inner).filter(|&size| size > 0 && amount.measure == Measure::Bytes)
+        else {
+            return;
+        };
+        // A struct with extra bytes after it is still one struct.
+        let is_padded = matches!(receiver.inner.class(), Some(Class::Record(_))) && amount.constant % size != 0;
+        if amount.variables.is_empty() && amount.constant < size {
+            let function = describe(self.model.unit(self.unit), &call.written.callee);
+            self.seed(result.id, &Reason::SmallAllocation { function, of: quoted(&receiver.inner.describe()) }, site);
+        } else if is_padded || (amount.variables.is_empty() && amount.constant == size) {
+            let result = result.id;
+            self.model.pointers[result.index()].hint = Some(Checked::Ptr);
+        } else {
+            self.demand(receiver.id, Demand::Array, site.place);
+        }
+    }
+}
+
+fn format_demands(format: &Expr) -> Option<Vec<Option<Demand>>> {
+    if let ExprKind::String { text, .. } = &format.kind { libc::format::demands(text) } else { None }
+}
+
+/// A generic function's type at one call.
+fn instantiate<'p>(shape: &Shape<'p>, function: &Function<'p>, holes: &[HoleId]) -> Shape<'p> {
+    match shape {
+        Shape::Variable(name, _) => function
+            .type_variables
+            .iter()
+            .position(|known| known == name)
+            .map_or_else(|| shape.clone(), |position| Shape::Hole(holes[position])),
+        Shape::Level(level) if !holes.is_empty() => {
+            Shape::Level(Rc::new(Level { inner: instantiate(&level.inner, function, holes), ..**level }))
+        }
+        _ => shape.clone(),
+    }
+}

@@ -1,0 +1,347 @@
+//! The constraints of statements and expressions.
+
+use super::declare::Setting;
+use super::flow::{Conversion, describe};
+use super::{Generator, Reach, quoted};
+use crate::infer::causes::{Demand, Reason};
+use crate::infer::model::{Pointer, Shape, Site, SlotId, Source, UnitId, Value, Why};
+use crate::ir::{BinaryOp, Cast, CastKind, DeclId, DeclKind, Element, Expr, ExprKind, Length, Stmt, Type, UnaryOp};
+use crate::syntax::keyword::Checked;
+use crate::syntax::span::Place;
+
+impl<'p> Value<'p> {
+    pub(super) const SCALAR: Value<'p> = Value { shape: Shape::Scalar, source: Source::Other };
+
+    /// What is stored in an object of this shape. An array stands for its own address.
+    fn stored(shape: Shape<'p>) -> Value<'p> {
+        let is_sized_array = matches!(shape.level().and_then(|level| level.length()), Some(Length::Fixed(_)));
+        Value { shape, source: if is_sized_array { Source::Object } else { Source::Other } }
+    }
+}
+
+impl<'p> Generator<'_, 'p> {
+    pub(super) fn walk(&mut self, id: UnitId) {
+        self.unit = id;
+        let unit = self.model.unit(id);
+        for decl in unit.decl_ids() {
+            (self.function, self.scope) = (None, None);
+            if let Some(body) = &unit[decl].body {
+                let function = self.slot(id, decl);
+                self.function = Some(function);
+                let parameters =
+                    self.model[function].inside.function().map_or(Vec::new(), |function| function.parameters.clone());
+                parameters.into_iter().for_each(|parameter| self.enter(parameter));
+                self.stmt(&body.block);
+            } else if matches!(unit[decl].kind, DeclKind::Global { .. }) {
+                self.initialize_variable(decl);
+            }
+        }
+    }
+
+    pub(super) fn site(&self, place: Place) -> Site<'p> {
+        Site { place, scope: self.function.map_or("", |function| &self.model[function].decl.name) }
+    }
+
+    pub(super) fn setting(&self, expr: &Expr) -> Setting<'p> {
+        Setting::new(self.unit, self.site(expr.place), describe(self.model.unit(self.unit), expr))
+    }
+
+    fn enter(&mut self, variable: SlotId) {
+        // Units that share a function may each leave other variables out of it.
+        if self.scope.is_none_or(|innermost| innermost < variable) {
+            self.model[variable].previous = self.scope.replace(variable);
+        }
+    }
+
+    /// The value of its last expression statement, for a statement expression.
+    fn block(&mut self, stmts: &'p [Stmt]) -> Value<'p> {
+        let outer = self.scope;
+        let last = stmts.iter().map(|stmt| self.stmt(stmt)).last();
+        self.scope = outer;
+        last.unwrap_or(Value::SCALAR)
+    }
+
+    fn stmt(&mut self, stmt: &'p Stmt) -> Value<'p> {
+        match stmt {
+            Stmt::Block(stmts) | Stmt::Loop(stmts) => return self.block(stmts),
+            Stmt::Expr(expr) => return self.eval(expr),
+            Stmt::Declare { declared, in_types } => {
+                in_types.iter().for_each(|expr| drop(self.eval(expr)));
+                for &decl in declared {
+                    let slot = self.slot(self.unit, decl);
+                    if matches!(self.model[slot].decl.kind, DeclKind::Local { .. }) {
+                        self.enter(slot);
+                        self.initialize_variable(decl);
+                    }
+                }
+            }
+            Stmt::Return(expr) => {
+                let result = self.function.and_then(|function| self.model[function].inside.function());
+                let target = result.map_or(Shape::Scalar, |function| self.model[function.result].inside.clone());
+                self.assign(&target, expr);
+            }
+        }
+        Value::SCALAR
+    }
+
+    fn assign(&mut self, target: &Shape<'p>, expr: &'p Expr) {
+        let value = self.eval(expr);
+        self.flow(target, &value, expr, self.site(expr.place), Conversion::Assignment);
+    }
+
+    fn initialize_variable(&mut self, decl: DeclId) {
+        if let Some(value) = &self.model.unit(self.unit)[decl].initializer {
+            let slot = self.slot(self.unit, decl);
+            self.initialize(&self.model[slot].outside.clone(), value, &quoted(&self.model[slot].decl.name));
+        }
+    }
+
+    fn initialize(&mut self, target: &Shape<'p>, value: &'p Expr, name: &str) {
+        let array = target.level().and_then(|level| Some((level.id, level.length()?)));
+        match (&value.kind, array) {
+            (ExprKind::List(elements), _) => elements.iter().for_each(|element| self.element(target, element, name)),
+            (ExprKind::String { length, .. }, Some((id, Length::Fixed(room)))) if *length >= room => {
+                self.limit(id, Checked::Array, self.site(value.place), name);
+            }
+            (ExprKind::String { .. }, Some(_)) => {}
+            _ => self.assign(target, value),
+        }
+    }
+
+    fn element(&mut self, list: &Shape<'p>, element: &'p Element, name: &str) {
+        let field = element.field.map(|field| self.slot(self.unit, field));
+        let mut target = field.map_or(list, |field| &self.model[field].outside).clone();
+        for depth in (0..element.depth).rev() {
+            let Some(level) = target.level() else { break };
+            // The last element of a null-terminated array must be the terminator.
+            if depth == 0 && level.length() == Some(Length::Fixed(element.index + 1)) && !element.value.is_null() {
+                self.limit(level.id, Checked::Array, self.site(element.value.place), name);
+            }
+            target = level.inner.clone();
+        }
+        self.initialize(&target, &element.value, name);
+    }
+
+    pub(super) fn eval(&mut self, expr: &'p Expr) -> Value<'p> {
+        match &expr.kind {
+            _ if expr.is_null() => Value { shape: Shape::Scalar, source: Source::Null },
+            ExprKind::String { element, .. } => {
+                let element = self.shape(element, &self.setting(expr));
+                let id = self.pointer(Pointer { hint: Some(Checked::NtArray), ..Pointer::default() });
+                Value { shape: Shape::pointer(id, None, element), source: Source::Literal }
+            }
+            ExprKind::Name(decl) => self.name(*decl),
+            ExprKind::Member { base, field } => {
+                self.eval(base);
+                self.name(*field)
+            }
+            ExprKind::Index(left, right) => {
+                let address = self.arithmetic(left, right, expr.place);
+                self.dereference(address)
+            }
+            ExprKind::Unary(UnaryOp::Dereference, operand) => {
+                let address = self.eval(operand);
+                self.dereference(address)
+            }
+            ExprKind::Unary(UnaryOp::AddressOf, operand) => self.address_of(operand, expr),
+            ExprKind::Unary(UnaryOp::Step, operand) => {
+                let value = self.eval(operand);
+                self.use_as_array(value, expr.place)
+            }
+            ExprKind::Binary(BinaryOp::Add | BinaryOp::Subtract, left, right)
+            | ExprKind::Assign(Some(BinaryOp::Add | BinaryOp::Subtract), left, right) => {
+                self.arithmetic(left, right, expr.place)
+            }
+            ExprKind::Binary(BinaryOp::Comma, left, right) => {
+                self.eval(left);
+                self.eval(right)
+            }
+            ExprKind::Assign(None, left, right) => {
+                let target = self.eval(left).shape;
+                self.assign(&target, right);
+                Value { shape: target, source: Source::Other }
+            }
+            ExprKind::Conditional { condition, then, otherwise } => {
+                let tested = self.eval(condition);
+                let first = then.as_deref().map_or((tested, &**condition), |then| (self.eval(then), then));
+                let second = (self.eval(otherwise), &**otherwise);
+                self.either([first, second], expr)
+            }
+            ExprKind::Call(call) => self.call(call, expr),
+            ExprKind::Cast(cast) => self.cast(cast, expr).0,
+            ExprKind::CompoundLiteral(ty, list) => {
+                let shape =
+                    self.type_name(ty, Setting { subject: "a compound literal".to_owned(), ..self.setting(expr) });
+                self.initialize(&shape, list, "a compound literal");
+                Value::stored(shape)
+            }
+            ExprKind::Statements(stmts) => self.block(stmts),
+            ExprKind::Opaque { construct, ty, operands } => self.opaque(construct, ty.as_deref(), operands, expr),
+            _ => {
+                expr.operands().into_iter().for_each(|operand| drop(self.eval(operand)));
+                Value::SCALAR
+            }
+        }
+    }
+
+    fn name(&mut self, decl: DeclId) -> Value<'p> {
+        let slot = self.slot(self.unit, decl);
+        let slot = &self.model[slot];
+        if slot.is_port() {
+            return Value { shape: slot.inside.clone(), source: Source::Other };
+        }
+        let shape = slot.outside.clone();
+        if let Shape::Function(function) = shape.unaliased() {
+            for port in function.ports() {
+                let symbol = self.model[port].symbol;
+                self.model[symbol].is_indirect = true;
+            }
+        }
+        Value::stored(shape)
+    }
+
+    fn dereference(&self, address: Value<'p>) -> Value<'p> {
+        match address.shape.level() {
+            Some(level) => Value::stored(self.model.filled(&level.inner).clone()),
+            None => Value { source: Source::Other, ..address },
+        }
+    }
+
+    fn use_as_array(&mut self, value: Value<'p>, place: Place) -> Value<'p> {
+        let Some(level) = value.shape.level() else { return Value::SCALAR };
+        self.demand(level.id, Demand::Array, place);
+        Value { source: if matches!(value.source, Source::Call(_)) { Source::Other } else { value.source }, ..value }
+    }
+
+    fn arithmetic(&mut self, left: &'p Expr, right: &'p Expr, place: Place) -> Value<'p> {
+        let [left, right] = [left, right].map(|operand| {
+            let value = self.eval(operand);
+            self.use_as_array(value, place)
+        });
+        match (left.shape.level(), right.shape.level()) {
+            (Some(_), None) => left,
+            (None, Some(_)) => right,
+            _ => Value::SCALAR,
+        }
+    }
+
+    fn address_of(&mut self, operand: &'p Expr, expr: &Expr) -> Value<'p> {
+        let object = match &operand.kind {
+            ExprKind::Index(left, right) => return self.arithmetic(left, right, expr.place),
+            ExprKind::Unary(UnaryOp::Dereference, pointer) => return self.eval(pointer),
+            ExprKind::Name(decl) | ExprKind::Member { field: decl, .. } => {
+                self.eval(operand);
+                // An address has the type that is declared, whatever the interface type.
+                let slot = self.slot(self.unit, *decl);
+                let (shape, declared) = (self.model[slot].inside.clone(), self.model[slot].declared);
+                if let Some((declared, level)) = declared.zip(shape.level()) {
+                    self.spreads(declared, level.id, expr.place, Why::Interface);
+                }
+                shape
+            }
+            _ => self.eval(operand).shape,
+        };
+        if matches!(object.unaliased(), Shape::Function(_)) {
+            return Value::stored(object);
+        }
+        let Setting { site, subject, .. } = self.setting(expr);
+        let id = self.pointer(Pointer {
+            floor: Some((Checked::Ptr, site, subject)),
+            hint: Some(Checked::Ptr),
+            ..Pointer::default()
+        });
+        Value { shape: Shape::pointer(id, None, object), source: Source::Object }
+    }
+
+    /// The value of a conditional expression with these arms.
+    fn either(&mut self, arms: [(Value<'p>, &'p Expr); 2], expr: &Expr) -> Value<'p> {
+        let [(first, _), (second, _)] = &arms;
+        let pointee = |value: &Value<'p>| match value.shape.unaliased() {
+            Shape::Level(level) => Some(level.inner.clone()),
+            Shape::Function(_) => Some(value.shape.clone()),
+            _ => None,
+        };
+        let pointee = match (first.source, second.source, pointee(first).or(pointee(second))) {
+            (Source::Null, _, Some(_)) => return second.clone(),
+            (_, Source::Null, Some(_)) => return first.clone(),
+            (Source::Null, Source::Null, _) => return first.clone(),
+            (.., Some(pointee)) => pointee,
+            (.., None) => return Value::SCALAR,
+        };
+        let setting = self.setting(expr);
+        let shape = Shape::pointer(self.pointer(Pointer::default()), None, pointee);
+        if let Some(level) = shape.level().filter(|level| level.inner.is_void())
+            && let Some(void) = first.shape.level()
+        {
+            self.spreads(void.id, level.id, expr.place, Why::Assignment);
+        }
+        for (value, arm) in &arms {
+            self.flow(&shape, value, arm, setting.site, Conversion::Assignment);
+        }
+        Value {
+            shape,
+            source: if first.source == Source::Literal && second.source == Source::Literal {
+                Source::Literal
+            } else {
+                Source::Other
+            },
+        }
+    }
+
+    fn type_name(&mut self, ty: &'p Type, setting: Setting<'p>) -> Shape<'p> {
+        let shape = self.shape(ty, &setting);
+        if matches!(shape, Shape::Level(_)) {
+            self.model.type_names.push(shape.clone());
+        }
+        shape
+    }
+
+    /// The values of the cast and of its operand.
+    pub(super) fn cast(&mut self, cast: &'p Cast, expr: &Expr) -> (Value<'p>, Value<'p>) {
+        let operand = self.eval(&cast.operand);
+        if let Source::Call(index) = operand.source {
+            self.model.calls[index].is_cast |= matches!(cast.operand.kind, ExprKind::Call(_));
+        }
+        let unit = self.model.unit(self.unit);
+        if !matches!(unit.resolve(&cast.ty), Type::Level(_)) {
+            return (Value::SCALAR, operand);
+        }
+        // A cast in a macro is one cause, shown where its type is written.
+        let star = if let Type::Level(level) = &cast.ty { level.spelled } else { None };
+        let site = self.site(star.filter(|star| self.model.program.owns(star.file)).unwrap_or(expr.place));
+        let (name, from) = (describe(unit, &cast.operand), quoted(&operand.shape.describe()));
+        let to = "`void *`".to_owned();
+        let if_void = if operand.shape.level().is_some() {
+            Reason::UnsafeCast { operand: name.clone(), from, to }
+        } else {
+            Reason::IntegerToPointer { to }
+        };
+        let setting = Setting { if_void: Some(if_void), ..Setting::new(self.unit, site, format!("a cast of {name}")) };
+        let shape = self.type_name(&cast.ty, setting);
+        if cast.kind == CastKind::AssumeBounds && self.model.program.owns(cast.spelled.file) {
+            self.model.assumptions.insert(cast.spelled);
+        }
+        let levels = shape.level().zip(operand.shape.level());
+        if cast.kind == CastKind::Plain {
+            self.flow(&shape, &operand, &cast.operand, site, Conversion::Cast);
+        } else if let Some((to, from)) = levels.filter(|(to, from)| self.are_compatible(&to.inner, &from.inner)) {
+            self.tie(&to.inner, &from.inner, site, Why::Argument);
+        }
+        let source = if cast.kind == CastKind::Plain && matches!(operand.source, Source::Call(_)) {
+            operand.source
+        } else {
+            Source::Other
+        };
+        (Value { shape, source }, operand)
+    }
+
+    fn opaque(&mut self, construct: &str, ty: Option<&'p Type>, operands: &'p [Expr], expr: &Expr) -> Value<'p> {
+        let reason = Reason::UnknownConstruct(construct.to_owned());
+        let setting = self.setting(expr).or_blanket(Some(reason.clone()));
+        for operand in operands {
+            let value = self.eval(operand);
+            self.seed_all(&value.shape, Reach::Insides, &reason, setting.site);
+        }
+        Value { shape: ty.map_or(Shape::Scalar, |ty| self.shape(ty, &setting)), source: Source::Other }
+    }
+}

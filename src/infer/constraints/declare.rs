@@ -1,0 +1,274 @@
+//! Gives each declaration its unknowns, and seeds those that are wild by their declaration alone.
+
+use std::rc::Rc;
+
+use super::link::Instance;
+use super::ports::Offer;
+use super::{Generator, Reach, quoted};
+use crate::infer::causes::{Demand, Reason};
+use crate::infer::libc;
+use crate::infer::model::{Pointer, PointerId, Shape, Site, SlotId, UnitId, Why};
+use crate::ir::{self, Class, DeclId, DeclKind, Length, Obstacle, Origin, Sharing, Type};
+use crate::syntax::keyword::Checked;
+
+/// What the levels of one type have in common.
+#[derive(Clone)]
+pub struct Setting<'p> {
+    pub unit: UnitId,
+    pub site: Site<'p>,
+    /// The declaration or the cast, as a message names it.
+    pub subject: String,
+    /// Makes every level wild, and is then the only reason given.
+    pub blanket: Option<(Reason, Reach)>,
+    /// The reason for a pointer to `void`, where it is not the usual one.
+    pub if_void: Option<Reason>,
+}
+
+impl<'p> Setting<'p> {
+    pub fn new(unit: UnitId, site: Site<'p>, subject: String) -> Setting<'p> {
+        Setting { unit, site, subject, blanket: None, if_void: None }
+    }
+
+    pub fn of(unit: UnitId, decl: &'p ir::Decl) -> Setting<'p> {
+        let subject = match decl.kind {
+            DeclKind::Result => format!("the result of `{}`", decl.scope),
+            DeclKind::Parameter if decl.name.is_empty() => format!("a parameter of `{}`", decl.scope),
+            DeclKind::Field { .. } => format!("`{}.{}`", decl.scope, decl.name),
+            _ => quoted(&decl.name),
+        };
+        Setting::new(unit, Site { place: decl.place, scope: &decl.scope }, subject)
+    }
+
+    pub fn or_blanket(mut self, reason: Option<Reason>) -> Setting<'p> {
+        self.blanket = self.blanket.or(reason.map(|reason| (reason, Reach::Everything)));
+        self
+    }
+}
+
+impl<'p> Generator<'_, 'p> {
+    pub(super) fn slot(&mut self, unit: UnitId, id: DeclId) -> SlotId {
+        if let Some(known) = self.model.slot_of(unit, id) {
+            return known;
+        }
+        let identity = self.symbols.identity(unit, id);
+        let slot = match identity.and_then(|identity| self.by_identity.get(&identity)) {
+            Some(&known) => known,
+            None => self.declare(unit, id),
+        };
+        self.by_identity.extend(identity.map(|identity| (identity, slot)));
+        self.model.slot_ids[unit.0][id.0 as usize] = Some(slot);
+        if let (Type::Function(signature), Some(function)) =
+            (&self.model.unit(unit)[id].ty, self.model[slot].inside.function().cloned())
+        {
+            for (parameter, &slot) in signature.parameters.iter().zip(&function.parameters) {
+                self.model.slot_ids[unit.0][parameter.0 as usize] = Some(slot);
+            }
+        }
+        slot
+    }
+
+    fn declare(&mut self, unit: UnitId, id: DeclId) -> SlotId {
+        let decl = &self.model.unit(unit)[id];
+        let declarations = self.symbols.declarations(unit, id);
+        let is_defined =
+            declarations.iter().any(|other| other.decl.is_definition() && other.decl.origin == Origin::Source);
+        let is_system = declarations.iter().any(|other| other.decl.origin == Origin::SystemHeader);
+        let library = libc::lookup(&decl.name).filter(|_| is_system && !is_defined);
+        let mut setting = Setting::of(unit, decl);
+        let name = setting.subject.clone();
+        setting.blanket = match decl.kind {
+            DeclKind::Function(_) | DeclKind::Global { .. } if library.is_some() => {
+                Some((Reason::UncheckedLibraryFunction(name), Reach::Everything))
+            }
+            DeclKind::Function(_) if !is_defined => Some((Reason::UndefinedFunction(name), Reach::Everything)),
+            DeclKind::Function(_) if self.lacks_prototype(declarations) => {
+                Some((Reason::NoPrototype(name), Reach::Everything))
+            }
+            DeclKind::Global { .. } if !is_defined => Some((Reason::UndefinedGlobal(name), Reach::Everything)),
+            _ if !self.model.is_own(decl) => Some((Reason::ForeignDeclaration(name), Reach::Everything)),
+            DeclKind::Field { record, .. } if self.model.unit(unit)[record].overlaps => {
+                Some((Reason::UnionField(name), Reach::Data))
+            }
+            _ => None,
+        };
+        // An annotation can be copied to the project's own declarations, but not to a system header's.
+        let this = [Instance { unit, id, decl }];
+        let donors: Vec<Instance> =
+            this.iter().chain(declarations.iter().filter(|_| self.model.is_own(decl))).copied().collect();
+        if let (DeclKind::Function(_), Type::Function(signature)) = (decl.kind, &decl.ty) {
+            return self.declare_function(decl, signature, &setting, &donors, library);
+        }
+        let donor = donors
+            .iter()
+            .find(|donor| !donor.decl.annotation.is_empty())
+            .map(|donor| Offer::written(donor.unit, donor.decl, Vec::new(), false));
+        let offer = donor.or(library.map(|entry| Offer::Library(&entry.result, entry)));
+        let slot = self.declare_value(decl, &setting, offer);
+        if let (DeclKind::Field { is_last: true, record }, Some(level)) = (decl.kind, self.model[slot].inside.level())
+            && matches!(level.length(), Some(Length::Fixed(0 | 1)))
+            && !self.model.unit(unit)[record].fields.starts_with(&[id])
+        {
+            self.seed(level.id, &Reason::TrailingArray(setting.subject), setting.site);
+        }
+        slot
+    }
+
+    /// Checked C allows no checked type on a function that is anywhere declared without a prototype.
+    fn lacks_prototype(&self, declarations: &[Instance<'p>]) -> bool {
+        let signatures = declarations.iter().filter_map(|other| self.model.unit(other.unit).signature(&other.decl.ty));
+        let has_parameters = signatures.clone().any(|signature| !signature.parameters.is_empty());
+        signatures.into_iter().any(|signature| match signature.list {
+            ir::ParameterList::Prototype | ir::ParameterList::OldStyle(Some(_)) => false,
+            ir::ParameterList::Empty(Some(_)) => has_parameters,
+            ir::ParameterList::Empty(None) | ir::ParameterList::OldStyle(None) => true,
+        })
+    }
+
+    pub(super) fn shape(&mut self, ty: &'p Type, setting: &Setting<'p>) -> Shape<'p> {
+        match ty {
+            Type::Base(base) if base.class == Class::Variable => {
+                Shape::Variable(&base.identity, base.text.as_deref().unwrap_or(&base.identity))
+            }
+            Type::Base(base) => Shape::Base(base, setting.unit),
+            Type::Alias { text, typedef } => {
+                let typedef = self.slot(setting.unit, *typedef);
+                let target = self.model[typedef].inside.clone();
+                if let Some((reason, reach)) =
+                    setting.blanket.as_ref().filter(|_| self.model.is_own(self.model[typedef].decl))
+                {
+                    let arrays =
+                        target.levels().take_while(|level| *reach == Reach::Data && level.length().is_some()).count();
+                    for pointer in self.pointers_in(&target, *reach).into_iter().skip(arrays) {
+                        self.seed(pointer, reason, setting.site);
+                    }
+                }
+                Shape::Alias(text, Rc::new(target))
+            }
+            Type::Level(level) => {
+                let shape = self.level(level, setting);
+                self.seed_level(&shape, level, setting);
+                shape
+            }
+            Type::Function(signature) => self.signature(signature, setting),
+        }
+    }
+
+    /// A level with no cause of its own yet.
+    pub(super) fn level(&mut self, level: &'p ir::Level, setting: &Setting<'p>) -> Shape<'p> {
+        let inner = self.shape(&level.inner, setting);
+        let id = self.pointer_to(&inner, level.checked, setting);
+        if level.length().is_some() {
+            self.demand(id, Demand::Array, setting.site.place);
+            self.model.pointers[id.index()].hint = Some(Checked::Array);
+            // The dimensions of an array are all checked or none.
+            if let Some(next) = inner.level().filter(|next| next.length().is_some()) {
+                self.same_kind(id, next.id, setting.site.place, Why::Redeclaration);
+            }
+        }
+        if let Some(place) = level.spelled {
+            let first = *self.by_token.entry(place).or_insert(id);
+            self.shared_tokens.extend((first != id).then_some((first, id, place)));
+        }
+        Shape::pointer(id, Some(level), inner)
+    }
+
+    /// A new unknown, limited to the types that such a pointee allows.
+    pub(super) fn pointer_to(
+        &mut self,
+        pointee: &Shape<'p>,
+        pinned: Option<Checked>,
+        setting: &Setting<'p>,
+    ) -> PointerId {
+        let id = self.pointer(Pointer { pinned, ..Pointer::default() });
+        let floor = match pointee.unaliased() {
+            Shape::Function(_) => Checked::Ptr,
+            Shape::Level(level) if level.length().is_none() => return id,
+            Shape::Base(base, _) if base.class == Class::Integer => return id,
+            _ => Checked::Array,
+        };
+        self.limit(id, floor, setting.site, &setting.subject);
+        id
+    }
+
+    pub(super) fn seed_level(&mut self, shape: &Shape<'p>, written: &ir::Level, setting: &Setting<'p>) {
+        let Some(level) = shape.level().filter(|_| written.checked.is_none()) else { return };
+        let subject = || setting.subject.clone();
+        let obstacle = written
+            .token()
+            .and_then(|token| if self.model.program.owns(token.span.file) { Ok(()) } else { Err(Obstacle::Foreign) });
+        let blanket = setting.blanket.as_ref().filter(|(_, reach)| *reach != Reach::Data || written.length().is_none());
+        let reason = match (blanket, obstacle) {
+            (Some((reason, _)), _) => reason.clone(),
+            _ if level.inner.is_void() => setting.if_void.clone().unwrap_or_else(|| Reason::VoidPointer(subject())),
+            (_, Err(obstacle)) => Reason::Unwritable { what: subject(), obstacle },
+            // Such an array can have no initializer, which checked elements would need.
+            _ if written.length() == Some(Length::Variable) => {
+                return self.seed_all(shape, Reach::Data, &Reason::VariableLengthArray(subject()), setting.site);
+            }
+            _ => return,
+        };
+        self.seed(level.id, &reason, setting.site);
+    }
+
+    /// Ties the pointers of each declaration that cannot be split.
+    pub(super) fn tie_declarators(&mut self, unit: UnitId) {
+        for group in self.model.unit(unit).groups.iter().filter(|group| matches!(group.sharing, Sharing::OneType)) {
+            let slots = group.members.iter().filter_map(|&member| self.model.slot_of(unit, member));
+            let levels: Vec<_> =
+                slots.filter_map(|slot| Some((self.model[slot].declared?, self.model[slot].decl))).collect();
+            for pair in levels.windows(2) {
+                let site = Site { place: pair[1].1.place, scope: &pair[1].1.scope };
+                self.same_kind(pair[0].0, pair[1].0, site.place, Why::SharedText);
+                self.same_type(pair[0].0, pair[1].0, site);
+            }
+        }
+    }
+
+    /// All the declarations of a symbol change together.
+    pub(super) fn tie_redeclarations(&mut self) {
+        for symbol in &self.symbols.all {
+            let slots: Vec<SlotId> = symbol.iter().map(|instance| self.slot(instance.unit, instance.id)).collect();
+            let Some(&first) = slots.iter().min_by_key(|&&slot| !self.model[slot].decl.is_definition()) else {
+                continue;
+            };
+            for &other in slots.iter().filter(|&&other| other != first) {
+                self.redeclare(first, other);
+            }
+        }
+        for slot in self.model.slot_ids() {
+            let symbol = self.model[slot].symbol;
+            if symbol != slot {
+                self.model.declarations.entry(symbol).or_insert_with(|| vec![symbol]).push(slot);
+            }
+        }
+    }
+
+    fn redeclare(&mut self, first: SlotId, other: SlotId) {
+        let (a, b) = (self.model[first].inside.clone(), self.model[other].inside.clone());
+        let setting = Setting::of(self.model[other].unit, self.model[other].decl);
+        self.model[other].symbol = first;
+        let functions = a.function().zip(b.function()).filter(|_| a.level().is_none());
+        let is_unprototyped =
+            |function: &crate::infer::model::Function| matches!(function.signature.list, ir::ParameterList::Empty(_));
+        if functions.is_some_and(|(a, b)| {
+            a.parameters.len() != b.parameters.len() && (is_unprototyped(a) || is_unprototyped(b))
+        }) {
+            return;
+        }
+        if !self.are_compatible(&a, &b) {
+            let reason = Reason::ConflictingDeclarations(setting.subject);
+            self.seed_all(&a, Reach::Everything, &reason, setting.site);
+            return self.seed_all(&b, Reach::Everything, &reason, setting.site);
+        }
+        let Some((a, b)) = functions else { return self.tie_slots(first, other, setting.site, Why::Redeclaration) };
+        for (a, b) in a.ports().zip(b.ports()) {
+            self.tie_slots(a, b, setting.site, Why::Redeclaration);
+            if self.model[a].function.is_some() && self.model[b].function.is_some() {
+                self.model[b].symbol = a;
+            } else {
+                // A function that is declared through a typedef has that type's annotations.
+                (self.model[a].is_indirect, self.model[b].is_indirect) = (true, true);
+            }
+        }
+    }
+}

@@ -1,0 +1,198 @@
+//! The constraints of a value that goes where a pointer is expected.
+
+use super::{Generator, Reach, quoted};
+use crate::infer::causes::Reason;
+use crate::infer::model::{Level, Shape, Site, SlotId, Source, Value, Why};
+use crate::ir::{Class, Expr, ExprKind, UnaryOp};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Conversion {
+    Assignment,
+    Cast,
+    /// To the outside of a parameter. `needs_type` is false where any checked pointer will do.
+    Argument {
+        needs_type: bool,
+    },
+}
+
+/// An expression as a message names it.
+pub fn describe(unit: &crate::ir::Unit, expr: &Expr) -> String {
+    match &expr.kind {
+        ExprKind::Name(decl) | ExprKind::Member { field: decl, .. } => quoted(&unit[*decl].name),
+        ExprKind::Cast(cast) => describe(unit, &cast.operand),
+        ExprKind::Call(call) => format!("the result of {}", describe(unit, &call.callee)),
+        ExprKind::Unary(UnaryOp::AddressOf, operand)
+            if matches!(operand.kind, ExprKind::Name(_) | ExprKind::Member { .. }) =>
+        {
+            format!("the address of {}", describe(unit, operand))
+        }
+        ExprKind::Unary(UnaryOp::Dereference, operand)
+            if matches!(operand.kind, ExprKind::Name(_) | ExprKind::Member { .. }) =>
+        {
+            describe(unit, operand).replacen('`', "`*", 1)
+        }
+        _ => "a pointer".to_owned(),
+    }
+}
+
+impl<'p> Generator<'_, 'p> {
+    /// Constrains `value`, the result of `expr`, to go where `target` is expected.
+    pub(super) fn flow(
+        &mut self,
+        target: &Shape<'p>,
+        value: &Value<'p>,
+        expr: &Expr,
+        site: Site<'p>,
+        conversion: Conversion,
+    ) {
+        let target = self.model.filled(target).clone();
+        let given = self.model.filled(&value.shape).clone();
+        let Some(wanted) = target.level() else {
+            // `_Atomic(T *)` and transparent unions take a pointer without being one.
+            if conversion != Conversion::Cast && matches!(target.class(), Some(Class::Other | Class::Record(_))) {
+                self.seed_all(&given, Reach::Insides, &Reason::UnknownConstruct(quoted(&target.describe())), site);
+            }
+            return;
+        };
+        match (given.unaliased(), value.source) {
+            (_, Source::Null) => {}
+            (Shape::Function(_), _) if self.are_compatible(&wanted.inner, &given) => {
+                self.tie(&wanted.inner, &given, site, Why::Assignment)
+            }
+            (Shape::Level(level), _)
+                if self.are_compatible(&wanted.inner, &level.inner)
+                    || (conversion == Conversion::Cast && have_same_layout(&wanted.inner, &level.inner)) =>
+            {
+                self.connect(wanted, level, site, conversion);
+                if !matches!(conversion, Conversion::Argument { .. }) {
+                    self.receive_allocation(wanted, value, site);
+                }
+            }
+            // A checked `void` pointer takes any other.
+            (Shape::Level(level), _)
+                if self.model.is_pinned(wanted.id) && self.model.filled(&wanted.inner).is_void() =>
+            {
+                if conversion == (Conversion::Argument { needs_type: true }) {
+                    self.converts(level.id, wanted.id, site);
+                }
+            }
+            (Shape::Level(_) | Shape::Function(_), _) => self.mismatch(&target, &given, expr, site, conversion),
+            _ if matches!(conversion, Conversion::Argument { .. }) => {}
+            _ => self.seed_all(
+                &target,
+                Reach::Insides,
+                &Reason::IntegerToPointer { to: quoted(&target.describe()) },
+                site,
+            ),
+        }
+    }
+
+    fn connect(&mut self, wanted: &Level<'p>, given: &Level<'p>, site: Site<'p>, conversion: Conversion) {
+        let Conversion::Argument { needs_type } = conversion else {
+            self.same_kind(wanted.id, given.id, site.place, Why::Assignment);
+            self.converts(given.id, wanted.id, site);
+            return self.tie(&wanted.inner, &given.inner, site, Why::Assignment);
+        };
+        self.spreads(wanted.id, given.id, site.place, Why::Argument);
+        if needs_type {
+            self.converts(given.id, wanted.id, site);
+        }
+        self.tie(&wanted.inner, &given.inner, site, Why::Argument);
+    }
+
+    /// Pointers to different types. Where one is an unchecked `void *`, that is the cause; otherwise this is.
+    fn mismatch(&mut self, target: &Shape<'p>, given: &Shape<'p>, expr: &Expr, site: Site<'p>, conversion: Conversion) {
+        let void_level = |shape: &Shape<'p>| {
+            shape.level().filter(|level| level.inner.is_void() && !self.model.is_pinned(level.id)).map(|level| level.id)
+        };
+        // A mismatched argument is wild, and takes a cast like any other.
+        let sides = [given, target];
+        let affected = if matches!(conversion, Conversion::Argument { .. }) { &sides[..1] } else { &sides[..] };
+        if let Some(void) = void_level(target).or(void_level(given)) {
+            for pointer in affected.iter().flat_map(|side| self.pointers_in(side, Reach::Insides)).collect::<Vec<_>>() {
+                self.spreads(void, pointer, site.place, Why::Assignment);
+            }
+            return;
+        }
+        let operand = describe(self.model.unit(self.unit), expr);
+        let reason = Reason::UnsafeCast { operand, from: quoted(&given.describe()), to: quoted(&target.describe()) };
+        for side in affected {
+            self.seed_all(side, Reach::Insides, &reason, site);
+        }
+    }
+
+    /// Whether C takes two types to be the same. A type variable stands for any.
+    pub(super) fn are_compatible(&self, a: &Shape<'p>, b: &Shape<'p>) -> bool {
+        match (self.model.filled(a).unaliased(), self.model.filled(b).unaliased()) {
+            (Shape::Hole(_), Shape::Function(_)) | (Shape::Function(_), Shape::Hole(_)) => false,
+            (Shape::Hole(_) | Shape::Variable(..), _) | (_, Shape::Hole(_) | Shape::Variable(..)) => true,
+            (Shape::Base(a, _), Shape::Base(b, _)) => a.identity == b.identity,
+            (Shape::Level(a), Shape::Level(b)) => {
+                a.length().is_some() == b.length().is_some() && self.are_compatible(&a.inner, &b.inner)
+            }
+            (Shape::Function(a), Shape::Function(b)) => {
+                a.parameters.len() == b.parameters.len()
+                    && a.signature.is_variadic == b.signature.is_variadic
+                    && a.ports().zip(b.ports()).all(|(a, b)| {
+                        match (self.model[a].inside.level(), self.model[b].inside.level()) {
+                            // A parameter may be spelled as an array or as a pointer.
+                            (Some(a), Some(b)) => self.are_compatible(&a.inner, &b.inner),
+                            (a, b) => a.is_none() && b.is_none(),
+                        }
+                    })
+            }
+            _ => false,
+        }
+    }
+
+    /// Makes two compatible shapes the same. For an argument, wildness runs only from `a` to `b`.
+    pub(super) fn tie(&mut self, a: &Shape<'p>, b: &Shape<'p>, site: Site<'p>, why: Why) {
+        let (a, b) = (self.model.filled(a).clone(), self.model.filled(b).clone());
+        // No cast mends a mismatch in a type argument or a signature.
+        let why = if why == Why::Argument && a.level().is_none() { Why::Assignment } else { why };
+        match (a.unaliased(), b.unaliased()) {
+            (Shape::Hole(a), Shape::Hole(b)) if a == b => {}
+            (Shape::Hole(hole), _) => self.model.fill(*hole, b.clone()),
+            (_, Shape::Hole(hole)) => self.model.fill(*hole, a.clone()),
+            (Shape::Level(a), Shape::Level(b)) if a.id != b.id => {
+                self.spreads(a.id, b.id, site.place, why);
+                if why != Why::Argument {
+                    self.spreads(b.id, a.id, site.place, why);
+                }
+                self.same_type(a.id, b.id, site);
+                self.tie(&a.inner, &b.inner, site, why);
+            }
+            (Shape::Function(a), Shape::Function(b)) if a.result != b.result => {
+                for (a, b) in a.ports().zip(b.ports()) {
+                    self.tie_slots(a, b, site, why);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    pub(super) fn tie_slots(&mut self, a: SlotId, b: SlotId, site: Site<'p>, why: Why) {
+        let views = |slot: SlotId| {
+            (self.model[slot].inside.clone(), self.model[slot].outside.clone(), self.model[slot].declared)
+        };
+        let ((inside_a, outside_a, declared_a), (inside_b, outside_b, declared_b)) = (views(a), views(b));
+        self.tie(&inside_a, &inside_b, site, why);
+        if let Some((a, b)) = outside_a.level().zip(outside_b.level()) {
+            self.same_kind(a.id, b.id, site.place, why);
+            self.same_type(a.id, b.id, site);
+        }
+        if let Some((a, b)) = declared_a.zip(declared_b) {
+            self.same_kind(a, b, site.place, why);
+        }
+    }
+}
+
+/// Integers of one size, such as `char` and `unsigned char`: a cast between pointers to them keeps their bounds.
+fn have_same_layout(a: &Shape, b: &Shape) -> bool {
+    match (a.unaliased(), b.unaliased()) {
+        (Shape::Base(a, _), Shape::Base(b, _)) => {
+            a.class == Class::Integer && b.class == Class::Integer && a.size == b.size
+        }
+        _ => false,
+    }
+}

@@ -1,0 +1,154 @@
+//! Works out which declarations, across all units, declare the same function, variable or typedef.
+//!
+//! A project may hold several programs with clashing names. Two units that each define `main` are
+//! never linked together, and a unit that defines a name needs no other's.
+
+use petgraph::unionfind::UnionFind;
+use rustc_hash::FxHashMap;
+
+use super::Identity;
+use crate::infer::model::UnitId;
+use crate::ir::{Decl, DeclId, DeclKind, Linkage, Program, Unit};
+
+#[derive(Clone, Copy)]
+pub struct Instance<'p> {
+    pub unit: UnitId,
+    pub id: DeclId,
+    pub decl: &'p Decl,
+}
+
+pub struct Symbols<'p> {
+    /// For each declaration of each unit. Parameters and results have none.
+    identities: Vec<Vec<Option<Identity<'p>>>>,
+    symbol_of: FxHashMap<(UnitId, DeclId), usize>,
+    /// The distinct declarations of each symbol.
+    pub all: Vec<Vec<Instance<'p>>>,
+}
+
+impl<'p> Symbols<'p> {
+    pub fn link(program: &'p Program) -> Symbols<'p> {
+        let identities: Vec<_> = program.units.iter().map(identities).collect();
+        let units = program.units.iter().enumerate();
+        let instances = units.flat_map(|(index, unit)| {
+            unit.decl_ids().map(move |id| Instance { unit: UnitId(index), id, decl: &unit[id] })
+        });
+        let instances: Vec<Instance> = instances.filter(|instance| linkage(instance.decl).is_some()).collect();
+        let identity = |instance: &Instance| identities[instance.unit.0][instance.id.0 as usize];
+
+        let mut classes = UnionFind::new(instances.len());
+        let (mut by_identity, mut by_name_in_unit) = (FxHashMap::default(), FxHashMap::default());
+        let mut external: FxHashMap<&str, Vec<usize>> = FxHashMap::default();
+        for (index, instance) in instances.iter().enumerate() {
+            classes.union(index, *by_identity.entry(identity(instance)).or_insert(index));
+            classes.union(
+                index,
+                *by_name_in_unit.entry((instance.unit, &instance.decl.name, linkage(instance.decl))).or_insert(index),
+            );
+            if linkage(instance.decl) == Some(Linkage::External) {
+                external.entry(&instance.decl.name).or_default().push(index);
+            }
+        }
+        let has_main: Vec<bool> = program
+            .units
+            .iter()
+            .map(|unit| unit.decls.iter().any(|decl| decl.name == "main" && decl.body.is_some()))
+            .collect();
+        let linker = Linker { program, instances: &instances, has_main };
+        for same_name in external.values() {
+            for (reference, definition) in linker.resolve(same_name, &classes) {
+                classes.union(reference, definition);
+            }
+        }
+
+        let (mut symbol_of, mut all, mut positions) = (FxHashMap::default(), Vec::new(), FxHashMap::default());
+        for (index, instance) in instances.iter().enumerate() {
+            let position = *positions.entry(classes.find(index)).or_insert(all.len());
+            all.resize_with(all.len().max(position + 1), Vec::new);
+            symbol_of.insert((instance.unit, instance.id), position);
+            if by_identity[&identity(instance)] == index {
+                all[position].push(*instance);
+            }
+        }
+        Symbols { identities, symbol_of, all }
+    }
+
+    pub fn identity(&self, unit: UnitId, decl: DeclId) -> Option<Identity<'p>> {
+        self.identities[unit.0][decl.0 as usize]
+    }
+
+    /// Empty for a declaration with no linkage.
+    pub fn declarations(&self, unit: UnitId, decl: DeclId) -> &[Instance<'p>] {
+        self.symbol_of.get(&(unit, decl)).map_or(&[], |&symbol| &self.all[symbol])
+    }
+}
+
+fn identities(unit: &Unit) -> Vec<Option<Identity<'_>>> {
+    let mut seen = FxHashMap::default();
+    let decls = unit.decls.iter().map(|decl| {
+        if matches!(decl.kind, DeclKind::Parameter | DeclKind::Result) {
+            return None;
+        }
+        let earlier = seen.entry((decl.place, &decl.name)).and_modify(|count| *count += 1).or_insert(0);
+        Some((decl.place, decl.name.as_str(), std::mem::discriminant(&decl.kind), unit.fingerprint(&decl.ty), *earlier))
+    });
+    decls.collect()
+}
+
+fn linkage(decl: &Decl) -> Option<Linkage> {
+    match decl.kind {
+        DeclKind::Function(linkage) | DeclKind::Global { linkage, .. } => Some(linkage),
+        DeclKind::Typedef { at_file_scope: true } => Some(Linkage::Internal),
+        _ => None,
+    }
+}
+
+struct Linker<'l, 'p> {
+    program: &'p Program,
+    instances: &'l [Instance<'p>],
+    has_main: Vec<bool>,
+}
+
+impl Linker<'_, '_> {
+    /// Pairs each declaration of one external name with the definitions that it may mean.
+    fn resolve(&self, same_name: &[usize], classes: &UnionFind<usize>) -> Vec<(usize, usize)> {
+        let instance = |index: usize| self.instances[index];
+        let fingerprint =
+            |index: usize| self.program.units[instance(index).unit.0].fingerprint(&instance(index).decl.ty);
+        let definitions: Vec<usize> =
+            same_name.iter().copied().filter(|&index| instance(index).decl.is_definition()).collect();
+        // A variable with no initializer may be one that several files share.
+        let is_strong =
+            |index: usize| instance(index).decl.body.is_some() || instance(index).decl.initializer.is_some();
+        let mut first_undefined = FxHashMap::default();
+        let mut pairs = Vec::new();
+        for &reference in same_name {
+            let unit = instance(reference).unit;
+            let own: Vec<usize> =
+                definitions.iter().copied().filter(|&definition| instance(definition).unit == unit).collect();
+            if own.iter().any(|&definition| is_strong(definition)) {
+                continue;
+            }
+            let mut candidates = definitions.clone();
+            candidates.retain(|&definition| {
+                instance(definition).unit == unit
+                    || !(self.has_main[unit.0] && self.has_main[instance(definition).unit.0])
+            });
+            if candidates.len() > 1 {
+                prefer(&mut candidates, |definition| fingerprint(definition) == fingerprint(reference));
+                prefer(&mut candidates, |definition| !own.is_empty() || classes.equiv(definition, reference));
+            }
+            if definitions.is_empty() {
+                candidates.push(*first_undefined.entry(fingerprint(reference)).or_insert(reference));
+            }
+            pairs.extend(candidates.into_iter().map(|definition| (reference, definition)));
+        }
+        pairs
+    }
+}
+
+/// Keeps the candidates that are `better`, if any is.
+fn prefer(candidates: &mut Vec<usize>, better: impl Fn(usize) -> bool) {
+    if candidates.iter().any(|&candidate| better(candidate)) {
+        candidates.retain(|&candidate| better(candidate));
+    }
+}

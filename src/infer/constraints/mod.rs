@@ -1,0 +1,165 @@
+//! Reads a program into a `Model`.
+//!
+//! Every constraint carries its place. A construct that is not modelled makes its pointers wild, with
+//! a reason; it is never skipped.
+
+mod calls;
+mod code;
+mod declare;
+mod flow;
+mod link;
+mod ports;
+
+use std::mem::Discriminant;
+
+use rustc_hash::FxHashMap;
+
+use self::link::Symbols;
+use super::causes::{Demand, Reason};
+use super::model::{KindEdge, Model, Pointer, PointerId, Seed, Shape, Site, SlotId, UnitId, Why};
+use crate::ir::{DeclKind, Program};
+use crate::syntax::keyword::Checked;
+use crate::syntax::span::Place;
+
+pub fn generate(program: &Program) -> Model<'_> {
+    let symbols = Symbols::link(program);
+    let mut generator = Generator {
+        model: Model::new(program),
+        symbols: &symbols,
+        by_identity: FxHashMap::default(),
+        by_token: FxHashMap::default(),
+        declared_as: FxHashMap::default(),
+        shared_tokens: Vec::new(),
+        unit: UnitId(0),
+        function: None,
+        scope: None,
+    };
+    for (id, unit) in generator.model.units() {
+        let named = unit.decl_ids().filter(|&decl| !matches!(unit[decl].kind, DeclKind::Parameter | DeclKind::Result));
+        for decl in named {
+            generator.slot(id, decl);
+        }
+        generator.tie_declarators(id);
+    }
+    generator.tie_redeclarations();
+    for (id, _) in generator.model.units() {
+        generator.walk(id);
+    }
+    generator.tie_shared_tokens();
+    generator.model
+}
+
+/// The same in every unit that reads a declaration: its place, name, kind and type, and how many
+/// such came before it.
+type Identity<'p> = (Place, &'p str, Discriminant<DeclKind>, u64, usize);
+
+struct Generator<'g, 'p> {
+    model: Model<'p>,
+    symbols: &'g Symbols<'p>,
+    by_identity: FxHashMap<Identity<'p>, SlotId>,
+    /// The first level that each `*` or `[` made.
+    by_token: FxHashMap<Place, PointerId>,
+    shared_tokens: Vec<(PointerId, PointerId, Place)>,
+    /// From the outermost level of a parameter or result to its `Slot::declared`.
+    declared_as: FxHashMap<PointerId, PointerId>,
+    /// The code being walked: its unit, its function, and the innermost variable in scope.
+    unit: UnitId,
+    function: Option<SlotId>,
+    scope: Option<SlotId>,
+}
+
+/// How far into the signature of a function pointer a cause reaches.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Reach {
+    Data,
+    /// Parameters and results are wild, but may have interface types.
+    Insides,
+    Everything,
+}
+
+impl<'p> Generator<'_, 'p> {
+    fn pointer(&mut self, pointer: Pointer<'p>) -> PointerId {
+        self.model.pointers.push(pointer);
+        PointerId(self.model.pointers.len() as u32 - 1)
+    }
+
+    fn seed(&mut self, pointer: PointerId, reason: &Reason, site: Site<'p>) {
+        self.model.seeds.push(Seed { pointer, reason: reason.clone(), site });
+    }
+
+    fn pointers_in(&self, shape: &Shape<'p>, reach: Reach) -> Vec<PointerId> {
+        let mut pointers = Vec::new();
+        let mut shape = self.model.filled(shape);
+        while let Some(level) = shape.level() {
+            pointers.push(level.id);
+            shape = self.model.filled(&level.inner);
+        }
+        for port in shape.function().filter(|_| reach != Reach::Data).into_iter().flat_map(|function| function.ports())
+        {
+            pointers.extend(self.pointers_in(&self.model[port].inside, reach));
+            pointers
+                .extend(self.model[port].outside.level().map(|level| level.id).filter(|_| reach == Reach::Everything));
+        }
+        pointers
+    }
+
+    fn seed_all(&mut self, shape: &Shape<'p>, reach: Reach, reason: &Reason, site: Site<'p>) {
+        for pointer in self.pointers_in(shape, reach) {
+            self.seed(pointer, reason, site);
+        }
+    }
+
+    /// If `from` is wild, so is `to`.
+    fn spreads(&mut self, from: PointerId, to: PointerId, place: Place, why: Why) {
+        if from != to {
+            self.model.kind_edges.push(KindEdge { from, to, place, why });
+        }
+    }
+
+    fn same_kind(&mut self, a: PointerId, b: PointerId, place: Place, why: Why) {
+        self.spreads(a, b, place, why);
+        self.spreads(b, a, place, why);
+    }
+
+    /// A value of `from`'s type must convert to `to`'s.
+    fn converts(&mut self, from: PointerId, to: PointerId, site: Site<'p>) {
+        if from != to {
+            self.model.type_edges.push((from, to, site));
+        }
+    }
+
+    fn same_type(&mut self, a: PointerId, b: PointerId, site: Site<'p>) {
+        self.converts(a, b, site);
+        self.converts(b, a, site);
+    }
+
+    fn demand(&mut self, pointer: PointerId, demand: Demand, place: Place) {
+        let ceiling = &mut self.model.pointers[pointer.index()].ceiling;
+        if ceiling.is_none_or(|(known, _)| demand.checked() < known.checked()) {
+            *ceiling = Some((demand, place));
+        }
+    }
+
+    fn limit(&mut self, pointer: PointerId, floor: Checked, site: Site<'p>, origin: impl Into<String>) {
+        let known = &mut self.model.pointers[pointer.index()].floor;
+        if known.as_ref().is_none_or(|(known, ..)| floor > *known) {
+            *known = Some((floor, site, origin.into()));
+        }
+    }
+
+    /// One token is rewritten once, so all the levels that it makes must agree.
+    fn tie_shared_tokens(&mut self) {
+        for (a, b, place) in std::mem::take(&mut self.shared_tokens) {
+            let declared = |pointer| self.declared_as.get(&pointer).copied().unwrap_or(pointer);
+            let (declared_a, declared_b) = (declared(a), declared(b));
+            self.same_kind(declared_a, declared_b, place, Why::SharedText);
+            self.spreads(declared_a, a, place, Why::Interface);
+            self.spreads(declared_b, b, place, Why::Interface);
+            self.same_type(a, b, Site { place, scope: "" });
+        }
+    }
+}
+
+fn quoted(name: &str) -> String {
+    format!("`{name}`")
+}

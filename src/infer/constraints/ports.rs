@@ -1,0 +1,317 @@
+//! Declares parameters and results, whose types differ between a function's inside and its callers.
+//!
+//! Each has three unknowns at its outermost level. *Outside* is what callers see, *inside* is what
+//! the body sees, and *declared* is what the declaration spells. Wildness runs in that order, so a
+//! wild inside leaves a checked interface type standing. Deeper levels are shared: a pointer that the
+//! body can store through must mean the same to the caller.
+
+use std::rc::Rc;
+
+use super::declare::Setting;
+use super::link::Instance;
+use super::{Generator, Reach};
+use crate::infer::causes::{Demand, Reason};
+use crate::infer::libc;
+use crate::infer::model::{DeclaredBounds, Function, Interface, Level, Pointer, Shape, Slot, SlotId, UnitId, Why};
+use crate::ir::{self, DeclKind, Obstacle, ParameterList, Type};
+use crate::syntax::keyword::Checked;
+
+/// An annotation that a declaration has before conversion.
+pub enum Offer<'p> {
+    /// On `decl`, which is this declaration or another of the same thing.
+    Written {
+        unit: UnitId,
+        decl: &'p ir::Decl,
+        parameters: Vec<String>,
+        sees_inside: bool,
+    },
+    Library(&'static libc::Port, &'static libc::Entry),
+}
+
+impl<'p> Offer<'p> {
+    pub fn written(unit: UnitId, decl: &'p ir::Decl, parameters: Vec<String>, sees_inside: bool) -> Offer<'p> {
+        Offer::Written { unit, decl, parameters, sees_inside }
+    }
+
+    fn bounds(&self) -> Option<DeclaredBounds> {
+        let (bounds, parameters) = match self {
+            Offer::Written { decl, parameters, .. } => (&decl.annotation.bounds, parameters.clone()),
+            Offer::Library(port, entry) => {
+                (&port.bounds, entry.parameters.iter().map(|port| port.name.to_owned()).collect())
+            }
+        };
+        Some(DeclaredBounds { bounds: bounds.clone()?, parameters, is_guessed: false })
+    }
+}
+
+const LIBRARY_VARIABLE: &str = "T";
+
+fn port_decls(signature: &ir::Signature) -> impl Iterator<Item = ir::DeclId> {
+    std::iter::once(signature.result).chain(signature.parameters.iter().copied())
+}
+
+impl<'p> Generator<'_, 'p> {
+    /// `donors` are the declarations whose annotations it takes, itself first.
+    pub(super) fn declare_function(
+        &mut self,
+        decl: &'p ir::Decl,
+        signature: &'p ir::Signature,
+        setting: &Setting<'p>,
+        donors: &[Instance<'p>],
+        library: Option<&'static libc::Entry>,
+    ) -> SlotId {
+        let body = donors.iter().find_map(|donor| donor.decl.body.as_ref());
+        let donors = donors
+            .iter()
+            .filter_map(|donor| Some((donor.unit, self.model.unit(donor.unit).signature(&donor.decl.ty)?)));
+        let donors: Vec<_> = donors.filter(|(_, other)| other.parameters.len() == signature.parameters.len()).collect();
+        let mut function = self.function(signature, setting, |generator, position| {
+            let written = donors.iter().find_map(|&(unit, other)| {
+                generator.offer(unit, other, position, body.is_some_and(|body| !body.is_checked))
+            });
+            let port = library
+                .and_then(|entry| if position == 0 { Some(&entry.result) } else { entry.parameters.get(position - 1) });
+            written.or(port
+                .zip(library)
+                .filter(|(port, _)| !port.levels.is_empty())
+                .map(|(port, entry)| Offer::Library(port, entry)))
+        });
+        let quantifier = donors.iter().find_map(|(_, other)| other.quantifier.as_ref());
+        function.inherited_quantifier = quantifier.filter(|_| signature.quantifier.is_none());
+        function.type_variables = match quantifier {
+            Some(quantifier) => quantifier.variables.iter().map(String::as_str).collect(),
+            None => library.filter(|entry| entry.is_generic()).map(|_| LIBRARY_VARIABLE).into_iter().collect(),
+        };
+        function.format = library.and_then(|entry| entry.parameters.iter().position(|port| port.is_format));
+        let function = Rc::new(function);
+        let slot = self.add_slot(decl, setting.unit, Shape::Function(function.clone()));
+        for port in function.ports() {
+            self.model[port].function = Some(slot);
+            // In a checked scope, the body sees the interface types.
+            if body.is_some_and(|body| body.is_checked) && self.model[port].interface != Interface::None {
+                self.model[port].inside = self.model[port].outside.clone();
+            }
+        }
+        if decl.name == "main" && decl.kind == DeclKind::Function(ir::Linkage::External) {
+            self.constrain_main(&function);
+        }
+        slot
+    }
+
+    fn constrain_main(&mut self, main: &Function<'p>) {
+        for (&parameter, outermost) in main.parameters.iter().skip(1).zip([Demand::Array, Demand::String]) {
+            let (shape, place) = (self.model[parameter].inside.clone(), self.model[parameter].decl.place);
+            for (level, demand) in shape.levels().zip([outermost, Demand::String]) {
+                self.demand(level.id, demand, place);
+            }
+        }
+    }
+
+    /// The annotation on the result (position 0) or a parameter of a signature.
+    fn offer(
+        &self,
+        unit: UnitId,
+        signature: &'p ir::Signature,
+        position: usize,
+        sees_inside: bool,
+    ) -> Option<Offer<'p>> {
+        let decls = self.model.unit(unit);
+        let decl = Some(&decls[port_decls(signature).nth(position)?]).filter(|decl| !decl.annotation.is_empty())?;
+        Some(Offer::written(
+            unit,
+            decl,
+            signature.parameters.iter().map(|&parameter| decls[parameter].name.clone()).collect(),
+            sees_inside,
+        ))
+    }
+
+    /// The type of a function that is pointed to, or named by a typedef.
+    pub(super) fn signature(&mut self, signature: &'p ir::Signature, setting: &Setting<'p>) -> Shape<'p> {
+        let mut setting = setting.clone();
+        setting.blanket = setting.blanket.filter(|(_, reach)| *reach != Reach::Data);
+        let lacks_prototype = !matches!(signature.list, ParameterList::Prototype);
+        let reason = lacks_prototype.then(|| Reason::NoPrototype(setting.subject.clone()));
+        let setting = setting.or_blanket(reason);
+        Shape::Function(Rc::new(self.function(signature, &setting, |generator, position| {
+            generator.offer(setting.unit, signature, position, true)
+        })))
+    }
+
+    fn function(
+        &mut self,
+        signature: &'p ir::Signature,
+        setting: &Setting<'p>,
+        offer: impl Fn(&Self, usize) -> Option<Offer<'p>>,
+    ) -> Function<'p> {
+        let mut ports = Vec::new();
+        for (position, id) in port_decls(signature).enumerate() {
+            let decl = &self.model.unit(setting.unit)[id];
+            let setting = Setting { blanket: setting.blanket.clone(), ..Setting::of(setting.unit, decl) };
+            ports.push(self.declare_value(decl, &setting, offer(self, position)));
+        }
+        let result = ports.remove(0);
+        Function {
+            signature,
+            result,
+            parameters: ports,
+            type_variables: Vec::new(),
+            inherited_quantifier: None,
+            format: None,
+        }
+    }
+
+    fn add_slot(&mut self, decl: &'p ir::Decl, unit: UnitId, shape: Shape<'p>) -> SlotId {
+        let id = SlotId(self.model.slots.len());
+        self.model.slots.push(Slot {
+            decl,
+            unit,
+            declared: shape.level().map(|level| level.id),
+            inside: shape.clone(),
+            outside: shape,
+            interface: Interface::None,
+            bounds: None,
+            symbol: id,
+            function: None,
+            is_indirect: false,
+            previous: None,
+        });
+        id
+    }
+
+    /// Declares anything that has a value: a variable, a field, a parameter or a result. Also a typedef.
+    pub(super) fn declare_value(
+        &mut self,
+        decl: &'p ir::Decl,
+        setting: &Setting<'p>,
+        offer: Option<Offer<'p>>,
+    ) -> SlotId {
+        let is_unchecked =
+            |unit, ty| matches!(self.model.unit(unit).resolve(ty), Type::Level(level) if level.checked.is_none());
+        let is_interface = is_unchecked(setting.unit, &decl.ty)
+            && match &offer {
+                Some(Offer::Written { unit, decl, .. }) => {
+                    is_unchecked(*unit, &decl.ty) && !matches!(decl.kind, DeclKind::Local { .. })
+                }
+                Some(Offer::Library(..)) => true,
+                None => false,
+            };
+        let bounds = offer.as_ref().and_then(Offer::bounds);
+        let slot = match offer.filter(|_| is_interface) {
+            Some(offer) => self.declare_with_interface(decl, setting, &offer),
+            None => {
+                let shape = self.shape(&decl.ty, setting);
+                let slot = self.add_slot(decl, setting.unit, shape);
+                self.split_port(slot, setting);
+                slot
+            }
+        };
+        self.model[slot].bounds = bounds;
+        slot
+    }
+
+    /// Gives a parameter or result with no interface type yet the unknowns that let it gain one.
+    fn split_port(&mut self, slot: SlotId, setting: &Setting<'p>) {
+        let inside = self.model[slot].inside.clone();
+        let Some(level) = inside.level().filter(|level| self.model[slot].is_port() && !self.model.is_pinned(level.id))
+        else {
+            return;
+        };
+        let place = setting.site.place;
+        let outside = self.pointer_to(&level.inner, None, setting);
+        let declared = self.pointer(Pointer::default());
+        self.same_type(outside, level.id, setting.site);
+        self.spreads(outside, level.id, place, Why::Interface);
+        self.spreads(level.id, declared, place, Why::Interface);
+        match inside {
+            // A typedef cannot be checked in one use and unchecked in another.
+            Shape::Alias(..) => self.spreads(declared, level.id, place, Why::Interface),
+            _ => drop(self.declared_as.insert(level.id, declared)),
+        }
+        if !self.can_take_interface(slot, level) {
+            self.spreads(declared, outside, place, Why::Interface);
+        }
+        if let Some((reason, _)) = &setting.blanket {
+            self.seed(outside, reason, setting.site);
+        }
+        self.model[slot].outside = Shape::pointer(outside, level.written, level.inner.clone());
+        self.model[slot].declared = Some(declared);
+    }
+
+    fn can_take_interface(&self, slot: SlotId, level: &Level<'p>) -> bool {
+        let Slot { decl, inside, .. } = &self.model[slot];
+        let is_alias = matches!(inside, Shape::Alias(..));
+        let is_own_text = match level.written.map(ir::Level::token) {
+            Some(Ok(token)) => self.model.program.owns(token.span.file) && (is_alias || !token.in_macro),
+            Some(Err(obstacle)) => matches!(obstacle, Obstacle::Macro | Obstacle::Inseparable),
+            None => false,
+        };
+        is_own_text
+            && decl.layout.annotation.is_some_and(|place| self.model.program.owns(place.file))
+            && !(is_alias && level.length().is_some())
+            && !level.inner.is_void()
+            && self.model.base_texts(&level.inner).iter().all(Option::is_some)
+    }
+
+    /// An interface type that is given stays as it is, and so does the unchecked type beside it.
+    fn declare_with_interface(&mut self, decl: &'p ir::Decl, setting: &Setting<'p>, offer: &Offer<'p>) -> SlotId {
+        let kept = Reason::InterfaceType(setting.subject.clone());
+        let frozen = setting.clone().or_blanket(Some(kept.clone()));
+        let sees_inside = matches!(offer, Offer::Written { sees_inside: true, .. });
+        // The body may convert the outermost level to a checked type through the interface.
+        let inside = match &decl.ty {
+            Type::Level(level)
+                if sees_inside && level.spelled.is_some() && level.token().is_ok_and(|token| !token.in_macro) =>
+            {
+                let shape = self.level(level, &frozen);
+                self.seed_level(&shape, level, setting);
+                shape
+            }
+            ty => self.shape(ty, &frozen),
+        };
+        let outside = match offer {
+            Offer::Written {
+                unit,
+                decl: ir::Decl { annotation: ir::Annotation { itype: Some(itype), .. }, .. },
+                ..
+            } => self.shape(itype, &Setting { unit: *unit, ..frozen }),
+            Offer::Written { .. } => self.pin(&inside, &[Checked::Array], None, setting),
+            Offer::Library(port, _) => self.pin(
+                &inside,
+                &port.levels,
+                port.is_generic.then_some(Shape::Variable(LIBRARY_VARIABLE, LIBRARY_VARIABLE)),
+                setting,
+            ),
+        };
+        let slot = self.add_slot(decl, setting.unit, inside.clone());
+        if let Some((inside, outside)) = inside.level().zip(outside.level()) {
+            self.same_type(inside.id, outside.id, setting.site);
+            self.spreads(outside.id, inside.id, setting.site.place, Why::Interface);
+            if sees_inside {
+                let declared = self.pointer(Pointer::default());
+                self.spreads(inside.id, declared, setting.site.place, Why::Interface);
+                self.seed(declared, &kept, setting.site);
+                self.declared_as.insert(inside.id, declared);
+                self.model[slot].declared = Some(declared);
+            }
+        }
+        self.model[slot].outside = outside;
+        self.model[slot].interface =
+            if matches!(offer, Offer::Library(..)) { Interface::Library } else { Interface::Written { sees_inside } };
+        slot
+    }
+
+    /// A shape with its outer levels given checked types, and perhaps another pointee under them.
+    fn pin(
+        &mut self,
+        shape: &Shape<'p>,
+        levels: &[Checked],
+        pointee: Option<Shape<'p>>,
+        setting: &Setting<'p>,
+    ) -> Shape<'p> {
+        let Some(((&checked, rest), level)) = levels.split_first().zip(shape.level()) else {
+            return pointee.unwrap_or_else(|| shape.clone());
+        };
+        let inner = self.pin(&level.inner, rest, pointee, setting);
+        Shape::pointer(self.pointer_to(&inner, Some(checked), setting), level.written, inner)
+    }
+}

@@ -1,0 +1,139 @@
+//! Finds the calls where a checked pointer meets a wild one, and whether a cast can go there.
+//!
+//! Text in a macro serves all its expansions, so it takes a cast only if all of them need that cast.
+
+use rustc_hash::FxHashMap;
+
+use super::Kinds;
+use crate::infer::bounds::Inferred;
+use crate::infer::model::{Call, KindEdge, Level, Model, PointerId, Shape, SlotId, Source, Why};
+use crate::syntax::keyword::Checked;
+use crate::syntax::span::Span;
+
+/// One entry for each cast to write. Calls are indices into the model's.
+#[derive(Default)]
+pub struct Casts {
+    /// Wild arguments of checked parameters, by call and position. These are trusted.
+    pub arguments: Vec<(usize, usize)>,
+    /// Checked results that are used as wild pointers.
+    pub results: Vec<usize>,
+}
+
+/// One expansion of a place that could take a cast.
+struct Candidate {
+    call: usize,
+    argument: Option<usize>,
+    /// The parameter or result that a cast would serve, if one is needed and could be spelled.
+    serves: Option<SlotId>,
+    /// What makes a needed cast needless.
+    concessions: Vec<(PointerId, PointerId)>,
+}
+
+/// The casts, and the edges that do without those that cannot be written.
+pub fn plan(model: &Model, kinds: &Kinds, types: &[Checked], bounds: &Inferred) -> (Casts, Vec<KindEdge>) {
+    let planner = Planner { model, kinds, types, bounds };
+    let mut candidates: Vec<(Option<Span>, Candidate)> = Vec::new();
+    for (index, call) in model.calls.iter().enumerate() {
+        let layout = &call.written.layout;
+        candidates.push((layout.whole, planner.result(index, call)));
+        for position in 0..call.arguments.len() {
+            candidates
+                .push((layout.arguments.get(position).copied().flatten(), planner.argument(index, call, position)));
+        }
+    }
+    let mut agreed: FxHashMap<(Option<Span>, bool), Option<SlotId>> = FxHashMap::default();
+    for (site, candidate) in &candidates {
+        let serves = candidate.serves.filter(|_| site.is_some_and(|site| model.program.owns(site.file)));
+        let common = agreed.entry((*site, candidate.argument.is_some())).or_insert(serves);
+        *common = common.filter(|_| *common == serves);
+    }
+
+    let (mut casts, mut concessions) = (Casts::default(), Vec::new());
+    let mut written = rustc_hash::FxHashSet::default();
+    for (site, Candidate { call, argument, concessions: pairs, .. }) in candidates {
+        let key = (site, argument.is_some());
+        if agreed[&key].is_none() {
+            let place = model.calls[call].place;
+            concessions.extend(pairs.into_iter().map(|(from, to)| KindEdge { from, to, place, why: Why::NoCast }));
+        } else if written.insert(key) {
+            match argument {
+                Some(position) => casts.arguments.push((call, position)),
+                None => casts.results.push(call),
+            }
+        }
+    }
+    (casts, concessions)
+}
+
+struct Planner<'s, 'p> {
+    model: &'s Model<'p>,
+    kinds: &'s Kinds,
+    types: &'s [Checked],
+    bounds: &'s Inferred,
+}
+
+impl<'p> Planner<'_, 'p> {
+    fn result(&self, index: usize, call: &Call<'p>) -> Candidate {
+        let mut candidate = Candidate { call: index, argument: None, serves: None, concessions: Vec::new() };
+        let slot = &self.model[call.function.result];
+        if let (Some(used), Some(declared)) = (call.result.level(), slot.declared)
+            && self.kinds.is_wild(used.id)
+            && !(call.is_cast || self.kinds.is_wild(declared) || self.kinds.has_interface(slot))
+        {
+            candidate.concessions.push((used.id, declared));
+            candidate.serves = self.can_spell(used, call).then_some(slot.symbol);
+        }
+        candidate
+    }
+
+    fn argument(&self, index: usize, call: &Call<'p>, position: usize) -> Candidate {
+        let mut candidate = Candidate { call: index, argument: Some(position), serves: None, concessions: Vec::new() };
+        let argument = &call.arguments[position];
+        let Some((&parameter, expected)) = call.function.parameters.get(position).zip(call.expected.get(position))
+        else {
+            return candidate;
+        };
+        let slot = &self.model[parameter];
+        let (Some(wanted), Some(given), Some(declared)) = (expected.level(), argument.shape.level(), slot.declared)
+        else {
+            return candidate;
+        };
+        let is_wild = |pointer| self.kinds.is_wild(pointer);
+        if is_wild(wanted.id) {
+            return candidate;
+        }
+        let converts_itself = match argument.source {
+            Source::Literal => true,
+            Source::Object => self.types[wanted.id.index()] != Checked::NtArray,
+            _ => false,
+        };
+        if is_wild(given.id) && !converts_itself && !self.kinds.has_interface(slot) {
+            candidate.concessions.push((given.id, declared));
+        }
+        // With an interface type, an argument may match the declared type instead.
+        let inner_levels = given.inner.levels().zip(wanted.inner.levels()).zip(slot.inside.levels().skip(1));
+        let mismatched = inner_levels
+            .filter(|((given, wanted), declared)| is_wild(given.id) && !is_wild(wanted.id) && !is_wild(declared.id));
+        candidate.concessions.extend(mismatched.map(|((given, wanted), _)| (given.id, wanted.id)));
+        if !candidate.concessions.is_empty() && self.can_spell(wanted, call) && self.can_state_bounds(parameter, call) {
+            candidate.serves = Some(slot.symbol);
+        }
+        candidate
+    }
+
+    fn can_spell(&self, level: &Level<'p>, call: &Call<'p>) -> bool {
+        let texts = self.model.base_texts(&level.inner);
+        let is_generic = matches!(level.inner.core(), Shape::Hole(_));
+        !is_generic && texts.into_iter().all(|text| text.is_some_and(|text| self.model.is_unshadowed(text, call.scope)))
+    }
+
+    /// A cast repeats the arguments that the parameter's bounds name.
+    fn can_state_bounds(&self, parameter: SlotId, call: &Call) -> bool {
+        self.bounds.of(self.model, parameter).is_none_or(|declared| {
+            declared.mentioned().into_iter().all(|position| {
+                let is_written = call.written.layout.arguments.get(position).is_some_and(Option::is_some);
+                is_written && call.written.arguments[position].is_pure()
+            })
+        })
+    }
+}

@@ -1,0 +1,68 @@
+//! Decides which pointers must stay unchecked.
+//!
+//! A pointer is wild exactly when a seed reaches it. An assignment spreads wildness both ways. A call
+//! spreads it only from the callee's interface to the caller, so a careless caller gets a cast and a
+//! careless callee an interface type, and neither spoils the other.
+
+mod casts;
+
+use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::visit::{Dfs, VisitMap, Visitable};
+
+pub use self::casts::Casts;
+use super::bounds::Inferred;
+use super::model::{Interface, KindEdge, Model, PointerId, Slot};
+use crate::syntax::keyword::Checked;
+
+pub struct Kinds {
+    /// Nothing leads into a pointer whose checked type is given.
+    pub(super) graph: DiGraph<(), KindEdge>,
+    wild: Vec<bool>,
+    pub casts: Casts,
+}
+
+pub fn solve(model: &Model, types: &[Checked], bounds: &Inferred) -> Kinds {
+    let mut kinds = Kinds { graph: DiGraph::new(), wild: Vec::new(), casts: Casts::default() };
+    for _ in &model.pointers {
+        kinds.graph.add_node(());
+    }
+    kinds.add(model, &model.kind_edges);
+    // Where a cast cannot be written, the callee gives way instead, which may call for other casts.
+    loop {
+        kinds.spread(model);
+        let (casts, mut concessions) = casts::plan(model, &kinds, types, bounds);
+        kinds.casts = casts;
+        concessions.retain(|edge| !kinds.is_wild(edge.to) && !model.is_pinned(edge.to));
+        if concessions.is_empty() {
+            return kinds;
+        }
+        kinds.add(model, &concessions);
+    }
+}
+
+impl Kinds {
+    pub fn is_wild(&self, pointer: PointerId) -> bool {
+        self.wild[pointer.index()]
+    }
+
+    /// Whether a declaration is unchecked itself, but has a checked type for others.
+    pub fn has_interface(&self, slot: &Slot) -> bool {
+        let is_offered = slot.outside.level().is_some_and(|level| !self.is_wild(level.id));
+        is_offered
+            && (slot.interface != Interface::None || slot.declared.is_some_and(|declared| self.is_wild(declared)))
+    }
+
+    fn add(&mut self, model: &Model, edges: &[KindEdge]) {
+        for edge in edges.iter().filter(|edge| !model.is_pinned(edge.to)) {
+            self.graph.add_edge(NodeIndex::new(edge.from.index()), NodeIndex::new(edge.to.index()), *edge);
+        }
+    }
+
+    fn spread(&mut self, model: &Model) {
+        let seeds = model.seeds.iter().filter(|seed| !model.is_pinned(seed.pointer));
+        let mut search =
+            Dfs::from_parts(seeds.map(|seed| NodeIndex::new(seed.pointer.index())).collect(), self.graph.visit_map());
+        while search.next(&self.graph).is_some() {}
+        self.wild = self.graph.node_indices().map(|node| search.discovered.is_visited(&node)).collect();
+    }
+}

@@ -1,0 +1,110 @@
+//! What is known of the C library: the table of its interface types, and `printf`'s formats.
+
+pub mod format;
+
+use std::sync::LazyLock;
+
+use rustc_hash::FxHashMap;
+
+use crate::syntax::bounds::Bounds;
+use crate::syntax::keyword::Checked;
+
+/// The interface of a function, or with no parameters that of a variable.
+#[derive(Clone)]
+pub struct Entry {
+    pub result: Port,
+    pub parameters: Vec<Port>,
+}
+
+#[derive(Clone, Default)]
+pub struct Port {
+    pub name: &'static str,
+    pub levels: Vec<Checked>,
+    pub is_generic: bool,
+    pub is_format: bool,
+    pub bounds: Option<Bounds>,
+}
+
+impl Entry {
+    pub fn is_generic(&self) -> bool {
+        self.result.is_generic || self.parameters.iter().any(|port| port.is_generic)
+    }
+}
+
+static TABLE: LazyLock<FxHashMap<&str, Entry>> = LazyLock::new(|| {
+    let lines = include_str!("table.txt").lines().filter(|line| !line.starts_with('#'));
+    let entries = lines.filter_map(|line| line.split_once(['(', ':'])).map(|(names, rest)| (names, entry(rest)));
+    entries.flat_map(|(names, entry)| names.split(' ').map(move |name| (name, entry.clone()))).collect()
+});
+
+pub fn lookup(name: &str) -> Option<&'static Entry> {
+    TABLE.get(name)
+}
+
+/// Whether a compiler built-in does nothing with its pointer arguments that bounds could concern.
+pub fn is_inert_builtin(name: &str) -> bool {
+    const INERT: &str = "va_start c23_va_start va_end va_copy expect expect_with_probability constant_p object_size \
+        dynamic_object_size prefetch assume classify_type";
+    name.strip_prefix("__builtin_").is_some_and(|name| INERT.split(' ').any(|inert| inert == name))
+}
+
+/// Reads what follows a line's names.
+fn entry(text: &'static str) -> Entry {
+    let mut depth = 1;
+    let close = text.find(|bracket| {
+        depth += i32::from(bracket == '(') - i32::from(bracket == ')');
+        depth == 0
+    });
+    match close {
+        Some(close) => {
+            Entry { result: port(&text[close + 1..]), parameters: text[..close].split(',').map(port).collect() }
+        }
+        None => Entry { result: port(text), parameters: Vec::new() },
+    }
+}
+
+fn port(text: &'static str) -> Port {
+    let (words, bounds) = text.split_at(text.find("byte_count(").or_else(|| text.find("count(")).unwrap_or(text.len()));
+    let mut port = Port { bounds: (!bounds.is_empty()).then(|| Bounds(bounds.to_owned())), ..Port::default() };
+    for word in words.split_whitespace() {
+        port.is_format |= word == "format";
+        match word {
+            "ptr" => port.levels.push(Checked::Ptr),
+            "array" => port.levels.push(Checked::Array),
+            "nt" | "format" => port.levels.push(Checked::NtArray),
+            "T" => port.is_generic = true,
+            name => port.name = name,
+        }
+    }
+    port
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::syntax::keyword::LIBRARY_GENERICS;
+
+    #[test]
+    fn the_masker_knows_every_generic_function() {
+        let mut generic: Vec<&str> =
+            TABLE.iter().filter(|(_, entry)| entry.is_generic()).map(|(name, _)| *name).collect();
+        let mut known = LIBRARY_GENERICS;
+        generic.sort_unstable();
+        known.sort_unstable();
+        assert_eq!(generic, known);
+    }
+
+    #[test]
+    fn every_name_in_a_bound_is_a_parameter_or_a_macro() {
+        for (function, entry) in TABLE.iter() {
+            for bounds in entry.parameters.iter().chain([&entry.result]).filter_map(|port| port.bounds.as_ref()) {
+                bounds.substitute(|name| {
+                    let is_known =
+                        name.starts_with(char::is_uppercase) || entry.parameters.iter().any(|port| port.name == name);
+                    assert!(is_known, "{function}: {name}");
+                    None
+                });
+            }
+        }
+    }
+}

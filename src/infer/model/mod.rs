@@ -1,0 +1,361 @@
+//! The program as inference sees it: an unknown for each pointer, and the constraints among them.
+
+mod shape;
+
+use std::ops::{Index, IndexMut};
+use std::rc::Rc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+pub use self::shape::{Function, HoleId, Level, Shape};
+use super::causes::{Demand, Reason};
+use crate::ir::{self, DeclId, DeclKind, Length, Origin, Program, Unit};
+use crate::syntax::bounds::Bounds;
+use crate::syntax::keyword::Checked;
+use crate::syntax::span::Place;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct PointerId(pub(super) u32);
+
+impl PointerId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct SlotId(pub(super) usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct UnitId(pub usize);
+
+/// Where a constraint comes from.
+#[derive(Clone, Copy)]
+pub struct Site<'p> {
+    pub place: Place,
+    /// The enclosing function or struct.
+    pub scope: &'p str,
+}
+
+#[derive(Default)]
+pub struct Pointer<'p> {
+    /// Its checked type is given, by the source or the library table, and nothing can make it wild.
+    pub pinned: Option<Checked>,
+    /// The least type that its origin allows, and a name for that origin.
+    pub floor: Option<(Checked, Site<'p>, String)>,
+    /// The greatest type that its uses allow.
+    pub ceiling: Option<(Demand, Place)>,
+    /// The type that says most about its origin, for a function that returns it.
+    pub hint: Option<Checked>,
+}
+
+/// Wildness spreads along it.
+#[derive(Clone, Copy)]
+pub struct KindEdge {
+    pub from: PointerId,
+    pub to: PointerId,
+    pub place: Place,
+    pub why: Why,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Why {
+    Assignment,
+    Argument,
+    Result,
+    Redeclaration,
+    /// From a function's interface to its inside, or back where no interface can be written.
+    Interface,
+    /// One token spells both.
+    SharedText,
+    /// The call needs a cast that cannot be written.
+    NoCast,
+}
+
+/// A root cause, at one of the pointers that it makes wild directly.
+pub struct Seed<'p> {
+    pub pointer: PointerId,
+    pub reason: Reason,
+    pub site: Site<'p>,
+}
+
+/// A declaration, as one, however many units read it.
+pub struct Slot<'p> {
+    pub decl: &'p ir::Decl,
+    pub unit: UnitId,
+    /// Its type in the function's own body; for a variable, the type that is declared.
+    pub inside: Shape<'p>,
+    /// Its type for callers; for a variable, its interface type if it has one.
+    pub outside: Shape<'p>,
+    /// The outermost level as the declaration will spell it. An interface type leaves this unchecked.
+    pub declared: Option<PointerId>,
+    pub interface: Interface,
+    pub bounds: Option<DeclaredBounds>,
+    /// The slot that stands for all the declarations of the same thing.
+    pub symbol: SlotId,
+    /// For a parameter or a result, the function that is declared with it. Pointers to functions have none.
+    pub function: Option<SlotId>,
+    /// Whether its function's address is taken, so that its type must match a pointer's.
+    pub is_indirect: bool,
+    /// The local variable or parameter that came into scope before it.
+    pub previous: Option<SlotId>,
+}
+
+/// An interface type that is there before conversion.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Interface {
+    None,
+    /// On this declaration or another of the same thing.
+    Written {
+        sees_inside: bool,
+    },
+    Library,
+}
+
+#[derive(Clone)]
+pub struct DeclaredBounds {
+    pub bounds: Bounds,
+    /// The names by which it knows its function's parameters.
+    pub parameters: Vec<String>,
+    pub is_guessed: bool,
+}
+
+/// The result of an expression.
+#[derive(Clone)]
+pub struct Value<'p> {
+    pub shape: Shape<'p>,
+    pub source: Source,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Source {
+    Null,
+    /// `&x` or an array. The compiler knows its bounds even if it is unchecked.
+    Object,
+    Literal,
+    /// The result of the call with this index.
+    Call(usize),
+    Other,
+}
+
+pub struct Call<'p> {
+    pub written: &'p ir::Call,
+    pub place: Place,
+    pub function: Rc<Function<'p>>,
+    pub arguments: Vec<Value<'p>>,
+    /// What each parameter expects, with holes for its type variables.
+    pub expected: Vec<Shape<'p>>,
+    /// Empty if the arguments disagree.
+    pub holes: Vec<HoleId>,
+    pub result: Shape<'p>,
+    /// Whether the result is the operand of a cast already.
+    pub is_cast: bool,
+    /// The innermost variable in scope.
+    pub scope: Option<SlotId>,
+}
+
+pub struct Model<'p> {
+    pub program: &'p Program,
+    pub pointers: Vec<Pointer<'p>>,
+    pub slots: Vec<Slot<'p>>,
+    pub kind_edges: Vec<KindEdge>,
+    /// The first's type is at most the second's.
+    pub type_edges: Vec<(PointerId, PointerId, Site<'p>)>,
+    pub seeds: Vec<Seed<'p>>,
+    pub calls: Vec<Call<'p>>,
+    /// The types written in casts and compound literals.
+    pub type_names: Vec<Shape<'p>>,
+    /// Each `_Assume_bounds_cast` in the source.
+    pub assumptions: FxHashSet<Place>,
+    pub(super) holes: Vec<Option<Shape<'p>>>,
+    pub(super) slot_ids: Vec<Vec<Option<SlotId>>>,
+    /// The declarations of each symbol that has several.
+    pub(super) declarations: FxHashMap<SlotId, Vec<SlotId>>,
+}
+
+impl<'p> Index<SlotId> for Model<'p> {
+    type Output = Slot<'p>;
+
+    fn index(&self, id: SlotId) -> &Slot<'p> {
+        &self.slots[id.0]
+    }
+}
+
+impl IndexMut<SlotId> for Model<'_> {
+    fn index_mut(&mut self, id: SlotId) -> &mut Self::Output {
+        &mut self.slots[id.0]
+    }
+}
+
+impl<'p> Model<'p> {
+    pub fn new(program: &'p Program) -> Model<'p> {
+        Model {
+            program,
+            pointers: Vec::new(),
+            slots: Vec::new(),
+            kind_edges: Vec::new(),
+            type_edges: Vec::new(),
+            seeds: Vec::new(),
+            calls: Vec::new(),
+            type_names: Vec::new(),
+            assumptions: FxHashSet::default(),
+            holes: Vec::new(),
+            slot_ids: program.units.iter().map(|unit| vec![None; unit.decls.len()]).collect(),
+            declarations: FxHashMap::default(),
+        }
+    }
+
+    pub fn unit(&self, id: UnitId) -> &'p Unit {
+        &self.program.units[id.0]
+    }
+
+    pub fn units(&self) -> impl Iterator<Item = (UnitId, &'p Unit)> + use<'p> {
+        self.program.units.iter().enumerate().map(|(index, unit)| (UnitId(index), unit))
+    }
+
+    pub fn slot_ids(&self) -> impl Iterator<Item = SlotId> + use<> {
+        (0..self.slots.len()).map(SlotId)
+    }
+
+    pub fn slot_of(&self, unit: UnitId, decl: DeclId) -> Option<SlotId> {
+        self.slot_ids[unit.0][decl.0 as usize]
+    }
+
+    /// Every declaration of the same thing as `slot`.
+    pub fn declarations(&self, slot: SlotId) -> &[SlotId] {
+        let symbol = &self[slot].symbol;
+        self.declarations.get(symbol).map_or(std::slice::from_ref(symbol), Vec::as_slice)
+    }
+
+    /// The variables in scope, innermost first.
+    pub fn in_scope(&self, innermost: Option<SlotId>) -> impl Iterator<Item = SlotId> {
+        std::iter::successors(innermost, |&slot| self[slot].previous)
+    }
+
+    /// The parameters beside a parameter or a result.
+    pub fn parameters_beside(&self, port: SlotId) -> &[SlotId] {
+        self[port]
+            .function
+            .and_then(|function| self[function].inside.function())
+            .map_or(&[], |function| &function.parameters)
+    }
+
+    pub fn is_own(&self, decl: &ir::Decl) -> bool {
+        decl.origin == Origin::Source && self.program.owns(decl.place.file)
+    }
+
+    pub fn is_pinned(&self, pointer: PointerId) -> bool {
+        self.pointers[pointer.index()].pinned.is_some()
+    }
+
+    pub(super) fn new_hole(&mut self) -> HoleId {
+        self.holes.push(None);
+        HoleId(self.holes.len() - 1)
+    }
+
+    pub(super) fn fill(&mut self, hole: HoleId, shape: Shape<'p>) {
+        self.holes[hole.0] = Some(shape);
+    }
+
+    /// What a hole has been filled with, or else the shape itself.
+    pub fn filled<'s>(&'s self, shape: &'s Shape<'p>) -> &'s Shape<'p> {
+        match shape {
+            Shape::Hole(hole) => self.holes[hole.0].as_ref().map_or(shape, |inner| self.filled(inner)),
+            _ => shape,
+        }
+    }
+
+    pub fn size_of(&self, shape: &Shape<'p>) -> Option<u64> {
+        match self.filled(shape).unaliased() {
+            Shape::Base(base, _) => base.size,
+            Shape::Level(level) => match level.length() {
+                None => Some(self.program.units.first()?.pointer_size),
+                Some(Length::Fixed(length)) => length.checked_mul(self.size_of(&level.inner)?),
+                Some(_) => None,
+            },
+            _ => None,
+        }
+    }
+
+    /// The text of every base type that spelling a shape takes. An unnamed struct has none.
+    pub fn base_texts(&self, shape: &Shape<'p>) -> Vec<Option<&'p str>> {
+        match self.filled(shape) {
+            Shape::Base(base, _) => vec![base.text.as_deref()],
+            Shape::Variable(_, text) | Shape::Alias(text, _) => vec![Some(text)],
+            Shape::Level(level) if level.length() == Some(Length::Variable) => vec![None],
+            Shape::Level(level) => self.base_texts(&level.inner),
+            Shape::Function(function) => {
+                function.ports().flat_map(|port| self.base_texts(&self[port].inside)).collect()
+            }
+            Shape::Scalar | Shape::Hole(_) => vec![None],
+        }
+    }
+
+    /// Whether a type's text means the same among these variables, none of which hides a typedef in it.
+    pub fn is_unshadowed(&self, text: &str, innermost: Option<SlotId>) -> bool {
+        let words: Vec<&str> = crate::syntax::token::Lexer::new(text, 0).map(|token| token.text).collect();
+        let is_tag = |at: usize| at > 0 && matches!(words[at - 1], "struct" | "union" | "enum");
+        !self
+            .in_scope(innermost)
+            .any(|slot| (0..words.len()).any(|at| words[at] == self[slot].decl.name && !is_tag(at)))
+    }
+
+    /// The declarations whose pointers are counted: one for each variable, field and function of the project.
+    pub fn counted(&self) -> Vec<SlotId> {
+        let is_counted = |slot: &SlotId| {
+            let decl = self[*slot].decl;
+            let is_best = || {
+                let own = self.declarations(*slot).iter().filter(|&&other| self.is_own(self[other].decl));
+                own.min_by_key(|&&other| !self[other].decl.is_definition()) == Some(slot)
+            };
+            !matches!(decl.kind, DeclKind::Parameter | DeclKind::Result | DeclKind::Typedef { .. })
+                && self.is_own(decl)
+                && is_best()
+        };
+        // A header can give one declaration different types in different units.
+        let identity = |slot: &SlotId| (self[*slot].decl.place, &self[*slot].decl.name, &self[*slot].decl.scope);
+        let mut first_unit = FxHashMap::default();
+        let is_first =
+            |slot: &SlotId| *first_unit.entry(identity(slot)).or_insert(self[*slot].unit) == self[*slot].unit;
+        self.slot_ids().filter(is_counted).filter(is_first).collect()
+    }
+
+    /// A counted slot, then the parameters and results in its type, at any depth.
+    pub fn with_ports(&self, slot: SlotId) -> Vec<SlotId> {
+        let ports = self[slot].inside.function().into_iter().flat_map(|function| function.ports());
+        std::iter::once(slot).chain(ports.flat_map(|port| self.with_ports(port))).collect()
+    }
+}
+
+impl Slot<'_> {
+    /// For each level, the unknown that says whether it counts as checked.
+    pub fn counted_levels(&self) -> Vec<PointerId> {
+        match self.interface {
+            Interface::Written { sees_inside: false } | Interface::Library => {
+                self.outside.levels().map(|level| level.id).collect()
+            }
+            _ => self.declared.into_iter().chain(self.inside.levels().skip(1).map(|level| level.id)).collect(),
+        }
+    }
+
+    pub fn is_port(&self) -> bool {
+        matches!(self.decl.kind, DeclKind::Parameter | DeclKind::Result)
+    }
+}
+
+impl DeclaredBounds {
+    /// The positions of the parameters that it names.
+    pub fn mentioned(&self) -> Vec<usize> {
+        let mut positions = Vec::new();
+        self.restate(|position| {
+            positions.push(position);
+            None
+        });
+        positions
+    }
+
+    /// The bounds with each parameter replaced, by position, where `text_of` has a text for it.
+    pub fn restate(&self, mut text_of: impl FnMut(usize) -> Option<String>) -> Bounds {
+        self.bounds.substitute(|name| text_of(self.parameters.iter().position(|parameter| parameter == name)?))
+    }
+}

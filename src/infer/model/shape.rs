@@ -1,0 +1,113 @@
+//! Types with an unknown at each pointer level.
+
+use std::rc::Rc;
+
+use super::{PointerId, SlotId, UnitId};
+use crate::ir::{self, Class, Length};
+
+#[derive(Clone)]
+pub enum Shape<'p> {
+    /// A value whose type does not matter, such as the result of arithmetic.
+    Scalar,
+    Base(&'p ir::Base, UnitId),
+    /// A type variable of a generic function: its name, and its text with qualifiers.
+    Variable(&'p str, &'p str),
+    /// A type variable at one call, which the arguments and the use of the result fill in.
+    Hole(HoleId),
+    /// All uses of a typedef share its unknowns.
+    Alias(&'p str, Rc<Shape<'p>>),
+    Level(Rc<Level<'p>>),
+    Function(Rc<Function<'p>>),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct HoleId(pub(super) usize);
+
+pub struct Level<'p> {
+    pub id: PointerId,
+    /// `None` for a pointer that an expression makes, as `&x` does.
+    pub written: Option<&'p ir::Level>,
+    pub inner: Shape<'p>,
+}
+
+pub struct Function<'p> {
+    pub signature: &'p ir::Signature,
+    pub result: SlotId,
+    pub parameters: Vec<SlotId>,
+    pub type_variables: Vec<&'p str>,
+    /// The quantifier of another declaration, which this one lacks.
+    pub inherited_quantifier: Option<&'p ir::Quantifier>,
+    /// Which parameter is a `printf` format.
+    pub format: Option<usize>,
+}
+
+impl Function<'_> {
+    /// The result, then the parameters.
+    pub fn ports(&self) -> impl Iterator<Item = SlotId> + Clone {
+        std::iter::once(self.result).chain(self.parameters.iter().copied())
+    }
+}
+
+impl<'p> Level<'p> {
+    /// `None` for a pointer.
+    pub fn length(&self) -> Option<Length> {
+        self.written?.length()
+    }
+}
+
+impl<'p> Shape<'p> {
+    pub fn pointer(id: PointerId, written: Option<&'p ir::Level>, inner: Shape<'p>) -> Shape<'p> {
+        Shape::Level(Rc::new(Level { id, written, inner }))
+    }
+
+    pub fn unaliased(&self) -> &Shape<'p> {
+        match self {
+            Shape::Alias(_, target) => target.unaliased(),
+            _ => self,
+        }
+    }
+
+    pub fn level(&self) -> Option<&Level<'p>> {
+        if let Shape::Level(level) = self.unaliased() { Some(level) } else { None }
+    }
+
+    /// From the outermost, as far as a function type.
+    pub fn levels(&self) -> impl Iterator<Item = &Level<'p>> {
+        std::iter::successors(self.level(), |level| level.inner.level())
+    }
+
+    /// What lies under all the levels.
+    pub fn core(&self) -> &Shape<'p> {
+        self.levels().last().map_or(self, |level| &level.inner).unaliased()
+    }
+
+    /// The function that it is, or that its levels lead to.
+    pub fn function(&self) -> Option<&Rc<Function<'p>>> {
+        if let Shape::Function(function) = self.core() { Some(function) } else { None }
+    }
+
+    pub fn class(&self) -> Option<Class> {
+        if let Shape::Base(base, _) = self.unaliased() { Some(base.class) } else { None }
+    }
+
+    pub fn is_void(&self) -> bool {
+        self.class() == Some(Class::Void)
+    }
+
+    /// The plain C type, roughly, for a message.
+    pub fn describe(&self) -> String {
+        match self {
+            Shape::Base(base, _) => {
+                base.text.as_deref().unwrap_or("struct").split_whitespace().collect::<Vec<_>>().join(" ")
+            }
+            Shape::Variable(_, text) | Shape::Alias(text, _) => (*text).to_owned(),
+            Shape::Level(level) => {
+                let inner = level.inner.describe();
+                let gap = if inner.ends_with('*') { "" } else { " " };
+                format!("{inner}{gap}*")
+            }
+            Shape::Function(_) => "function".to_owned(),
+            Shape::Scalar | Shape::Hole(_) => "void".to_owned(),
+        }
+    }
+}

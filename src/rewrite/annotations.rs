@@ -1,0 +1,66 @@
+//! Writes the interface types and bounds that follow a declarator.
+
+use super::spell::qualifiers;
+use super::{Edits, Rewriter};
+use crate::infer::model::{Interface, Shape, SlotId};
+use crate::ir::Length;
+use crate::syntax::edit::Edit;
+
+impl Rewriter<'_, '_> {
+    /// What a declaration has after its declarator once converted, from the space before the colon.
+    pub(super) fn whole_annotation(&self, slot: SlotId) -> Option<String> {
+        let itype = self.itype(slot);
+        let has_length = matches!(self.model[slot].inside.level()?.length(), Some(Length::Fixed(_)));
+        let bounds = self
+            .solution
+            .bounds_of(slot)
+            .filter(|_| itype.is_some() || !has_length || self.model[slot].bounds.is_some());
+        let siblings = self.model.parameters_beside(slot);
+        let own_name = |position: usize| {
+            Some(self.model[*siblings.get(position)?].decl.name.clone()).filter(|name| !name.is_empty())
+        };
+        let clauses: Vec<String> = itype.into_iter().chain(bounds.map(|bounds| bounds.restate(own_name).0)).collect();
+        (!clauses.is_empty()).then(|| format!(" : {}", clauses.join(" ")))
+    }
+
+    fn itype(&self, slot: SlotId) -> Option<String> {
+        let level = self.model[slot].outside.level().filter(|_| self.solution.has_interface(slot))?;
+        let is_const = matches!(self.model[slot].inside, Shape::Alias(text, _) if text.split_whitespace().any(|word| word == "const"));
+        let qualifiers = if is_const { "const" } else { qualifiers(level) };
+        let pointer = self.spell_pointer(level, self.solution.checked(level.id))?;
+        Some(format!("itype({})", format!("{qualifiers} {pointer}").trim_start()))
+    }
+
+    /// `ends_in_parameters` says whether the declarator still does after its pointers are rewritten.
+    pub(super) fn annotate(&self, slot: SlotId, ends_in_parameters: bool, edits: &mut Edits) {
+        let decl = self.model[slot].decl;
+        let is_open = decl.annotation.is_empty() && self.model[slot].interface != Interface::Library;
+        let Some((place, mut annotation)) = decl.layout.annotation.zip(self.whole_annotation(slot)).filter(|_| is_open)
+        else {
+            return;
+        };
+        if let Some(start) = decl.layout.enclose_from.filter(|_| ends_in_parameters) {
+            edits.push((place.file, Edit::insert(start, "(")));
+            annotation.insert(0, ')');
+        }
+        edits.push((place.file, Edit::insert(place.offset, annotation)));
+    }
+
+    /// Names the parameters of a prototype that the bounds of `slot` mention.
+    pub(super) fn name_parameters(&self, slot: SlotId, edits: &mut Edits) {
+        let Some(bounds) = self.solution.bounds_of(slot).filter(|_| self.model[slot].interface != Interface::Library)
+        else {
+            return;
+        };
+        for position in bounds.mentioned() {
+            let place = self
+                .model
+                .parameters_beside(slot)
+                .get(position)
+                .and_then(|&parameter| self.model[parameter].decl.layout.name);
+            let edit = place
+                .map(|place| (place.file, Edit::insert(place.offset, format!(" {}", bounds.parameters[position]))));
+            edits.extend(edit.filter(|edit| !edits.contains(edit)));
+        }
+    }
+}

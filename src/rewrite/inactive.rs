@@ -1,0 +1,100 @@
+//! Finds code that `#if` keeps from the analysis but that mentions something whose type changed.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::infer::model::{Model, SlotId};
+use crate::ir::DeclKind;
+use crate::syntax::span::{ByteSpan, FileId, Place};
+use crate::syntax::token::{self, Lexemes};
+
+/// The first mention of a name in one inactive stretch.
+pub struct InactiveUse {
+    pub place: Place,
+    pub name: String,
+}
+
+pub fn find(model: &Model, changed: &FxHashSet<SlotId>) -> Vec<InactiveUse> {
+    let mut skipped_by_unit: FxHashMap<FileId, Vec<Vec<ByteSpan>>> = FxHashMap::default();
+    for (_, unit) in model.units() {
+        for file in unit.files.iter().filter(|file| model.program.owns(file.id)) {
+            let skipped = unit.inactive.iter().filter(|span| span.file == file.id).map(|span| span.bytes).collect();
+            let known = skipped_by_unit.entry(file.id).or_default();
+            known.extend(Some(skipped).filter(|skipped| !known.contains(skipped)));
+        }
+    }
+    let names = Names::of(model, changed);
+    let mut uses = Vec::new();
+    for (file, skipped) in
+        skipped_by_unit.into_iter().filter(|(_, skipped)| skipped.iter().all(|spans| !spans.is_empty()))
+    {
+        let text = token::readable(model.program.text(file));
+        let code = token::lex_file(&text).code;
+        for stretch in &skipped[0] {
+            let mut seen = FxHashSet::default();
+            let first = code.partition_point(|token| token.span.start < stretch.start);
+            for at in (first..code.len()).take_while(|&at| stretch.contains(code[at].span.start)) {
+                let (name, place) = (code[at].text, Place { file, offset: code[at].span.start });
+                let is_inactive = || skipped.iter().all(|spans| spans.iter().any(|span| span.contains(place.offset)));
+                if names.has_changed(name, matches!(code.text_before(at), "." | "->"), place)
+                    && is_inactive()
+                    && seen.insert(name)
+                {
+                    uses.push(InactiveUse { place, name: name.to_owned() });
+                }
+            }
+        }
+    }
+    uses
+}
+
+#[derive(Default)]
+struct Names<'p> {
+    fields: FxHashSet<&'p str>,
+    /// Each with the stretches in which it is visible, or `None` for everywhere.
+    others: FxHashMap<&'p str, Vec<Option<(FileId, ByteSpan)>>>,
+}
+
+impl<'p> Names<'p> {
+    fn of(model: &Model<'p>, changed: &FxHashSet<SlotId>) -> Names<'p> {
+        let functions = model
+            .slots
+            .iter()
+            .filter_map(|slot| Some(((slot.decl.place.file, &slot.decl.name), slot.decl.body.as_ref()?.end)));
+        let ends: FxHashMap<_, _> = functions.collect();
+        let parameters = changed
+            .iter()
+            .filter(|&&slot| model[slot].decl.body.is_some())
+            .flat_map(|&slot| model[slot].inside.function())
+            .flat_map(|function| &function.parameters);
+        let mut names = Names::default();
+        for decl in changed
+            .iter()
+            .chain(parameters.filter(|&&parameter| model[parameter].inside.level().is_some()))
+            .map(|&slot| model[slot].decl)
+        {
+            let stretch = match decl.kind {
+                DeclKind::Field { .. } => {
+                    names.fields.insert(&decl.name);
+                    continue;
+                }
+                DeclKind::Local { .. } | DeclKind::Parameter => ends
+                    .get(&(decl.place.file, &decl.scope))
+                    .map(|&end| (decl.place.file, ByteSpan::new(decl.place.offset, end))),
+                _ => None,
+            };
+            names.others.entry(&decl.name).or_default().push(stretch);
+        }
+        names
+    }
+
+    fn has_changed(&self, name: &str, is_member: bool, place: Place) -> bool {
+        let is_visible = |stretch: &Option<(FileId, ByteSpan)>| {
+            stretch.is_none_or(|(file, span)| file == place.file && span.contains(place.offset))
+        };
+        if is_member {
+            self.fields.contains(name)
+        } else {
+            self.others.get(name).is_some_and(|stretches| stretches.iter().any(is_visible))
+        }
+    }
+}

@@ -1,0 +1,202 @@
+//! Rewrites the pointers and arrays of one declarator.
+//!
+//! A checked pointer opens with `_Ptr<` before the type and closes where its `*` was. What follows
+//! the name but describes the pointee, as `(int)` does in `void (*f)(int)`, moves inside.
+
+use super::{Edits, Rewriter};
+use crate::error::Result;
+use crate::infer::model::{Function, Level, Shape, SlotId};
+use crate::ir::{Form, OldStyleLayout, ParameterList, StarLayout};
+use crate::syntax::edit::{self, Edit};
+use crate::syntax::keyword::Checked;
+use crate::syntax::span::{ByteSpan, Place};
+use crate::syntax::token::is_word_byte;
+
+#[derive(Default)]
+pub struct Rewrite {
+    pub edits: Edits,
+    /// The text that opens checked pointers, kept apart because splitting a declaration moves it.
+    pub openings: Vec<(Place, Vec<u8>)>,
+    /// Where the last tail that was moved began.
+    moved_from: Option<Place>,
+}
+
+impl Rewrite {
+    pub fn is_empty(&self) -> bool {
+        self.edits.is_empty() && self.openings.is_empty()
+    }
+
+    pub fn finish(self) -> Edits {
+        let openings = self.openings.into_iter().map(|(place, text)| (place.file, Edit::insert(place.offset, text)));
+        openings.chain(self.edits).collect()
+    }
+}
+
+impl<'p> Rewriter<'_, 'p> {
+    /// All of a declaration but its initializer.
+    pub(super) fn declarator(&self, slot: SlotId) -> Result<Rewrite> {
+        let mut rewrite = Rewrite::default();
+        self.levels(&self.model[slot].inside, Some(slot), None, &mut rewrite)?;
+        self.annotate(slot, rewrite.moved_from.is_none(), &mut rewrite.edits);
+        Ok(rewrite)
+    }
+
+    pub(super) fn type_name(&self, shape: &Shape<'p>) -> Result<Edits> {
+        let mut rewrite = Rewrite::default();
+        self.levels(shape, None, None, &mut rewrite)?;
+        Ok(rewrite.finish())
+    }
+
+    /// Works from the base type outward. `next_star` is where the next level's `*` is, if that will close too.
+    fn levels(
+        &self,
+        shape: &Shape<'p>,
+        owner: Option<SlotId>,
+        next_star: Option<u32>,
+        rewrite: &mut Rewrite,
+    ) -> Result<()> {
+        match shape {
+            Shape::Level(level) => {
+                let checked = self.declared_type(level, owner).filter(|_| !self.model.is_pinned(level.id));
+                match level.written.map(|written| &written.form).zip(checked) {
+                    Some((Form::Pointer { star: Ok(star), .. }, checked)) => {
+                        self.levels(&level.inner, None, Some(star.token.span.bytes.start), rewrite)?;
+                        return self.pointer_level(level, star, checked, next_star, rewrite);
+                    }
+                    Some((Form::Array { open: Ok(open), .. }, checked)) => {
+                        let Place { file, offset } = open.span.start();
+                        let is_spaced = matches!(self.model.program.text(file)[offset as usize - 1], b' ' | b'\t');
+                        rewrite.edits.push((
+                            file,
+                            Edit::insert(offset, [if is_spaced { "" } else { " " }, checked.array_keyword()].concat()),
+                        ));
+                    }
+                    _ => {}
+                }
+                self.levels(&level.inner, None, None, rewrite)
+            }
+            Shape::Function(function) => {
+                self.parameter_list(function, &mut rewrite.edits)?;
+                self.annotate(function.result, false, &mut rewrite.edits);
+                self.levels(&self.model[function.result].inside, Some(function.result), None, rewrite)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn pointer_level(
+        &self,
+        level: &Level<'p>,
+        star: &StarLayout,
+        checked: Checked,
+        next_star: Option<u32>,
+        rewrite: &mut Rewrite,
+    ) -> Result<()> {
+        let file = star.token.span.file;
+        let text = self.model.program.text(file);
+        rewrite.edits.extend(star.parentheses.iter().map(|&parenthesis| (file, Edit::delete(parenthesis))));
+
+        let mut closing = Vec::new();
+        if let Some(mut tail) = star.tail {
+            if let Some(moved) = rewrite.moved_from.filter(|moved| moved.file == file && tail.contains(moved.offset)) {
+                tail.end = moved.offset;
+            }
+            let is_inside = |span: ByteSpan| tail.start <= span.start && span.end <= tail.end && span.end > tail.start;
+            let inner = rewrite
+                .edits
+                .extract_if(.., |(edited, edit)| *edited == file && is_inside(edit.span))
+                .map(|(_, edit)| edit);
+            closing = self.apply(file, tail, inner.collect())?.trim_ascii_start().to_vec();
+            rewrite.edits.push((file, Edit::delete(tail)));
+            rewrite.moved_from = Some(Place { file, offset: tail.start });
+        }
+        closing.push(b'>');
+        let end = star.qualifiers.unwrap_or(star.token.span.bytes).end;
+        let next = edit::with_blanks_after(text, ByteSpan::at(end)).end;
+        if next_star != Some(next)
+            && text.get(end as usize).is_some_and(|&byte| is_word_byte(byte) || matches!(byte, b'*' | b'('))
+        {
+            closing.push(b' ');
+        }
+        let mut replaced = edit::with_blanks_before(text, star.token.span.bytes);
+        replaced.start = replaced.start.max(star.opening);
+        rewrite.edits.push((file, Edit::replace(replaced, closing)));
+
+        let mut opening = Vec::new();
+        if let Some(qualifiers) = star.qualifiers.filter(|_| !super::spell::qualifiers(level).is_empty()) {
+            opening.extend([self.source(file, qualifiers), b" "].concat());
+            rewrite.edits.push((file, Edit::delete(edit::with_blanks_before(text, qualifiers))));
+        }
+        opening.extend(checked.pointer_keyword().bytes().chain([b'<']));
+        self.open(star, opening, rewrite);
+        Ok(())
+    }
+
+    /// Puts an opening before those of the levels inside it, and the type's strays before them all.
+    fn open(&self, star: &StarLayout, opening: Vec<u8>, rewrite: &mut Rewrite) {
+        let file = star.token.span.file;
+        let place = Place { file, offset: star.opening };
+        let strays: Vec<u8> = star.strays.iter().flat_map(|&stray| [self.source(file, stray), b" "].concat()).collect();
+        match rewrite.openings.iter_mut().find(|(known, _)| *known == place) {
+            Some((_, inner)) => drop(inner.splice(strays.len()..strays.len(), opening)),
+            None => {
+                let text = self.model.program.text(file);
+                rewrite.edits.extend(
+                    star.strays.iter().map(|&stray| (file, Edit::delete(edit::with_blanks_before(text, stray)))),
+                );
+                rewrite.openings.push((place, [strays, opening].concat()));
+            }
+        }
+    }
+
+    fn parameter_list(&self, function: &Function<'p>, edits: &mut Edits) -> Result<()> {
+        let mut own = Edits::new();
+        function.ports().for_each(|port| self.name_parameters(port, &mut own));
+        for &parameter in &function.parameters {
+            own.extend(self.declarator(parameter)?.finish());
+        }
+        // Checked C allows a checked result only with a prototype.
+        let result = &self.model[function.result];
+        let has_checked_result =
+            result.inside.levels().chain(result.outside.level()).any(|level| !self.solution.kinds.is_wild(level.id));
+        let has_checked_typedef = || {
+            function
+                .parameters
+                .iter()
+                .any(|&port| self.model[port].inside.levels().any(|level| !self.solution.kinds.is_wild(level.id)))
+        };
+        match &function.signature.list {
+            ParameterList::Empty(Some(place)) if has_checked_result => {
+                edits.push((place.file, Edit::insert(place.offset, "void")))
+            }
+            ParameterList::OldStyle(Some(layout)) if has_checked_result || !own.is_empty() || has_checked_typedef() => {
+                edits.extend(self.prototype(function, layout));
+            }
+            _ => edits.extend(own),
+        }
+        Ok(())
+    }
+
+    /// Moves the parameter declarations of a K&R definition into its parentheses.
+    fn prototype(&self, function: &Function<'p>, layout: &OldStyleLayout) -> Edits {
+        let text = self.model.program.text(layout.file);
+        let spelled = function.parameters.iter().zip(&layout.names).map(|(&parameter, &name)| {
+            Some(Edit::replace(name, self.spell_parameter(parameter, &String::from_utf8_lossy(&text[name.range()]))?))
+        });
+        let Some(spelled) = spelled.collect::<Option<Vec<Edit>>>() else { return Edits::new() };
+        let removed = layout.declarations.iter().map(|&declaration| Edit::delete(whole_lines(text, declaration)));
+        spelled.into_iter().chain(removed).map(|edit| (layout.file, edit)).collect()
+    }
+}
+
+/// A span with the blanks before it, and with its line end if nothing else is on its line.
+fn whole_lines(text: &[u8], span: ByteSpan) -> ByteSpan {
+    let start =
+        text[..span.start as usize].iter().rposition(|byte| !matches!(byte, b' ' | b'\t')).map_or(0, |last| last + 1);
+    let end = edit::with_blanks_after(text, span).end as usize;
+    let line_end = [&b"\r\n"[..], b"\n"].into_iter().find(|line_end| text[end..].starts_with(line_end));
+    match line_end.filter(|_| text[..start].ends_with(b"\n")) {
+        Some(line_end) => ByteSpan::new(start as u32, (end + line_end.len()) as u32),
+        None => edit::with_blanks_before(text, span),
+    }
+}

@@ -1,0 +1,77 @@
+//! Turns a solution into new text for the project's files.
+//!
+//! Only the tokens that make a type are edited. Comments, macros, attributes, `#if` lines, encoding
+//! and line ends stay byte for byte.
+
+mod annotations;
+mod calls;
+mod declarations;
+mod inactive;
+mod initializers;
+mod levels;
+mod spell;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+pub use self::inactive::InactiveUse;
+use crate::error::{Error, Result};
+use crate::infer::Solution;
+use crate::infer::model::{Model, SlotId};
+use crate::syntax::edit::{self, Edit, Overlap};
+use crate::syntax::span::{ByteSpan, FileId, LineIndex};
+
+pub struct Rewritten {
+    /// The files that changed.
+    pub files: FxHashMap<FileId, Vec<u8>>,
+    pub inactive_uses: Vec<InactiveUse>,
+}
+
+pub fn rewrite(solution: &Solution) -> Result<Rewritten> {
+    let program = solution.model.program;
+    let mut rewriter =
+        Rewriter { solution, model: &solution.model, new_tags: FxHashMap::default(), changed: FxHashSet::default() };
+    let mut edits = rewriter.declarations()?;
+    for shape in &solution.model.type_names {
+        edits.extend(rewriter.type_name(shape)?);
+    }
+    edits.extend(rewriter.initializers());
+    // The expansions of a macro, and the units that read a header, each ask for the same edits.
+    let mut seen = FxHashSet::default();
+    edits.retain(|edit| seen.insert(edit.clone()));
+    edits.extend(rewriter.calls());
+
+    let mut by_file: FxHashMap<FileId, Vec<Edit>> = FxHashMap::default();
+    for (file, edit) in edits.into_iter().filter(|(file, _)| program.owns(*file)) {
+        by_file.entry(file).or_default().push(edit);
+    }
+    let whole = |file: FileId| ByteSpan::new(0, program.text(file).len() as u32);
+    let files = by_file.into_iter().map(|(file, edits)| Ok((file, rewriter.apply(file, whole(file), edits)?)));
+    let mut files = files.collect::<Result<FxHashMap<_, _>>>()?;
+    files.retain(|file, text| text != program.text(*file));
+    Ok(Rewritten { files, inactive_uses: inactive::find(&solution.model, &rewriter.changed) })
+}
+
+type Edits = Vec<(FileId, Edit)>;
+
+struct Rewriter<'r, 'p> {
+    solution: &'r Solution<'p>,
+    model: &'r Model<'p>,
+    /// For each unnamed struct that had to be given a tag, by its identity: `struct` and the tag.
+    new_tags: FxHashMap<&'p str, String>,
+    /// The declarations whose type changed.
+    changed: FxHashSet<SlotId>,
+}
+
+impl Rewriter<'_, '_> {
+    fn source(&self, file: FileId, span: ByteSpan) -> &[u8] {
+        &self.model.program.text(file)[span.range()]
+    }
+
+    fn apply(&self, file: FileId, within: ByteSpan, edits: Vec<Edit>) -> Result<Vec<u8>> {
+        let source = &self.model.program.sources[&file];
+        edit::apply(&source.text, within, edits).map_err(|Overlap(offset)| {
+            let (line, _) = LineIndex::new(&source.text).line_and_column(offset);
+            Error::internal(format!("two edits clash at {}:{line}", source.path.display()))
+        })
+    }
+}

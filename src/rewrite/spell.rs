@@ -1,0 +1,131 @@
+//! Writes types out, for interface types, casts and type arguments.
+//!
+//! Base types and array lengths keep the text that their declaration has, macros included.
+
+use super::Rewriter;
+use crate::infer::model::{Function, Level, Shape, SlotId};
+use crate::ir::Form;
+use crate::syntax::keyword::Checked;
+
+/// A declaration in its two halves.
+struct Spelling {
+    specifiers: String,
+    declarator: String,
+    ends_in_parameters: bool,
+}
+
+impl Spelling {
+    fn text(&self) -> String {
+        spaced(&self.specifiers, self.declarator.trim())
+    }
+}
+
+fn spaced(left: &str, right: &str) -> String {
+    if left.is_empty() || right.is_empty() { format!("{left}{right}") } else { format!("{left} {right}") }
+}
+
+pub fn qualifiers<'l>(level: &Level<'l>) -> &'l str {
+    match level.written.map(|written| &written.form) {
+        Some(Form::Pointer { qualifiers, .. }) => qualifiers,
+        _ => "",
+    }
+}
+
+impl<'p> Rewriter<'_, 'p> {
+    /// `None` for a type with no name, here and below.
+    pub(super) fn spell(&self, shape: &Shape<'p>) -> Option<String> {
+        Some(self.around(shape, String::new(), None)?.text())
+    }
+
+    /// A pointer of the given type, or an unchecked one, to what `level` points to.
+    pub(super) fn spell_pointer(&self, level: &Level<'p>, checked: Option<Checked>) -> Option<String> {
+        Some(self.pointer(level, checked, "", String::new())?.text())
+    }
+
+    /// A whole parameter as it is after conversion.
+    pub(super) fn spell_parameter(&self, slot: SlotId, name: &str) -> Option<String> {
+        let mut spelling = self.around(&self.model[slot].inside, name.to_owned(), Some(slot))?;
+        let annotation = self.whole_annotation(slot);
+        if annotation.is_some() && spelling.ends_in_parameters {
+            spelling.declarator = format!("({})", spelling.declarator);
+        }
+        Some(spelling.text() + &annotation.unwrap_or_default())
+    }
+
+    /// `owner` is the parameter or result whose whole type this is.
+    fn around(&self, shape: &Shape<'p>, declarator: String, owner: Option<SlotId>) -> Option<Spelling> {
+        let specified = |text: &str, declarator| {
+            Some(Spelling { specifiers: text.to_owned(), declarator, ends_in_parameters: false })
+        };
+        match self.model.filled(shape) {
+            Shape::Base(base, _) => specified(
+                base.text.as_deref().or_else(|| Some(self.new_tags.get(base.identity.as_str())?))?,
+                declarator,
+            ),
+            Shape::Variable(_, text) | Shape::Alias(text, _) => specified(text, declarator),
+            Shape::Level(level) => {
+                let checked = self.declared_type(level, owner);
+                match level.written.map(|written| &written.form) {
+                    Some(Form::Array { brackets, .. }) => {
+                        let marker = checked.map_or("", Checked::array_keyword);
+                        self.around(&level.inner, spaced(&declarator, marker) + brackets, None)
+                    }
+                    _ => self.pointer(level, checked, qualifiers(level), declarator),
+                }
+            }
+            Shape::Function(function) => {
+                let result = function.result;
+                let declarator = format!(
+                    "{declarator}({}){}",
+                    self.parameters(function)?,
+                    self.whole_annotation(result).unwrap_or_default()
+                );
+                let spelling = self.around(&self.model[result].inside, declarator.clone(), Some(result))?;
+                Some(Spelling {
+                    ends_in_parameters: spelling.ends_in_parameters || spelling.declarator.ends_with(&declarator),
+                    ..spelling
+                })
+            }
+            Shape::Scalar | Shape::Hole(_) => None,
+        }
+    }
+
+    fn pointer(
+        &self,
+        level: &Level<'p>,
+        checked: Option<Checked>,
+        qualifiers: &str,
+        declarator: String,
+    ) -> Option<Spelling> {
+        if let Some(checked) = checked {
+            let specifiers =
+                spaced(qualifiers, &format!("{}<{}>", checked.pointer_keyword(), self.spell(&level.inner)?));
+            return Some(Spelling { specifiers, declarator, ends_in_parameters: false });
+        }
+        let declarator = format!("*{}", spaced(qualifiers, &declarator));
+        let binds_tighter = match self.model.filled(&level.inner) {
+            Shape::Level(inner) => inner.length().is_some(),
+            inner => matches!(inner, Shape::Function(_)),
+        };
+        self.around(&level.inner, if binds_tighter { format!("({declarator})") } else { declarator }, None)
+    }
+
+    fn parameters(&self, function: &Function<'p>) -> Option<String> {
+        let has_bounds = function.ports().any(|port| self.solution.bounds_of(port).is_some());
+        let spell = |&parameter: &SlotId| {
+            self.spell_parameter(parameter, if has_bounds { &self.model[parameter].decl.name } else { "" })
+        };
+        let mut list: Vec<String> = function.parameters.iter().map(spell).collect::<Option<_>>()?;
+        list.extend(function.signature.is_variadic.then(|| "...".to_owned()));
+        let is_prototype = matches!(function.signature.list, crate::ir::ParameterList::Prototype);
+        Some(if list.is_empty() && is_prototype { "void".to_owned() } else { list.join(", ") })
+    }
+
+    /// The checked type that a level's own declaration has after conversion.
+    pub(super) fn declared_type(&self, level: &Level<'p>, owner: Option<SlotId>) -> Option<Checked> {
+        let is_kept_unchecked = owner
+            .and_then(|owner| self.model[owner].declared)
+            .is_some_and(|declared| self.solution.kinds.is_wild(declared));
+        self.solution.checked(level.id).filter(|_| !is_kept_unchecked)
+    }
+}
