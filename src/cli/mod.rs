@@ -1,0 +1,111 @@
+//! The command line: one file for each command, with its arguments, prompts and printing.
+
+mod causes;
+mod cc;
+mod commit;
+mod convert;
+mod editor;
+mod erase;
+mod exec;
+mod next;
+mod output;
+mod show;
+mod start;
+mod status;
+mod sync;
+mod terminal;
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{ColorChoice, Parser, Subcommand};
+
+use self::terminal::Terminal;
+use crate::error::{Context, Failure, Result};
+use crate::frontend::worker;
+use crate::workflow::{Port, Runner};
+
+/// Ports C programs to Checked C, one reviewable Git commit at a time.
+#[derive(Parser)]
+#[command(
+    name = "3c-port",
+    version,
+    after_help = "Begin with:\n  3c-port start --build make --test \"make check\"\n  3c-port next"
+)]
+struct Arguments {
+    /// Run as if started in DIR
+    #[arg(short = 'C', value_name = "DIR", global = true)]
+    directory: Vec<PathBuf>,
+    /// When to use colour
+    #[arg(long, value_name = "WHEN", global = true, default_value = "auto")]
+    color: ColorChoice,
+    /// How many files to parse at once [default: the number of processors]
+    #[arg(short, long, value_name = "N", global = true)]
+    jobs: Option<NonZeroUsize>,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Start(start::Arguments),
+    Status(status::Arguments),
+    Next(next::Arguments),
+    Causes(causes::Arguments),
+    Commit(commit::Arguments),
+    Sync(sync::Arguments),
+    Convert(convert::Arguments),
+    Erase(erase::Arguments),
+    Cc(cc::Arguments),
+    Exec(exec::Arguments),
+    #[command(name = worker::COMMAND, hide = true)]
+    Worker,
+}
+
+pub fn main() -> ExitCode {
+    let (own, for_compiler) = cc::split_off_arguments(std::env::args_os().collect());
+    let arguments = Arguments::parse_from(own);
+    let terminal = Terminal::new(arguments.color);
+    match run(arguments, &for_compiler, &terminal) {
+        Ok(code) => ExitCode::from(code),
+        Err(error) => {
+            terminal.report(&error);
+            ExitCode::from(match error.failure {
+                Failure::ClosedPipe => 0,
+                Failure::Refused => 1,
+                Failure::Other => 2,
+            })
+        }
+    }
+}
+
+fn run(arguments: Arguments, for_compiler: &[std::ffi::OsString], terminal: &Terminal) -> Result<u8> {
+    for directory in &arguments.directory {
+        std::env::set_current_dir(directory).cannot("change to", directory)?;
+    }
+    let jobs = arguments.jobs.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get);
+    let runner = Runner { jobs, progress: terminal };
+    match arguments.command {
+        Command::Start(arguments) => start::run(arguments, runner)?,
+        Command::Status(arguments) => status::run(&arguments, &open(runner)?)?,
+        Command::Next(_) => next::run(runner, terminal)?,
+        Command::Causes(arguments) => causes::run(&arguments, &open(runner)?, terminal)?,
+        Command::Commit(arguments) => commit::run(&arguments, &open(runner)?)?,
+        Command::Sync(_) => sync::run(&open(runner)?)?,
+        Command::Convert(arguments) => convert::run(&arguments, runner)?,
+        Command::Erase(arguments) => erase::run(&arguments)?,
+        Command::Cc(_) => return crate::toolchain::cc::run(for_compiler),
+        Command::Exec(arguments) => return exec::run(&arguments),
+        Command::Worker => worker::serve()?,
+    }
+    Ok(0)
+}
+
+fn working_directory() -> Result<PathBuf> {
+    std::env::current_dir().context(|| "cannot find the working directory".to_owned())
+}
+
+fn open(runner: Runner) -> Result<Port> {
+    Port::open(&working_directory()?, runner)
+}

@@ -1,0 +1,42 @@
+use std::path::PathBuf;
+
+use console::style;
+
+use super::{show, working_directory};
+use crate::error::Result;
+use crate::workflow::start::{self, Request};
+use crate::workflow::{ANNOTATED_BRANCH, PORT_BRANCH, Runner};
+
+/// Begin a port, or resume one whose branches exist
+///
+/// Switches this checkout to a new branch 3c/port, commits 3c-port.toml, converts the program, and
+/// checks out the result as 3c/annotated in a second worktree.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  3c-port start --setup ./configure --build make --test \"make check\"")]
+pub struct Arguments {
+    /// The command that builds the program; its compile commands are recorded
+    #[arg(long, value_name = "CMD")]
+    build: Option<String>,
+    /// The command that tests it
+    #[arg(long, value_name = "CMD")]
+    test: Option<String>,
+    /// A command to run once in each worktree, before the first build
+    #[arg(long, value_name = "CMD")]
+    setup: Option<String>,
+    /// A compile_commands.json, or the folder that holds one, to use instead of recording
+    #[arg(short = 'p', value_name = "DB")]
+    database: Option<PathBuf>,
+    /// Where the annotated worktree goes [default: ../<folder>.annotated]
+    #[arg(long, value_name = "DIR")]
+    annotated: Option<PathBuf>,
+}
+
+pub fn run(arguments: Arguments, runner: Runner) -> Result<()> {
+    let Arguments { build, test, setup, database, annotated } = arguments;
+    let started = start::start(&working_directory()?, Request { setup, build, test, database, annotated }, runner)?;
+    let verb = if started.resumed { "Resumed" } else { "Started" };
+    show::line(format!("{} the port on the branch {PORT_BRANCH}", style(verb).green().bold()))?;
+    show::line(format!("  the converted code is on {ANNOTATED_BRANCH}, in {}", started.annotated.display()))?;
+    show::line(format!("  {}", show::summary(&started.report)))?;
+    show::line("Next: `3c-port next`")
+}

@@ -1,0 +1,116 @@
+use std::path::PathBuf;
+
+use super::show::{self, count};
+use crate::error::Result;
+use crate::report::{Report, Status};
+use crate::workflow::{Port, history};
+
+/// Show the figures, what is uncommitted or stale, and what to run next
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  3c-port status --json")]
+pub struct Arguments {
+    /// Print the report as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
+    let (report, annotated) = (port.report()?, port.annotated()?);
+    let text = |path: &PathBuf| path.to_string_lossy().into_owned();
+    let status = Status {
+        report: &report,
+        phase: 1,
+        original: text(&port.original.root),
+        annotated: annotated.as_ref().map(|annotated| text(&annotated.root)),
+        promoted: Vec::new(),
+        at_start: history::first(&port.original)?.and_then(|first| first.pointers),
+        uncommitted: port.original.changes()?.edited.iter().map(text).collect(),
+        stale: port.is_stale()?,
+    };
+    if arguments.json {
+        return show::json(&status);
+    }
+    show::line("Phase 1: fixing root causes")?;
+    let mut rows = vec![
+        ("original", status.original.clone()),
+        ("annotated", status.annotated.clone().unwrap_or_else(|| "missing".to_owned())),
+    ];
+    rows.extend(figures(&report, &status));
+    rows.extend((!status.uncommitted.is_empty()).then(|| ("uncommitted", status.uncommitted.join(", "))));
+    rows.extend(status.stale.then(|| ("stale", "the port branch has moved since the last conversion".to_owned())));
+    let hand_edits = annotated
+        .as_ref()
+        .map(|annotated| annotated.changes())
+        .transpose()?
+        .map_or(Vec::new(), |changes| changes.edited);
+    rows.extend(
+        (!hand_edits.is_empty()).then(|| ("hand edits", hand_edits.iter().map(text).collect::<Vec<_>>().join(", "))),
+    );
+    rows.iter().try_for_each(|(label, value)| show::line(format!("  {label:<12}{value}")))?;
+    show::line(match annotated {
+        None => "Next: `3c-port start` makes the annotated worktree again",
+        Some(annotated) if annotated.operation().is_some() => {
+            "Next: resolve the conflicts in the annotated tree, and `git commit` there"
+        }
+        _ if !status.uncommitted.is_empty() => "Next: `3c-port commit`",
+        _ if status.stale => "Next: `3c-port sync`",
+        _ if report.causes.is_empty() => "No root cause is left.",
+        _ => "Next: `3c-port next`",
+    })
+}
+
+fn figures(report: &Report, status: &Status) -> Vec<(&'static str, String)> {
+    let Report { pointers, bounds, .. } = report;
+    let mut rows = vec![
+        (
+            "pointers",
+            format!(
+                "{}: {} ptr, {} array, {} nt_array",
+                show::share(pointers),
+                pointers.ptr,
+                pointers.array,
+                pointers.nt_array
+            ),
+        ),
+        (
+            "wild",
+            format!(
+                "{}, from {}; {} behind an interface type",
+                pointers.wild,
+                count(report.causes.len(), "root cause"),
+                pointers.behind_itype
+            ),
+        ),
+        (
+            "bounds",
+            format!(
+                "{} of {} found; {} guessed",
+                bounds.array_found + bounds.nt_array_found,
+                bounds.array_needed + bounds.nt_array_needed,
+                bounds.guessed
+            ),
+        ),
+        ("trusted", count(report.trusted, "assumption")),
+    ];
+    rows.extend(status.at_start.map(|start| {
+        let change = |now: usize, then: usize| now as i64 - then as i64;
+        (
+            "since start",
+            format!(
+                "{:+} checked, {:+} wild",
+                change(pointers.checked, start.checked),
+                change(pointers.wild, start.wild)
+            ),
+        )
+    }));
+    if !report.inactive.is_empty() {
+        rows.push((
+            "inactive",
+            format!(
+                "{} of changed declarations under an inactive #if; see --json",
+                count(report.inactive.len(), "mention")
+            ),
+        ));
+    }
+    rows
+}

@@ -1,0 +1,29 @@
+//! Ports C programs to Checked C. `docs/architecture.md` maps the modules.
+
+mod cli;
+mod convert;
+mod error;
+mod files;
+mod frontend;
+mod git;
+mod infer;
+mod ir;
+mod progress;
+mod report;
+mod rewrite;
+mod syntax;
+mod toolchain;
+mod workflow;
+
+use std::process::ExitCode;
+use std::thread;
+
+/// Generated C nests expressions thousands deep, and the walks over them recurse. Only what is used is committed.
+const STACK_SIZE: usize = 512 << 20;
+
+fn main() -> ExitCode {
+    match thread::Builder::new().stack_size(STACK_SIZE).spawn(cli::main) {
+        Ok(running) => running.join().unwrap_or(ExitCode::from(2)),
+        Err(_) => cli::main(),
+    }
+}

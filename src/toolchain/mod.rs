@@ -1,0 +1,14 @@
+//! Builds Checked C with the ordinary compiler: the `cc` stand-in, and the means to put it in a build's way.
+
+pub mod cc;
+pub mod record;
+pub mod shims;
+mod support;
+
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitStatus;
+
+/// The status to exit with in a child's place, as a shell would report it.
+pub fn exit_code(status: ExitStatus) -> u8 {
+    status.code().or(status.signal().map(|signal| 128 + signal)).map_or(1, |code| code as u8)
+}

@@ -1,0 +1,75 @@
+//! `3c-port.toml`, at the top of the repository.
+
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+use toml_edit::DocumentMut;
+
+use crate::error::{Context, Error, Result};
+use crate::files;
+
+pub const FILE: &str = "3c-port.toml";
+const FORMAT: i64 = 1;
+
+/// Paths are relative to the top of the repository.
+#[derive(Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Config {
+    #[serde(rename = "format")]
+    _format: i64,
+    pub setup: Option<String>,
+    pub build: Option<String>,
+    pub test: Option<String>,
+    pub directory: Option<PathBuf>,
+    pub compile_commands: Option<PathBuf>,
+}
+
+impl Config {
+    pub fn load(root: &Path) -> Result<Config> {
+        let restore = format!("if it was deleted, bring it back with `git checkout -- {FILE}`");
+        Config::parse(&files::read_text(&root.join(FILE)).map_err(|error| error.hint(restore))?)
+    }
+
+    pub fn parse(text: &str) -> Result<Config> {
+        let document = document(text)?;
+        match document.get("format").and_then(toml_edit::Item::as_integer) {
+            Some(FORMAT) => {
+                toml_edit::de::from_str(text).context(|| format!("{FILE} is not valid")).map_err(correct_it)
+            }
+            Some(other) => {
+                Err(Error::new(format!("{FILE} is in format {other}, and this 3c-port reads format {FORMAT}"))
+                    .hint("upgrade 3c-port"))
+            }
+            None => Err(Error::new(format!("{FILE} does not state its format"))
+                .hint(format!("add the line `format = {FORMAT}`"))),
+        }
+    }
+
+    /// A file's text with this configuration's values set in it. Comments and other keys stay.
+    pub fn written_into(&self, text: &str) -> Result<String> {
+        let mut document = document(text)?;
+        let path = |path: &Option<PathBuf>| path.as_ref().map(|path| path.to_string_lossy().into_owned());
+        let values = [
+            ("directory", path(&self.directory)),
+            ("setup", self.setup.clone()),
+            ("build", self.build.clone()),
+            ("test", self.test.clone()),
+            ("compile_commands", path(&self.compile_commands)),
+        ];
+        for (key, value) in values.into_iter().filter_map(|(key, value)| Some((key, value?))) {
+            let decor = document.get(key).and_then(toml_edit::Item::as_value).map(|old| old.decor().clone());
+            let mut value = toml_edit::Value::from(value);
+            *value.decor_mut() = decor.unwrap_or_default();
+            document[key] = value.into();
+        }
+        Ok(document.to_string())
+    }
+}
+
+fn document(text: &str) -> Result<DocumentMut> {
+    text.parse().context(|| format!("{FILE} is not valid TOML")).map_err(correct_it)
+}
+
+fn correct_it(error: Error) -> Error {
+    error.hint("correct that line, then run this command again")
+}
