@@ -163,7 +163,8 @@ impl Builder<'_, '_> {
 
     fn cause(&self, cause: &causes::Cause) -> Cause {
         const DECLARATIONS_SHOWN: usize = 8;
-        let (file, line, column) = cause.sites.iter().map(|&site| self.locate(site)).min().unwrap_or_default();
+        let candidates = cause.sites.iter().take(if cause.reason.is_program_wide() { usize::MAX } else { 1 });
+        let (file, line, column) = candidates.map(|&site| self.locate(site)).min().unwrap_or_default();
         let mut message = cause.reason.message(|place| {
             let (file, line, _) = self.locate(place);
             format!("{file}:{line}")

@@ -107,8 +107,8 @@ impl<'p> Rewriter<'_, 'p> {
                 (None, Some(definition)) => {
                     edits.push(Edit::delete(ByteSpan::new(specifiers.start, definition.whole.start)));
                     edits.push(Edit::delete(ByteSpan::new(definition.whole.end, specifiers.end)));
- "; "
-}
+                    "; "
+                }
                 _ => continue,
             };
             let opening = rewrite.openings.pop().map_or(Vec::new(), |(_, opening)| opening);

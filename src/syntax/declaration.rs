@@ -104,7 +104,9 @@ pub fn start_of<T: Lexeme>(tokens: &[T], name: usize) -> Option<usize> {
     let mut at = name;
     loop {
         match tokens.text_before(at) {
-            "" | ";" | "{" | ":" => return Some(at),
+            // A label's colon, and not that of an annotation inside `_Ptr<...>`.
+            ":" if Clause::of(tokens.text_at(at)).is_none() || tokens.text_at(at + 1) != "(" => return Some(at),
+            "" | ";" | "{" => return Some(at),
             "(" if tokens.text_before(at - 1) == "for" => return Some(at),
             "}" if !opens_tag_definition(tokens, tokens.partner(at - 1)?) => return Some(at),
             ")" | "]" | "}" => at = tokens.partner(at - 1)?,

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::constructs::{self, Construct, Run};
 use super::edit::{self, Edit, Overlap};
-use super::keyword::{Keyword, Role, Vocabulary};
+use super::keyword::{Clause, Keyword, Role, Vocabulary};
 use super::span::ByteSpan;
 use super::token::{Lexed, Lexemes, Token, is_word_byte};
 
@@ -134,6 +134,17 @@ impl Eraser<'_> {
     /// The declarators that follow a checked type, unless macros may hide some or share the type.
     fn declarators(&self, keyword: usize, close: usize) -> Option<Vec<Range<usize>>> {
         let tokens = self.tokens;
+        // `LIST(int)` and `OF((int))` may be macros, so there is no telling where a name would go.
+        let may_be_macro = |at: usize| {
+            tokens.is_word(at)
+                && Role::of(tokens[at].text).is_none()
+                && Clause::of(tokens[at].text).is_none()
+                && tokens[at + 1].text == "("
+                && (tokens[at].span.end == tokens[at + 1].span.start || tokens.text_at(at + 2) == "(")
+        };
+        if (keyword + 2..close).any(may_be_macro) {
+            return None;
+        }
         let mut at = close + 1;
         while Role::of(tokens.text_at(at)) == Some(Role::Qualifier) {
             at += 1;

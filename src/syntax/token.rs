@@ -97,6 +97,8 @@ pub trait Lexemes {
                 ">" => depth -= 1,
                 "(" | "[" | "{" => at = self.partner(at)?,
                 "*" | "," | "##" => {}
+                // The annotation of a function type's result.
+                ":" if self.text_before(at) == ")" && self.text_at(at + 2) == "(" => {}
                 _ if self.is_word(at) => {}
                 _ => return None,
             }

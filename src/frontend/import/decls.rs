@@ -77,7 +77,10 @@ impl<'i, 'a> Importer<'i, 'a> {
         let linkage = linkage(entity);
         let storage = entity.get_storage_class();
         let kind = match (entity.get_kind(), linkage, record) {
-            (_, _, Some(record)) => DeclKind::Field { record: self.record_id(record), is_last: false },
+            (_, _, Some(record)) => {
+                let is_last = record.get_type().and_then(|ty| ty.get_fields()?.pop()) == Some(entity);
+                DeclKind::Field { record: self.record_id(record), is_last }
+            }
             (EntityKind::FunctionDecl, ..) => DeclKind::Function(linkage.unwrap_or(Linkage::External)),
             (EntityKind::TypedefDecl, ..) => {
                 DeclKind::Typedef { at_file_scope: self.scope.is_empty() || entity.is_in_system_header() }

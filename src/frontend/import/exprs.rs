@@ -97,7 +97,11 @@ impl<'i, 'a> Importer<'i, 'a> {
                 }
                 _ => "an expression of an unusual kind".to_owned(),
             };
-            integer(entity).map_or_else(|| self.opaque(entity, &construct), ExprKind::Integer)
+            // `offsetof` and its like are constants, but so may be a `_Generic` that a pointer's type decides.
+            let has_pointer = operands(entity)
+                .iter()
+                .any(|operand| operand.get_type().is_some_and(|ty| inner_of(ty.get_canonical_type()).is_some()));
+            integer(entity).filter(|_| !has_pointer).map_or_else(|| self.opaque(entity, &construct), ExprKind::Integer)
         });
         Expr { kind, place }
     }

@@ -85,28 +85,24 @@ impl<'a> Text<'_, 'a> {
             .map(|written| written.span.end())
     }
 
-    /// Moves a start back over macros on its line that expand to nothing here but are `wanted`.
-    fn start_with_vanished(&self, first: usize, mut start: u32, wanted: impl Fn(&str) -> bool) -> u32 {
-        let text = self.file.text();
-        for span in self.stream.vanished_before(first).rev() {
-            let is_adjacent =
-                text.get(span.end as usize..start as usize).is_some_and(|gap| gap.trim_matches([' ', '\t']).is_empty());
-            if !is_adjacent || !wanted(&text[span.range()]) {
-                break;
+    /// Moves a start back over the macros before it on its line that expand to nothing and are `wanted`.
+    fn start_with_vanished(&self, written: Written, wanted: impl Fn(&str) -> bool) -> u32 {
+        let Place { file, offset: mut start } = written.span.start();
+        let Some(text) = self.preprocessed.files.get(file).map(|file| file.text()) else { return start };
+        loop {
+            let before = text[..start as usize].trim_end_matches([' ', '\t']);
+            let rest = before.trim_end_matches(|letter: char| letter.is_ascii_alphanumeric() || letter == '_');
+            let name = &before[rest.len()..];
+            if rest.trim_end().ends_with("define") || !self.preprocessed.is_empty_macro(name) || !wanted(name) {
+                return start;
             }
-            start = span.start;
+            start = rest.len() as u32;
         }
-        start
     }
 
     /// A qualifier that is switched off, as zlib's `z_const` may be, still belongs to the type.
-    fn type_start(&self, specifiers: &Specifiers, written: Written) -> u32 {
-        let start = written.span.bytes.start;
-        if written.in_macro {
-            start
-        } else {
-            self.start_with_vanished(specifiers.of_type.start, start, |name| self.preprocessed.may_qualify(name))
-        }
+    fn type_start(&self, written: Written) -> u32 {
+        self.start_with_vanished(written, |name| self.preprocessed.may_qualify(name))
     }
 
     /// The specifiers' type, to be written again elsewhere.
@@ -126,7 +122,7 @@ impl<'a> Text<'_, 'a> {
         }
         let written = self.stream.in_file(range.start, range.end - 1);
         let vanished = written.map_or("", |written| {
-            &self.file.text()[self.type_start(specifiers, written) as usize..written.span.bytes.start as usize]
+            &self.file.text()[self.type_start(written) as usize..written.span.bytes.start as usize]
         });
         Some(vanished.to_owned() + &self.quote(range))
     }
@@ -141,7 +137,7 @@ impl<'a> Text<'_, 'a> {
         let opening = if spelled.is_later {
             beside(declarator.tokens.start..star.at + 1)?.start
         } else {
-            self.type_start(specifiers, self.beside(star.at, specifiers.of_type.start..star.at + 1)?)
+            self.type_start(self.beside(star.at, specifiers.of_type.start..star.at + 1)?)
         };
         let parentheses = star.parentheses.iter().flat_map(|&(open, close)| [open, close]);
         let tail = star.operand_end..declarator.tokens.end;
@@ -265,10 +261,7 @@ impl<'a> Text<'_, 'a> {
         let Declaration { specifiers, declarators, .. } = declaration;
         let beside = |tokens: Range<usize>| self.span_beside(anchor, tokens);
         let of_type = self.beside(anchor, specifiers.of_type.clone())?;
-        let mut whole = beside(specifiers.tokens.clone())?;
-        if !of_type.in_macro {
-            whole.start = self.start_with_vanished(specifiers.tokens.start, whole.start, |name| !name.contains('('));
-        }
+        let whole = self.beside(anchor, specifiers.tokens.clone())?;
         let definition = match &specifiers.definition {
             // A tag made up inside a macro would be defined anew by each expansion.
             Some(definition) if definition.tag.is_none() && of_type.in_macro => return Err(Obstacle::Macro),
@@ -288,8 +281,8 @@ impl<'a> Text<'_, 'a> {
         let commas = declarators[..declarators.len() - 1].iter().map(|declarator| declarator.terminator);
         Ok(SpecifierLayout {
             file: of_type.span.file,
-            specifiers: whole,
-            of_type: ByteSpan::new(self.type_start(specifiers, of_type), of_type.span.bytes.end),
+            specifiers: ByteSpan::new(self.start_with_vanished(whole, |_| true), whole.span.bytes.end),
+            of_type: ByteSpan::new(self.type_start(of_type), of_type.span.bytes.end),
             definition,
             declarator_starts: declarators
                 .iter()

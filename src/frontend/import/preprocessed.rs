@@ -72,11 +72,11 @@ impl<'f, 'a> Preprocessed<'f, 'a> {
                 _ => found.declarations.push(entity),
             }
         }
-        for file in found.read.clone() {
-            found.undefine(&file);
-        }
         if let Some(main) = unit.get_file(&found.read[0].path) {
             found.note_skipped(main);
+        }
+        for file in found.read.clone() {
+            found.undefine(&file);
         }
         Ok(found)
     }
@@ -196,6 +196,17 @@ impl<'f, 'a> Preprocessed<'f, 'a> {
         self.event(name, latest).is_some()
     }
 
+    /// Whether a name's last definition is as an object-like macro with no body.
+    pub fn is_empty_macro(&self, name: &str) -> bool {
+        let last = self.macros.get(name).and_then(|events| events.iter().rfind(|event| event.entity.is_some()));
+        let found = last.and_then(|event| self.definition_of(event));
+        found.is_some_and(|found| found.definition.parameters.is_none() && found.definition.body.is_empty())
+    }
+
+    fn definition_of(&self, event: &MacroEvent<'a>) -> Option<Rc<Definition<'a>>> {
+        event.parsed.get_or_init(|| self.parse_definition(event.entity?)).clone()
+    }
+
     /// Whether any configuration defines a macro as a type qualifier.
     pub fn may_qualify(&self, name: &str) -> bool {
         let mut lines = self.read.iter().flat_map(|file| &file.lexed().directives);
@@ -271,7 +282,6 @@ impl<'a> Environment<'a> for InFile<'_, '_, 'a> {
     }
 
     fn definition(&self, name: &str, moment: Moment) -> Option<Rc<Definition<'a>>> {
-        let event = self.preprocessed.event(name, moment)?;
-        event.parsed.get_or_init(|| self.preprocessed.parse_definition(event.entity?)).clone()
+        self.preprocessed.definition_of(self.preprocessed.event(name, moment)?)
     }
 }

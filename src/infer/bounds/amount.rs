@@ -8,13 +8,15 @@ pub struct Amount<'p> {
     pub measure: Measure,
     pub constant: u64,
     pub variables: Vec<&'p Expr>,
+    /// The constant factors, one by one.
+    pub sizes: Vec<u64>,
 }
 
 impl<'p> Amount<'p> {
     /// What the bounds of a parameter or a result come to, if they are a product of parameters and numbers.
     pub fn at_call(declared: &DeclaredBounds, arguments: &'p [Expr]) -> Option<Amount<'p>> {
         let (measure, factors) = declared.bounds.factors()?;
-        let mut amount = Amount { measure, constant: 1, variables: Vec::new() };
+        let mut amount = Amount { measure, constant: 1, variables: Vec::new(), sizes: Vec::new() };
         for factor in factors {
             match declared.parameters.iter().position(|name| name == factor) {
                 Some(position) => amount.multiply(arguments.get(position)?)?,
@@ -25,13 +27,17 @@ impl<'p> Amount<'p> {
     }
 
     fn multiply(&mut self, factor: &'p Expr) -> Option<()> {
-        match (factor.constant(), &factor.kind) {
-            (Some(value), _) => self.constant = self.constant.checked_mul(value.try_into().ok()?)?,
-            (None, ExprKind::Binary(BinaryOp::Multiply, left, right)) => {
+        match (&factor.kind, factor.constant()) {
+            (ExprKind::Binary(BinaryOp::Multiply, left, right), _) => {
                 self.multiply(left)?;
                 self.multiply(right)?;
             }
-            (None, _) => self.variables.push(factor),
+            (_, Some(value)) => {
+                let value = value.try_into().ok()?;
+                self.constant = self.constant.checked_mul(value)?;
+                self.sizes.push(value);
+            }
+            (_, None) => self.variables.push(factor),
         }
         Some(())
     }

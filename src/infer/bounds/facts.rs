@@ -296,7 +296,7 @@ impl<'p> Collector<'_, 'p> {
 
     /// What the written bounds of a parameter or result come to at a call, for elements of a size.
     fn written_extent(&mut self, port: SlotId, call: &'p Call, element: Option<u64>) -> Option<Extent> {
-        let Amount { measure, constant, variables } =
+        let Amount { measure, constant, variables, .. } =
             Amount::at_call(self.model[port].bounds.as_ref()?, &call.arguments)?;
         let unit = if measure == Measure::Bytes { element.filter(|&size| size > 0)? } else { 1 };
         let (measure, term) = match variables[..] {

@@ -131,7 +131,7 @@ impl Solver<'_, '_> {
             });
             return Some(extent.into_iter().collect());
         }
-        if let Some(length) = self.stated_length(symbol) {
+        if let Some(length) = self.stated_length(symbol).filter(|_| !model.is_trailing_array(symbol)) {
             return Some(vec![count(Term::Constant(length))]);
         }
         // Checked C allows no bounds on a pointer whose address is taken, and a function's must match its pointers'.
@@ -182,8 +182,23 @@ impl Solver<'_, '_> {
                 self.known.entry(symbol).or_default();
             }
         }
+        let fitted: Vec<SlotId> = open.iter().copied().filter(|&symbol| self.is_fitted_to_callers(symbol)).collect();
+        self.guessed.extend(fitted);
         // What follows from a guess is a guess.
         while definitions.iter().filter(|definition| matches!(&definition.origin, Origin::Copy(used) if self.guessed.contains(&used.symbol) && self.guessed.insert(definition.target.symbol))).count() > 0 {}
+    }
+
+    /// Whether a parameter's bound is just the size of the arrays that the program passes, though a header
+    /// offers the function to callers that may pass others.
+    fn is_fitted_to_callers(&self, symbol: SlotId) -> bool {
+        let model = self.model;
+        let is_constant = self.known[&symbol].first().is_some_and(|extent| matches!(extent.term, Term::Constant(_)));
+        let function = model[symbol].function.filter(|_| is_constant && model[symbol].decl.kind == DeclKind::Parameter);
+        function.is_some_and(|function| {
+            let decl = model[function].decl;
+            decl.kind == DeclKind::Function(Linkage::External)
+                && model.declarations(function).iter().any(|&other| model[other].decl.place.file != decl.place.file)
+        })
     }
 
     /// Whether the definition ruled anything out.
@@ -194,8 +209,10 @@ impl Solver<'_, '_> {
         }
         let supplied = match &definition.origin {
             Origin::Null => return false,
-            // As a plain array, a literal would lose its terminator.
-            Origin::Literal(length) if self.type_of(target) == Some(Checked::NtArray) => {
+            // As a plain array, a literal would lose its terminator. To a function it is just one string of many.
+            Origin::Literal(length)
+                if self.type_of(target) == Some(Checked::NtArray) && !self.model[target].is_port() =>
+            {
                 vec![Extent { measure: Measure::Elements, term: Term::Constant(*length) }]
             }
             Origin::Sized(extent) => vec![*extent],

@@ -10,7 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::reason::{Demand, Reason};
 use super::kinds::Kinds;
-use super::model::{Model, PointerId, SlotId, Why};
+use super::model::{Model, PointerId, Seed, SlotId, Why};
 use crate::ir::{MacroRecord, Program};
 use crate::syntax::span::{FileId, Place};
 
@@ -18,7 +18,7 @@ pub struct Cause {
     pub reason: Reason,
     /// The function, struct or macro; empty if the reason is program-wide.
     pub scope: String,
-    /// Never empty, and in the project's own files.
+    /// Never empty, and in the project's own files. Unless the reason is program-wide, the first is the one to show.
     pub sites: Vec<Place>,
     /// How many counted pointers it reaches.
     pub affects: usize,
@@ -26,7 +26,7 @@ pub struct Cause {
     pub gain: usize,
     /// Declarations that it reaches, nearest first.
     pub holds_back: Vec<SlotId>,
-    /// A macro through whose text it spreads.
+    /// A macro close by, through whose declarations it spreads.
     pub through_macro: Option<String>,
 }
 
@@ -55,17 +55,34 @@ pub fn rank(model: &Model, kinds: &Kinds) -> Vec<Cause> {
 }
 
 fn group_seeds(model: &Model, macros: &Macros) -> Vec<(Cause, Vec<PointerId>)> {
+    // What is wrong with a declaration is one cause for the symbol, shown at its definition.
+    let redeclared = model
+        .slots
+        .iter()
+        .filter(|slot| model.is_own(model[slot.symbol].decl) && !std::ptr::eq(slot.decl, model[slot.symbol].decl));
+    let same_levels = redeclared.flat_map(|slot| slot.own_pointers().zip(model[slot.symbol].own_pointers()));
+    let defined_as: FxHashMap<PointerId, PointerId> =
+        same_levels.filter(|(declared, defined)| declared != defined).collect();
+    let (repeated, original): (Vec<&Seed>, Vec<&Seed>) = model
+        .seeds
+        .iter()
+        .filter(|seed| !model.is_pinned(seed.pointer))
+        .partition(|seed| defined_as.contains_key(&seed.pointer));
+
     let mut groups: Vec<(Cause, Vec<PointerId>)> = Vec::new();
-    let mut positions = FxHashMap::default();
-    for seed in model.seeds.iter().filter(|seed| !model.is_pinned(seed.pointer)) {
-        let place = seed.site.place;
+    let (mut by_key, mut by_pointer) = (FxHashMap::default(), FxHashMap::default());
+    for seed in original.into_iter().chain(repeated) {
+        let (place, code) = (seed.site.place, seed.reason.code());
         let (file, scope) = if seed.reason.is_program_wide() {
             (FileId::NONE, "")
         } else {
             (place.file, macros.at(place).unwrap_or(seed.site.scope))
         };
-        let position =
-            *positions.entry((seed.reason.code(), seed.reason.subject(), file, scope)).or_insert(groups.len());
+        let at_definition =
+            defined_as.get(&seed.pointer).and_then(|defined| by_pointer.get(&(*defined, code)).copied());
+        let position = at_definition
+            .unwrap_or_else(|| *by_key.entry((code, seed.reason.subject(), file, scope)).or_insert(groups.len()));
+        by_pointer.entry((seed.pointer, code)).or_insert(position);
         if position == groups.len() {
             let (reason, scope) = (seed.reason.clone(), scope.to_owned());
             let cause = Cause {
@@ -114,9 +131,12 @@ impl Search<'_, '_> {
         const DECLARATIONS_KEPT: usize = 32;
         queue.retain(|&pointer| self.visit(index, pointer));
         let (seeds, is_foreign) = (queue.len(), cause.sites.is_empty());
+        // How many declarations lie on the way to each pointer of the queue.
+        let mut distances = vec![0; seeds];
         let mut next = 0;
         while let Some(&pointer) = queue.get(next) {
             let slots = &self.counted[pointer.index()];
+            let distance = distances[next] + usize::from(!slots.is_empty());
             cause.affects += slots.len();
             cause.holds_back.extend(slots.iter().take(DECLARATIONS_KEPT - cause.holds_back.len()));
             for edge in self.kinds.graph.edges(NodeIndex::new(pointer.index())).map(|edge| *edge.weight()) {
@@ -126,7 +146,12 @@ impl Search<'_, '_> {
                 }
                 if self.visit(index, edge.to) {
                     queue.push(edge.to);
-                    if edge.why == Why::SharedText && cause.through_macro.is_none() {
+                    distances.push(distance);
+                    if edge.why == Why::SharedText
+                        && !slots.is_empty()
+                        && distance <= 2
+                        && cause.through_macro.is_none()
+                    {
                         cause.through_macro = self.macros.at(edge.place).map(str::to_owned);
                     }
                 }

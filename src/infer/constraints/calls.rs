@@ -201,7 +201,7 @@ impl<'p> Generator<'_, 'p> {
             return;
         };
         // A struct with extra bytes after it is still one struct.
-        let is_padded = matches!(receiver.inner.class(), Some(Class::Record(_))) && amount.constant % size != 0;
+        let is_padded = matches!(receiver.inner.class(), Some(Class::Record(_))) && !amount.sizes.contains(&size);
         if amount.variables.is_empty() && amount.constant < size {
             let function = describe(self.model.unit(self.unit), &call.written.callee);
             self.seed(result.id, &Reason::SmallAllocation { function, of: quoted(&receiver.inner.describe()) }, site);

@@ -104,11 +104,8 @@ impl<'p> Generator<'_, 'p> {
             .map(|donor| Offer::written(donor.unit, donor.decl, Vec::new(), false));
         let offer = donor.or(library.map(|entry| Offer::Library(&entry.result, entry)));
         let slot = self.declare_value(decl, &setting, offer);
-        if let (DeclKind::Field { is_last: true, record }, Some(level)) = (decl.kind, self.model[slot].inside.level())
-            && matches!(level.length(), Some(Length::Fixed(0 | 1)))
-            && !self.model.unit(unit)[record].fields.starts_with(&[id])
-        {
-            self.seed(level.id, &Reason::TrailingArray(setting.subject), setting.site);
+        if let Some(outermost) = self.model[slot].declared.filter(|_| self.model.is_trailing_array(slot)) {
+            self.seed(outermost, &Reason::TrailingArray(setting.subject), setting.site);
         }
         slot
     }

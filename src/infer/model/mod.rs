@@ -244,6 +244,13 @@ impl<'p> Model<'p> {
         decl.origin == Origin::Source && self.program.owns(decl.place.file)
     }
 
+    /// Whether a field is an array of one or none that ends a struct, as in the days before flexible members.
+    pub fn is_trailing_array(&self, slot: SlotId) -> bool {
+        let Slot { decl, unit, inside, .. } = &self[slot];
+        matches!(decl.kind, DeclKind::Field { is_last: true, record } if self.unit(*unit)[record].fields.len() != 1)
+            && matches!(inside.level().and_then(Level::length), Some(Length::Fixed(0 | 1)))
+    }
+
     pub fn is_pinned(&self, pointer: PointerId) -> bool {
         self.pointers[pointer.index()].pinned.is_some()
     }
@@ -336,6 +343,11 @@ impl Slot<'_> {
             }
             _ => self.declared.into_iter().chain(self.inside.levels().skip(1).map(|level| level.id)).collect(),
         }
+    }
+
+    /// The unknowns of its type as it is declared.
+    pub fn own_pointers(&self) -> impl Iterator<Item = PointerId> {
+        self.declared.into_iter().chain(self.inside.levels().map(|level| level.id))
     }
 
     pub fn is_port(&self) -> bool {
