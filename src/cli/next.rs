@@ -51,11 +51,20 @@ fn print_top(port: &Port, progress: &dyn Progress) -> Result<()> {
         progress.warn("the annotated tree is behind the port branch; run `3c-port sync`");
     }
     show::line(show::summary(&report))?;
-    let Some(cause) = report.causes.first() else { return show::line(NONE_LEFT) };
+    let Some(top) = report.causes.first() else { return show::line(NONE_LEFT) };
     show::line("")?;
-    show::cause(cause, &port.original.root)?;
-    show::line(format!("\nFix it at {}:{} in {}, then run:", cause.file, cause.line, port.original.root.display()))?;
-    show::line(format!("  3c-port commit --cause {}\nFor the other causes, run:\n  3c-port causes", cause.id))
+    show::cause(top, &port.original.root)?;
+    let best_alone =
+        report.causes.iter().rev().max_by_key(|cause| cause.gain).filter(|best| top.gain == 0 && best.gain > 0);
+    if let Some(best) = best_alone {
+        show::line("\nOther causes hold back the same pointers. This one frees the most by itself:\n")?;
+        show::cause(best, &port.original.root)?;
+    }
+    show::line(format!("\nMake the fix in {}, then run:", port.original.root.display()))?;
+    for cause in std::iter::once(top).chain(best_alone) {
+        show::line(format!("  3c-port commit --cause {}", cause.id))?;
+    }
+    show::line("For the other causes, run:\n  3c-port causes")
 }
 
 /// The port is opened anew for each step, as an edit may change its configuration.
@@ -141,8 +150,7 @@ fn choose_cause(report: &Report) -> Result<Option<&Cause>> {
         rows.extend((causes < report.causes.len()).then(|| "More".to_owned()));
         rows.push("Quit".to_owned());
         let rows: Vec<&str> = rows.iter().map(String::as_str).collect();
-        show::line(style("Root causes, by the wild pointers that each affects and those that it alone does:").dim())?;
-        match choose("Which cause?", &rows)? {
+        match choose("Which cause? (id, pointers that it holds back, pointers that it alone does)", &rows)? {
             Some(chosen) if chosen < causes => return Ok(report.causes.get(chosen)),
             Some(chosen) if chosen + 1 < rows.len() => listed = usize::MAX,
             _ => return Ok(None),

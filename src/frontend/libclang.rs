@@ -12,10 +12,16 @@ const OLDEST: u32 = 19;
 
 pub const PATH_VARIABLE: &str = "LIBCLANG_PATH";
 
+/// Where a worker should look. With `None` the `clang` crate searches, which covers more systems but is slow.
+pub fn location() -> Option<PathBuf> {
+    match std::env::var_os(PATH_VARIABLE).filter(|path| !path.is_empty()) {
+        Some(path) => Some(fs::canonicalize(&path).unwrap_or_else(|_| path.into())),
+        None => find_versioned(),
+    }
+}
+
 /// The newest suitable libclang in the places where distributions keep one per version.
-///
-/// Where there is none, the `clang` crate's own search takes over. It covers more systems, but is slow.
-pub fn find_versioned() -> Option<PathBuf> {
+fn find_versioned() -> Option<PathBuf> {
     let folders =
         ["/usr/lib", "/usr/lib64", "/usr/lib/llvm"].into_iter().filter_map(|folder| fs::read_dir(folder).ok());
     let installations = folders.flatten().flatten().filter_map(|entry| {

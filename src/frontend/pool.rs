@@ -62,9 +62,7 @@ impl Worker {
         let spawn = || -> std::io::Result<Worker> {
             let log = tempfile::tempfile()?;
             let mut command = Command::new(env::current_exe()?);
-            if env::var_os(libclang::PATH_VARIABLE).is_none() {
-                command.envs(libclang::find_versioned().map(|path| (libclang::PATH_VARIABLE, path)));
-            }
+            command.envs(libclang::location().map(|path| (libclang::PATH_VARIABLE, path)));
             command.arg(worker::COMMAND).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(log.try_clone()?);
             Ok(Worker { child: command.spawn()?, log })
         };

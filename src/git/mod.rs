@@ -153,5 +153,5 @@ impl Checkout {
 
 pub fn trailer(commit: &Commit, key: &str) -> Option<String> {
     let trailers = git2::message_trailers_strs(commit.message().ok()?).ok()?;
-    trailers.iter().filter(|(name, _)| *name == key).last().map(|(_, value)| value.to_owned())
+    trailers.iter().rfind(|(name, _)| *name == key).map(|(_, value)| value.to_owned())
 }

@@ -209,6 +209,11 @@ impl<'a> Lexer<'a> {
         true
     }
 
+    /// A no-break space or its like, which clang takes for a blank.
+    fn unicode_space(&self) -> Option<char> {
+        self.text.get(self.at..)?.chars().next().filter(|next| !next.is_ascii() && next.is_whitespace())
+    }
+
     fn skip_trivia(&mut self) {
         loop {
             match self.rest() {
@@ -223,7 +228,10 @@ impl<'a> Lexer<'a> {
                 }
                 [b'/', b'/', ..] => self.eat_while(|byte| !matches!(byte, b'\n' | b'\r')),
                 _ if self.eat_splice() => {}
-                _ => return,
+                _ => match self.unicode_space() {
+                    Some(space) => self.at += space.len_utf8(),
+                    None => return,
+                },
             }
         }
     }
@@ -281,6 +289,11 @@ impl<'a> Lexer<'a> {
             }
             &[byte, ..] if is_word_byte(byte) => {
                 self.eat_while(is_word_byte);
+                let word = &self.text[start..self.at];
+                if !word.is_ascii() {
+                    self.at =
+                        start + word.find(|next: char| !next.is_ascii() && next.is_whitespace()).unwrap_or(word.len());
+                }
                 let is_prefix = matches!(&self.text[start..self.at], "L" | "u" | "U" | "u8");
                 return match self.rest() {
                     [b'"' | b'\'', ..] if is_prefix => self.eat_token(),
@@ -347,6 +360,7 @@ mod tests {
     fn comments_strings_and_splices_hide_nothing_and_invent_nothing() {
         assert_eq!(texts("a/* _Ptr< */b // c \\\n d\ne"), ["a", "b", "e"]);
         assert_eq!(texts(r#"L"a\"b\\" '\'' x"#), [r#"L"a\"b\\""#, r"'\''", "x"]);
+        assert_eq!(texts("int\u{a0}caf\u{e9}"), ["int", "caf\u{e9}"]);
         assert_eq!(texts("don't\nx"), ["don", "'t", "x"]);
         assert_eq!(texts("\u{feff}1e+5 p->q>>=2"), ["1e+5", "p", "->", "q", ">", ">=", "2"]);
     }

@@ -26,8 +26,12 @@ pub struct Config {
 
 impl Config {
     pub fn load(root: &Path) -> Result<Config> {
-        let restore = format!("if it was deleted, bring it back with `git checkout -- {FILE}`");
-        Config::parse(&files::read_text(&root.join(FILE)).map_err(|error| error.hint(restore))?)
+        let file = root.join(FILE);
+        if !file.exists() {
+            return Err(Error::new(format!("{} is missing", file.display()))
+                .hint(format!("bring it back with `git checkout -- {FILE}`")));
+        }
+        Config::parse(&files::read_text(&file)?)
     }
 
     pub fn parse(text: &str) -> Result<Config> {

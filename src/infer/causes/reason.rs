@@ -144,7 +144,7 @@ impl Reason {
                 format!("the variable {name} is not defined in the program and has no interface type")
             }
             Reason::UncheckedLibraryFunction(name) => {
-                format!("Checked C's library leaves a pointer of {name} unchecked")
+                format!("{name} works on an unchecked pointer, even in Checked C's own library")
             }
             Reason::ForeignDeclaration(name) => format!("{name} is declared in a header that is not the project's"),
             Reason::VoidPointer(name) => format!("{name} is a `void *`, which says nothing of what it points to"),
