@@ -1,5 +1,6 @@
 //! Ports C programs to Checked C. `docs/architecture.md` maps the modules.
 
+mod check;
 mod cli;
 mod convert;
 mod error;
@@ -8,6 +9,9 @@ mod frontend;
 mod git;
 mod infer;
 mod ir;
+mod libc;
+mod lower;
+mod parallel;
 mod progress;
 mod report;
 mod rewrite;

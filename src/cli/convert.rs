@@ -1,13 +1,13 @@
-use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
+use super::inputs::Inputs;
 use super::output::{self, Output};
-use super::{show, working_directory};
+use super::show;
 use crate::convert::{self, Conversion};
 use crate::error::{Error, Result};
 use crate::files;
-use crate::frontend::commands::{self, CompileCommand};
-use crate::frontend::{Project, arguments};
+use crate::frontend::Project;
+use crate::frontend::commands;
 use crate::workflow::Runner;
 
 /// Convert C files to Checked C, without Git
@@ -18,12 +18,8 @@ use crate::workflow::Runner;
     after_help = "Examples:\n  3c-port convert list.c -- -Iinclude\n  3c-port convert -p build --output-dir converted"
 )]
 pub struct Arguments {
-    /// The files to convert [default: all those in the compile database]
-    #[arg(value_name = "FILE")]
-    files: Vec<PathBuf>,
-    /// A compile_commands.json, or the folder that holds one
-    #[arg(short = 'p', value_name = "DB")]
-    database: Option<PathBuf>,
+    #[command(flatten)]
+    inputs: Inputs,
     /// Only files under DIR are rewritten, and paths are relative to it [default: the working directory]
     #[arg(long, value_name = "DIR")]
     base_dir: Option<PathBuf>,
@@ -32,21 +28,22 @@ pub struct Arguments {
     /// Print the report as JSON
     #[arg(long, conflicts_with = "diff")]
     json: bool,
-    /// Compiler options for every file
-    #[arg(last = true, value_name = "FLAGS")]
-    flags: Vec<OsString>,
 }
 
 pub fn run(arguments: &Arguments, runner: Runner) -> Result<()> {
-    let commands = compile_commands(arguments)?;
+    let commands = arguments.inputs.compile_commands()?;
     let mut sources = commands.iter().map(|command| files::canonical(&command.path())).collect::<Result<Vec<_>>>()?;
     sources.sort();
     sources.dedup();
     if !arguments.json {
         arguments.output.refuse_several(sources.len())?;
     }
-    let database =
-        arguments.database.as_ref().map(|database| files::canonical(&commands::database_file(database))).transpose()?;
+    let database = arguments
+        .inputs
+        .database
+        .as_ref()
+        .map(|database| files::canonical(&commands::database_file(database)))
+        .transpose()?;
     let is_beside = |database: &PathBuf| {
         database.parent().is_some_and(|folder| sources.iter().all(|source| source.starts_with(folder)))
     };
@@ -70,41 +67,6 @@ pub fn run(arguments: &Arguments, runner: Runner) -> Result<()> {
     }
     runner.progress.note(&show::summary(&conversion.report));
     Ok(())
-}
-
-fn compile_commands(arguments: &Arguments) -> Result<Vec<CompileCommand>> {
-    let here = working_directory()?;
-    let flags = arguments::parse(arguments.flags.iter().cloned(), &here);
-    let files = arguments.files.iter().map(|file| source_file(file)).collect::<Result<Vec<_>>>()?;
-    let database = match &arguments.database {
-        Some(database) => database.clone(),
-        None if !files.is_empty() => {
-            return Ok(files.iter().map(|file| CompileCommand::new(&here, file, &flags)).collect());
-        }
-        None => commands::find_database(&here).ok_or_else(|| {
-            Error::new("there are no files to convert and no compile commands")
-                .hint("name the files, or a compile_commands.json with -p")
-        })?,
-    };
-    let mut commands = commands::read_database(&database)?;
-    let is_for =
-        |command: &CompileCommand, file: &PathBuf| command.path().canonicalize().is_ok_and(|path| path == *file);
-    if let Some(unknown) = files.iter().find(|file| !commands.iter().any(|command| is_for(command, file))) {
-        return Err(Error::new(format!("{} has no compile command for {}", database.display(), unknown.display()))
-            .hint("leave out -p, and give its flags after `--`"));
-    }
-    commands.retain(|command| files.is_empty() || files.iter().any(|file| is_for(command, file)));
-    let extra = CompileCommand::new(&here, Path::new(""), &flags).arguments;
-    commands.iter_mut().for_each(|command| command.arguments.extend(extra.clone()));
-    Ok(commands)
-}
-
-fn source_file(path: &Path) -> Result<PathBuf> {
-    if path.is_dir() {
-        return Err(Error::new(format!("{} is a folder", path.display()))
-            .hint("name the C files in it, or its compile database with -p"));
-    }
-    files::canonical(path).map_err(|error| error.hint("compiler options go after `--`"))
 }
 
 /// `printed` is the only file that was output, if so.

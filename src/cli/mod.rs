@@ -2,11 +2,13 @@
 
 mod causes;
 mod cc;
+mod check;
 mod commit;
 mod convert;
 mod editor;
 mod erase;
 mod exec;
+mod inputs;
 mod next;
 mod output;
 mod show;
@@ -56,6 +58,7 @@ enum Command {
     Commit(commit::Arguments),
     Sync(sync::Arguments),
     Convert(convert::Arguments),
+    Check(check::Arguments),
     Erase(erase::Arguments),
     Cc(cc::Arguments),
     Exec(exec::Arguments),
@@ -94,8 +97,9 @@ fn run(arguments: Arguments, for_compiler: &[std::ffi::OsString], terminal: &Ter
         Command::Commit(arguments) => commit::run(&arguments, &open(runner)?)?,
         Command::Sync(_) => sync::run(&open(runner)?)?,
         Command::Convert(arguments) => convert::run(&arguments, runner)?,
+        Command::Check(arguments) => return check::run(&arguments, runner),
         Command::Erase(arguments) => erase::run(&arguments)?,
-        Command::Cc(_) => return crate::toolchain::cc::run(for_compiler),
+        Command::Cc(_) => return crate::toolchain::cc::run(for_compiler, terminal),
         Command::Exec(arguments) => return exec::run(&arguments),
         Command::Worker => worker::serve()?,
     }

@@ -15,6 +15,9 @@ pub struct CompileCommand {
     /// Absolute.
     pub directory: PathBuf,
     pub file: PathBuf,
+    /// The compiler's name, with no folder, if the build says.
+    #[serde(default)]
+    pub compiler: Option<String>,
     /// The options alone: no compiler and no inputs.
     pub arguments: Vec<String>,
 }
@@ -25,6 +28,7 @@ impl CompileCommand {
         CompileCommand {
             directory: directory.to_owned(),
             file: file.to_owned(),
+            compiler: None,
             arguments: options.flat_map(Argument::words).map(|word| word.to_string_lossy().into_owned()).collect(),
         }
     }
@@ -86,9 +90,14 @@ pub fn read_database(path: &Path) -> Result<Vec<CompileCommand>> {
         };
         // The compiler and any launcher such as ccache read as object files, which are dropped.
         let directory = folder.join(entry.directory);
+        let names = words
+            .iter()
+            .take_while(|word| !word.starts_with('-'))
+            .filter_map(|word| Path::new(word).file_name()?.to_str());
+        let compiler = names.into_iter().find(|name| is_compiler(name)).map(str::to_owned);
         let arguments = arguments::parse(words.into_iter().map(OsString::from), &directory);
         if !CompileCommand::all_of(&directory, &arguments).is_empty() {
-            commands.push(CompileCommand::new(&directory, &entry.file, &arguments));
+            commands.push(CompileCommand { compiler, ..CompileCommand::new(&directory, &entry.file, &arguments) });
         }
     }
     if commands.is_empty() {
@@ -99,4 +108,12 @@ pub fn read_database(path: &Path) -> Result<Vec<CompileCommand>> {
         return Err(regenerate(error.hint("if the build generates that file, run the build first")));
     }
     Ok(commands)
+}
+
+/// Such as `gcc`, `clang-19` and `x86_64-linux-gnu-gcc-12`.
+pub fn is_compiler(name: &str) -> bool {
+    let is_version = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.');
+    let unversioned = name.rsplit_once('-').filter(|(_, version)| is_version(version)).map_or(name, |(stem, _)| stem);
+    matches!(unversioned, "cc" | "gcc" | "clang" | "c89" | "c99")
+        || (unversioned.ends_with("-gcc") && unversioned.matches('-').count() > 1)
 }

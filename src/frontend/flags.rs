@@ -15,7 +15,7 @@ const KEPT_PREFIXES: &str = "-I -D -U -include -imacros -isystem -iquote -idiraf
 const KEPT: &str = "-ansi -nostdinc -undef -pthread -trigraphs -funsigned-char -fsigned-char -fno-signed-char \
     -fno-unsigned-char -fshort-wchar -fshort-enums -fgnu89-inline -ffreestanding -fblocks -fdeclspec -fpack-struct";
 
-pub fn for_libclang(options: &[String]) -> Vec<String> {
+pub fn meaningful(options: &[String]) -> Vec<String> {
     let words = options.iter().flat_map(|word| match word.strip_prefix("-Wp,") {
         Some(passed_on) => passed_on.split(',').collect(),
         None if word == "-Xpreprocessor" => vec![],
@@ -42,6 +42,6 @@ mod tests {
         let options =
             "-O2 -o x.o -I inc -Wp,-DA,-D_FORTIFY_SOURCE=2 -MF -Ideps -fipa-pta -std=c99 -D _FORTIFY_SOURCE=3 -Werror";
         let options: Vec<String> = options.split(' ').map(str::to_owned).collect();
-        assert_eq!(super::for_libclang(&options), ["-I", "inc", "-DA", "-std=c99"]);
+        assert_eq!(super::meaningful(&options), ["-I", "inc", "-DA", "-std=c99"]);
     }
 }

@@ -2,7 +2,7 @@
 
 pub mod arguments;
 pub mod commands;
-mod flags;
+pub mod flags;
 mod import;
 mod libclang;
 mod parse;
@@ -37,7 +37,7 @@ pub fn load(commands: &[CompileCommand], project: &Project, jobs: usize, progres
         requests.push(worker::Request {
             directory: command.directory.clone(),
             file,
-            flags: flags::for_libclang(&command.arguments),
+            flags: flags::meaningful(&command.arguments),
         });
     }
     // A file compiled twice with other flags is two units. The order makes the result independent of the build's.

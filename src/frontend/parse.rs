@@ -114,8 +114,16 @@ impl Session {
             ));
         }
         // gcc accepts much that clang rejects by default, such as calls of undeclared functions.
-        let own_flags =
-            ["-x", "c", "-Wno-everything", "-ferror-limit=0", "-fno-spell-checking", "-idirafter", HEADER_FOLDER];
+        let own_flags = [
+            "-x",
+            "c",
+            headers::FEATURE_MACRO,
+            "-Wno-everything",
+            "-ferror-limit=0",
+            "-fno-spell-checking",
+            "-idirafter",
+            HEADER_FOLDER,
+        ];
         let arguments: Vec<&str> =
             own_flags.into_iter().chain(mask::MACROS).chain(flags.iter().map(String::as_str)).collect();
         let mut parser = index.parser(file);

@@ -1,10 +1,9 @@
 //! Shares files out among worker processes.
 
+use std::env;
 use std::fs::File;
 use std::io::{Read, Seek};
 use std::process::{Child, Command, Stdio};
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::{env, thread};
 
 use serde::de::DeserializeOwned;
 
@@ -12,6 +11,7 @@ use super::libclang;
 use super::worker::{self, Request};
 use crate::error::{Context, Error, Result};
 use crate::ir::Unit;
+use crate::parallel;
 use crate::progress::Progress;
 
 /// Fails as a conversion would if libclang is missing or too old, but before any long build.
@@ -21,34 +21,12 @@ pub fn check_libclang() -> Result<()> {
 
 /// The units in the order of the requests, or the error of the first that has one.
 pub fn parse_all(requests: &[Request], jobs: usize, progress: &dyn Progress) -> Result<Vec<Unit>> {
-    let next = AtomicUsize::new(0);
-    let work = || -> Result<Vec<(usize, Result<Unit>)>> {
-        let mut worker = Worker::start()?;
-        let mut results = Vec::new();
-        loop {
-            let index = next.fetch_add(1, Ordering::Relaxed);
-            let Some(request) = requests.get(index) else { return Ok(results) };
-            let result = worker.parse(request);
-            if result.is_err() {
-                next.store(requests.len(), Ordering::Relaxed);
-            }
-            results.push((index, result));
-            progress.advance();
-        }
-    };
     progress.begin("Parsing", Some(requests.len()));
-    let shares: Result<Vec<_>> = thread::scope(|scope| {
-        let spawn = |_| thread::Builder::new().stack_size(crate::STACK_SIZE).spawn_scoped(scope, work);
-        let threads = (0..jobs.min(requests.len())).map(spawn).collect::<std::io::Result<Vec<_>>>()?;
-        threads
-            .into_iter()
-            .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-            .collect()
+    let units = parallel::map(requests, jobs, Worker::start, |worker, request| {
+        worker.parse(request).inspect(|_| progress.advance())
     });
     progress.end();
-    let mut results: Vec<_> = shares?.into_iter().flatten().collect();
-    results.sort_by_key(|(index, _)| *index);
-    results.into_iter().map(|(_, result)| result).collect()
+    units
 }
 
 struct Worker {

@@ -8,7 +8,6 @@ pub mod bounds;
 pub mod causes;
 mod constraints;
 pub mod kinds;
-mod libc;
 pub mod model;
 mod types;
 

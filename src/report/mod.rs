@@ -4,10 +4,12 @@
 
 mod build;
 mod cause_id;
+mod diagnostics;
 
 use serde::{Deserialize, Serialize};
 
 pub use self::build::build;
+pub use self::diagnostics::{Diagnostic, Diagnostics, Level};
 
 pub const FORMAT: u32 = 1;
 

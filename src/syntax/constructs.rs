@@ -42,7 +42,7 @@ pub fn find<'a>(file: &'a Lexed<'a>, vocabulary: &Vocabulary) -> Vec<Run<'a>> {
     let mut runs = vec![Scanner::new(&file.code, vocabulary).run(&file.directives)];
     for line in &file.directives {
         match (line.name(), line.tokens.text_at(2)) {
-            ("pragma", "CHECKED_SCOPE") => {
+            ("pragma", "CHECKED_SCOPE" | "TLIB_SCOPE") => {
                 let constructs = vec![Construct::Annotation(0..line.tokens.len())];
                 runs.push(Run { tokens: &line.tokens, constructs });
             }
@@ -160,6 +160,7 @@ impl<'a, 'v> Scanner<'a, 'v> {
                 return Some(self.annotation(at..close + 1));
             }
             (Keyword::Clause(_), "(") => return Some(self.annotation(at..self.end_of_clauses(at).max(at + 1))),
+            (Keyword::TypeArguments, "(") => return Some(self.annotation(at..tokens.partner(at + 1)? + 1)),
             (Keyword::Where, _) if !next.is_empty() => {
                 let end = tokens.seek(at, &[",", ";", "=", "{"]).unwrap_or(tokens.len());
                 return Some(self.annotation(at..end));

@@ -27,12 +27,17 @@ impl Edit {
 #[derive(Debug)]
 pub struct Overlap(pub u32);
 
-/// The edited text of `within`. Insertions at one offset keep their order.
+/// The edited text of `within`. Insertions at one offset keep their order, and deletions may overlap.
 pub fn apply(text: &[u8], within: ByteSpan, mut edits: Vec<Edit>) -> Result<Vec<u8>, Overlap> {
     edits.sort_by_key(|edit| (edit.span.start, edit.span.end));
     let mut output = Vec::with_capacity(within.range().len());
     let mut copied = within.start;
-    for edit in edits {
+    let mut was_deleted = false;
+    for mut edit in edits {
+        if was_deleted && edit.text.is_empty() {
+            edit.span = ByteSpan::new(edit.span.start.max(copied), edit.span.end.max(copied));
+        }
+        was_deleted = edit.text.is_empty();
         if edit.span.start < copied || edit.span.end > within.end {
             return Err(Overlap(edit.span.start));
         }

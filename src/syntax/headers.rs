@@ -25,13 +25,38 @@ const WRAPPED: &str = "arpa/inet assert crypt dirent errno fcntl fenv grp inttyp
     signal stdio stdlib string sys/mman sys/resource sys/select sys/socket sys/stat sys/time sys/wait syslog \
     threads time unistd utime";
 
+/// Two library functions again, for arrays that need not be null-terminated.
+const EXTENSIONS: &str = "#pragma once
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+static __inline__ int strncmp_array_ptr(const char *a, const char *b, size_t n) { return strncmp(a, b, n); }
+static __inline__ int snprintf_array_ptr(char *to, size_t n, const char *format, ...) {
+  int length;
+  va_list rest;
+  va_start(rest, format);
+  length = vsnprintf(to, n, format, rest);
+  va_end(rest);
+  return length;
+}
+";
+
+/// The option that tells a program that its compiler knows Checked C.
+pub const FEATURE_MACRO: &str = "-D__checkedc";
+
 pub const SHORT_NAMES_HEADER: &str = "stdchecked.h";
 
 /// Each header's name and text.
 pub fn all() -> Vec<(String, String)> {
     let wrappers =
         WRAPPED.split_whitespace().map(|name| (format!("{name}_checked.h"), format!("#include <{name}.h>\n")));
-    wrappers.chain([(SHORT_NAMES_HEADER.to_owned(), short_names())]).collect()
+    wrappers
+        .chain([
+            (SHORT_NAMES_HEADER.to_owned(), short_names()),
+            ("checkedc_extensions.h".to_owned(), EXTENSIONS.to_owned()),
+        ])
+        .collect()
 }
 
 pub fn short_names() -> String {

@@ -45,6 +45,8 @@ pub enum Keyword {
     DynamicBoundsCast,
     DynamicCheck,
     Where,
+    /// `_TyArgs(T)`, for `<T>`.
+    TypeArguments,
     /// `_Count(n)` and its kin, which need no colon.
     Clause(Clause),
 }
@@ -79,6 +81,7 @@ impl Keyword {
             "Dynamic_bounds_cast" => Keyword::DynamicBoundsCast,
             "Dynamic_check" => Keyword::DynamicCheck,
             "Where" => Keyword::Where,
+            "TyArgs" => Keyword::TypeArguments,
             "Count" => Keyword::Clause(Clause::Count),
             "Byte_count" => Keyword::Clause(Clause::ByteCount),
             "Bounds" => Keyword::Clause(Clause::Range),

@@ -24,6 +24,13 @@ pub struct Token<'a> {
     starts_line: bool,
 }
 
+impl Token<'_> {
+    /// A token with no text, just past the end of `text`.
+    pub fn end(text: &str) -> Token<'static> {
+        Token { kind: TokenKind::Punctuator, text: "", span: ByteSpan::at(text.len() as u32), starts_line: true }
+    }
+}
+
 /// What the parsers need of a token, whether it is read from a file or comes out of a macro.
 pub trait Lexeme {
     fn text(&self) -> &str;

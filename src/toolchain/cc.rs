@@ -1,23 +1,31 @@
-//! A `cc` that accepts Checked C: it preprocesses with the real compiler, erases the annotations, and
-//! has that compiler go on from there.
+//! A `cc` that accepts Checked C: it preprocesses with the real compiler, adds the run-time checks,
+//! erases the annotations, and has that compiler go on from there.
 //!
-//! Erasing after preprocessing leaves no macro to see through, and the line markers keep diagnostics
+//! Working after preprocessing leaves no macro to see through, and the line markers keep diagnostics
 //! and debug information pointing at the user's files. Plain C gets the user's own command.
 
 use std::ffi::{OsStr, OsString};
 use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::{env, fs};
 
-use super::{exit_code, record, shims, support};
+use super::compiler::{self, Compiler};
+use super::translate::{self, Goal};
+use super::{exit_code, record, support};
 use crate::error::{Error, Result};
 use crate::files;
 use crate::frontend::arguments::{self, Argument, Language};
 use crate::frontend::commands::CompileCommand;
-use crate::syntax::erase::{self, Style};
-use crate::syntax::keyword::Vocabulary;
-use crate::syntax::{headers, token};
+use crate::progress::Progress;
+use crate::report::Level;
+use crate::syntax::headers;
+
+/// `0` leaves the run-time checks out.
+pub const CHECKS_VARIABLE: &str = "THREEC_CHECKS";
+
+/// Set if the compiler is the Checked C compiler itself, which needs no help.
+pub const NATIVE_VARIABLE: &str = "THREEC_NATIVE";
 
 const PREPROCESSOR_PREFIXES: &str =
     "-I -D -U -M -include -imacros -isystem -iquote -idirafter -iprefix -iwithprefix -nostdinc -Wp, -Xpreprocessor";
@@ -25,21 +33,25 @@ const LINKER_PREFIXES: &str =
     "-l -L -Wl, -Xlinker -fuse-ld= -shared -static -rdynamic -pie -no-pie -nostdlib -nostartfiles";
 
 /// Warnings that comments and macros silence, and that preprocessed text would raise.
-const GCC_SILENCED: &str = "-Wno-implicit-fallthrough";
+const GCC_SILENCED: &str = "-Wno-implicit-fallthrough -Wno-misleading-indentation -Wno-tautological-compare";
 const CLANG_SILENCED: &str = "-Wno-gnu-line-marker -Wno-parentheses-equality -Wno-self-assign -Wno-tautological-compare \
-    -Wno-unused-value -Wno-constant-logical-operand -Wno-unused-command-line-argument";
+    -Wno-unused-value -Wno-constant-logical-operand -Wno-unused-command-line-argument -Wno-string-plus-int \
+    -Wno-string-compare -Wno-empty-body -Wno-extra-semi-stmt -Wno-unreachable-code -Wno-misleading-indentation \
+    -Wno-bitwise-op-parentheses -Wno-logical-op-parentheses";
 
 /// Returns the compiler's exit status.
-pub fn run(words: &[OsString]) -> Result<u8> {
+pub fn run(words: &[OsString], progress: &dyn Progress) -> Result<u8> {
     let directory = env::current_dir()?;
     let arguments = arguments::parse(words.iter().cloned(), &directory);
     let mut driver = Driver {
-        compiler: Compiler::chosen()?,
+        progress,
+        compiler: Compiler::chosen(None)?,
         headers: PathBuf::new(),
         input: None,
         is_clang: false,
         needs_headers: false,
     };
+    let is_native = env::var_os(NATIVE_VARIABLE).is_some();
     let is_c = |argument: &Argument| {
         matches!(argument, Argument::Input { language: Language::C | Language::PreprocessedC, .. })
     };
@@ -48,19 +60,19 @@ pub fn run(words: &[OsString]) -> Result<u8> {
     }
     driver.headers = support::folder(&support::home(&directory), "include", &headers::all())?;
     if arguments.iter().any(|argument| matches!(argument.flag(), "-E" | "-M" | "-MM" | "-###")) {
-        driver.needs_headers = true;
+        driver.needs_headers = !is_native;
         return driver.finish(words.to_vec());
     }
 
     let scratch = tempfile::tempdir()?;
     let mut replacements = Vec::new();
-    for (position, argument) in arguments.iter().enumerate().filter(|(_, argument)| is_c(argument)) {
+    for (position, argument) in arguments.iter().enumerate().filter(|(_, argument)| is_c(argument) && !is_native) {
         let Argument::Input { path, language } = argument else { continue };
-        if let Some(erased) = driver.erased(path, *language, &arguments)? {
+        if let Some(plain_c) = driver.translated(path, *language, &arguments)? {
             // The compiler names its output after its input.
             let name = Path::new(Path::new(path).file_name().unwrap_or(path)).with_extension("i");
             let file = scratch.path().join(position.to_string()).join(name);
-            files::write(&file, &erased)?;
+            files::write(&file, &plain_c)?;
             replacements.push((position, file));
         }
     }
@@ -69,7 +81,10 @@ pub fn run(words: &[OsString]) -> Result<u8> {
     let status = driver.finish(words)?;
     // A build may try files that it expects to fail.
     if status == 0 {
-        record::note(&CompileCommand::all_of(&directory, &arguments))?;
+        let mut commands = CompileCommand::all_of(&directory, &arguments);
+        let name = Path::new(driver.compiler.name()).file_name().map(|name| name.to_string_lossy().into_owned());
+        commands.iter_mut().for_each(|command| command.compiler.clone_from(&name));
+        record::note(&commands)?;
     }
     Ok(status)
 }
@@ -78,43 +93,8 @@ fn has_prefix(argument: &Argument, prefixes: &str) -> bool {
     prefixes.split_whitespace().any(|prefix| argument.flag().starts_with(prefix))
 }
 
-struct Compiler(Vec<String>);
-
-impl Compiler {
-    fn chosen() -> Result<Compiler> {
-        let named = [shims::COMPILER_VARIABLE, shims::SHIM_VARIABLE]
-            .into_iter()
-            .find_map(|name| env::var(name).ok().filter(|value| !value.trim().is_empty()));
-        let named = named.unwrap_or_else(|| "cc".to_owned());
-        let words = if Path::new(&named).is_file() {
-            Some(vec![named.clone()])
-        } else {
-            shlex::split(&named).filter(|words| !words.is_empty())
-        };
-        words
-            .map(Compiler)
-            .ok_or_else(|| Error::new(format!("cannot make out the compiler `{named}`")).hint("balance its quotes"))
-    }
-
-    /// With nothing in its environment that would lead back here.
-    fn command(&self) -> Command {
-        let mut command = Command::new(&self.0[0]);
-        command.args(&self.0[1..]).env("PATH", shims::real_path());
-        command
-            .env_remove(shims::COMPILER_VARIABLE)
-            .env_remove(shims::SHIM_VARIABLE)
-            .env_remove(record::FOLDER_VARIABLE);
-        command
-    }
-
-    fn failed_to_start(&self, error: io::Error) -> Error {
-        Error::new(format!("cannot run the C compiler `{}`", self.0[0]))
-            .detail(error)
-            .hint(format!("install it, or name another in {}", shims::COMPILER_VARIABLE))
-    }
-}
-
-struct Driver {
+struct Driver<'d> {
+    progress: &'d dyn Progress,
     compiler: Compiler,
     headers: PathBuf,
     /// Standard input, kept because it is read twice.
@@ -124,7 +104,7 @@ struct Driver {
     needs_headers: bool,
 }
 
-impl Driver {
+impl Driver<'_> {
     fn standard_input(&self) -> Result<Stdio> {
         let Some(mut file) = self.input.as_ref() else { return Ok(Stdio::inherit()) };
         file.rewind()?;
@@ -132,7 +112,7 @@ impl Driver {
     }
 
     /// `None` for plain C, and for a file that the compiler had better complain of itself.
-    fn erased(&mut self, path: &OsStr, language: Language, arguments: &[Argument]) -> Result<Option<Vec<u8>>> {
+    fn translated(&mut self, path: &OsStr, language: Language, arguments: &[Argument]) -> Result<Option<Vec<u8>>> {
         let mut stored = Vec::new();
         if path == "-" {
             io::stdin().read_to_end(&mut stored)?;
@@ -147,12 +127,17 @@ impl Driver {
                     .args(preprocessor_options(path, arguments))
                     .arg("-idirafter")
                     .arg(&self.headers)
-                    .args(["-E", "-x", "c"])
+                    .args([headers::FEATURE_MACRO, "-E", "-x", "c"])
                     .arg(path);
                 let output = command
                     .stdin(self.standard_input()?)
                     .output()
                     .map_err(|error| self.compiler.failed_to_start(error))?;
+                // Given the source itself, the compiler would bury the cause under its view of the annotations.
+                if !output.status.success() && translate::is_checked_c(&output.stdout) {
+                    io::stderr().write_all(&output.stderr)?;
+                    return Err(Error::refused(format!("{} cannot be preprocessed", path.display())));
+                }
                 if !output.status.success() {
                     self.needs_headers = true;
                     return Ok(None);
@@ -160,22 +145,28 @@ impl Driver {
                 (output.stdout, output.stderr)
             }
         };
-        let text = token::readable(&preprocessed);
-        let lexed = token::lex_file(&text);
-        let erased = erase::erase(&preprocessed, &lexed, &Vocabulary::of(&[&lexed], |_, _| true), Style::ForCompiler);
-        let erased = erased.map_err(|_| {
-            Error::refused(format!("the Checked C in {} is malformed", path.display()))
-                .hint("check that its brackets balance")
-        })?;
-        self.is_clang |= text.contains("\"<built-in>\" 1");
-        match erased {
-            Some(_) => io::stderr().write_all(&warnings)?,
-            None => {
-                self.needs_headers |=
-                    text.contains(self.headers.file_name().and_then(OsStr::to_str).unwrap_or_default())
-            }
+        let mentions = |text: &[u8]| preprocessed.windows(text.len().max(1)).any(|window| window == text);
+        self.is_clang |= mentions(b"\"<built-in>\" 1");
+        let goal =
+            if env::var_os(CHECKS_VARIABLE).is_some_and(|value| value == "0") { Goal::Erased } else { Goal::Checked };
+        let pointer_size = compiler::pointer_size(arguments.iter().map(Argument::flag));
+        let Some(translation) = translate::translate(&preprocessed, Path::new("."), pointer_size, goal)? else {
+            self.needs_headers |= mentions(self.headers.file_name().unwrap_or_default().as_encoded_bytes());
+            return Ok(None);
+        };
+        io::stderr().write_all(&warnings)?;
+        let Some(plain_c) = translation.plain_c else {
+            translation.unreadable.iter().for_each(|error| self.progress.note(&error.to_string()));
+            return Err(Error::refused(format!("run-time checks cannot be added to {}", path.display()))
+                .hint(format!("correct it; if it is valid, {CHECKS_VARIABLE}=0 builds it without checks")));
+        };
+        if goal == Goal::Checked && translation.diagnostics.iter().any(|found| found.severity == Level::Error) {
+            self.progress.warn(&format!(
+                "{} is not valid Checked C, so what lacks bounds in it goes unchecked; `3c-port check` shows why",
+                path.display()
+            ));
         }
-        Ok(erased)
+        Ok(Some(plain_c))
     }
 
     /// The user's command with some inputs, by position, replaced by preprocessed files.

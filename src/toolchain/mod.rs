@@ -1,9 +1,12 @@
-//! Builds Checked C with the ordinary compiler: the `cc` stand-in, and the means to put it in a build's way.
+//! Builds Checked C with the ordinary compiler: `check`, the `cc` stand-in, and the means to put that in a build's way.
 
 pub mod cc;
+pub mod check;
+mod compiler;
 pub mod record;
 pub mod shims;
 mod support;
+mod translate;
 
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;

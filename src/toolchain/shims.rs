@@ -12,6 +12,7 @@ use std::process::Command;
 
 use super::support;
 use crate::error::{Context, Result};
+use crate::frontend::commands::is_compiler;
 
 /// Names the compiler, whatever a build calls it.
 pub const COMPILER_VARIABLE: &str = "THREEC_CC";
@@ -65,12 +66,4 @@ fn compiler_names() -> BTreeSet<String> {
     let always = if env::var_os(COMPILER_VARIABLE).is_some() { &["cc", "gcc", "clang"][..] } else { &["cc"] };
     names.extend(always.iter().map(|&name| name.to_owned()));
     names
-}
-
-/// Such as `gcc`, `clang-19` and `x86_64-linux-gnu-gcc-12`.
-fn is_compiler(name: &str) -> bool {
-    let is_version = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.');
-    let unversioned = name.rsplit_once('-').filter(|(_, version)| is_version(version)).map_or(name, |(stem, _)| stem);
-    matches!(unversioned, "cc" | "gcc" | "clang" | "c89" | "c99")
-        || (unversioned.ends_with("-gcc") && unversioned.matches('-').count() > 1)
 }

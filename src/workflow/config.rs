@@ -20,6 +20,8 @@ pub struct Config {
     pub setup: Option<String>,
     pub build: Option<String>,
     pub test: Option<String>,
+    /// The Checked C compiler, for the gate to use in the place of `check` and `cc`.
+    pub checked_cc: Option<String>,
     pub directory: Option<PathBuf>,
     pub compile_commands: Option<PathBuf>,
 }

@@ -11,8 +11,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{Port, config};
 use crate::error::{Context, Error, Result};
 use crate::frontend::commands::{self, CompileCommand};
+use crate::git::Checkout;
+use crate::toolchain::check::{self, Depth, Outcome};
 use crate::toolchain::record::Recorder;
-use crate::toolchain::{exit_code, shims};
+use crate::toolchain::{cc, exit_code, shims};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Step {
@@ -22,9 +24,66 @@ pub enum Step {
 }
 
 impl Port<'_> {
-    /// The build, then the tests.
+    /// `check`, then the build, then the tests.
     pub(super) fn gate(&self) -> Result<()> {
-        self.run_recorded(&[Step::Build, Step::Test])
+        let checked = self.check(&self.known_commands())?;
+        self.run_recorded(&[Step::Build])?;
+        // Only the build tells of a new file, and only after it are generated headers there.
+        let rest: Vec<CompileCommand> =
+            self.known_commands().into_iter().filter(|command| !checked.contains(command)).collect();
+        if let Some(unread) = self.check(&rest).map(|checked| rest.iter().find(|command| !checked.contains(command)))? {
+            self.runner
+                .progress
+                .warn(&format!("{} could not be checked; `3c-port check` says why", unread.path().display()));
+        }
+        self.run_recorded(&[Step::Test])
+    }
+
+    fn known_commands(&self) -> Vec<CompileCommand> {
+        match &self.config.compile_commands {
+            Some(database) => commands::read_database(&self.original.root.join(database)).unwrap_or_default(),
+            None => self.cache.commands(),
+        }
+    }
+
+    /// Returns the commands that need no further checking.
+    fn check(&self, commands: &[CompileCommand]) -> Result<Vec<CompileCommand>> {
+        if self.config.checked_cc.is_some() {
+            return Ok(commands.to_vec());
+        }
+        let Outcome { found, checked } =
+            check::check(commands, Depth::CheckedC, self.runner.jobs, self.runner.progress)?;
+        found.diagnostics.iter().for_each(|diagnostic| self.runner.progress.note(&diagnostic.to_string()));
+        if found.errors > 0 {
+            return Err(
+                Error::refused("the code is not valid Checked C").detail("`3c-port check` found the errors above")
+            );
+        }
+        Ok(checked)
+    }
+
+    /// The compile commands, moved to whichever worktree holds `folder`.
+    pub fn compile_commands_in(&self, folder: &Path) -> Result<Vec<CompileCommand>> {
+        let (from, to) = (&self.original.root, Checkout::containing(folder)?.root);
+        let moved = |path: &Path| path.strip_prefix(from).map_or(path.to_owned(), |inside| to.join(inside));
+        let mut commands = self.compile_commands()?;
+        for command in commands.iter_mut().filter(|_| *from != to) {
+            // What the build generates is looked for last, where it was made.
+            let folders = command.arguments.iter().filter_map(|word| word.strip_prefix("-I")).chain(["."]);
+            let generated: Vec<String> =
+                folders.map(|folder| format!("-I{}", command.directory.join(folder).display())).collect();
+            let inside = |root: &Path| format!("{}/", root.display());
+            let arguments = command.arguments.iter().map(|word| {
+                format!("{word}/").replace(&inside(from), &inside(&to)).strip_suffix('/').unwrap_or(word).to_owned()
+            });
+            command.arguments = arguments.chain(generated).collect();
+            let path = command.path().canonicalize().cannot("find", &command.path())?;
+            command.file = Some(moved(&path)).filter(|file| file.is_file()).unwrap_or(path);
+            command.directory = Some(moved(&command.directory))
+                .filter(|folder| folder.is_dir())
+                .unwrap_or_else(|| command.directory.clone());
+        }
+        Ok(commands)
     }
 
     /// Builds if that is the only way to learn them.
@@ -121,6 +180,14 @@ impl Port<'_> {
             .stdout(log.try_clone()?)
             .stderr(log.try_clone()?);
         shims::install(&mut command, worktree)?;
+        command.env_remove(cc::CHECKS_VARIABLE);
+        if let Some(compiler) = &self.config.checked_cc {
+            let in_repository =
+                Some(self.original.root.join(compiler)).filter(|path| compiler.contains('/') && path.is_file());
+            command
+                .env(shims::COMPILER_VARIABLE, in_repository.unwrap_or_else(|| compiler.into()))
+                .env(cc::NATIVE_VARIABLE, "1");
+        }
         recorder.inspect(|recorder| recorder.attach(&mut command));
 
         let progress = self.runner.progress;

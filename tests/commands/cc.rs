@@ -46,3 +46,110 @@ fn exec_reaches_every_name_for_the_compiler_and_passes_on_the_status() {
     project.fails("3c-port exec -- no-such-program", 2, &["cannot run `no-such-program`"]);
     project.fails("THREEC_CC=no-such-cc 3c-port cc -c main.c", 2, &["no-such-cc", "THREEC_CC"]);
 }
+
+#[test]
+fn plain_c_compiles_to_the_same_bytes_as_without_us() {
+    for compiler in COMPILERS {
+        let project = checked_project();
+        for mode in ["-c -g -O2", "-S", "-M"] {
+            project.ok(&format!(
+                "{compiler} {mode} main.c -o out && mv out direct && THREEC_CC={compiler} 3c-port cc {mode} main.c -o out && cmp direct out"
+            ));
+        }
+    }
+}
+
+#[test]
+fn checked_objects_link_with_plain_ones_and_keep_their_layout_and_names() {
+    for compiler in COMPILERS {
+        let project = Sandbox::new();
+        project.write(
+            "checked.c",
+            "struct list { char tag; _Array_ptr<int> items : count(n); int n; char name _Nt_checked[3]; };\n\
+             int size = sizeof(struct list);\n\
+             int get(struct list list, int i) { return list.items[i]; }\n",
+        );
+        project.write(
+            "plain.c",
+            "struct list { char tag; int *items; int n; char name[3]; };\n\
+             extern int size; int get(struct list, int);\n\
+             int main(int argc, char **argv) { int a[3] = {1, 7, 7}; struct list l = {0, a, 2, \"\"};\n\
+             return size != sizeof l || get(l, argc) != 7; }\n",
+        );
+        let build = format!("THREEC_CC={compiler} 3c-port cc -g -c checked.c && {compiler} plain.c checked.o");
+        project.ok(&format!("{build} && ./a.out"));
+        assert_eq!(
+            project.run("exec ./a.out more").stderr,
+            "checked.c:3: run-time check failed: access out of bounds\n"
+        );
+        let debug = project.ok("readelf --debug-dump=info checked.o");
+        assert!(debug.contains("checked.c") && !debug.contains("checked.i"), "{debug}");
+        project.ok(&format!("export THREEC_CHECKS=0; {build} && ./a.out more"));
+    }
+}
+
+#[test]
+fn what_cannot_be_read_is_refused_and_what_lacks_bounds_is_built_with_a_warning() {
+    let project = Sandbox::new();
+    project.write("nested.c", "int f(_Ptr<int> p) { int g(void) { return *p } return g(); }\n");
+    project.fails("3c-port cc -c nested.c", 1, &["nested.c:1:", "run-time checks cannot be added"]);
+    project.write(
+        "unfinished.c",
+        "int get(_Array_ptr<int> p, _Nt_array_ptr<char> s, int i) { return p[i] + s[i]; }\n\
+         int main(int argc, char **argv) { int a[2] = {0}; return get(argc > 1 ? 0 : a, \"ab\", 1) != 'b'; }\n",
+    );
+    project.fails("3c-port cc unfinished.c && ./a.out", 0, &["unfinished.c is not valid Checked C"]);
+    assert!(project.run("./a.out null").stderr.contains("null pointer dereference"));
+}
+
+#[test]
+fn cmake_and_autoconf_projects_build_in_parallel() {
+    for compiler in COMPILERS {
+        let project = checked_project();
+        project.write(
+            "CMakeLists.txt",
+            "cmake_minimum_required(VERSION 3.13)\nproject(p C)\ninclude_directories(.)\n\
+             add_library(get SHARED src/get.c)\nadd_executable(p main.c)\ntarget_link_libraries(p get)\n",
+        );
+        project.write(
+            "configure.ac",
+            "AC_INIT([p], [1])\nAC_PROG_CC\nAC_CHECK_FUNC([no_such_function], [exit 1])\n\
+             AC_CHECK_HEADER([stdio.h], [], [exit 1])\nAC_CONFIG_FILES([Makefile])\nAC_OUTPUT\n",
+        );
+        project.write("Makefile.in", "CC = @CC@\nCFLAGS = @CFLAGS@ -I.\nmain: main.o src/get.o\n");
+        let exec = format!("CC={compiler} 3c-port exec --");
+        project.ok(&format!("{exec} cmake -B out && {exec} cmake --build out -j2"));
+        project.ok(&format!("autoconf && {exec} ./configure && {exec} make -j2"));
+        for program in ["out/p", "./main"] {
+            assert!(project.ok(program).ends_with("main.c 7"));
+        }
+        assert_eq!(project.ok("readelf -p .comment src/get.o").contains("clang"), compiler != "gcc");
+    }
+}
+
+#[test]
+fn checks_keep_the_meaning_of_gnu_and_modern_c() {
+    let project = Sandbox::new();
+    project.write("extensions.c", include_str!("extensions.c"));
+    for compiler in COMPILERS {
+        for options in ["-O0", "-O2 -D_FORTIFY_SOURCE=2"] {
+            let build = format!("3c-port check extensions.c && 3c-port cc {options} extensions.c -lm");
+            assert_eq!(project.ok(&format!("export THREEC_CC={compiler}; {build} && ./a.out")), "ok\n");
+        }
+    }
+    project.write(
+        "c23.c",
+        "[[nodiscard]] int f(_Ptr<int> p, int) { constexpr int k = 1'000; auto y = *p; alignas(16) int w = {};\n\
+         thread_local static bool b; _Ptr<int> q = nullptr; return k + y + w + b + !q; }\n\
+         int main() { int a = 1; return f(&a, 0) != 1002; }\n",
+    );
+    project.ok("THREEC_CC=clang-19 3c-port cc -std=c23 c23.c && ./a.out");
+}
+
+#[test]
+fn an_error_of_the_preprocessor_is_shown_alone() {
+    let project = Sandbox::new();
+    project.write("a.c", "_Ptr<int> p;\n#error stop here\n");
+    project.fails("3c-port cc -c a.c", 1, &["a.c:2:", "stop here"]);
+    assert!(!project.run("3c-port cc -c a.c").stderr.contains("a.c:1:"));
+}

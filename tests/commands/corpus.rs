@@ -24,8 +24,9 @@ fn import(package: &str, folder: &str, driver: Option<&str>) -> Sandbox {
     project
 }
 
-/// Starts a port, and holds its annotated tree to the promises. `total` is counted without the driver.
-fn port(project: &Sandbox, total: usize, least_checked_share: f64) {
+/// Starts a port, and holds its annotated tree to the promises. `total` is counted without the driver,
+/// and `inputs` are the files and flags that the build compiles.
+fn port(project: &Sandbox, total: usize, least_checked_share: f64, inputs: &str) {
     project.ok("3c-port start --build make --test 'make test'");
     let status = project.json("3c-port status --json");
     let declarations = status["declarations"].as_array().unwrap().iter();
@@ -37,18 +38,27 @@ fn port(project: &Sandbox, total: usize, least_checked_share: f64) {
         status["pointers"]
     );
 
-    // The annotated tree must pass the gate, and be its own conversion.
-    project.ok("git clone -q --single-branch -b 3c/annotated . ../again && cd ../again && git checkout -q --orphan main && git commit -qm Again");
-    project.ok("cd ../again && git branch -D 3c/annotated && git remote remove origin && 3c-port start");
-    assert_eq!(project.ok("git -C ../again diff 3c/port 3c/annotated"), "");
-    assert_eq!(project.json("3c-port -C ../again status --json")["pointers"], status["pointers"]);
+    // The annotated tree must pass its tests with run-time checks, lack nothing but bounds, and be its own conversion.
+    project.ok("3c-port -C ../project.annotated exec -- sh -c 'make -j2 && make test'");
+    let found = project.run("3c-port -C ../project.annotated check --json").stdout;
+    let found: serde_json::Value = serde_json::from_str(&found).unwrap();
+    assert!(found["errors"].as_u64().unwrap() > 0);
+    for diagnostic in found["diagnostics"].as_array().unwrap() {
+        assert!(
+            diagnostic["message"].as_str().unwrap().contains("bounds") || diagnostic["severity"] == "warning",
+            "{diagnostic}"
+        );
+    }
+    let again = format!("cd ../project.annotated && 3c-port convert {inputs}");
+    assert_eq!(project.ok(&again.replace(" -- ", " --diff -- ")), "");
+    assert_eq!(project.json(&again.replace(" -- ", " --json -- "))["pointers"], status["pointers"]);
 }
 
 #[test]
 fn bzip2() {
     let project = import("bzip2-sys", "bzip2-1.0.8", None);
-    port(&project, 362, 0.7);
-    project.ok("3c-port -C ../project.annotated exec -- make test");
+    port(&project, 362, 0.7, "b*.c compress.c crctable.c decompress.c huffman.c randtable.c -- -D_FILE_OFFSET_BITS=64");
+    project.ok("THREEC_CC=clang-19 3c-port -C ../project.annotated exec -- sh -c 'make clean && make -j2'");
 
     let before = project.wild();
     assert!(project.ok("3c-port causes").contains("the result of `myMalloc` is a `void *`"));
@@ -59,10 +69,10 @@ fn bzip2() {
 
 #[test]
 fn zlib() {
-    port(&import("libz-sys", "src/zlib", Some("zlib")), 438, 0.55);
+    port(&import("libz-sys", "src/zlib", Some("zlib")), 438, 0.55, "*.c -- -DHAVE_UNISTD_H");
 }
 
 #[test]
 fn lua() {
-    port(&import("lua-src", "lua-5.4.9", Some("lua")), 3517, 0.63);
+    port(&import("lua-src", "lua-5.4.9", Some("lua")), 3517, 0.63, "*.c -- -DLUA_USE_POSIX");
 }

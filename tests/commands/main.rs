@@ -5,6 +5,7 @@ mod common;
 
 mod bad_input;
 mod cc;
+mod check;
 mod convert;
 mod corpus;
 mod next;

@@ -6,9 +6,9 @@ use super::flow::{Conversion, describe};
 use super::{Generator, Reach, quoted};
 use crate::infer::bounds::Amount;
 use crate::infer::causes::{Demand, Reason};
-use crate::infer::libc;
 use crate::infer::model::{Call, Function, HoleId, Interface, Level, Pointer, Shape, Site, SlotId, Source, Value, Why};
 use crate::ir::{self, CastKind, Class, DeclKind, Expr, ExprKind};
+use crate::libc;
 use crate::syntax::bounds::Measure;
 use crate::syntax::keyword::Checked;
 
@@ -44,7 +44,7 @@ impl<'p> Generator<'_, 'p> {
                 (Some(wanted), _) => {
                     self.argument(function.parameters[position], wanted, argument, written, &mut holes)
                 }
-                (None, Some(&demand)) => self.formatted_argument(argument, demand),
+                (None, Some(&demand)) => self.formatted_argument(argument, demand.and_then(Demand::of)),
                 (None, None) => self.untyped_argument(argument, &name),
             });
         }
@@ -214,8 +214,8 @@ impl<'p> Generator<'_, 'p> {
     }
 }
 
-fn format_demands(format: &Expr) -> Option<Vec<Option<Demand>>> {
-    if let ExprKind::String { text, .. } = &format.kind { libc::format::demands(text) } else { None }
+fn format_demands(format: &Expr) -> Option<Vec<Option<Checked>>> {
+    if let ExprKind::String { text, .. } = &format.kind { libc::printf::demands(text) } else { None }
 }
 
 /// A generic function's type at one call.

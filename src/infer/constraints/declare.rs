@@ -6,9 +6,9 @@ use super::link::Instance;
 use super::ports::Offer;
 use super::{Generator, Reach, quoted};
 use crate::infer::causes::{Demand, Reason};
-use crate::infer::libc;
 use crate::infer::model::{Pointer, PointerId, Shape, Site, SlotId, UnitId, Why};
 use crate::ir::{self, Class, DeclId, DeclKind, Length, Obstacle, Origin, Sharing, Type};
+use crate::libc;
 use crate::syntax::keyword::Checked;
 
 /// What the levels of one type have in common.

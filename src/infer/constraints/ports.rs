@@ -11,9 +11,9 @@ use super::declare::Setting;
 use super::link::Instance;
 use super::{Generator, Reach};
 use crate::infer::causes::{Demand, Reason};
-use crate::infer::libc;
 use crate::infer::model::{DeclaredBounds, Function, Interface, Level, Pointer, Shape, Slot, SlotId, UnitId, Why};
 use crate::ir::{self, DeclKind, Obstacle, ParameterList, Type};
+use crate::libc;
 use crate::syntax::keyword::Checked;
 
 /// An annotation that a declaration has before conversion.

@@ -1,6 +1,6 @@
 //! What is known of the C library: the table of its interface types, and `printf`'s formats.
 
-pub mod format;
+pub mod printf;
 
 use std::sync::LazyLock;
 

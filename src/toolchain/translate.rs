@@ -1,0 +1,134 @@
+//! One preprocessed unit, from Checked C to findings and plain C.
+
+use std::path::Path;
+
+use rustc_hash::FxHashMap;
+
+use crate::check::{self, Analysis, Finding, Severity};
+use crate::error::{Error, Result};
+use crate::lower;
+use crate::report::{Diagnostic, Level};
+use crate::syntax::erase::{self, Style};
+use crate::syntax::keyword::Vocabulary;
+use crate::syntax::span::LineIndex;
+use crate::syntax::token::{self, Lexer};
+use crate::syntax::{constructs, edit};
+
+pub struct Translation {
+    /// `None` if the unit is too unreadable for the goal.
+    pub plain_c: Option<Vec<u8>>,
+    pub diagnostics: Vec<Diagnostic>,
+    /// Those of the errors after which some code was passed over.
+    pub unreadable: Vec<Diagnostic>,
+}
+
+/// What the plain C is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Goal {
+    /// The C compiler's opinion of it.
+    Judgement,
+    /// A build with no run-time checks, which even a unit that the checker cannot read may have.
+    Erased,
+    Checked,
+}
+
+/// `None` for plain C. `directory` is where the preprocessor ran.
+pub fn translate(preprocessed: &[u8], directory: &Path, pointer_size: u8, goal: Goal) -> Result<Option<Translation>> {
+    if !is_checked_c(preprocessed) {
+        return Ok(None);
+    }
+    let text = token::readable(preprocessed);
+    let analysis = check::analyse(&text, pointer_size);
+    let mut sources = Sources::new(directory);
+    let mut describe = |wanted: fn(Severity) -> bool| -> Vec<Diagnostic> {
+        analysis
+            .findings
+            .iter()
+            .filter(|finding| wanted(finding.severity))
+            .map(|finding| sources.describe(&analysis, finding))
+            .collect()
+    };
+    let (diagnostics, unreadable) = (describe(|_| true), describe(|severity| severity == Severity::Unreadable));
+
+    if !unreadable.is_empty() && goal != Goal::Erased {
+        return Ok(Some(Translation { plain_c: None, diagnostics, unreadable }));
+    }
+    let plain_c =
+        edit::apply_to_all(preprocessed, lower::lower(&analysis, goal == Goal::Checked)).and_then(|lowered| {
+            let text = token::readable(&lowered);
+            let lexed = token::lex_file(&text);
+            Ok(erase::erase(&lowered, &lexed, &Vocabulary::of(&[&lexed], |_, _| true), Style::ForCompiler)?
+                .unwrap_or_else(|| lowered.clone()))
+        });
+    let plain_c = match plain_c {
+        Ok(plain_c) => Some(plain_c),
+        Err(_) if !unreadable.is_empty() => None,
+        Err(_) => return Err(Error::internal("the run-time checks of a file clash with one another")),
+    };
+    Ok(Some(Translation { plain_c, diagnostics, unreadable }))
+}
+
+pub fn is_checked_c(preprocessed: &[u8]) -> bool {
+    let text = token::readable(preprocessed);
+    let lexed = token::lex_file(&text);
+    lexed.code.iter().any(|token| is_checked_c_word(token.text))
+        || !constructs::find(&lexed, &Vocabulary::of(&[&lexed], |_, _| true)).is_empty()
+}
+
+/// A keyword that is no construct where it stands is a mistake, which the checker can name.
+fn is_checked_c_word(word: &str) -> bool {
+    matches!(word, "_Array_ptr" | "_Nt_array_ptr" | "_Ptr" | "_Exists" | "_Assume_bounds_cast" | "_Dynamic_bounds_cast")
+}
+
+/// The user's files, for the columns and lines that preprocessing loses.
+pub struct Sources<'s> {
+    directory: &'s Path,
+    files: FxHashMap<String, (String, LineIndex)>,
+}
+
+impl<'s> Sources<'s> {
+    pub fn new(directory: &'s Path) -> Sources<'s> {
+        Sources { directory, files: FxHashMap::default() }
+    }
+
+    /// A diagnostic with its source line, and its file's path from the working directory if that holds it.
+    pub fn diagnostic(&mut self, file: &str, line: u32, column: u32, severity: Level, message: String) -> Diagnostic {
+        let path = self.directory.join(file);
+        let (text, lines) = self.files.entry(file.to_owned()).or_insert_with(|| {
+            let bytes = std::fs::read(&path).unwrap_or_default();
+            (token::readable(&bytes).into_owned(), LineIndex::new(&bytes))
+        });
+        let rest = lines.start_of(line).map_or("", |start| &text[start as usize..]);
+        let source = rest
+            .split(['\r', '\n'])
+            .next()
+            .unwrap_or_default()
+            .replace(|letter: char| letter.is_control() && letter != '\t', " ");
+        let relative = path
+            .canonicalize()
+            .ok()
+            .zip(std::env::current_dir().ok())
+            .map(|(path, here)| path.strip_prefix(here).unwrap_or(&path).to_owned());
+        Diagnostic {
+            file: relative.map_or(file.to_owned(), |path| path.to_string_lossy().into_owned()),
+            line,
+            column,
+            severity,
+            message,
+            source,
+        }
+    }
+
+    /// The column is that of the same token on the source line. What a macro made is shown at the line's start.
+    fn describe(&mut self, analysis: &Analysis, finding: &Finding) -> Diagnostic {
+        let (file, line) = analysis.source.locate(finding.at);
+        let severity = if finding.severity == Severity::Warning { Level::Warning } else { Level::Error };
+        let found = self.diagnostic(file, line, 1, severity, finding.message.clone());
+        let same = Lexer::new(&found.source, 0).filter(|token| token.text == analysis.source.tokens[finding.at].text);
+        let token = same
+            .take(analysis.source.repeats_on_line(finding.at) + 1)
+            .last()
+            .or_else(|| Lexer::new(&found.source, 0).next());
+        Diagnostic { column: token.map_or(1, |token| token.span.start + 1), ..found }
+    }
+}
