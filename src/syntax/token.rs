@@ -294,8 +294,12 @@ impl<'a> Lexer<'a> {
                 self.eat_quoted(quote);
                 return Some(TokenKind::Quoted);
             }
-            &[byte, ..] if is_word_byte(byte) => {
+            rest @ &[byte, ..] if is_word_byte(byte) || starts_universal_name(rest) => {
                 self.eat_while(is_word_byte);
+                while starts_universal_name(self.rest()) {
+                    self.at += 1;
+                    self.eat_while(is_word_byte);
+                }
                 let word = &self.text[start..self.at];
                 if !word.is_ascii() {
                     self.at =
@@ -316,6 +320,11 @@ impl<'a> Lexer<'a> {
         self.at += length;
         Some(TokenKind::Punctuator)
     }
+}
+
+/// gcc's preprocessor spells each letter of a name that is not ASCII like this.
+fn starts_universal_name(text: &[u8]) -> bool {
+    matches!(text, [b'\\', b'u' | b'U', digit, ..] if digit.is_ascii_hexdigit())
 }
 
 impl<'a> Iterator for Lexer<'a> {

@@ -37,7 +37,7 @@ const GCC_SILENCED: &str = "-Wno-implicit-fallthrough -Wno-misleading-indentatio
 const CLANG_SILENCED: &str = "-Wno-gnu-line-marker -Wno-parentheses-equality -Wno-self-assign -Wno-tautological-compare \
     -Wno-unused-value -Wno-constant-logical-operand -Wno-unused-command-line-argument -Wno-string-plus-int \
     -Wno-string-compare -Wno-empty-body -Wno-extra-semi-stmt -Wno-unreachable-code -Wno-misleading-indentation \
-    -Wno-bitwise-op-parentheses -Wno-logical-op-parentheses";
+    -Wno-bitwise-op-parentheses -Wno-logical-op-parentheses -Wno-unknown-warning-option -Wno-reserved-identifier";
 
 /// Returns the compiler's exit status.
 pub fn run(words: &[OsString], progress: &dyn Progress) -> Result<u8> {
@@ -212,8 +212,9 @@ impl Driver<'_> {
 /// The options for preprocessing `source` alone, which is also when its dependency file is written.
 fn preprocessor_options(source: &OsStr, arguments: &[Argument]) -> Vec<OsString> {
     let is_kept = |argument: &&Argument| {
-        let is_for_later = matches!(argument.flag(), "" | "-c" | "-S" | "-s" | "-P" | "-v" | "-fsyntax-only")
-            || has_prefix(argument, "-o -x -save-temps");
+        let is_for_later =
+            matches!(argument.flag(), "" | "-c" | "-S" | "-s" | "-P" | "-v" | "-fsyntax-only" | "-fdirectives-only")
+                || has_prefix(argument, "-o -x -save-temps");
         !is_for_later && !has_prefix(argument, LINKER_PREFIXES)
     };
     let mut options: Vec<OsString> = arguments.iter().filter(is_kept).flat_map(Argument::words).cloned().collect();

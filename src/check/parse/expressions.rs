@@ -144,7 +144,6 @@ impl<'t> Parser<'t> {
     fn parenthesized_type(&mut self) -> Parsed<Type> {
         self.expect("(")?;
         let ty = self.type_name()?;
-        self.lengths.clear();
         self.expect(")")?;
         Ok(ty)
     }

@@ -23,7 +23,10 @@ impl Parser<'_> {
                     if matches!(parser.peek(), "}" | "") {
                         return Ok(stmts);
                     }
-                    stmts.extend(parser.recovering(Parser::item).into_iter().flatten());
+                    let item = parser.recovering(Parser::item);
+                    // Those of the types in a cast or a `sizeof`.
+                    stmts.extend(parser.lengths.drain(..).map(Stmt::Expr));
+                    stmts.extend(item.into_iter().flatten());
                 }
             })
         })?;
@@ -56,6 +59,7 @@ impl Parser<'_> {
         }
         self.attributes_before_statement()?;
         stmts.extend(self.nested(Parser::unlabelled)?);
+
         Ok(Stmt::Block(stmts))
     }
 
