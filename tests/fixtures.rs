@@ -1,8 +1,8 @@
 //! Converts each `fixtures/*/NAME.c` and compares the result with `NAME.expected.c`.
 //!
 //! For every fixture the harness also proves that the result converts to itself with the same counts,
-//! and that it behaves like the input both under `3c-port cc` and once erased. Comments at the top of a
-//! fixture add to that:
+//! that `check` faults nothing in it but bounds, and that it behaves like the input both under `3c-port cc`
+//! and once erased. Comments at the top of a fixture add to that:
 //!
 //! - `// flags: ...` are compiler options;
 //! - `// cause: REASON AFFECTS TEXT` is a root cause whose message holds the text. If there is one such
@@ -65,6 +65,9 @@ fn check(input: &Path) {
     );
     let again = sandbox.json(&format!("3c-port convert converted.c --json -- {flags}"));
     assert_eq!((&again["pointers"], &again["trusted"]), (&report["pointers"], &report["trusted"]));
+
+    let judged = sandbox.run(&format!("3c-port check converted.c -- {flags}")).stderr;
+    assert!(judged.lines().all(|line| !line.contains("error: ") || line.contains("bounds")), "{judged}");
 
     sandbox.ok("3c-port erase converted.c > erased.c");
     let behaviour = |compiler: &str, file: &str| {
