@@ -153,3 +153,32 @@ fn an_error_of_the_preprocessor_is_shown_alone() {
     project.fails("3c-port cc -c a.c", 1, &["a.c:2:", "stop here"]);
     assert!(!project.run("3c-port cc -c a.c").stderr.contains("a.c:1:"));
 }
+
+#[test]
+fn overflows_planted_in_plain_c_stop_at_their_lines_once_converted() {
+    let project = Sandbox::new();
+    let program = "#include <stdlib.h>
+        #include <string.h>
+        struct buffer { int *items; int length; };
+        static void fill(long *cells, int n, int last) { while (last >= 0) cells[last--] = n; }
+        int main(int argc, char **argv) {
+          int fault = atoi(argv[argc - 1]), n = 4;
+          long *heap = malloc(n * sizeof *heap);
+          short stack[4] = {0};
+          char name[4] = \"abc\";
+          struct buffer buffer;
+          buffer.length = n;
+          buffer.items = malloc(buffer.length * sizeof(int));
+          fill(heap, n, 3 + (fault == 4));
+          stack[3 + (fault == 14)] = 1;
+          buffer.items[3 + (fault == 15)] = 1;
+          name[2 + (fault == 16)] = 'x';
+          return strlen(name) != 3;
+        }";
+    project.write("p.c", program);
+    project.ok("3c-port convert p.c --in-place && 3c-port check p.c && 3c-port cc p.c && ./a.out 0");
+    for line in [4, 14, 15, 16] {
+        let run = project.run(&format!("exec ./a.out {line}"));
+        assert!(run.code.is_none() && run.stderr.starts_with(&format!("p.c:{line}: run-time check")), "{}", run.stderr);
+    }
+}

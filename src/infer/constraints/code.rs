@@ -275,6 +275,12 @@ impl<'p> Generator<'_, 'p> {
         {
             self.spreads(void.id, level.id, expr.place, Why::Assignment);
         }
+        // A literal and an address stay unchecked pointers, which go with any other.
+        let typed = |value: &Value<'p>| {
+            let level = value.shape.level().filter(|_| value.source != Source::Literal)?;
+            (value.source != Source::Object || level.length().is_some()).then_some(level.id)
+        };
+        self.model.arms.extend(typed(first).zip(typed(second)).map(|(a, b)| ([a, b], expr.place)));
         for (value, arm) in &arms {
             self.flow(&shape, value, arm, setting.site, Conversion::Assignment);
         }

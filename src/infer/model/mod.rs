@@ -161,6 +161,8 @@ pub struct Model<'p> {
     pub kind_edges: Vec<KindEdge>,
     /// The first's type is at most the second's.
     pub type_edges: Vec<(PointerId, PointerId, Site<'p>)>,
+    /// The two arms of each `?:`, of which both or neither must be a `_Ptr`.
+    pub arms: Vec<([PointerId; 2], Place)>,
     pub seeds: Vec<Seed<'p>>,
     pub calls: Vec<Call<'p>>,
     /// The types written in casts and compound literals.
@@ -195,6 +197,7 @@ impl<'p> Model<'p> {
             slots: Vec::new(),
             kind_edges: Vec::new(),
             type_edges: Vec::new(),
+            arms: Vec::new(),
             seeds: Vec::new(),
             calls: Vec::new(),
             type_names: Vec::new(),

@@ -49,12 +49,32 @@ pub fn solve(model: &mut Model) -> Vec<Checked> {
         }
     }
     propagate(model, &graph, &mut ceilings);
+    while match_arms(model, &mut ceilings) {
+        propagate(model, &graph, &mut ceilings);
+    }
     model
         .pointers
         .iter()
         .zip(ceilings)
         .map(|(pointer, ceiling)| pointer.pinned.unwrap_or(most_general(ceiling)))
         .collect()
+}
+
+/// Makes an array of each `_Ptr` that shares a `?:` with one, and says whether there was any. Nothing indexes it, so
+/// no origin is in conflict.
+fn match_arms(model: &Model, ceilings: &mut [Ceiling]) -> bool {
+    let mut has_changed = false;
+    for &(arms, place) in &model.arms {
+        let is_array = |arm: &PointerId| {
+            model.pointers[arm.index()].pinned.unwrap_or(most_general(ceilings[arm.index()])) != Checked::Ptr
+        };
+        if arms.iter().any(is_array) {
+            for arm in arms.iter().filter(|arm| model.pointers[arm.index()].pinned.is_none()) {
+                has_changed |= lower(&mut ceilings[arm.index()], Some((Demand::Array, place)));
+            }
+        }
+    }
+    has_changed
 }
 
 /// Whether it changed.
