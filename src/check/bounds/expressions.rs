@@ -172,7 +172,7 @@ impl Prover<'_> {
         {
             let needed = if checked == Checked::NtArray && access == Access::MayBeTerminator { 0.into() } else { size };
             if value.extent == Extent::Unknown {
-                self.lacks_bounds = true;
+                self.unknown_bounds.push(self.findings.len());
                 self.error(at, "this access cannot be checked: the pointer's bounds are unknown".to_owned());
             } else if value.extent.covers(&address, &address.plus(&needed), true) == Proof::False {
                 self.error(at, "this access is out of bounds".to_owned());

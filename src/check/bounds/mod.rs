@@ -32,7 +32,7 @@ pub fn check(tree: &Tree, findings: &mut Vec<Finding>) -> (FxHashMap<usize, Wide
         findings,
         function: None,
         may_cover_enum: false,
-        lacks_bounds: false,
+        unknown_bounds: Vec::new(),
         live: Vec::new(),
         once_bounded: Vec::new(),
         stores: Stores::default(),
@@ -42,7 +42,8 @@ pub fn check(tree: &Tree, findings: &mut Vec<Finding>) -> (FxHashMap<usize, Wide
     };
     tree.globals.iter().for_each(|global| prover.stmt(global));
     tree.definitions.iter().for_each(|definition| prover.definition(definition));
-    (prover.widenings, prover.lacks_bounds)
+    let lacks_bounds = prover.unknown_bounds.iter().any(|&found| prover.findings[found].severity == Severity::Error);
+    (prover.widenings, lacks_bounds)
 }
 
 struct Prover<'p> {
@@ -59,7 +60,8 @@ struct Prover<'p> {
     once_bounded: Vec<VariableId>,
     stores: Stores,
     facts: Facts,
-    lacks_bounds: bool,
+    /// Which of the findings are about a pointer that lacks bounds.
+    unknown_bounds: Vec<usize>,
     /// One for each enclosing loop and `switch`.
     exits: Vec<statements::Exits>,
     widenings: FxHashMap<usize, Widening>,
@@ -132,7 +134,7 @@ impl Prover<'_> {
         let Extent::Range(lower, upper) = wanted else { return };
         match actual.covers(lower, upper, is_null_terminated) {
             _ if *actual == Extent::Unknown => {
-                self.lacks_bounds = true;
+                self.unknown_bounds.push(self.findings.len());
                 self.error(at, format!("{what} needs bounds, and this value's are unknown"));
             }
             Proof::False => self.error(at, format!("the bounds of {what} are wider than this value's")),
