@@ -247,11 +247,7 @@ impl Type {
 
     /// As a checked scope sees it: with each interface type in the place of its declared type.
     pub fn through_interfaces(&self) -> Type {
-        self.map(&|_| None, &|slot| Slot {
-            ty: slot.itype.clone().unwrap_or_else(|| slot.ty.clone()),
-            itype: None,
-            bounds: slot.bounds.clone(),
-        })
+        self.map(&|_| None, &|slot| Slot { ty: slot.offered().clone(), itype: None, bounds: slot.bounds.clone() })
     }
 
     /// Whether `test` holds of the type or of any type that it is built from. A struct's members are not looked at.
@@ -346,8 +342,22 @@ impl Slot {
             || self.ty.function().is_some_and(|function| function.slots().any(|slot| slot.itype.is_some()))
     }
 
+    /// Its interface type if it has one, and otherwise its own.
+    pub fn offered(&self) -> &Type {
+        self.itype.as_ref().unwrap_or(&self.ty)
+    }
+
+    pub fn is_null_terminated(&self) -> bool {
+        self.offered().checked() == Some(Checked::NtArray)
+    }
+
+    /// `bounds(unknown)` does not count.
+    pub fn has_bounds(&self) -> bool {
+        self.bounds.as_deref().is_some_and(|bounds| !matches!(bounds, Bounds::Unknown))
+    }
+
     /// Its type in a checked scope, or in an unchecked one.
     pub fn seen(&self, is_checked: bool) -> Type {
-        if is_checked { self.itype.as_ref().unwrap_or(&self.ty).through_interfaces() } else { self.ty.clone() }
+        if is_checked { self.offered().through_interfaces() } else { self.ty.clone() }
     }
 }

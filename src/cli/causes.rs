@@ -22,13 +22,13 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments, port: &Port, progress: &dyn Progress) -> Result<()> {
     let mut causes = port.report()?.causes;
     if port.is_stale()? {
-        progress.warn("the annotated tree is behind the port branch; run `3c-port sync`");
+        progress.warn(show::STALE);
     }
     let is_done = causes.is_empty();
     causes.truncate(arguments.top.unwrap_or(usize::MAX));
     if arguments.json {
         return show::json(&causes);
     }
-    show::line(if is_done { style("No root cause is left.") } else { style(show::CAUSE_HEADINGS).bold() })?;
+    show::line(if is_done { style(show::NO_CAUSE_LEFT) } else { style(show::CAUSE_HEADINGS).bold() })?;
     causes.iter().try_for_each(|cause| show::line(show::cause_row(cause)))
 }

@@ -21,7 +21,6 @@ use crate::workflow::{Port, Runner};
 pub struct Arguments {}
 
 const CAUSES_LISTED: usize = 10;
-const NONE_LEFT: &str = "No root cause is left.";
 
 #[derive(PartialEq, Eq)]
 enum Then {
@@ -48,10 +47,10 @@ fn print_top(port: &Port, progress: &dyn Progress) -> Result<()> {
     if !port.original.changes()?.edited.is_empty() {
         progress.warn("there are uncommitted edits; `3c-port commit` makes an iteration of them");
     } else if port.is_stale()? {
-        progress.warn("the annotated tree is behind the port branch; run `3c-port sync`");
+        progress.warn(show::STALE);
     }
     show::line(show::summary(&report))?;
-    let Some(top) = report.causes.first() else { return show::line(NONE_LEFT) };
+    let Some(top) = report.causes.first() else { return show::line(show::NO_CAUSE_LEFT) };
     show::line("")?;
     show::cause(top, &port.original.root)?;
     let best_alone =
@@ -86,7 +85,7 @@ impl Dialogue<'_> {
         let report = port.report()?;
         show::line(format!("\n{}", style(show::summary(&report)).bold()))?;
         if report.causes.is_empty() {
-            return show::line(NONE_LEFT).map(|()| Then::Quit);
+            return show::line(show::NO_CAUSE_LEFT).map(|()| Then::Quit);
         }
         let Some(cause) = choose_cause(&report)? else { return Ok(Then::Quit) };
         show::cause(cause, &port.original.root)?;

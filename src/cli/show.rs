@@ -45,6 +45,8 @@ pub fn cause_row(cause: &Cause) -> String {
     format!("{}  {:>7}  {:>4}  {}:{}: {}", cause.id, cause.affects, cause.gain, cause.file, cause.line, cause.message)
 }
 
+pub const STALE: &str = "the annotated tree is behind the port branch; run `3c-port sync`";
+pub const NO_CAUSE_LEFT: &str = "No root cause is left.";
 pub const CAUSE_HEADINGS: &str = "id      affects  gain  cause";
 
 /// A cause with its source lines, what it holds back, and advice.

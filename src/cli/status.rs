@@ -54,7 +54,7 @@ pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
         }
         _ if !status.uncommitted.is_empty() => "Next: `3c-port commit`",
         _ if status.stale => "Next: `3c-port sync`",
-        _ if report.causes.is_empty() => "No root cause is left.",
+        _ if report.causes.is_empty() => show::NO_CAUSE_LEFT,
         _ => "Next: `3c-port next`",
     })
 }

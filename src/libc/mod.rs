@@ -26,6 +26,11 @@ pub struct Port {
 }
 
 impl Entry {
+    /// Which parameter is a `printf` format.
+    pub fn format_position(&self) -> Option<usize> {
+        self.parameters.iter().position(|port| port.is_format)
+    }
+
     pub fn is_generic(&self) -> bool {
         self.result.is_generic || self.parameters.iter().any(|port| port.is_generic)
     }

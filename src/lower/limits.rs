@@ -19,7 +19,7 @@ pub struct Names<'n> {
 
 impl<'l> Lowerer<'l> {
     fn states_limits(&self, slot: &Slot) -> bool {
-        let ty = slot.itype.as_ref().unwrap_or(&slot.ty);
+        let ty = slot.offered();
         match (slot.bounds.as_deref(), ty.checked()) {
             (Some(bounds), _) => !matches!(bounds, Bounds::Unknown | Bounds::Invalid),
             _ if matches!(ty.array(), Some((_, Length::Known(_) | Length::Opaque))) => true,
@@ -198,7 +198,7 @@ impl<'l> Lowerer<'l> {
 
     /// An expression that stores the bounds which a declaration gives to `value`, the text for `expr`.
     pub(super) fn stored_limits(&self, slot: &Slot, value: &str, expr: &Expr, names: Names, limits: Limits) -> String {
-        let ty = slot.itype.as_ref().unwrap_or(&slot.ty);
+        let ty = slot.offered();
         let generic_element = expr.ty.inner().and_then(Type::erased).filter(|_| is_generic(expr));
         let element = match ty.inner() {
             Some(inner) if inner.is_void() || inner.function().is_some() => "1".to_owned(),

@@ -57,7 +57,7 @@ impl Prover<'_> {
     }
 
     fn meets(&mut self, slot: &Slot, expr: &Expr, value: &Value, names: Names, what: &str) {
-        let checked = slot.itype.as_ref().unwrap_or(&slot.ty).checked();
+        let checked = slot.offered().checked();
         if checked == Some(Checked::Ptr) || !is_enforced(slot, expr) {
             return;
         }

@@ -20,7 +20,7 @@ pub struct Names<'n> {
 impl Prover<'_> {
     /// The bounds that a declaration gives to a value. `Unknown` if it has none.
     pub(super) fn declared(&self, slot: &Slot, value: &Polynomial, names: Names) -> Extent {
-        let ty = slot.itype.as_ref().unwrap_or(&slot.ty);
+        let ty = slot.offered();
         slot.bounds.as_ref().map_or_else(|| self.by_type(ty, value), |bounds| self.evaluate(bounds, ty, value, names))
     }
 

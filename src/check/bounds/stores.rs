@@ -85,8 +85,7 @@ impl Prover<'_> {
             self.facts.forget(user_id);
         }
         let slot = &self.tree[id].slot;
-        let has_bounds =
-            slot.bounds.is_some() || slot.itype.as_ref().unwrap_or(&slot.ty).checked() == Some(Checked::NtArray);
+        let has_bounds = slot.bounds.is_some() || slot.is_null_terminated();
         if has_bounds && is_enforced(self, id, is_checked || in_checked_scope) {
             self.stores.oblige(target.location.clone(), value.extent.clone(), true, at);
         }
@@ -142,8 +141,7 @@ impl Prover<'_> {
             let Some(variable) = owner(&location).map(|id| &self.tree[id]) else { continue };
             let wanted = self.declared_at(&location, None);
             let Extent::Range(lower, upper) = &wanted else { continue };
-            let is_null_terminated =
-                variable.slot.itype.as_ref().unwrap_or(&variable.slot.ty).checked() == Some(Checked::NtArray);
+            let is_null_terminated = variable.slot.is_null_terminated();
             let name = format!("`{}`", variable.name);
             let before = self.findings.len();
             match actual.covers(lower, upper, is_null_terminated) {

@@ -6,7 +6,6 @@ use super::symbolic::{Extent, Location};
 use super::{Prover, Value};
 use crate::check::constant::fold;
 use crate::check::tree::{Bounds, Expr, ExprKind, Storage, VariableId};
-use crate::syntax::keyword::Checked;
 
 #[derive(Clone, Default)]
 pub struct Widening {
@@ -129,8 +128,7 @@ impl Prover<'_> {
         });
         for variable in candidates {
             let slot = &self.tree[variable].slot;
-            let is_string = slot.ty.pointee().is_some()
-                && slot.itype.as_ref().unwrap_or(&slot.ty).checked() == Some(Checked::NtArray);
+            let is_string = slot.ty.pointee().is_some() && slot.is_null_terminated();
             let widening = self.facts.of(variable);
             if is_string
                 && matches!(self.declared_at(&Location::Variable(variable), widening), Extent::Range(_, upper) if upper == *address)

@@ -9,6 +9,7 @@ use crate::check::rules::Context;
 use crate::check::tree::{Definition, Initializer, Stmt, Storage, VariableId};
 use crate::check::types::{Function, Kind, Slot, Type};
 use crate::syntax::keyword::{Keyword, Role};
+use crate::syntax::token::Lexemes;
 
 impl<'t> Parser<'t> {
     pub(super) fn starts_declaration(&self) -> bool {
@@ -76,14 +77,7 @@ impl<'t> Parser<'t> {
         }
         self.in_quantifier_block(|parser| {
             let (start, specifiers) = (parser.at, parser.specifiers()?);
-            if parser.at == start
-                && parser.at_word()
-                && parser
-                    .source
-                    .tokens
-                    .get(start + 1)
-                    .is_some_and(|next| next.kind == crate::syntax::token::TokenKind::Word)
-            {
+            if parser.at == start && parser.at_word() && parser.source.tokens.is_word(start + 1) {
                 return Err(parser.stop(start, format!("`{}` is not a type", parser.peek())));
             }
             let mut stmts = Vec::new();

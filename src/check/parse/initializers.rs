@@ -65,7 +65,7 @@ impl Parser<'_> {
     ) -> Length {
         if let (ExprKind::String(units), true) = (&value.kind, is_string_for(&target.ty, &value)) {
             let is_full = matches!(target.ty.array(), Some((_, Length::Known(room))) if units.iter().skip(room.saturating_sub(1) as usize).take(1).any(|&unit| unit != 0) || units.len() as u64 > room);
-            if is_full && is_null_terminated(target) {
+            if is_full && target.is_null_terminated() {
                 self.checker
                     .error(value.at, "this string leaves no room for the terminator of its `_Nt_checked` array");
             }
@@ -213,10 +213,6 @@ impl Parser<'_> {
             self.descend(open);
         }
     }
-}
-
-fn is_null_terminated(slot: &Slot) -> bool {
-    slot.itype.as_ref().unwrap_or(&slot.ty).checked() == Some(Checked::NtArray)
 }
 
 /// An array type with a length put in, if it has none.

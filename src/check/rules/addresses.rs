@@ -1,8 +1,8 @@
 //! Taking addresses. A store through a pointer would get round the checks on bounds, so nothing that
-//! has bounds, or that bounds depend on, may have its address taken.
+//! has bounds may have its address taken, nor a member that another member's bounds depend on.
 
 use super::Checker;
-use crate::check::tree::{Bounds, Expr, ExprKind, Storage, VariableId};
+use crate::check::tree::{Expr, ExprKind, Storage, VariableId};
 use crate::check::types::Type;
 use crate::syntax::keyword::Checked;
 
@@ -25,11 +25,11 @@ impl Checker {
         let variable = &self.tree[id];
         let is_enforced = |id: VariableId| self.scope.is_checked() || !self.tree[id].slot.ty.is_unchecked();
         // An array cannot be assigned, and so cannot come to differ from its bounds.
-        let has_bounds = variable.slot.bounds.as_deref().is_some_and(|bounds| !matches!(bounds, Bounds::Unknown));
+
         if variable.slot.ty.array().is_some() {
             return None;
         }
-        if has_bounds && is_enforced(id) {
+        if variable.slot.has_bounds() && is_enforced(id) {
             return Some(format!("the address of `{}` cannot be taken: it has bounds", variable.name));
         }
         let is_member = matches!(variable.storage, Storage::Member(_));

@@ -110,7 +110,7 @@ impl Checker {
     }
 
     fn bounds_refusal(&self, slot: &Slot, bounds: &Bounds, context: Context) -> Option<String> {
-        let ty = slot.itype.as_ref().unwrap_or(&slot.ty);
+        let ty = slot.offered();
         Some(match (&*ty.kind, bounds) {
             (Kind::Unknown, _) => return None,
             _ if context == Context::Typedef => "a typedef cannot have bounds".to_owned(),

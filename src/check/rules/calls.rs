@@ -20,8 +20,7 @@ impl Checker {
     }
 
     fn format_position(&self, id: VariableId) -> Option<usize> {
-        let entry = libc::lookup(&self.tree[id].name).filter(|_| self.tree[id].storage == Storage::Linked)?;
-        entry.parameters.iter().position(|port| port.is_format)
+        libc::lookup(&self.tree[id].name).filter(|_| self.tree[id].storage == Storage::Linked)?.format_position()
     }
 
     pub fn check_type_arguments(

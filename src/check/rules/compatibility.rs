@@ -83,7 +83,7 @@ impl Checker {
         if a.itype.as_ref().zip(b.itype.as_ref()).is_some_and(|(a, b)| !self.are_compatible(a, b, Checkedness::Equal)) {
             return Some("interface type");
         }
-        let stated = |slot: &'_ Slot| slot.bounds.clone().filter(|bounds| !matches!(**bounds, Bounds::Unknown));
+        let stated = |slot: &'_ Slot| slot.bounds.clone().filter(|_| slot.has_bounds());
         let are_same = match (stated(a), stated(b)) {
             (Some(a), Some(b)) => self.are_same_bounds(&a, &b),
             (Some(only), None) | (None, Some(only)) => {

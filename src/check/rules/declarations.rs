@@ -1,7 +1,7 @@
 //! Which types can be formed, and what a variable or a function must have.
 
 use super::Checker;
-use crate::check::tree::{Bounds, Storage, VariableId};
+use crate::check::tree::{Storage, VariableId};
 use crate::check::types::{Function, Kind, Length, Slot, Type};
 use crate::syntax::keyword::Checked;
 
@@ -83,13 +83,10 @@ impl Checker {
         let (variable, is_checked) = (&self.tree[id], self.scope.is_checked());
         let name = &variable.name;
         // Left to chance, it would pass every check.
-        let needs_value = |slot: &Slot| {
-            let has_bounds = slot.bounds.as_deref().is_some_and(|bounds| !matches!(bounds, Bounds::Unknown));
-            match (slot.ty.checked(), slot.ty.array()) {
-                (_, Some(_)) => false,
-                (Some(Checked::Ptr | Checked::NtArray), None) if slot.bounds.is_none() => true,
-                _ => has_bounds && (is_checked || !slot.ty.is_unchecked()),
-            }
+        let needs_value = |slot: &Slot| match (slot.ty.checked(), slot.ty.array()) {
+            (_, Some(_)) => false,
+            (Some(Checked::Ptr | Checked::NtArray), None) if slot.bounds.is_none() => true,
+            _ => slot.has_bounds() && (is_checked || !slot.ty.is_unchecked()),
         };
         let is_generic = |ty: &Type| matches!(*ty.kind, Kind::Variable(_));
         let problem = match variable.storage {

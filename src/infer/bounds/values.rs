@@ -40,11 +40,13 @@ impl<'v, 'p> Values<'v, 'p> {
         writes.into_iter().flatten().filter(move |write| write.target == term)
     }
 
+    fn has_escaped(&self, term: Term) -> bool {
+        matches!(term, Term::Variable(symbol) | Term::Member(_, symbol) if self.facts.escaped.contains(&symbol))
+    }
+
     /// Whether a term has its final value by a moment.
     pub fn is_settled(&self, term: Term, moment: Moment) -> bool {
-        let has_escaped =
-            matches!(term, Term::Variable(symbol) | Term::Member(_, symbol) if self.facts.escaped.contains(&symbol));
-        !has_escaped && self.writes(term).all(|write| write.moment.precedes(moment))
+        !self.has_escaped(term) && self.writes(term).all(|write| write.moment.precedes(moment))
     }
 
     /// The terms that hold the value which `term` has at a moment, itself first.
@@ -60,9 +62,9 @@ impl<'v, 'p> Values<'v, 'p> {
                 };
                 // A length is as often stored beside its pointer just after it as just before.
                 let is_in_time = matches!(other, Term::Member(..)) || write.moment.precedes(moment);
-                let has_escaped = matches!(write.target, Term::Variable(symbol) | Term::Member(_, symbol) if self.facts.escaped.contains(&symbol));
+
                 if is_in_time
-                    && !has_escaped
+                    && !self.has_escaped(write.target)
                     && self.is_settled(value, write.moment)
                     && self.is_settled(value, moment)
                     && !equal.contains(&other)

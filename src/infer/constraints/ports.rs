@@ -82,7 +82,7 @@ impl<'p> Generator<'_, 'p> {
             Some(quantifier) => quantifier.variables.iter().map(String::as_str).collect(),
             None => library.filter(|entry| entry.is_generic()).map(|_| LIBRARY_VARIABLE).into_iter().collect(),
         };
-        function.format = library.and_then(|entry| entry.parameters.iter().position(|port| port.is_format));
+        function.format = library.and_then(libc::Entry::format_position);
         let function = Rc::new(function);
         let slot = self.add_slot(decl, setting.unit, Shape::Function(function.clone()));
         for port in function.ports() {

@@ -26,6 +26,11 @@ fn most_general(ceiling: Ceiling) -> Checked {
     ceiling.map_or(Checked::Ptr, |(demand, _)| demand.checked())
 }
 
+/// The type that a pointer is given, or else the most general that its uses allow.
+fn greatest(model: &Model, ceilings: &[Ceiling], pointer: usize) -> Checked {
+    model.pointers[pointer].pinned.unwrap_or(most_general(ceilings[pointer]))
+}
+
 /// Each pointer's type, were it checked. Conflicts are added to the model's seeds.
 pub fn solve(model: &mut Model) -> Vec<Checked> {
     let mut graph = Graph::from_edges(model.type_edges.iter().map(|(lesser, greater, _)| (lesser.0, greater.0)));
@@ -52,12 +57,7 @@ pub fn solve(model: &mut Model) -> Vec<Checked> {
     while match_arms(model, &mut ceilings) {
         propagate(model, &graph, &mut ceilings);
     }
-    model
-        .pointers
-        .iter()
-        .zip(ceilings)
-        .map(|(pointer, ceiling)| pointer.pinned.unwrap_or(most_general(ceiling)))
-        .collect()
+    (0..ceilings.len()).map(|pointer| greatest(model, &ceilings, pointer)).collect()
 }
 
 /// Makes an array of each `_Ptr` that shares a `?:` with one, and says whether there was any. Nothing indexes it, so
@@ -65,10 +65,7 @@ pub fn solve(model: &mut Model) -> Vec<Checked> {
 fn match_arms(model: &Model, ceilings: &mut [Ceiling]) -> bool {
     let mut has_changed = false;
     for &(arms, place) in &model.arms {
-        let is_array = |arm: &PointerId| {
-            model.pointers[arm.index()].pinned.unwrap_or(most_general(ceilings[arm.index()])) != Checked::Ptr
-        };
-        if arms.iter().any(is_array) {
+        if arms.iter().any(|arm| greatest(model, ceilings, arm.index()) != Checked::Ptr) {
             for arm in arms.iter().filter(|arm| model.pointers[arm.index()].pinned.is_none()) {
                 has_changed |= lower(&mut ceilings[arm.index()], Some((Demand::Array, place)));
             }
@@ -129,7 +126,7 @@ fn conflicts<'p>(model: &Model<'p>, ceilings: &[Ceiling]) -> Vec<Seed<'p>> {
 /// The most specific type of each pointer, with parameters held at their most general. `None` where
 /// no origin says anything, as for a function that only returns null.
 fn least(model: &Model, graph: &Graph, ceilings: &[Ceiling]) -> Vec<Option<Checked>> {
-    let greatest = |pointer: usize| model.pointers[pointer].pinned.unwrap_or(most_general(ceilings[pointer]));
+    let greatest = |pointer: usize| greatest(model, ceilings, pointer);
     let within_limits = |pointer: usize, wanted: Checked| {
         let floor = model.pointers[pointer].floor.as_ref().map_or(wanted, |(floor, ..)| *floor);
         wanted.max(floor).min(greatest(pointer))
