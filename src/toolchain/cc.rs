@@ -18,7 +18,7 @@ use crate::files;
 use crate::frontend::arguments::{self, Argument, Language};
 use crate::frontend::commands::CompileCommand;
 use crate::progress::Progress;
-use crate::report::Level;
+
 use crate::syntax::headers;
 
 /// `0` leaves the run-time checks out.
@@ -156,11 +156,11 @@ impl Driver<'_> {
         };
         io::stderr().write_all(&warnings)?;
         let Some(plain_c) = translation.plain_c else {
-            translation.unreadable.iter().for_each(|error| self.progress.note(&error.to_string()));
+            translation.diagnostics.iter().for_each(|error| self.progress.note(&error.to_string()));
             return Err(Error::refused(format!("run-time checks cannot be added to {}", path.display()))
                 .hint(format!("correct it; if it is valid, {CHECKS_VARIABLE}=0 builds it without checks")));
         };
-        if goal == Goal::Checked && translation.diagnostics.iter().any(|found| found.severity == Level::Error) {
+        if goal == Goal::Checked && translation.has_errors {
             self.progress.warn(&format!(
                 "{} is not valid Checked C, so what lacks bounds in it goes unchecked; `3c-port check` shows why",
                 path.display()

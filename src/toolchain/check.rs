@@ -74,12 +74,13 @@ fn check_one(command: &CompileCommand, headers: &Path, depth: Depth) -> Result<O
         return (depth == Depth::AllOfC).then(|| compiler_errors(&preprocessed, &compiler, command)).transpose();
     }
     let pointer_size = compiler::pointer_size(flags.iter().map(String::as_str));
-    let (plain_c, mut found) =
-        match translate::translate(&preprocessed.stdout, &command.directory, pointer_size, Goal::Judgement)? {
-            Some(Translation { plain_c: None, diagnostics, .. }) => return Ok(Some(diagnostics)),
-            Some(Translation { plain_c: Some(plain_c), diagnostics, .. }) => (plain_c, diagnostics),
-            None => (preprocessed.stdout, Vec::new()),
-        };
+    let goal = if depth == Depth::AllOfC { Goal::Judgement } else { Goal::Findings };
+    let (plain_c, mut found) = match translate::translate(&preprocessed.stdout, &command.directory, pointer_size, goal)?
+    {
+        Some(Translation { plain_c: None, diagnostics, .. }) => return Ok(Some(diagnostics)),
+        Some(Translation { plain_c: Some(plain_c), diagnostics, .. }) => (plain_c, diagnostics),
+        None => (preprocessed.stdout, Vec::new()),
+    };
     if depth == Depth::AllOfC {
         let mut input = tempfile::tempfile()?;
         input.write_all(&plain_c)?;

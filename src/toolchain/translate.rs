@@ -15,17 +15,19 @@ use crate::syntax::token::{self, Lexer};
 use crate::syntax::{constructs, edit};
 
 pub struct Translation {
-    /// `None` if the unit is too unreadable for the goal.
+    /// `None` if the goal needs none, or the unit is too unreadable for it.
     pub plain_c: Option<Vec<u8>>,
+    /// For a build, only the errors after which some code was passed over.
     pub diagnostics: Vec<Diagnostic>,
-    /// Those of the errors after which some code was passed over.
-    pub unreadable: Vec<Diagnostic>,
+    pub has_errors: bool,
 }
 
-/// What the plain C is for.
+/// What the translation is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Goal {
-    /// The C compiler's opinion of it.
+    /// The findings alone.
+    Findings,
+    /// Those, and plain C for the C compiler to judge.
     Judgement,
     /// A build with no run-time checks, which even a unit that the checker cannot read may have.
     Erased,
@@ -40,18 +42,14 @@ pub fn translate(preprocessed: &[u8], directory: &Path, pointer_size: u8, goal: 
     let text = token::readable(preprocessed);
     let analysis = check::analyse(&text, pointer_size);
     let mut sources = Sources::new(directory);
-    let mut describe = |wanted: fn(Severity) -> bool| -> Vec<Diagnostic> {
-        analysis
-            .findings
-            .iter()
-            .filter(|finding| wanted(finding.severity))
-            .map(|finding| sources.describe(&analysis, finding))
-            .collect()
-    };
-    let (diagnostics, unreadable) = (describe(|_| true), describe(|severity| severity == Severity::Unreadable));
+    let is_build = matches!(goal, Goal::Erased | Goal::Checked);
+    let shown = analysis.findings.iter().filter(|finding| !is_build || finding.severity == Severity::Unreadable);
+    let diagnostics = shown.map(|finding| sources.describe(&analysis, finding)).collect();
+    let has_errors = analysis.findings.iter().any(|finding| finding.severity != Severity::Warning);
+    let is_readable = analysis.findings.iter().all(|finding| finding.severity != Severity::Unreadable);
 
-    if !unreadable.is_empty() && goal != Goal::Erased {
-        return Ok(Some(Translation { plain_c: None, diagnostics, unreadable }));
+    if goal == Goal::Findings || (!is_readable && goal != Goal::Erased) {
+        return Ok(Some(Translation { plain_c: None, diagnostics, has_errors }));
     }
     let plain_c =
         edit::apply_to_all(preprocessed, lower::lower(&analysis, goal == Goal::Checked)).and_then(|lowered| {
@@ -62,10 +60,10 @@ pub fn translate(preprocessed: &[u8], directory: &Path, pointer_size: u8, goal: 
         });
     let plain_c = match plain_c {
         Ok(plain_c) => Some(plain_c),
-        Err(_) if !unreadable.is_empty() => None,
+        Err(_) if !is_readable => None,
         Err(_) => return Err(Error::internal("the run-time checks of a file clash with one another")),
     };
-    Ok(Some(Translation { plain_c, diagnostics, unreadable }))
+    Ok(Some(Translation { plain_c, diagnostics, has_errors }))
 }
 
 pub fn is_checked_c(preprocessed: &[u8]) -> bool {

@@ -11,10 +11,11 @@ impl Checker {
         self.tree[id].hiding.iter_mut().for_each(|uses| uses.push(at));
         let mut ty = self.tree[id].slot.seen(self.scope.is_checked());
         // glibc's `isspace` and its kin are macros that index its tables.
-        let is_library_table = self.scope.is_checked() && self.tree[id].name.starts_with("__ctype_");
-        if is_library_table
-            || !self.is_formatting_function(id)
-                && !self.admits(&ty, |checker| format!("`{}`", checker.tree[id].name), at)
+        let is_library_table = self.tree[id].name.starts_with("__ctype_");
+        if self.scope.is_checked()
+            && (is_library_table
+                || !(self.is_formatting_function(id)
+                    || self.admits(&ty, |checker| format!("`{}`", checker.tree[id].name), at)))
         {
             ty = Type::unknown();
         }

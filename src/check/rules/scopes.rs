@@ -44,7 +44,7 @@ impl Checker {
 
     /// Whether the scope accepts something of a type. `what` names it in the error.
     pub(super) fn admits(&mut self, ty: &Type, what: impl FnOnce(&Self) -> String, at: usize) -> bool {
-        let objection = objection(ty).filter(|_| self.scope.is_checked());
+        let objection = if self.scope.is_checked() { objection(ty) } else { None };
         if let Some(objection) = objection {
             self.error(at, format!("{} is not allowed in a checked scope: its type `{ty}` {objection}", what(self)));
         }
