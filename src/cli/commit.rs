@@ -3,7 +3,7 @@ use crate::error::Result;
 use crate::workflow::Port;
 use crate::workflow::iteration::Request;
 
-/// Make one iteration of your edits: build, test, commit and convert again
+/// Make one iteration of your edits: check, build, test, commit and convert again
 ///
 /// Commits the edits to tracked files in the original worktree, and any new file that the compiler reads.
 #[derive(clap::Args)]
@@ -15,7 +15,7 @@ pub struct Arguments {
     /// The root cause that the edits fix [default: the most influential one that they remove]
     #[arg(long, value_name = "ID")]
     cause: Option<String>,
-    /// Skip the build, the tests and Git's commit hooks
+    /// Skip `check`, the build, the tests and Git's commit hooks
     #[arg(long)]
     no_verify: bool,
 }
