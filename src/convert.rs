@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use crate::error::Result;
 use crate::frontend::commands::CompileCommand;
 use crate::frontend::{self, Project};
+use crate::infer::Options;
 use crate::progress::Progress;
 use crate::report::{self, Report};
 use crate::{infer, rewrite};
@@ -26,12 +27,13 @@ pub struct ConvertedFile {
 pub fn convert(
     commands: &[CompileCommand],
     project: &Project,
+    options: &Options,
     jobs: usize,
     progress: &dyn Progress,
 ) -> Result<Conversion> {
     let program = frontend::load(commands, project, jobs, progress)?;
     progress.begin("Inferring checked types", None);
-    let solution = infer::solve(&program);
+    let solution = infer::solve(&program, options);
     let rewritten = rewrite::rewrite(&solution);
     progress.end();
     let rewrite::Rewritten { files: mut converted, inactive_uses } = rewritten?;

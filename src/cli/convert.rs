@@ -8,6 +8,7 @@ use crate::error::{Error, Result};
 use crate::files;
 use crate::frontend::Project;
 use crate::frontend::commands;
+use crate::infer::Options;
 use crate::workflow::Runner;
 
 /// Convert C files to Checked C, without Git
@@ -25,9 +26,53 @@ pub struct Arguments {
     base_dir: Option<PathBuf>,
     #[command(flatten)]
     output: Output,
+    #[command(flatten)]
+    inference: Inference,
+
     /// Print the report as JSON
     #[arg(long, conflicts_with = "diff")]
     json: bool,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Inference")]
+struct Inference {
+    /// Give output that passes `check` and stops no valid run: what lacks a safe bound stays unchecked
+    #[arg(long)]
+    buildable: bool,
+
+    /// Leave out the bounds that are only guessed
+    #[arg(long)]
+    no_guess: bool,
+
+    /// Mark no function's body `_Checked`
+    #[arg(long)]
+    no_checked_regions: bool,
+
+    /// Use interface types for all that other files can see, so that unconverted files still build
+    #[arg(long)]
+    itypes_for_extern: bool,
+
+    /// Give interface types, from their uses, to functions that the project declares and does not define
+    #[arg(long)]
+    infer_types_for_undefs: bool,
+
+    /// Trust these functions to allocate as many bytes as their integer parameters multiply to
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    use_malloc: Vec<String>,
+}
+
+impl Inference {
+    fn options(&self) -> Options {
+        Options {
+            buildable: self.buildable,
+            no_guess: self.no_guess,
+            no_checked_regions: self.no_checked_regions,
+            itypes_for_extern: self.itypes_for_extern,
+            infer_types_for_undefs: self.infer_types_for_undefs,
+            allocators: self.use_malloc.clone(),
+        }
+    }
 }
 
 pub fn run(arguments: &Arguments, runner: Runner) -> Result<()> {
@@ -54,8 +99,13 @@ pub fn run(arguments: &Arguments, runner: Runner) -> Result<()> {
             .hint("give --base-dir a folder that holds the sources"));
     };
 
-    let conversion =
-        convert::convert(&commands, &Project { base: &base, owns: &|_| true }, runner.jobs, runner.progress)?;
+    let conversion = convert::convert(
+        &commands,
+        &Project { base: &base, owns: &|_| true },
+        &arguments.inference.options(),
+        runner.jobs,
+        runner.progress,
+    )?;
     if arguments.output.is_chosen() || !arguments.json {
         arguments.output.write(&base, &conversion.files, main)?;
     }

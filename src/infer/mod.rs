@@ -7,15 +7,21 @@
 pub mod bounds;
 pub mod causes;
 mod constraints;
+mod instances;
 pub mod kinds;
 pub mod model;
+mod options;
+mod regions;
 mod types;
+
+use rustc_hash::FxHashSet;
 
 use self::bounds::Inferred;
 use self::causes::Cause;
 use self::kinds::Kinds;
-use self::model::{Model, PointerId, SlotId};
-use crate::ir::Program;
+use self::model::{Function, Model, PointerId, SlotId};
+pub use self::options::Options;
+use crate::ir::{ParameterList, Program};
 use crate::syntax::keyword::Checked;
 
 pub struct Solution<'p> {
@@ -24,17 +30,45 @@ pub struct Solution<'p> {
     pub bounds: Inferred,
     /// In no particular order.
     pub causes: Vec<Cause>,
+    /// The indices of the calls that gain type arguments.
+    pub typed_calls: FxHashSet<usize>,
+    /// The functions, by symbol, whose bodies become checked scopes.
+    pub regions: FxHashSet<SlotId>,
+    /// The functions, by symbol, that become `_For_any`.
+    pub fully_generic: FxHashSet<SlotId>,
+    /// The unchecked declared types that no code sees, as all of it is held to their interface types.
+    unseen: FxHashSet<PointerId>,
     types: Vec<Checked>,
 }
 
-pub fn solve(program: &Program) -> Solution<'_> {
-    let mut model = constraints::generate(program);
+pub fn solve<'p>(program: &'p Program, options: &'p Options) -> Solution<'p> {
+    let mut model = constraints::generate(program, options);
     // A wild parameter's interface still needs a type and a bound, so neither depends on the kinds.
     let types = types::solve(&mut model);
     let bounds = bounds::infer(&model, &types);
-    let kinds = kinds::solve(&model, &types, &bounds);
-    let causes = causes::rank(&model, &kinds);
-    Solution { model, kinds, bounds, causes, types }
+    let kinds = kinds::solve(&mut model, &types, &bounds);
+    let mut solution = Solution {
+        model,
+        kinds,
+        bounds,
+        types,
+        causes: Vec::new(),
+        typed_calls: FxHashSet::default(),
+        regions: FxHashSet::default(),
+        fully_generic: FxHashSet::default(),
+        unseen: FxHashSet::default(),
+    };
+    solution.typed_calls = instances::typed_calls(&solution);
+    solution.regions = regions::find(&solution);
+    solution.fully_generic = instances::fully_generic(&solution);
+    let is_unseen = |&slot: &SlotId| {
+        solution.kinds.has_interface(&solution.model[slot])
+            && (solution.is_in_region(slot) || !solution.model[slot].is_port())
+    };
+    solution.unseen =
+        solution.model.slot_ids().filter(is_unseen).filter_map(|slot| solution.model[slot].declared).collect();
+    solution.causes = causes::rank(&solution);
+    solution
 }
 
 impl Solution<'_> {
@@ -44,7 +78,37 @@ impl Solution<'_> {
     }
 
     pub fn has_interface(&self, slot: SlotId) -> bool {
-        self.kinds.has_interface(&self.model[slot])
+        self.kinds.has_interface(&self.model[slot]) && !self.is_fully_generic(slot)
+    }
+
+    /// Whether a pointer counts as wild.
+    pub fn is_unchecked(&self, pointer: PointerId) -> bool {
+        self.kinds.is_wild(pointer) && !self.unseen.contains(&pointer)
+    }
+
+    /// Whether a parameter or a result is that of a function whose body becomes a checked scope.
+    pub fn is_in_region(&self, port: SlotId) -> bool {
+        self.model[port].function.is_some_and(|function| self.regions.contains(&self.model[function].symbol))
+    }
+
+    /// Whether a parameter or a result is a `void *` that becomes a checked pointer to a type variable.
+    pub fn is_fully_generic(&self, port: SlotId) -> bool {
+        let function = self.model[port].function.filter(|_| self.model[port].is_generic());
+        function.is_some_and(|function| self.fully_generic.contains(&self.model[function].symbol))
+    }
+
+    /// Whether a function's type has a prototype once converted. Checked C allows checked types only with one.
+    pub fn has_prototype(&self, function: &Function) -> bool {
+        let is_checked = |port: SlotId| {
+            let slot = &self.model[port];
+            slot.inside.levels().chain(slot.outside.level()).any(|level| !self.kinds.is_wild(level.id))
+        };
+        match function.signature.list {
+            ParameterList::Prototype => true,
+            ParameterList::Empty(Some(_)) => is_checked(function.result),
+            ParameterList::OldStyle(Some(_)) => function.ports().any(is_checked),
+            ParameterList::Empty(None) | ParameterList::OldStyle(None) => false,
+        }
     }
 
     /// The bounds that the converted declaration has, whether written before or now.

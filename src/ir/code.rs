@@ -2,22 +2,39 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{CallLayout, DeclId, Type};
+use super::{CallLayout, DeclId, Type, Unit};
 use crate::syntax::span::Place;
 
 #[derive(Serialize, Deserialize)]
 pub enum Stmt {
-    /// Also stands for `if`, `switch` and labels: their parts, in order.
     Block(Vec<Stmt>),
-    /// The parts of a `for`, `while` or `do`, in order.
-    Loop(Vec<Stmt>),
+    If(Expr, Box<Stmt>, Box<Stmt>),
+    /// A `for` is a block of its first clause and one of these.
+    Loop(Box<Loop>),
+    Switch(Expr, Box<Stmt>),
+    /// With its value, or none for a range.
+    Case(Option<i64>),
+    DefaultCase,
+    Label,
+    Break,
+    Continue,
+    Goto,
     /// `in_types` are the lengths of variable-length arrays and the operands of `typeof`.
     Declare {
         declared: Vec<DeclId>,
         in_types: Vec<Expr>,
     },
     Expr(Expr),
-    Return(Expr),
+    Return(Option<Expr>),
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Loop {
+    pub condition: Option<Expr>,
+    pub step: Option<Expr>,
+    pub body: Stmt,
+    /// For `do`, which tests at the end.
+    pub runs_once: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -25,6 +42,8 @@ pub struct Expr {
     pub kind: ExprKind,
     /// In a file's own text: for code from a macro's body, the invocation.
     pub place: Place,
+    /// The macro that spells all of it, for a constant.
+    pub macro_name: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -32,7 +51,11 @@ pub enum ExprKind {
     /// An integer, character or enumeration constant.
     Integer(i64),
     /// `sizeof` or `_Alignof`, with its value if that is constant, and the operands that it does not evaluate.
-    Size(Option<u64>, Vec<Expr>),
+    Size {
+        value: Option<u64>,
+        operands: Vec<Expr>,
+        names_pointer_type: bool,
+    },
     /// Any other number.
     Number,
     /// `text` is the literal as C spells it, and `length` leaves out the terminator.
@@ -75,8 +98,12 @@ pub enum ExprKind {
 pub enum UnaryOp {
     Dereference,
     AddressOf,
-    /// `++` or `--`, on either side.
-    Step,
+    /// `++` or `--`. `by` is 0 where a macro hides which.
+    Step {
+        by: i8,
+        is_prefix: bool,
+    },
+    Not,
     Negate,
     Other,
 }
@@ -87,9 +114,21 @@ pub enum BinaryOp {
     Subtract,
     Multiply,
     Divide,
+    Remainder,
     ShiftLeft,
+    ShiftRight,
+    BitAnd,
+    /// `|` and `^`.
+    BitOr,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+    Equal,
+    Unequal,
+    And,
+    Or,
     Comma,
-    Other,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -97,6 +136,7 @@ pub struct Call {
     pub callee: Expr,
     pub arguments: Vec<Expr>,
     pub layout: CallLayout,
+    pub never_returns: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -129,12 +169,66 @@ pub struct Element {
     pub value: Expr,
 }
 
+impl Stmt {
+    /// The statements directly inside it.
+    pub fn parts(&self) -> Vec<&Stmt> {
+        match self {
+            Stmt::Block(stmts) => stmts.iter().collect(),
+            Stmt::If(_, then, otherwise) => vec![then, otherwise],
+            Stmt::Loop(repeated) => vec![&repeated.body],
+            Stmt::Switch(_, body) => vec![body],
+            _ => Vec::new(),
+        }
+    }
+
+    /// Its own expressions, but for the initializers of what it declares.
+    pub fn expressions(&self) -> Vec<&Expr> {
+        match self {
+            Stmt::If(expr, ..) | Stmt::Switch(expr, _) | Stmt::Expr(expr) | Stmt::Return(Some(expr)) => vec![expr],
+            Stmt::Loop(repeated) => repeated.condition.iter().chain(&repeated.step).collect(),
+            Stmt::Declare { in_types, .. } => in_types.iter().collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    pub fn declared(&self) -> &[DeclId] {
+        if let Stmt::Declare { declared, .. } = self { declared } else { &[] }
+    }
+
+    /// Visits every expression in it, at any depth, each before its operands.
+    pub fn walk<'u>(&'u self, unit: &'u Unit, visit: &mut impl FnMut(&'u Expr)) {
+        let initializers = self.declared().iter().filter_map(|&decl| unit[decl].initializer.as_ref());
+        self.expressions().into_iter().chain(initializers).for_each(|expr| expr.walk(unit, visit));
+        self.parts().into_iter().for_each(|part| part.walk(unit, visit));
+    }
+}
+
 impl Expr {
+    pub fn walk<'u>(&'u self, unit: &'u Unit, visit: &mut impl FnMut(&'u Expr)) {
+        visit(self);
+        if let ExprKind::Statements(stmts) = &self.kind {
+            stmts.iter().for_each(|stmt| stmt.walk(unit, visit));
+        }
+        self.operands().into_iter().for_each(|operand| operand.walk(unit, visit));
+    }
+
+    /// What lies inside any plain casts.
+    pub fn uncast(&self) -> &Expr {
+        match &self.kind {
+            ExprKind::Cast(cast) if cast.kind == CastKind::Plain => cast.operand.uncast(),
+            _ => self,
+        }
+    }
+
+    pub fn name(&self) -> Option<DeclId> {
+        if let ExprKind::Name(decl) = self.kind { Some(decl) } else { None }
+    }
+
     /// The value of an integer constant expression of the common sorts.
     pub fn constant(&self) -> Option<i64> {
         match &self.kind {
             ExprKind::Integer(value) => Some(*value),
-            ExprKind::Size(value, _) => i64::try_from((*value)?).ok(),
+            ExprKind::Size { value, .. } => i64::try_from((*value)?).ok(),
             ExprKind::Unary(UnaryOp::Negate, operand) => operand.constant()?.checked_neg(),
             ExprKind::Cast(cast) => {
                 let Type::Base(base) = &cast.ty else { return None };
@@ -149,7 +243,10 @@ impl Expr {
                     BinaryOp::Multiply => left.checked_mul(right),
                     BinaryOp::Divide => left.checked_div(right),
                     BinaryOp::ShiftLeft => left.checked_mul(2_i64.checked_pow(right.try_into().ok()?)?),
-                    BinaryOp::Comma | BinaryOp::Other => None,
+                    BinaryOp::Remainder => left.checked_rem(right),
+                    BinaryOp::ShiftRight => left.checked_shr(right.try_into().ok()?),
+                    BinaryOp::BitAnd => Some(left & right),
+                    _ => None,
                 }
             }
             _ => None,
@@ -179,7 +276,7 @@ impl Expr {
             ExprKind::Call(call) => std::iter::once(&call.callee).chain(&call.arguments).collect(),
             ExprKind::Cast(cast) => vec![&cast.operand],
             ExprKind::List(elements) => elements.iter().map(|element| &element.value).collect(),
-            ExprKind::Size(_, operands) | ExprKind::Opaque { operands, .. } => operands.iter().collect(),
+            ExprKind::Size { operands, .. } | ExprKind::Opaque { operands, .. } => operands.iter().collect(),
             _ => Vec::new(),
         }
     }
@@ -189,7 +286,7 @@ impl Expr {
         let has_effect = matches!(
             self.kind,
             ExprKind::Assign(..)
-                | ExprKind::Unary(UnaryOp::Step, _)
+                | ExprKind::Unary(UnaryOp::Step { .. }, _)
                 | ExprKind::Call(_)
                 | ExprKind::Statements(_)
                 | ExprKind::Opaque { .. }

@@ -118,5 +118,8 @@ pub struct CallLayout {
     pub has_postfix: bool,
     /// After the function's name, unless type arguments are there already.
     pub type_arguments: Option<Place>,
+    pub has_type_arguments: bool,
+    /// In a macro's body, or in one of its arguments.
+    pub is_in_macro: bool,
     pub arguments: Vec<Option<Span>>,
 }

@@ -161,6 +161,8 @@ pub struct Body {
     pub block: Stmt,
     /// In the file of the function's name.
     pub end: u32,
+    /// Its `{`, if text can go before that.
+    pub open: Option<Place>,
     /// Whether the whole body is a checked scope.
     pub is_checked: bool,
 }

@@ -31,6 +31,9 @@ pub struct Base {
     /// How to write it, with qualifiers, typedefs and macros kept. A struct with no name has none.
     pub text: Option<String>,
     pub size: Option<u64>,
+    pub is_unsigned: bool,
+    pub is_const: bool,
+    pub is_volatile: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -5,6 +5,7 @@ use std::cmp::Reverse;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{BoundsFound, Cause, Declaration, FORMAT, LevelKind, Mention, Pointers, Report, cause_id};
+use crate::infer::bounds::Lack;
 use crate::infer::model::{Interface, Level, Model, PointerId, SlotId};
 use crate::infer::{Solution, causes};
 use crate::ir::{DeclKind, Length};
@@ -19,7 +20,13 @@ pub fn build(solution: &Solution, inactive_uses: &[InactiveUse]) -> Report {
         .sources
         .iter()
         .map(|(&id, source)| (id, (source.path.to_string_lossy().into_owned(), LineIndex::new(&source.text))));
-    let builder = Builder { solution, model, files: files.collect() };
+    let unbounded = model.seeds.iter().filter(|seed| matches!(seed.reason, causes::Reason::MissingBound(_)));
+    let builder = Builder {
+        solution,
+        model,
+        files: files.collect(),
+        kept_for_bounds: unbounded.map(|seed| seed.pointer).collect(),
+    };
     let mut report = Report {
         format: FORMAT,
         pointers: Pointers::default(),
@@ -47,6 +54,8 @@ struct Builder<'b, 'p> {
     solution: &'b Solution<'p>,
     model: &'b Model<'p>,
     files: FxHashMap<FileId, (String, LineIndex)>,
+    /// The pointers that are wild for want of a bound.
+    kept_for_bounds: FxHashSet<PointerId>,
 }
 
 impl Builder<'_, '_> {
@@ -79,7 +88,7 @@ impl Builder<'_, '_> {
         let (has_interface, bounds) = (self.solution.has_interface(id), self.solution.bounds_of(id));
         for (position, (counted, &kind)) in slot.counted_levels().into_iter().zip(&offered).enumerate() {
             let pointers = &mut report.pointers;
-            let is_wild = self.solution.kinds.is_wild(counted);
+            let is_wild = self.solution.is_unchecked(counted);
             pointers.total += 1;
             pointers.checked += usize::from(!is_wild);
             pointers.behind_itype += usize::from(is_wild && kind != LevelKind::Wild);
@@ -112,6 +121,7 @@ impl Builder<'_, '_> {
                 itype: has_interface,
                 bounds,
                 guessed,
+                missing_bound: self.missing_bound(id),
             });
         }
         for (position, port) in slot.inside.function().into_iter().flat_map(|function| function.ports()).enumerate() {
@@ -127,13 +137,27 @@ impl Builder<'_, '_> {
         }
     }
 
+    fn missing_bound(&self, id: SlotId) -> Option<String> {
+        let lack = self.solution.bounds.lack(self.model, id)?;
+        let mut levels = self.model[id].outside.levels().skip(usize::from(matches!(lack, Lack::Inner))).take(1);
+        // A buildable conversion leaves such a pointer wild, and the reason is no less wanted.
+        let is_checked =
+            levels.any(|level| !self.solution.kinds.is_wild(level.id) || self.kept_for_bounds.contains(&level.id));
+        is_checked.then(|| lack.message(self.model, |place| self.file_and_line(place)))
+    }
+
+    fn file_and_line(&self, place: Place) -> String {
+        let (file, line, _) = self.locate(place);
+        format!("{file}:{line}")
+    }
+
     fn count_bounds(&self, id: SlotId, kind: LevelKind, counts: &mut BoundsFound) {
         let length = |&declaration: &SlotId| self.model[declaration].inside.level().and_then(Level::length);
         let is_fixed =
             self.model.declarations(id).iter().any(|declaration| matches!(length(declaration), Some(Length::Fixed(_))));
         let (needed, found) = match kind {
             LevelKind::Array if !is_fixed => (&mut counts.array_needed, &mut counts.array_found),
-            LevelKind::NtArray if !is_fixed && self.solution.bounds.reaches_further(self.model, id) => {
+            LevelKind::NtArray if !is_fixed && self.solution.bounds.is_long_string(self.model, id) => {
                 (&mut counts.nt_array_needed, &mut counts.nt_array_found)
             }
             _ => return,
@@ -147,7 +171,9 @@ impl Builder<'_, '_> {
         let model = self.model;
         let ports = model.counted().into_iter().flat_map(|slot| model.with_ports(slot));
         let is_trusted = |&slot: &SlotId| {
-            let is_enforced = model[slot].inside.level().is_some_and(|level| model.is_pinned(level.id));
+            let is_pinned = model[slot].inside.level().is_some_and(|level| model.is_pinned(level.id));
+            let is_enforced = self.solution.is_in_region(slot)
+                || (is_pinned && model[slot].interface != Interface::Written { sees_inside: true });
             self.solution.has_interface(slot) && model[slot].interface != Interface::Library && !is_enforced
         };
         let interfaces: FxHashSet<SlotId> = ports.filter(is_trusted).collect();
@@ -165,10 +191,7 @@ impl Builder<'_, '_> {
         const DECLARATIONS_SHOWN: usize = 8;
         let candidates = cause.sites.iter().take(if cause.reason.is_program_wide() { usize::MAX } else { 1 });
         let (file, line, column) = candidates.map(|&site| self.locate(site)).min().unwrap_or_default();
-        let mut message = cause.reason.message(|place| {
-            let (file, line, _) = self.locate(place);
-            format!("{file}:{line}")
-        });
+        let mut message = cause.reason.message(|place| self.file_and_line(place));
         if let Some(name) = &cause.through_macro {
             message += &format!("; the macro `{name}` passes this on to its other uses");
         }

@@ -80,6 +80,9 @@ pub struct Declaration {
     pub itype: bool,
     pub bounds: Option<String>,
     pub guessed: bool,
+    /// Why it has no bound, if it needs one.
+    #[serde(default)]
+    pub missing_bound: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

@@ -10,6 +10,9 @@ use crate::syntax::keyword::Checked;
 use crate::syntax::span::{Place, Span};
 use crate::syntax::token::{self, Lexer};
 
+const ASSUME: &str = "_Assume_bounds_cast";
+const DYNAMIC: &str = "_Dynamic_bounds_cast";
+
 /// Text to put on either side of an expression.
 struct Wrap {
     span: Span,
@@ -21,7 +24,11 @@ impl<'p> Rewriter<'_, 'p> {
     pub(super) fn calls(&self) -> Edits {
         let (calls, casts) = (&self.model.calls, &self.solution.kinds.casts);
         let arguments =
-            casts.arguments.iter().filter_map(|&(call, position)| self.argument_cast(&calls[call], position));
+            [(&casts.arguments, ASSUME), (&casts.checks, DYNAMIC)].into_iter().flat_map(|(arguments, keyword)| {
+                arguments
+                    .iter()
+                    .filter_map(move |&(call, position)| self.argument_cast(&calls[call], position, keyword))
+            });
         let mut wraps: Vec<Wrap> =
             arguments.chain(casts.results.iter().filter_map(|&call| self.result_cast(&calls[call]))).collect();
         // Where two start or end together, the longer goes outside.
@@ -32,9 +39,12 @@ impl<'p> Rewriter<'_, 'p> {
         closings.chain(openings).chain(self.type_arguments()).collect()
     }
 
-    fn argument_cast(&self, call: &Call<'p>, position: usize) -> Option<Wrap> {
-        let level = call.expected[position].level()?;
-        let checked = self.solution.checked(level.id)?;
+    /// A cast that gives an argument the type and the bounds of its parameter. A checked one keeps its own pointee.
+    fn argument_cast(&self, call: &Call<'p>, position: usize, keyword: &str) -> Option<Wrap> {
+        let (wanted, given) = (call.expected[position].level()?, call.arguments[position].shape.level()?);
+        let checked = self.solution.checked(wanted.id)?;
+        let is_untyped = wanted.inner.is_void() || matches!(wanted.inner, Shape::Hole(_));
+        let level = if is_untyped && keyword == DYNAMIC { given } else { wanted };
         let argument = |position: usize| {
             let span = (*call.written.layout.arguments.get(position)?)?;
             let text = String::from_utf8_lossy(self.source(span.file, span.bytes));
@@ -53,7 +63,7 @@ impl<'p> Rewriter<'_, 'p> {
         };
         Some(Wrap {
             span: call.written.layout.arguments[position]?,
-            before: format!("_Assume_bounds_cast<{}>(", self.spell_pointer(level, Some(checked))?),
+            before: format!("{keyword}<{}>(", self.spell_pointer(level, Some(checked))?),
             after: bounds.map_or(")".to_owned(), |bounds| format!(", {})", bounds.0)),
         })
     }
@@ -64,42 +74,22 @@ impl<'p> Rewriter<'_, 'p> {
         Some(Wrap { span: layout.whole?, before: format!("{open}({plain})"), after: close.to_owned() })
     }
 
-    /// Without them a call is still valid outside a checked scope, so they are written only where certain.
     fn type_arguments(&self) -> Edits {
-        let mut agreed: FxHashMap<Place, Option<String>> = FxHashMap::default();
-        for call in &self.model.calls {
-            let Some(place) = call.written.layout.type_arguments else { continue };
-            let text = self.type_argument(call);
-            let common = agreed.entry(place).or_insert_with(|| text.clone());
-            *common = common.take().filter(|common| Some(common) == text.as_ref());
-        }
-        agreed
-            .into_iter()
-            .filter_map(|(place, text)| Some((place.file, Edit::insert(place.offset, format!("<{}>", text?)))))
-            .collect()
-    }
-
-    fn type_argument(&self, call: &Call<'p>) -> Option<String> {
-        // A comma between two would split the arguments of any macro around the call.
-        let [hole] = call.holes[..] else { return None };
-        let hole = Shape::Hole(hole);
-        let actual = call
-            .arguments
-            .iter()
-            .map(|argument| &argument.shape)
-            .zip(&call.expected)
-            .chain([(&call.result, &call.result)]);
-        let mut generic = actual
-            .filter(|(_, expected)| matches!(expected.core(), Shape::Hole(_)))
-            .filter_map(|(actual, _)| actual.level());
-        if self.model.filled(&hole).is_void() || !generic.any(|level| !self.solution.kinds.is_wild(level.id)) {
-            return None;
-        }
-        // The declaration adds `const` where it belongs.
-        let text = self.spell(&hole)?;
-        let is_plain = self.model.filled(&hole).level().is_none();
-        let text =
-            if is_plain { text.split(' ').filter(|word| *word != "const").collect::<Vec<_>>().join(" ") } else { text };
-        Some(text).filter(|text| self.model.is_unshadowed(text, call.scope))
+        let spell = |&hole| {
+            let (hole, is_const) = (Shape::Hole(hole), |word: &&str| *word == "const");
+            let text = self.spell(&hole)?;
+            // The declaration adds `const` where it belongs.
+            let is_plain = self.model.filled(&hole).level().is_none();
+            Some(text.split(' ').filter(|word| !(is_plain && is_const(word))).collect::<Vec<_>>().join(" "))
+        };
+        let edit = |&index: &usize| {
+            let call = &self.model.calls[index];
+            let types = call.holes.iter().map(spell).collect::<Option<Vec<_>>>()?;
+            Some((call.written.layout.type_arguments?, format!("<{}>", types.join(", "))))
+        };
+        let mut indices: Vec<usize> = self.solution.typed_calls.iter().copied().collect();
+        indices.sort_unstable();
+        let edits: FxHashMap<Place, String> = indices.iter().filter_map(edit).collect();
+        edits.into_iter().map(|(place, text)| (place.file, Edit::insert(place.offset, text))).collect()
     }
 }

@@ -36,7 +36,8 @@ impl<'p> Rewriter<'_, 'p> {
         let mut rewrites = members.iter().map(|&member| self.declarator(member)).collect::<Result<Vec<Rewrite>>>()?;
         self.changed
             .extend(members.iter().zip(&rewrites).filter(|(_, rewrite)| !rewrite.is_empty()).map(|(member, _)| member));
-        let mut edits: Edits = members.iter().filter_map(|&member| self.quantifier(member)).collect();
+        let mut edits: Edits =
+            members.iter().flat_map(|&member| [self.quantifier(member), self.region(member)]).flatten().collect();
         match sharing {
             Sharing::Separable(layout) if layout.declarator_starts.len() == members.len() => {
                 let split = self.split(layout, &self.model[members[0]].decl.name, &mut rewrites);
@@ -65,12 +66,34 @@ impl<'p> Rewriter<'_, 'p> {
         Ok(edits)
     }
 
-    /// Makes a function generic where another declaration of it is.
+    /// Makes a function generic where that is inferred, or another declaration of it is.
     fn quantifier(&self, slot: SlotId) -> Option<(crate::syntax::span::FileId, Edit)> {
         let function =
             self.model[slot].inside.function().filter(|function| self.model[function.result].function == Some(slot))?;
         let place = self.model[function.result].decl.layout.start?;
-        Some((place.file, Edit::insert(place.offset, format!("{} ", function.inherited_quantifier?.text))))
+        let mut text = function.inherited_quantifier.clone()?;
+        if self.solution.fully_generic.contains(&self.model[slot].symbol) {
+            text = text.replace("_Itype_for_any", "_For_any");
+        }
+        Some((place.file, Edit::insert(place.offset, text + " ")))
+    }
+
+    fn region(&self, slot: SlotId) -> Option<(crate::syntax::span::FileId, Edit)> {
+        let open = self.model[slot]
+            .decl
+            .body
+            .as_ref()?
+            .open
+            .filter(|_| self.solution.regions.contains(&self.model[slot].symbol))?;
+        let is_spaced =
+            self.model.program.text(open.file)[..open.offset as usize].last().is_none_or(u8::is_ascii_whitespace);
+        Some((
+            open.file,
+            Edit::replace(
+                ByteSpan::new(open.offset, open.offset + 1),
+                if is_spaced { "_Checked {" } else { " _Checked {" },
+            ),
+        ))
     }
 
     /// Starts a new declaration wherever a declarator, or the one before it, has a checked pointer.

@@ -3,8 +3,8 @@
 use rustc_hash::FxHashMap;
 
 use super::{Edits, Rewriter};
-use crate::infer::model::{Shape, Slot};
-use crate::ir::{Class, DeclKind, Length};
+use crate::infer::model::{Shape, Slot, SlotId};
+use crate::ir::{DeclKind, Length};
 use crate::syntax::edit::Edit;
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
@@ -33,6 +33,23 @@ impl<'p> Rewriter<'_, 'p> {
         edits.collect()
     }
 
+    /// A name in a pointer's bounds can be assigned only in an expression that gives the pointer a value too.
+    pub(super) fn resets(&self) -> Edits {
+        let resets =
+            self.solution.bounds.resets.iter().filter(|&&(pointer, _)| self.solution.bounds_of(pointer).is_some());
+        let reset = |&(pointer, place): &(SlotId, Place)| {
+            let decl = self.model[pointer].decl;
+            (
+                place.file,
+                Edit::insert(
+                    place.offset,
+                    format!("{} = {}, ", decl.name, if decl.layout.has_null { "NULL" } else { "0" }),
+                ),
+            )
+        };
+        resets.map(reset).collect()
+    }
+
     fn initializer(&self, slot: &Slot<'p>) -> Option<&'static str> {
         if slot.decl.kind != (DeclKind::Local { is_static: false }) || !self.holds_checked(&slot.inside) {
             return None;
@@ -59,13 +76,12 @@ impl<'p> Rewriter<'_, 'p> {
                 (None, checked) => checked.is_some(),
                 (Some(_), checked) => checked == Some(Checked::NtArray) || self.holds_checked(&level.inner),
             },
-            Shape::Base(base, unit) => {
-                let Class::Record(record) = base.class else { return false };
-                let mut fields =
-                    self.model.unit(*unit)[record].fields.iter().filter_map(|&field| self.model.slot_of(*unit, field));
-                fields.any(|field| self.holds_checked(&self.model[field].inside))
-            }
-            _ => false,
+            _ => self
+                .model
+                .fields(shape)
+                .into_iter()
+                .flatten()
+                .any(|field| self.holds_checked(&self.model[field].inside)),
         }
     }
 }

@@ -9,7 +9,7 @@ use crate::infer::model::{Function, Level, Shape, SlotId};
 use crate::ir::{Form, OldStyleLayout, ParameterList, StarLayout};
 use crate::syntax::edit::{self, Edit};
 use crate::syntax::keyword::Checked;
-use crate::syntax::span::{ByteSpan, Place};
+use crate::syntax::span::{ByteSpan, FileId, Place};
 use crate::syntax::token::is_word_byte;
 
 #[derive(Default)]
@@ -56,6 +56,10 @@ impl<'p> Rewriter<'_, 'p> {
         rewrite: &mut Rewrite,
     ) -> Result<()> {
         match shape {
+            Shape::Level(level) if owner.is_some_and(|owner| self.solution.is_fully_generic(owner)) => {
+                rewrite.edits.extend(self.generic_pointer(level));
+                Ok(())
+            }
             Shape::Level(level) => {
                 let checked = self.declared_type(level, owner).filter(|_| !self.model.is_pinned(level.id));
                 match level.written.map(|written| &written.form).zip(checked) {
@@ -82,6 +86,24 @@ impl<'p> Rewriter<'_, 'p> {
             }
             _ => Ok(()),
         }
+    }
+
+    /// Puts `_Ptr<T>` in the place of `void *`.
+    fn generic_pointer(&self, level: &Level<'p>) -> Option<(FileId, Edit)> {
+        let Form::Pointer { star: Ok(star), .. } = &level.written?.form else { return None };
+        let (file, end) = (star.token.span.file, star.token.span.bytes.end);
+        let gap = if self.model.program.text(file).get(end as usize).is_some_and(|&byte| is_word_byte(byte)) {
+            " "
+        } else {
+            ""
+        };
+        Some((
+            file,
+            Edit::replace(
+                ByteSpan::new(star.opening, end),
+                self.spell_pointer(level, self.solution.checked(level.id))? + gap,
+            ),
+        ))
     }
 
     fn pointer_level(
@@ -155,21 +177,12 @@ impl<'p> Rewriter<'_, 'p> {
         for &parameter in &function.parameters {
             own.extend(self.declarator(parameter)?.finish());
         }
-        // Checked C allows a checked result only with a prototype.
-        let result = &self.model[function.result];
-        let has_checked_result =
-            result.inside.levels().chain(result.outside.level()).any(|level| !self.solution.kinds.is_wild(level.id));
-        let has_checked_typedef = || {
-            function
-                .parameters
-                .iter()
-                .any(|&port| self.model[port].inside.levels().any(|level| !self.solution.kinds.is_wild(level.id)))
-        };
+        let has_prototype = self.solution.has_prototype(function);
         match &function.signature.list {
-            ParameterList::Empty(Some(place)) if has_checked_result => {
+            ParameterList::Empty(Some(place)) if has_prototype => {
                 edits.push((place.file, Edit::insert(place.offset, "void")))
             }
-            ParameterList::OldStyle(Some(layout)) if has_checked_result || !own.is_empty() || has_checked_typedef() => {
+            ParameterList::OldStyle(Some(layout)) if has_prototype || !own.is_empty() => {
                 edits.extend(self.prototype(function, layout));
             }
             _ => edits.extend(own),

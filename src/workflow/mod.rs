@@ -20,6 +20,7 @@ use crate::convert::{self, Conversion};
 use crate::error::{Error, Result};
 use crate::frontend::Project;
 use crate::git::Checkout;
+use crate::infer::Options;
 use crate::progress::Progress;
 use crate::report::Report;
 
@@ -96,7 +97,8 @@ impl<'r> Port<'r> {
             base: &self.original.root,
             owns: &|path| tracked.contains(path) || new.iter().any(|file| file == path),
         };
-        let conversion = convert::convert(&commands, &project, self.runner.jobs, self.runner.progress)?;
+        let conversion =
+            convert::convert(&commands, &project, &Options::default(), self.runner.jobs, self.runner.progress)?;
         if conversion.files.is_empty() {
             return Err(Error::new("none of the compile commands is for a file that this repository tracks")
                 .detail(format!("the first is for {}", commands[0].path().display()))

@@ -22,10 +22,17 @@ struct Tokens {
 impl<'a> Importer<'_, 'a> {
     pub(super) fn call(&mut self, callee: Entity<'a>, arguments: &[Entity<'a>]) -> Call {
         let layout = self.call_layout(callee, arguments);
+        let never_returns =
+            callee.get_type().is_some_and(|ty| ty.get_canonical_type().get_display_name().ends_with("((noreturn))"));
         let callee = self.expr(callee);
         let mut layout = layout.unwrap_or_default();
         layout.type_arguments = layout.type_arguments.filter(|_| matches!(callee.kind, ExprKind::Name(_)));
-        Call { callee, arguments: arguments.iter().map(|&argument| self.expr(argument)).collect(), layout }
+        Call {
+            callee,
+            arguments: arguments.iter().map(|&argument| self.expr(argument)).collect(),
+            layout,
+            never_returns,
+        }
     }
 
     fn call_layout(&mut self, callee: Entity<'a>, arguments: &[Entity<'a>]) -> Option<CallLayout> {
@@ -51,6 +58,8 @@ impl<'a> Importer<'_, 'a> {
             whole: beside(start..close + 1),
             has_postfix: matches!(text.tokens().text_at(close + 1), "[" | "(" | "->"),
             type_arguments: name.map(|name| name.end()),
+            has_type_arguments: text.tokens().text_at(start + 1) == "<",
+            is_in_macro: text.stream.around(self.place(callee).offset).len() > 1,
             arguments: arguments
                 .into_iter()
                 .map(|tokens| beside(tokens.clone()).filter(|_| is_delimited(&tokens)))

@@ -218,8 +218,10 @@ impl<'i, 'a> Importer<'i, 'a> {
         };
         let outer = std::mem::replace(&mut self.scope, self.unit[id].name.clone());
         let end = block.get_range().map_or(0, |range| range.get_end().get_file_location().offset);
+        let open = self.tokens_at(Purpose::Statement, block, "{").filter(|(text, at)| text.obstacle(*at).is_none());
+        let open = open.map(|(text, at)| text.tokens()[at].written).filter(|written| !written.in_macro);
         let block = self.stmt(block);
         self.scope = outer;
-        self.decl_mut(id).body = Some(Body { block, end, is_checked });
+        self.decl_mut(id).body = Some(Body { block, end, open: open.map(|written| written.span.start()), is_checked });
     }
 }

@@ -1,16 +1,16 @@
-//! Imports statements and expressions.
+//! Imports expressions.
 
 use clang::{Entity, EntityKind, EvaluationResult, TypeKind};
 
 use super::layout::Text;
-use super::types::{Owner, inner_of};
+use super::types::{Owner, inner_of, is_derived};
 use super::written::Reading;
 use super::{Importer, Purpose};
-use crate::ir::{BinaryOp, Cast, CastKind, Expr, ExprKind, Origin, Stmt, Type, UnaryOp};
+use crate::ir::{BinaryOp, Cast, CastKind, Expr, ExprKind, Origin, Type, UnaryOp};
 use crate::syntax::declaration::Parser;
 use crate::syntax::keyword::Keyword;
 use crate::syntax::span::{FileId, Place};
-use crate::syntax::token::{Lexemes, Lexer};
+use crate::syntax::token::{Lexemes, Lexer, is_word_byte};
 
 pub fn operands(entity: Entity) -> Vec<Entity> {
     entity.get_children().into_iter().filter(Entity::is_expression).collect()
@@ -44,49 +44,8 @@ pub fn stripped(mut entity: Entity) -> Entity {
 }
 
 impl<'i, 'a> Importer<'i, 'a> {
-    pub(super) fn stmt(&mut self, entity: Entity<'a>) -> Stmt {
-        if entity.is_expression() {
-            return Stmt::Expr(self.expr(entity));
-        }
-        match entity.get_kind() {
-            EntityKind::DeclStmt => self.declaration_stmt(entity),
-            EntityKind::ReturnStmt => {
-                operands(entity).pop().map_or(Stmt::Block(Vec::new()), |value| Stmt::Return(self.expr(value)))
-            }
-            EntityKind::AsmStmt | EntityKind::MsAsmStmt => {
-                Stmt::Expr(Expr { kind: self.opaque(entity, "inline assembly"), place: self.place(entity) })
-            }
-            EntityKind::ForStmt | EntityKind::WhileStmt | EntityKind::DoStmt => Stmt::Loop(self.parts(entity)),
-            _ => Stmt::Block(self.parts(entity)),
-        }
-    }
-
-    fn parts(&mut self, entity: Entity<'a>) -> Vec<Stmt> {
-        let outer_typedefs = self.block_typedefs.len();
-        let children = entity.get_children().into_iter().filter(|child| child.is_statement() || child.is_expression());
-        let parts = children.map(|child| self.stmt(child)).collect();
-        self.block_typedefs.truncate(outer_typedefs);
-        parts
-    }
-
-    fn declaration_stmt(&mut self, entity: Entity<'a>) -> Stmt {
-        let (mut declared, mut in_types) = (Vec::new(), Vec::new());
-        for child in entity.get_children() {
-            let Some(id) = self.declaration(child) else { continue };
-            let mut expressions = operands(child);
-            expressions.truncate(expressions.len() - usize::from(self.unit[id].initializer.is_some()));
-            in_types.extend(
-                expressions
-                    .into_iter()
-                    .map(|expression| self.expr(expression))
-                    .filter(|expr| expr.constant().is_none()),
-            );
-            declared.push(id);
-        }
-        Stmt::Declare { declared, in_types }
-    }
-
     pub(super) fn expr(&mut self, entity: Entity<'a>) -> Expr {
+        let macro_name = self.macro_at(entity);
         let entity = stripped(entity);
         let place = self.place(entity);
         let kind = self.known_expr(entity, place).unwrap_or_else(|| {
@@ -103,7 +62,43 @@ impl<'i, 'a> Importer<'i, 'a> {
                 .any(|operand| operand.get_type().is_some_and(|ty| inner_of(ty.get_canonical_type()).is_some()));
             integer(entity).filter(|_| !has_pointer).map_or_else(|| self.opaque(entity, &construct), ExprKind::Integer)
         });
-        Expr { kind, place }
+        let expr = Expr { kind, place, macro_name: None };
+        Expr { macro_name: macro_name.filter(|_| is_literal_arithmetic(&expr)), ..expr }
+    }
+
+    /// The object-like macro that expands to just this number, or to it in parentheses.
+    fn macro_at(&self, mut entity: Entity<'a>) -> Option<String> {
+        while entity.get_kind() == EntityKind::UnexposedExpr {
+            entity = entity.get_child(0)?;
+        }
+        let is_enclosed = entity.get_kind() == EntityKind::ParenExpr;
+        let location =
+            entity.get_location().filter(|_| is_enclosed || entity.get_kind() == EntityKind::IntegerLiteral)?;
+        let (place, spelling) = (self.place(entity), self.spelling(location));
+        let text = self.texts.get(&place.file).filter(|_| place != spelling)?;
+        let tokens = text.stream.around(place.offset);
+        let last = if is_enclosed { text.tokens().partner(tokens.start)? } else { tokens.start };
+        let is_whole = last + 1 == tokens.end && text.tokens()[tokens.start].written.span.start() == spelling;
+        is_whole.then(|| text.quote(tokens)).filter(|name| name.bytes().all(is_word_byte) && !name.starts_with("__"))
+    }
+
+    /// Whether the operand of a `sizeof` is a type, and may be that of a pointer or an array.
+    fn names_pointer_type(&mut self, size: Entity<'a>) -> bool {
+        let is_derived_name = |child: &Entity| {
+            child.get_kind() == EntityKind::TypeRef
+                && child.get_type().is_some_and(|ty| is_derived(ty.get_canonical_type()))
+        };
+        let children = size.get_children();
+        if children.iter().any(|child| {
+            child.is_expression()
+                && child.get_range().map(|range| range.get_end()) == size.get_range().map(|range| range.get_end())
+        }) {
+            return false;
+        }
+        let written = self.tokens_at(Purpose::Statement, size, "sizeof");
+        let inside = written.and_then(|(text, at)| text.tokens().get(at + 1..text.tokens().partner(at + 1)?));
+        children.iter().any(is_derived_name)
+            || inside.is_none_or(|tokens| tokens.iter().any(|token| matches!(token.text, "*" | "[")))
     }
 
     fn known_expr(&mut self, entity: Entity<'a>, place: Place) -> Option<ExprKind> {
@@ -121,7 +116,11 @@ impl<'i, 'a> Importer<'i, 'a> {
             }
             (EntityKind::UnaryExpr, _) => {
                 let value = integer(entity).and_then(|value| value.try_into().ok());
-                ExprKind::Size(value, operands.iter().map(|&operand| self.expr(operand)).collect())
+                ExprKind::Size {
+                    value,
+                    names_pointer_type: self.names_pointer_type(entity),
+                    operands: operands.iter().map(|&operand| self.expr(operand)).collect(),
+                }
             }
             (EntityKind::DeclRefExpr, _) => match entity.get_reference()? {
                 constant if constant.get_kind() == EntityKind::EnumConstantDecl => {
@@ -180,7 +179,7 @@ impl<'i, 'a> Importer<'i, 'a> {
         Owner { name: self.scope.clone(), place, origin: Origin::Source }
     }
 
-    fn opaque(&mut self, entity: Entity<'a>, construct: &str) -> ExprKind {
+    pub(super) fn opaque(&mut self, entity: Entity<'a>, construct: &str) -> ExprKind {
         let owner = self.owner(self.place(entity));
         ExprKind::Opaque {
             construct: construct.to_owned(),
@@ -194,16 +193,26 @@ impl<'i, 'a> Importer<'i, 'a> {
         Some(Lexer::new(self.files.get(spelling.file)?.text(), spelling.offset).next()?.text)
     }
 
+    /// Not found at the end of a macro's body, where libclang gives the end of the invocation.
+    fn postfix_operator(&self, entity: Entity<'a>) -> Option<&'a str> {
+        let end = self.spelling(entity.get_range()?.get_end());
+        self.files.get(end.file)?.text().get((end.offset as usize).checked_sub(2)?..end.offset as usize)
+    }
+
     /// libclang does not name unary operators. A postfix one starts where its operand does.
     fn unary(&mut self, entity: Entity<'a>, operand: Entity<'a>) -> Option<ExprKind> {
         let start = |entity: Entity<'a>| entity.get_range().map(|range| range.get_start());
         let is_pointer = |entity: Entity| {
             entity.get_type().is_some_and(|ty| ty.get_canonical_type().get_kind() == TypeKind::Pointer)
         };
-        let operator = match if start(entity) == start(operand) { Some("++") } else { self.first_token(entity) } {
+        let is_prefix = start(entity) != start(operand);
+        let operator = match if is_prefix { self.first_token(entity) } else { self.postfix_operator(entity) } {
             Some("*") => UnaryOp::Dereference,
             Some("&") => UnaryOp::AddressOf,
-            Some("++" | "--") => UnaryOp::Step,
+            Some("++") => UnaryOp::Step { by: 1, is_prefix },
+            Some("--") => UnaryOp::Step { by: -1, is_prefix },
+            _ if !is_prefix => UnaryOp::Step { by: 0, is_prefix },
+            Some("!") => UnaryOp::Not,
             Some("-") => UnaryOp::Negate,
             Some("__extension__") => return Some(self.expr(operand).kind),
             None if is_pointer(entity) || is_pointer(operand) => return None,
@@ -239,6 +248,12 @@ impl<'i, 'a> Importer<'i, 'a> {
     }
 }
 
+/// Whether it is a constant that means the same in any scope.
+fn is_literal_arithmetic(expr: &Expr) -> bool {
+    let is_plain = matches!(expr.kind, ExprKind::Integer(_) | ExprKind::Binary(..));
+    is_plain && expr.operands().into_iter().all(is_literal_arithmetic) && expr.constant().is_some()
+}
+
 fn binary_operator(spelling: &str) -> BinaryOp {
     match spelling {
         "+" => BinaryOp::Add,
@@ -246,7 +261,18 @@ fn binary_operator(spelling: &str) -> BinaryOp {
         "*" => BinaryOp::Multiply,
         "/" => BinaryOp::Divide,
         "<<" => BinaryOp::ShiftLeft,
+        ">>" => BinaryOp::ShiftRight,
+        "%" => BinaryOp::Remainder,
+        "&" => BinaryOp::BitAnd,
+        "<" => BinaryOp::Less,
+        "<=" => BinaryOp::AtMost,
+        ">" => BinaryOp::Greater,
+        ">=" => BinaryOp::AtLeast,
+        "==" => BinaryOp::Equal,
+        "!=" => BinaryOp::Unequal,
+        "&&" => BinaryOp::And,
+        "||" => BinaryOp::Or,
         "," => BinaryOp::Comma,
-        _ => BinaryOp::Other,
+        _ => BinaryOp::BitOr,
     }
 }

@@ -10,6 +10,7 @@ mod files;
 mod initializers;
 mod layout;
 mod preprocessed;
+mod stmts;
 mod types;
 mod written;
 
@@ -95,6 +96,7 @@ struct Importer<'i, 'a> {
 enum Purpose {
     Name,
     Cast,
+    Statement,
     /// With the number of calls that start at the same token and end sooner.
     Call(u32),
 }
@@ -146,6 +148,16 @@ impl<'i, 'a> Importer<'i, 'a> {
             }
         }
         found
+    }
+
+    /// Finds the token with which an entity starts, if it is the one expected.
+    fn tokens_at(&mut self, purpose: Purpose, entity: Entity<'a>, first: &str) -> Option<(&'i Text<'i, 'a>, usize)> {
+        let location = entity.get_range()?.get_start();
+        let spelling = self.spelling(location);
+        self.locate(purpose, location, |text, at| {
+            let piece = &text.tokens()[at];
+            piece.text == first && piece.written.span.start() == spelling
+        })
     }
 
     fn typedef_named(&self, name: &str) -> Option<Entity<'a>> {

@@ -153,7 +153,15 @@ impl<'a> Importer<'_, 'a> {
             }
         };
         let size = canonical.get_sizeof().ok().filter(|_| class != Class::Void).map(|size| size as u64);
-        Base { class, identity, text, size }
+        Base {
+            class,
+            identity,
+            text,
+            size,
+            is_unsigned: canonical.is_unsigned_integer(),
+            is_const: canonical.is_const_qualified(),
+            is_volatile: canonical.is_volatile_qualified(),
+        }
     }
 
     pub(super) fn record_id(&mut self, record: Entity<'a>) -> RecordId {

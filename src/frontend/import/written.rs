@@ -116,12 +116,7 @@ impl<'i, 'a> Importer<'i, 'a> {
             }
             declaration::Base::Named(at) if self.type_variables.iter().any(|name| name == text.tokens()[*at].text) => {
                 let identity = text.tokens()[*at].text.to_owned();
-                Some(Type::Base(Base {
-                    class: Class::Variable,
-                    identity,
-                    text: text.base_text(specifiers),
-                    size: None,
-                }))
+                Some(Type::Base(Base { class: Class::Variable, identity, ..self.base(ty, text.base_text(specifiers)) }))
             }
             _ if !is_derived(ty) => Some(Type::Base(self.base(ty, text.base_text(specifiers)))),
             declaration::Base::Named(at) => {

@@ -9,6 +9,7 @@ use petgraph::graph::NodeIndex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::reason::{Demand, Reason};
+use super::Solution;
 use super::kinds::Kinds;
 use super::model::{Model, PointerId, Seed, SlotId, Why};
 use crate::ir::{MacroRecord, Program};
@@ -31,14 +32,19 @@ pub struct Cause {
 }
 
 /// The causes that keep at least one counted pointer wild.
-pub fn rank(model: &Model, kinds: &Kinds) -> Vec<Cause> {
+pub fn rank(solution: &Solution) -> Vec<Cause> {
+    let (model, kinds) = (&solution.model, &solution.kinds);
     let macros = Macros::of(model.program);
     let mut counted: Vec<Vec<SlotId>> = vec![Vec::new(); model.pointers.len()];
     for root in model.counted() {
         for slot in model.with_ports(root) {
             // The parameters in a typedef are shown as the declaration that uses it.
             let shown = if model[slot].function == Some(root) { slot } else { root };
-            model[slot].counted_levels().into_iter().for_each(|pointer| counted[pointer.index()].push(shown));
+            model[slot]
+                .counted_levels()
+                .into_iter()
+                .filter(|&pointer| solution.is_unchecked(pointer))
+                .for_each(|pointer| counted[pointer.index()].push(shown));
         }
     }
     let mut search =

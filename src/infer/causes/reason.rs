@@ -43,6 +43,13 @@ pub enum Reason {
         obstacle: Obstacle,
     },
     UnknownConstruct(String),
+    /// Only in a buildable conversion.
+    MissingBound(String),
+    /// The bounds that it has are not shown to be enough for a use.
+    UnprovedBounds(String),
+    /// It is passed with a length that assigns or calls, which its bounds cannot repeat.
+    LengthWithEffect(String),
+    MissingReturn(String),
 }
 
 /// What a use asks of a pointer.
@@ -94,6 +101,10 @@ impl Reason {
             Reason::Unwritable { obstacle: Obstacle::Macro, .. } => "macro",
             Reason::Unwritable { .. } => "unwritable",
             Reason::UnknownConstruct(_) => "unknown-construct",
+            Reason::MissingBound(_) => "missing-bound",
+            Reason::UnprovedBounds(_) => "unproved-bounds",
+            Reason::LengthWithEffect(_) => "length-with-effect",
+            Reason::MissingReturn(_) => "missing-return",
         }
     }
 
@@ -117,7 +128,11 @@ impl Reason {
             | Reason::TrailingArray(name)
             | Reason::InterfaceType(name)
             | Reason::Unwritable { what: name, .. }
-            | Reason::UnknownConstruct(name) => name.clone(),
+            | Reason::UnknownConstruct(name)
+            | Reason::MissingBound(name)
+            | Reason::UnprovedBounds(name)
+            | Reason::LengthWithEffect(name)
+            | Reason::MissingReturn(name) => name.clone(),
         }
     }
 
@@ -175,6 +190,12 @@ impl Reason {
                 Obstacle::Repeated => format!("{what} is in a file that is included more than once"),
                 Obstacle::Unspelled => format!("the type of {what} is not written out, so it cannot be rewritten"),
             },
+            Reason::MissingBound(name) => format!("{name} needs a bound, and none is known to be safe"),
+            Reason::UnprovedBounds(name) => format!("the bounds of {name} may be too narrow for this use"),
+            Reason::LengthWithEffect(name) => {
+                format!("{name} is passed with a length that assigns or calls, which bounds cannot do")
+            }
+            Reason::MissingReturn(name) => format!("{name} seems able to end without returning its pointer"),
             Reason::UnknownConstruct(construct) => {
                 format!("a pointer passes through {construct}, which is not analysed")
             }
@@ -203,6 +224,16 @@ impl Reason {
             }
             Reason::IntegerToPointer { .. } => {
                 "Keep the value as a pointer throughout, or vouch for it with `_Assume_bounds_cast`."
+            }
+            Reason::MissingBound(_) => {
+                "Keep its length in a variable or a field beside it, or write its bound by hand."
+            }
+            Reason::UnprovedBounds(_) => {
+                "Check the size: this may be a bug. A string's bounds leave out its terminator."
+            }
+            Reason::LengthWithEffect(_) => "Put the length in a variable first.",
+            Reason::MissingReturn(_) => {
+                "End it with a `return`, or declare the function that it ends in `__attribute__((noreturn))`."
             }
             Reason::VariadicArgument(_) => "Pass it through a parameter with a type.",
             Reason::NoPrototype(_) => "Write the parameters' types in every declaration.",

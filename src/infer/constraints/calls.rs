@@ -2,9 +2,10 @@
 
 use std::rc::Rc;
 
+use super::declare::Setting;
 use super::flow::{Conversion, describe};
+use super::product::Product;
 use super::{Generator, Reach, quoted};
-use crate::infer::bounds::Amount;
 use crate::infer::causes::{Demand, Reason};
 use crate::infer::model::{Call, Function, HoleId, Interface, Level, Pointer, Shape, Site, SlotId, Source, Value, Why};
 use crate::ir::{self, CastKind, Class, DeclKind, Expr, ExprKind};
@@ -36,7 +37,7 @@ impl<'p> Generator<'_, 'p> {
         let instantiate = |port: SlotId| instantiate(&self.model[port].outside, &function, &holes);
         let (expected, returned): (Vec<Shape>, Shape) =
             (function.parameters.iter().map(|&port| instantiate(port)).collect(), instantiate(function.result));
-        let format = function.format.and_then(|position| format_demands(written.arguments.get(position)?));
+        let format = self.format_demands(&function, written);
         let mut arguments = Vec::new();
         for (position, argument) in written.arguments.iter().enumerate() {
             let demand = format.as_ref().and_then(|demands| demands.get(position.checked_sub(expected.len())?));
@@ -44,8 +45,10 @@ impl<'p> Generator<'_, 'p> {
                 (Some(wanted), _) => {
                     self.argument(function.parameters[position], wanted, argument, written, &mut holes)
                 }
-                (None, Some(&demand)) => self.formatted_argument(argument, demand.and_then(Demand::of)),
-                (None, None) => self.untyped_argument(argument, &name),
+                (None, Some(&demand)) if demand.is_some() || function.format.is_some() => {
+                    self.formatted_argument(argument, demand.and_then(Demand::of))
+                }
+                (None, _) => self.untyped_argument(argument, &name),
             });
         }
         let result = self.result(&returned, site, &name);
@@ -60,6 +63,7 @@ impl<'p> Generator<'_, 'p> {
             is_cast: false,
             scope: self.scope,
         };
+        self.model.call_indices.insert(written, self.model.calls.len());
         self.model.calls.push(call);
         Value { shape: result, source: Source::Call(self.model.calls.len() - 1) }
     }
@@ -102,6 +106,7 @@ impl<'p> Generator<'_, 'p> {
                     && self.model[parameter].interface == Interface::None =>
             {
                 let (value, operand) = self.cast(cast, expr);
+                self.remember(expr, &value);
                 if let Some(given) =
                     operand.shape.level().filter(|given| self.are_compatible(&given.inner, &level.inner))
                 {
@@ -155,9 +160,19 @@ impl<'p> Generator<'_, 'p> {
         }
     }
 
-    /// Whether a parameter's bounds, at this call, cover no more than one `pointee`.
+    /// Whether a parameter's bounds, at this call, cover no more than one `pointee`. Where they are yet to be
+    /// inferred, the other arguments suggest it.
     fn fits_one_object(&self, parameter: SlotId, pointee: &Shape<'p>, call: &ir::Call) -> bool {
-        let amount = self.model[parameter].bounds.as_ref().and_then(|bounds| Amount::at_call(bounds, &call.arguments));
+        let Some(bounds) = &self.model[parameter].bounds else {
+            let size = self.model.size_of(pointee).and_then(|size| i64::try_from(size).ok()).filter(|&size| size > 1);
+            let is_passed = |size| call.arguments.iter().any(|argument| argument.constant() == Some(size));
+            let is_multiplied = call
+                .arguments
+                .iter()
+                .any(|argument| matches!(argument.uncast().kind, ExprKind::Binary(ir::BinaryOp::Multiply, ..)));
+            return size.is_some_and(is_passed) || (pointee.class() != Some(Class::Integer) && !is_multiplied);
+        };
+        let amount = Product::at_call(bounds, &call.arguments);
         amount.is_some_and(|amount| {
             amount.measure == Measure::Bytes
                 && amount.variables.is_empty()
@@ -191,7 +206,7 @@ impl<'p> Generator<'_, 'p> {
         let bounds =
             self.model[call.function.result].bounds.as_ref().filter(|_| !call.function.type_variables.is_empty());
         let Some((amount, result)) =
-            bounds.and_then(|bounds| Amount::at_call(bounds, &call.written.arguments)).zip(call.result.level())
+            bounds.and_then(|bounds| Product::at_call(bounds, &call.written.arguments)).zip(call.result.level())
         else {
             return;
         };
@@ -206,16 +221,20 @@ impl<'p> Generator<'_, 'p> {
             let function = describe(self.model.unit(self.unit), &call.written.callee);
             self.seed(result.id, &Reason::SmallAllocation { function, of: quoted(&receiver.inner.describe()) }, site);
         } else if is_padded || (amount.variables.is_empty() && amount.constant == size) {
-            let result = result.id;
+            let (result, has_extra) = (result.id, !amount.variables.is_empty() || amount.constant > size);
             self.model.pointers[result.index()].hint = Some(Checked::Ptr);
+            let last = self.model.fields(&receiver.inner).and_then(|mut fields| fields.pop()).filter(|_| has_extra);
+            let array = last.and_then(|last| Some((&self.model[last], self.model[last].inside.level()?)));
+            if let Some((last, array)) =
+                array.filter(|(_, array)| matches!(array.length(), Some(ir::Length::Fixed(2..))))
+            {
+                let (array, Setting { subject, site, .. }) = (array.id, Setting::of(last.unit, last.decl));
+                self.seed(array, &Reason::TrailingArray(subject), site);
+            }
         } else {
             self.demand(receiver.id, Demand::Array, site.place);
         }
     }
-}
-
-fn format_demands(format: &Expr) -> Option<Vec<Option<Checked>>> {
-    if let ExprKind::String { text, .. } = &format.kind { libc::printf::demands(text) } else { None }
 }
 
 /// A generic function's type at one call.

@@ -63,7 +63,7 @@ impl<'p> Generator<'_, 'p> {
 
     fn stmt(&mut self, stmt: &'p Stmt) -> Value<'p> {
         match stmt {
-            Stmt::Block(stmts) | Stmt::Loop(stmts) => return self.block(stmts),
+            Stmt::Block(stmts) => return self.block(stmts),
             Stmt::Expr(expr) => return self.eval(expr),
             Stmt::Declare { declared, in_types } => {
                 in_types.iter().for_each(|expr| drop(self.eval(expr)));
@@ -75,10 +75,17 @@ impl<'p> Generator<'_, 'p> {
                     }
                 }
             }
-            Stmt::Return(expr) => {
+            Stmt::Return(Some(expr)) => {
                 let result = self.function.and_then(|function| self.model[function].inside.function());
                 let target = result.map_or(Shape::Scalar, |function| self.model[function.result].inside.clone());
                 self.assign(&target, expr);
+            }
+            _ => {
+                stmt.expressions().into_iter().for_each(|expr| drop(self.eval(expr)));
+                stmt.parts().into_iter().for_each(|part| drop(self.block(std::slice::from_ref(part))));
+                if let Stmt::Loop(repeated) = stmt {
+                    repeated.condition.iter().for_each(|condition| self.note_scan(condition));
+                }
             }
         }
         Value::SCALAR
@@ -123,11 +130,24 @@ impl<'p> Generator<'_, 'p> {
     }
 
     pub(super) fn eval(&mut self, expr: &'p Expr) -> Value<'p> {
+        let value = self.value_of(expr);
+        self.remember(expr, &value);
+        value
+    }
+
+    pub(super) fn remember(&mut self, expr: &Expr, value: &Value<'p>) {
+        if value.shape.level().is_some() {
+            self.model.shapes.insert(expr, value.shape.clone());
+        }
+    }
+
+    fn value_of(&mut self, expr: &'p Expr) -> Value<'p> {
         match &expr.kind {
             _ if expr.is_null() => Value { shape: Shape::Scalar, source: Source::Null },
-            ExprKind::String { element, .. } => {
+            ExprKind::String { element, length, .. } => {
                 let element = self.shape(element, &self.setting(expr));
                 let id = self.pointer(Pointer { hint: Some(Checked::NtArray), ..Pointer::default() });
+                self.model.empty_strings.extend(Some(id).filter(|_| *length == 0));
                 Value { shape: Shape::pointer(id, None, element), source: Source::Literal }
             }
             ExprKind::Name(decl) => self.name(*decl),
@@ -144,7 +164,7 @@ impl<'p> Generator<'_, 'p> {
                 self.dereference(address)
             }
             ExprKind::Unary(UnaryOp::AddressOf, operand) => self.address_of(operand, expr),
-            ExprKind::Unary(UnaryOp::Step, operand) => {
+            ExprKind::Unary(UnaryOp::Step { .. }, operand) => {
                 let value = self.eval(operand);
                 self.use_as_array(value, expr.place)
             }
@@ -245,8 +265,9 @@ impl<'p> Generator<'_, 'p> {
             return Value::stored(object);
         }
         let Setting { site, subject, .. } = self.setting(expr);
+        // To a function that wants an array, it is an array of one.
         let id = self.pointer(Pointer {
-            floor: Some((Checked::Ptr, site, subject)),
+            floor: Some((Checked::Array, site, subject)),
             hint: Some(Checked::Ptr),
             ..Pointer::default()
         });

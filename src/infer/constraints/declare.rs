@@ -6,7 +6,7 @@ use super::link::Instance;
 use super::ports::Offer;
 use super::{Generator, Reach, quoted};
 use crate::infer::causes::{Demand, Reason};
-use crate::infer::model::{Pointer, PointerId, Shape, Site, SlotId, UnitId, Why};
+use crate::infer::model::{Interface, Pointer, PointerId, Seed, Shape, Site, SlotId, UnitId, Why};
 use crate::ir::{self, Class, DeclId, DeclKind, Length, Obstacle, Origin, Sharing, Type};
 use crate::libc;
 use crate::syntax::keyword::Checked;
@@ -80,7 +80,12 @@ impl<'p> Generator<'_, 'p> {
             DeclKind::Function(_) | DeclKind::Global { .. } if library.is_some() => {
                 Some((Reason::UncheckedLibraryFunction(name), Reach::Everything))
             }
-            DeclKind::Function(_) if !is_defined => Some((Reason::UndefinedFunction(name), Reach::Everything)),
+            DeclKind::Function(_) if !is_defined => {
+                let is_own = declarations.iter().all(|other| self.model.is_own(other.decl))
+                    && !self.lacks_prototype(declarations);
+                let is_inferred = self.model.options.infer_types_for_undefs && is_own;
+                Some((Reason::UndefinedFunction(name), if is_inferred { Reach::Insides } else { Reach::Everything }))
+            }
             DeclKind::Function(_) if self.lacks_prototype(declarations) => {
                 Some((Reason::NoPrototype(name), Reach::Everything))
             }
@@ -96,7 +101,9 @@ impl<'p> Generator<'_, 'p> {
         let donors: Vec<Instance> =
             this.iter().chain(declarations.iter().filter(|_| self.model.is_own(decl))).copied().collect();
         if let (DeclKind::Function(_), Type::Function(signature)) = (decl.kind, &decl.ty) {
-            return self.declare_function(decl, signature, &setting, &donors, library);
+            let generic = self.symbols.index(unit, id).and_then(|index| self.generics.get(&index));
+            let slot = self.declare_function(decl, signature, &setting, &donors, library, generic);
+            return self.keep_for_others(slot, &setting, declarations);
         }
         let donor = donors
             .iter()
@@ -105,9 +112,50 @@ impl<'p> Generator<'_, 'p> {
         let offer = donor.or(library.map(|entry| Offer::Library(&entry.result, entry)));
         let slot = self.declare_value(decl, &setting, offer);
         if let Some(outermost) = self.model[slot].declared.filter(|_| self.model.is_trailing_array(slot)) {
-            self.seed(outermost, &Reason::TrailingArray(setting.subject), setting.site);
+            self.seed(outermost, &Reason::TrailingArray(setting.subject.clone()), setting.site);
         }
-        slot
+        self.keep_for_others(slot, &setting, declarations)
+    }
+
+    /// With `itypes_for_extern`, what other files can see keeps its declared type.
+    fn keep_for_others(&mut self, id: SlotId, setting: &Setting<'p>, declarations: &[Instance<'p>]) -> SlotId {
+        let decl = self.model[id].decl;
+        let is_in_header = |unit: UnitId, decl: &ir::Decl| {
+            self.model.unit(unit).files.first().is_some_and(|main| main.id != decl.place.file)
+        };
+        let is_visible = match decl.kind {
+            DeclKind::Function(ir::Linkage::External) => decl.name != "main",
+            DeclKind::Global { linkage: ir::Linkage::External, .. } => true,
+            DeclKind::Local { .. } | DeclKind::Typedef { at_file_scope: false } => false,
+            _ => {
+                is_in_header(setting.unit, decl)
+                    || declarations.iter().any(|other| is_in_header(other.unit, other.decl))
+            }
+        };
+        if !(self.model.options.itypes_for_extern && is_visible && self.model.is_own(decl)) {
+            return id;
+        }
+        let shape = self.model[id].inside.clone();
+        let parts = match shape.unaliased() {
+            Shape::Function(function) => function.ports().collect(),
+            _ => vec![id],
+        };
+        for part in parts {
+            let own = Setting::of(setting.unit, self.model[part].decl);
+            let is_variable = matches!(decl.kind, DeclKind::Global { .. } | DeclKind::Field { .. });
+            if is_variable && self.model[part].interface == Interface::None && !self.model[part].is_array() {
+                self.split_port(part, setting);
+            }
+            let is_inside_free = self.model[part].function.is_some();
+            let hidden = self
+                .pointers_in(&self.model[part].inside, Reach::Insides)
+                .into_iter()
+                .skip(usize::from(is_inside_free));
+            for pointer in hidden.chain(self.model[part].declared).collect::<Vec<_>>() {
+                self.seed(pointer, &Reason::InterfaceType(own.subject.clone()), own.site);
+            }
+        }
+        id
     }
 
     /// Checked C allows no checked type on a function that is anywhere declared without a prototype.
@@ -177,6 +225,9 @@ impl<'p> Generator<'_, 'p> {
         setting: &Setting<'p>,
     ) -> PointerId {
         let id = self.pointer(Pointer { pinned, ..Pointer::default() });
+        if pointee.is_void() {
+            self.demand(id, Demand::Array, setting.site.place);
+        }
         let floor = match pointee.unaliased() {
             Shape::Function(_) => Checked::Ptr,
             Shape::Level(level) if level.length().is_none() => return id,
@@ -196,7 +247,13 @@ impl<'p> Generator<'_, 'p> {
         let blanket = setting.blanket.as_ref().filter(|(_, reach)| *reach != Reach::Data || written.length().is_none());
         let reason = match (blanket, obstacle) {
             (Some((reason, _)), _) => reason.clone(),
-            _ if level.inner.is_void() => setting.if_void.clone().unwrap_or_else(|| Reason::VoidPointer(subject())),
+            (_, obstacle) if level.inner.is_void() => {
+                let reason = setting.if_void.clone().unwrap_or_else(|| Reason::VoidPointer(subject()));
+                if obstacle.is_ok() {
+                    return self.model.unless_bounded.push(Seed { pointer: level.id, reason, site: setting.site });
+                }
+                reason
+            }
             (_, Err(obstacle)) => Reason::Unwritable { what: subject(), obstacle },
             // Such an array can have no initializer, which checked elements would need.
             _ if written.length() == Some(Length::Variable) => {

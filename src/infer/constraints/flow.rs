@@ -63,7 +63,9 @@ impl<'p> Generator<'_, 'p> {
                 if self.are_compatible(&wanted.inner, &level.inner)
                     || (conversion == Conversion::Cast && have_same_layout(&wanted.inner, &level.inner)) =>
             {
-                self.connect(wanted, level, site, conversion);
+                // An allocation takes its type from where it goes, so it is checked only if that is.
+                let is_call = conversion == Conversion::Cast && matches!(value.source, Source::Call(_));
+                self.connect(wanted, level, site, if is_call { Conversion::Assignment } else { conversion });
                 if !matches!(conversion, Conversion::Argument { .. }) {
                     self.receive_allocation(wanted, value, site);
                 }
@@ -76,6 +78,8 @@ impl<'p> Generator<'_, 'p> {
                     self.converts(level.id, wanted.id, site);
                 }
             }
+            (Shape::Level(level), _)
+                if self.reinterpret((&target, wanted), (&given, level), expr, site, conversion) => {}
             (Shape::Level(_) | Shape::Function(_), _) => self.mismatch(&target, &given, expr, site, conversion),
             _ if matches!(conversion, Conversion::Argument { .. }) => {}
             _ => self.seed_all(
@@ -89,7 +93,11 @@ impl<'p> Generator<'_, 'p> {
 
     fn connect(&mut self, wanted: &Level<'p>, given: &Level<'p>, site: Site<'p>, conversion: Conversion) {
         let Conversion::Argument { needs_type } = conversion else {
-            self.same_kind(wanted.id, given.id, site.place, Why::Assignment);
+            self.spreads(given.id, wanted.id, site.place, Why::Assignment);
+            // A cast is the way from a checked pointer to a wild one.
+            if conversion != Conversion::Cast {
+                self.spreads(wanted.id, given.id, site.place, Why::Assignment);
+            }
             self.converts(given.id, wanted.id, site);
             return self.tie(&wanted.inner, &given.inner, site, Why::Assignment);
         };
@@ -98,27 +106,6 @@ impl<'p> Generator<'_, 'p> {
             self.converts(given.id, wanted.id, site);
         }
         self.tie(&wanted.inner, &given.inner, site, Why::Argument);
-    }
-
-    /// Pointers to different types. Where one is an unchecked `void *`, that is the cause; otherwise this is.
-    fn mismatch(&mut self, target: &Shape<'p>, given: &Shape<'p>, expr: &Expr, site: Site<'p>, conversion: Conversion) {
-        let void_level = |shape: &Shape<'p>| {
-            shape.level().filter(|level| level.inner.is_void() && !self.model.is_pinned(level.id)).map(|level| level.id)
-        };
-        // A mismatched argument is wild, and takes a cast like any other.
-        let sides = [given, target];
-        let affected = if matches!(conversion, Conversion::Argument { .. }) { &sides[..1] } else { &sides[..] };
-        if let Some(void) = void_level(target).or(void_level(given)) {
-            for pointer in affected.iter().flat_map(|side| self.pointers_in(side, Reach::Insides)).collect::<Vec<_>>() {
-                self.spreads(void, pointer, site.place, Why::Assignment);
-            }
-            return;
-        }
-        let operand = describe(self.model.unit(self.unit), expr);
-        let reason = Reason::UnsafeCast { operand, from: quoted(&given.describe()), to: quoted(&target.describe()) };
-        for side in affected {
-            self.seed_all(side, Reach::Insides, &reason, site);
-        }
     }
 
     /// Whether C takes two types to be the same. A type variable stands for any.

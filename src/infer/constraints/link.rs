@@ -76,9 +76,14 @@ impl<'p> Symbols<'p> {
         self.identities[unit.0][decl.0 as usize]
     }
 
+    /// Its symbol's position in `all`.
+    pub fn index(&self, unit: UnitId, decl: DeclId) -> Option<usize> {
+        self.symbol_of.get(&(unit, decl)).copied()
+    }
+
     /// Empty for a declaration with no linkage.
     pub fn declarations(&self, unit: UnitId, decl: DeclId) -> &[Instance<'p>] {
-        self.symbol_of.get(&(unit, decl)).map_or(&[], |&symbol| &self.all[symbol])
+        self.index(unit, decl).map_or(&[], |symbol| &self.all[symbol])
     }
 }
 

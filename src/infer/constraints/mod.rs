@@ -7,25 +7,34 @@ mod calls;
 mod code;
 mod declare;
 mod flow;
+mod generics;
 mod link;
 mod ports;
+mod product;
+mod reinterpret;
+mod strings;
 
 use std::mem::Discriminant;
 
 use rustc_hash::FxHashMap;
 
+pub use self::declare::Setting;
 use self::link::Symbols;
+use super::Options;
 use super::causes::{Demand, Reason};
 use super::model::{KindEdge, Model, Pointer, PointerId, Seed, Shape, Site, SlotId, UnitId, Why};
 use crate::ir::{DeclKind, Program};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
 
-pub fn generate(program: &Program) -> Model<'_> {
+pub fn generate<'p>(program: &'p Program, options: &'p Options) -> Model<'p> {
     let symbols = Symbols::link(program);
+    let generics = generics::find(program, &symbols, options);
     let mut generator = Generator {
-        model: Model::new(program),
+        model: Model::new(program, options),
+        buffers: Vec::new(),
         symbols: &symbols,
+        generics: &generics,
         by_identity: FxHashMap::default(),
         by_token: FxHashMap::default(),
         declared_as: FxHashMap::default(),
@@ -46,6 +55,7 @@ pub fn generate(program: &Program) -> Model<'_> {
         generator.walk(id);
     }
     generator.tie_shared_tokens();
+    generator.settle_void_pointers();
     generator.model
 }
 
@@ -56,12 +66,15 @@ type Identity<'p> = (Place, &'p str, Discriminant<DeclKind>, u64, usize);
 struct Generator<'g, 'p> {
     model: Model<'p>,
     symbols: &'g Symbols<'p>,
+    generics: &'g generics::Generics,
     by_identity: FxHashMap<Identity<'p>, SlotId>,
     /// The first level that each `*` or `[` made.
     by_token: FxHashMap<Place, PointerId>,
     shared_tokens: Vec<(PointerId, PointerId, Place)>,
     /// From the outermost level of a parameter or result to its `Slot::declared`.
     declared_as: FxHashMap<PointerId, PointerId>,
+    /// Each `void *` with a pointer that it is given, which is an array unless the `void *` is opaque.
+    buffers: Vec<(PointerId, PointerId, Place)>,
     /// The code being walked: its unit, its function, and the innermost variable in scope.
     unit: UnitId,
     function: Option<SlotId>,
@@ -70,7 +83,7 @@ struct Generator<'g, 'p> {
 
 /// How far into the signature of a function pointer a cause reaches.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Reach {
+pub enum Reach {
     Data,
     /// Parameters and results are wild, but may have interface types.
     Insides,

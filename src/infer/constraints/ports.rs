@@ -8,6 +8,7 @@
 use std::rc::Rc;
 
 use super::declare::Setting;
+use super::generics::{self, Generic};
 use super::link::Instance;
 use super::{Generator, Reach};
 use crate::infer::causes::{Demand, Reason};
@@ -26,6 +27,11 @@ pub enum Offer<'p> {
         sees_inside: bool,
     },
     Library(&'static libc::Port, &'static libc::Entry),
+    Generic {
+        port: generics::Port,
+        parameters: Vec<String>,
+        is_defined: bool,
+    },
 }
 
 impl<'p> Offer<'p> {
@@ -36,6 +42,7 @@ impl<'p> Offer<'p> {
     fn bounds(&self) -> Option<DeclaredBounds> {
         let (bounds, parameters) = match self {
             Offer::Written { decl, parameters, .. } => (&decl.annotation.bounds, parameters.clone()),
+            Offer::Generic { port, parameters, .. } => (&port.bounds, parameters.clone()),
             Offer::Library(port, entry) => {
                 (&port.bounds, entry.parameters.iter().map(|port| port.name.to_owned()).collect())
             }
@@ -59,6 +66,7 @@ impl<'p> Generator<'_, 'p> {
         setting: &Setting<'p>,
         donors: &[Instance<'p>],
         library: Option<&'static libc::Entry>,
+        generic: Option<&Generic>,
     ) -> SlotId {
         let body = donors.iter().find_map(|donor| donor.decl.body.as_ref());
         let donors = donors
@@ -71,24 +79,37 @@ impl<'p> Generator<'_, 'p> {
             });
             let port = library
                 .and_then(|entry| if position == 0 { Some(&entry.result) } else { entry.parameters.get(position - 1) });
-            written.or(port
+            let inferred = generic.and_then(|generic| {
+                let port = generic.ports.get(position)?.clone()?;
+                Some(Offer::Generic { port, parameters: generic.parameters.clone(), is_defined: body.is_some() })
+            });
+            written.or(inferred).or(port
                 .zip(library)
                 .filter(|(port, _)| !port.levels.is_empty())
                 .map(|(port, entry)| Offer::Library(port, entry)))
         });
         let quantifier = donors.iter().find_map(|(_, other)| other.quantifier.as_ref());
-        function.inherited_quantifier = quantifier.filter(|_| signature.quantifier.is_none());
+        function.inherited_quantifier =
+            quantifier.filter(|_| signature.quantifier.is_none()).map(|quantifier| quantifier.text.clone());
         function.type_variables = match quantifier {
             Some(quantifier) => quantifier.variables.iter().map(String::as_str).collect(),
             None => library.filter(|entry| entry.is_generic()).map(|_| LIBRARY_VARIABLE).into_iter().collect(),
         };
+        if let Some(generic) = generic {
+            function.inherited_quantifier = Some(format!("_Itype_for_any({})", generic.variables.join(", ")));
+            function.type_variables.clone_from(&generic.variables);
+        }
+        let is_transparent = generic.is_some_and(|generic| generic.is_transparent);
         function.format = library.and_then(libc::Entry::format_position);
         let function = Rc::new(function);
         let slot = self.add_slot(decl, setting.unit, Shape::Function(function.clone()));
+        self.model.transparent.extend(is_transparent.then_some(slot));
         for port in function.ports() {
             self.model[port].function = Some(slot);
             // In a checked scope, the body sees the interface types.
-            if body.is_some_and(|body| body.is_checked) && self.model[port].interface != Interface::None {
+            if (is_transparent || body.is_some_and(|body| body.is_checked))
+                && self.model[port].interface != Interface::None
+            {
                 self.model[port].inside = self.model[port].outside.clone();
             }
         }
@@ -192,7 +213,7 @@ impl<'p> Generator<'_, 'p> {
                 Some(Offer::Written { unit, decl, .. }) => {
                     is_unchecked(*unit, &decl.ty) && !matches!(decl.kind, DeclKind::Local { .. })
                 }
-                Some(Offer::Library(..)) => true,
+                Some(Offer::Library(..) | Offer::Generic { .. }) => true,
                 None => false,
             };
         let bounds = offer.as_ref().and_then(Offer::bounds);
@@ -201,7 +222,9 @@ impl<'p> Generator<'_, 'p> {
             None => {
                 let shape = self.shape(&decl.ty, setting);
                 let slot = self.add_slot(decl, setting.unit, shape);
-                self.split_port(slot, setting);
+                if self.model[slot].is_port() {
+                    self.split_port(slot, setting);
+                }
                 slot
             }
         };
@@ -209,11 +232,10 @@ impl<'p> Generator<'_, 'p> {
         slot
     }
 
-    /// Gives a parameter or result with no interface type yet the unknowns that let it gain one.
-    fn split_port(&mut self, slot: SlotId, setting: &Setting<'p>) {
+    /// Gives a declaration with no interface type yet the unknowns that let it gain one.
+    pub(super) fn split_port(&mut self, slot: SlotId, setting: &Setting<'p>) {
         let inside = self.model[slot].inside.clone();
-        let Some(level) = inside.level().filter(|level| self.model[slot].is_port() && !self.model.is_pinned(level.id))
-        else {
+        let Some(level) = inside.level().filter(|level| !self.model.is_pinned(level.id)) else {
             return;
         };
         let place = setting.site.place;
@@ -230,8 +252,12 @@ impl<'p> Generator<'_, 'p> {
         if !self.can_take_interface(slot, level) {
             self.spreads(declared, outside, place, Why::Interface);
         }
-        if let Some((reason, _)) = &setting.blanket {
-            self.seed(outside, reason, setting.site);
+        match &setting.blanket {
+            Some((_, Reach::Insides)) if self.model[slot].decl.kind == DeclKind::Parameter => {
+                self.model.unseen.push(outside)
+            }
+            Some((_, Reach::Insides)) | None => {}
+            Some((reason, _)) => self.seed(outside, reason, setting.site),
         }
         self.model[slot].outside = Shape::pointer(outside, level.written, level.inner.clone());
         self.model[slot].declared = Some(declared);
@@ -248,7 +274,6 @@ impl<'p> Generator<'_, 'p> {
         is_own_text
             && decl.layout.annotation.is_some_and(|place| self.model.program.owns(place.file))
             && !(is_alias && level.length().is_some())
-            && !level.inner.is_void()
             && self.model.base_texts(&level.inner).iter().all(Option::is_some)
     }
 
@@ -256,7 +281,8 @@ impl<'p> Generator<'_, 'p> {
     fn declare_with_interface(&mut self, decl: &'p ir::Decl, setting: &Setting<'p>, offer: &Offer<'p>) -> SlotId {
         let kept = Reason::InterfaceType(setting.subject.clone());
         let frozen = setting.clone().or_blanket(Some(kept.clone()));
-        let sees_inside = matches!(offer, Offer::Written { sees_inside: true, .. });
+        let sees_inside =
+            matches!(offer, Offer::Written { sees_inside: true, .. } | Offer::Generic { is_defined: true, .. });
         // The body may convert the outermost level to a checked type through the interface.
         let inside = match &decl.ty {
             Type::Level(level)
@@ -275,6 +301,10 @@ impl<'p> Generator<'_, 'p> {
                 ..
             } => self.shape(itype, &Setting { unit: *unit, ..frozen }),
             Offer::Written { .. } => self.pin(&inside, &[Checked::Array], None, setting),
+            Offer::Generic { port, .. } => {
+                let checked = if port.bounds.is_some() { Checked::Array } else { Checked::Ptr };
+                self.pin(&inside, &[checked], Some(Shape::Variable(port.variable, port.text)), setting)
+            }
             Offer::Library(port, _) => self.pin(
                 &inside,
                 &port.levels,

@@ -2,7 +2,7 @@
 //!
 //! Text in a macro serves all its expansions, so it takes a cast only if all of them need that cast.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Kinds;
 use crate::infer::bounds::Inferred;
@@ -17,6 +17,8 @@ pub struct Casts {
     pub arguments: Vec<(usize, usize)>,
     /// Checked results that are used as wild pointers.
     pub results: Vec<usize>,
+    /// Checked arguments whose bounds are compared with their parameters' at run time.
+    pub checks: Vec<(usize, usize)>,
 }
 
 /// One expansion of a place that could take a cast.
@@ -30,8 +32,14 @@ struct Candidate {
 }
 
 /// The casts, and the edges that do without those that cannot be written.
-pub fn plan(model: &Model, kinds: &Kinds, types: &[Checked], bounds: &Inferred) -> (Casts, Vec<KindEdge>) {
-    let planner = Planner { model, kinds, types, bounds };
+pub fn plan(
+    model: &Model,
+    kinds: &Kinds,
+    types: &[Checked],
+    bounds: &Inferred,
+    doubted: &FxHashSet<(usize, usize)>,
+) -> (Casts, Vec<KindEdge>) {
+    let planner = Planner { model, kinds, types, bounds, doubted };
     let mut candidates: Vec<(Option<Span>, Candidate)> = Vec::new();
     for (index, call) in model.calls.iter().enumerate() {
         let layout = &call.written.layout;
@@ -48,8 +56,8 @@ pub fn plan(model: &Model, kinds: &Kinds, types: &[Checked], bounds: &Inferred) 
         *common = common.filter(|_| *common == serves);
     }
 
-    let (mut casts, mut concessions) = (Casts::default(), Vec::new());
-    let mut written = rustc_hash::FxHashSet::default();
+    let (mut casts, mut concessions) = (Casts { checks: planner.checks(), ..Casts::default() }, Vec::new());
+    let mut written = FxHashSet::default();
     for (site, Candidate { call, argument, concessions: pairs, .. }) in candidates {
         let key = (site, argument.is_some());
         if agreed[&key].is_none() {
@@ -70,6 +78,7 @@ struct Planner<'s, 'p> {
     kinds: &'s Kinds,
     types: &'s [Checked],
     bounds: &'s Inferred,
+    doubted: &'s FxHashSet<(usize, usize)>,
 }
 
 impl<'p> Planner<'_, 'p> {
@@ -103,6 +112,7 @@ impl<'p> Planner<'_, 'p> {
             return candidate;
         }
         let converts_itself = match argument.source {
+            _ if self.doubted.contains(&(index, position)) => false,
             Source::Literal => true,
             Source::Object => self.types[wanted.id.index()] != Checked::NtArray,
             _ => false,
@@ -119,6 +129,40 @@ impl<'p> Planner<'_, 'p> {
             candidate.serves = Some(slot.symbol);
         }
         candidate
+    }
+
+    /// The arguments for which a run-time check settles a doubt, and can be written.
+    fn checks(&self) -> Vec<(usize, usize)> {
+        let model = self.model;
+        let span = |(call, position): (usize, usize)| {
+            model.calls[call].written.layout.arguments.get(position).copied().flatten()
+        };
+        let checkable =
+            self.bounds.doubts.iter().filter(|doubt| doubt.is_checkable && !self.kinds.is_wild(doubt.given));
+        let mut wanted: Vec<(usize, usize)> = checkable
+            .filter(|doubt| doubt.wanted.is_some_and(|wanted| !self.kinds.is_wild(wanted)))
+            .filter_map(|doubt| doubt.argument)
+            .collect();
+        wanted.dedup();
+        wanted.retain(|&(index, position)| {
+            let call = &model.calls[index];
+            let is_one_value =
+                !matches!(call.written.arguments[position].uncast().kind, crate::ir::ExprKind::Conditional { .. });
+            let is_spelled = call.arguments[position].shape.level().is_some_and(|level| self.can_spell(level, call));
+            is_one_value && is_spelled && self.can_state_bounds(call.function.parameters[position], call)
+        });
+        // Text that several expansions of a macro share takes none.
+        let mut sharers: FxHashMap<Span, usize> =
+            wanted.iter().filter_map(|&argument| Some((span(argument)?, 0))).collect();
+        for written in
+            self.bounds.calls.iter().flat_map(|&call| model.calls[call].written.layout.arguments.iter().flatten())
+        {
+            sharers.entry(*written).and_modify(|count| *count += 1);
+        }
+        wanted.retain(|&argument| {
+            span(argument).is_some_and(|span| sharers[&span] == 1 && model.program.owns(span.file))
+        });
+        wanted
     }
 
     fn can_spell(&self, level: &Level<'p>, call: &Call<'p>) -> bool {

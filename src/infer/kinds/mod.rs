@@ -5,9 +5,12 @@
 //! careless callee an interface type, and neither spoils the other.
 
 mod casts;
+mod objections;
 
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{Dfs, VisitMap, Visitable};
+
+use rustc_hash::FxHashSet;
 
 pub use self::casts::Casts;
 use super::bounds::Inferred;
@@ -21,22 +24,31 @@ pub struct Kinds {
     pub casts: Casts,
 }
 
-pub fn solve(model: &Model, types: &[Checked], bounds: &Inferred) -> Kinds {
+pub fn solve(model: &mut Model, types: &[Checked], bounds: &Inferred) -> Kinds {
+    objections::to_unbounded_bytes(model, bounds);
     let mut kinds = Kinds { graph: DiGraph::new(), wild: Vec::new(), casts: Casts::default() };
     for _ in &model.pointers {
         kinds.graph.add_node(());
     }
     kinds.add(model, &model.kind_edges);
-    // Where a cast cannot be written, the callee gives way instead, which may call for other casts.
+    let mut doubted = FxHashSet::default();
     loop {
         kinds.spread(model);
-        let (casts, mut concessions) = casts::plan(model, &kinds, types, bounds);
+        // Where a cast cannot be written, the callee gives way instead, which may call for other casts.
+        let (casts, mut concessions) = casts::plan(model, &kinds, types, bounds, &doubted);
         kinds.casts = casts;
         concessions.retain(|edge| !kinds.is_wild(edge.to) && !model.is_pinned(edge.to));
-        if concessions.is_empty() {
+        if !concessions.is_empty() {
+            kinds.add(model, &concessions);
+            continue;
+        }
+        // These come last, so that a pointer which is wild anyway gains no second cause.
+        let known = doubted.len();
+        let seeds = objections::to_bounds(model, &kinds, types, bounds, &mut doubted);
+        if seeds.is_empty() && doubted.len() == known {
             return kinds;
         }
-        kinds.add(model, &concessions);
+        model.seeds.extend(seeds);
     }
 }
 

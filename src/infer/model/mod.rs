@@ -8,6 +8,7 @@ use std::rc::Rc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::shape::{Function, HoleId, Level, Shape};
+use super::Options;
 use super::causes::{Demand, Reason};
 use crate::ir::{self, DeclId, DeclKind, Length, Origin, Program, Unit};
 use crate::syntax::bounds::Bounds;
@@ -73,6 +74,7 @@ pub enum Why {
 }
 
 /// A root cause, at one of the pointers that it makes wild directly.
+#[derive(Clone)]
 pub struct Seed<'p> {
     pub pointer: PointerId,
     pub reason: Reason,
@@ -156,6 +158,7 @@ pub struct Call<'p> {
 
 pub struct Model<'p> {
     pub program: &'p Program,
+    pub options: &'p Options,
     pub pointers: Vec<Pointer<'p>>,
     pub slots: Vec<Slot<'p>>,
     pub kind_edges: Vec<KindEdge>,
@@ -163,12 +166,26 @@ pub struct Model<'p> {
     pub type_edges: Vec<(PointerId, PointerId, Site<'p>)>,
     /// The two arms of each `?:`, of which both or neither must be a `_Ptr`.
     pub arms: Vec<([PointerId; 2], Place)>,
+    /// Pointers that a loop reads until it finds a zero.
+    pub scans: Vec<(PointerId, Place)>,
+    /// The functions that become generic, and whose bodies can see their type variables.
+    pub transparent: Vec<SlotId>,
+    /// Parameters of undefined functions, which take their types from their arguments.
+    pub unseen: Vec<PointerId>,
+    pub empty_strings: FxHashSet<PointerId>,
     pub seeds: Vec<Seed<'p>>,
+    /// Each `void *`, and each cast that reads plain bytes anew: causes only if they turn out to have no bound.
+    pub unless_bounded: Vec<Seed<'p>>,
+    /// The `void *`s that stand for something with pointers in it, which no bound makes safe.
+    pub opaque: FxHashSet<PointerId>,
     pub calls: Vec<Call<'p>>,
     /// The types written in casts and compound literals.
     pub type_names: Vec<Shape<'p>>,
     /// Each `_Assume_bounds_cast` in the source.
     pub assumptions: FxHashSet<Place>,
+    /// Of each expression that yields a pointer.
+    pub(super) shapes: FxHashMap<*const ir::Expr, Shape<'p>>,
+    pub(super) call_indices: FxHashMap<*const ir::Call, usize>,
     pub(super) holes: Vec<Option<Shape<'p>>>,
     pub(super) slot_ids: Vec<Vec<Option<SlotId>>>,
     /// The declarations of each symbol that has several.
@@ -190,9 +207,18 @@ impl IndexMut<SlotId> for Model<'_> {
 }
 
 impl<'p> Model<'p> {
-    pub fn new(program: &'p Program) -> Model<'p> {
+    pub fn new(program: &'p Program, options: &'p Options) -> Model<'p> {
         Model {
             program,
+            options,
+            scans: Vec::new(),
+            transparent: Vec::new(),
+            unseen: Vec::new(),
+            empty_strings: FxHashSet::default(),
+            unless_bounded: Vec::new(),
+            opaque: FxHashSet::default(),
+            shapes: FxHashMap::default(),
+            call_indices: FxHashMap::default(),
             pointers: Vec::new(),
             slots: Vec::new(),
             kind_edges: Vec::new(),
@@ -258,6 +284,33 @@ impl<'p> Model<'p> {
         self.pointers[pointer.index()].pinned.is_some()
     }
 
+    pub fn shape_of(&self, expr: &ir::Expr) -> Option<&Shape<'p>> {
+        self.shapes.get(&std::ptr::from_ref(expr))
+    }
+
+    /// Its index in `calls`. A call of a built-in, or of what is no function, has none.
+    pub fn call_index(&self, call: &ir::Call) -> Option<usize> {
+        self.call_indices.get(&std::ptr::from_ref(call)).copied()
+    }
+
+    /// The fields of a struct or a union. Those of the system's are not known.
+    pub fn fields(&self, shape: &Shape<'p>) -> Option<Vec<SlotId>> {
+        let Shape::Base(base, unit) = self.filled(shape).unaliased() else { return None };
+        let ir::Class::Record(record) = base.class else { return None };
+        Some(self.unit(*unit)[record].fields.iter().filter_map(|&field| self.slot_of(*unit, field)).collect())
+    }
+
+    pub fn holds_no_pointer(&self, shape: &Shape<'p>) -> bool {
+        match (self.filled(shape).unaliased(), self.fields(shape)) {
+            (_, Some(fields)) => {
+                !fields.is_empty() && fields.iter().all(|&field| self.holds_no_pointer(&self[field].inside))
+            }
+            (Shape::Base(base, _), _) => base.size.is_some() && !base.identity.contains('*'),
+            (Shape::Level(level), _) => level.length().is_some() && self.holds_no_pointer(&level.inner),
+            _ => false,
+        }
+    }
+
     pub(super) fn new_hole(&mut self) -> HoleId {
         self.holes.push(None);
         HoleId(self.holes.len() - 1)
@@ -285,6 +338,11 @@ impl<'p> Model<'p> {
             },
             _ => None,
         }
+    }
+
+    /// What arithmetic on a pointer counts in: one byte, if its pointee has no size.
+    pub fn element_size(&self, level: &Level<'p>) -> i64 {
+        self.size_of(&level.inner).and_then(|size| size.try_into().ok()).unwrap_or(1).max(1)
     }
 
     /// The text of every base type that spelling a shape takes. An unnamed struct has none.
@@ -351,6 +409,16 @@ impl Slot<'_> {
     /// The unknowns of its type as it is declared.
     pub fn own_pointers(&self) -> impl Iterator<Item = PointerId> {
         self.declared.into_iter().chain(self.inside.levels().map(|level| level.id))
+    }
+
+    /// Whether it is an array itself, and no pointer to one.
+    pub fn is_array(&self) -> bool {
+        !self.is_port() && self.inside.level().is_some_and(|level| level.length().is_some())
+    }
+
+    /// Whether callers see it point to a type variable.
+    pub fn is_generic(&self) -> bool {
+        matches!(self.outside.core(), Shape::Variable(..))
     }
 
     pub fn is_port(&self) -> bool {

@@ -35,8 +35,8 @@ pub struct Function<'p> {
     pub result: SlotId,
     pub parameters: Vec<SlotId>,
     pub type_variables: Vec<&'p str>,
-    /// The quantifier of another declaration, which this one lacks.
-    pub inherited_quantifier: Option<&'p ir::Quantifier>,
+    /// The quantifier that this declaration lacks: another's, or one that is inferred.
+    pub inherited_quantifier: Option<String>,
     /// Which parameter is a `printf` format.
     pub format: Option<usize>,
 }
@@ -86,8 +86,12 @@ impl<'p> Shape<'p> {
         if let Shape::Function(function) = self.core() { Some(function) } else { None }
     }
 
+    pub fn base(&self) -> Option<&'p ir::Base> {
+        if let Shape::Base(base, _) = self.unaliased() { Some(base) } else { None }
+    }
+
     pub fn class(&self) -> Option<Class> {
-        if let Shape::Base(base, _) = self.unaliased() { Some(base.class) } else { None }
+        self.base().map(|base| base.class)
     }
 
     pub fn is_void(&self) -> bool {

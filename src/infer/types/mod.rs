@@ -9,6 +9,9 @@
 
 use petgraph::Direction;
 use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::visit::{Dfs, VisitMap, Visitable};
+
+use rustc_hash::FxHashMap;
 
 use super::causes::{Demand, Reason};
 use super::model::{Model, PointerId, Seed};
@@ -43,6 +46,12 @@ pub fn solve(model: &mut Model) -> Vec<Checked> {
         lower(&mut ceilings[lesser.index()], demand.map(|demand| (demand, site.place)));
     }
     propagate(model, &graph, &mut ceilings);
+    // A loop that stays where it is waits for a flag, or follows a list.
+    let scans: Vec<_> = model.scans.iter().filter(|(pointer, _)| ceilings[pointer.index()].is_some()).collect();
+    for &(pointer, place) in scans {
+        lower(&mut ceilings[pointer.index()], Some((Demand::String, place)));
+    }
+    propagate(model, &graph, &mut ceilings);
     let conflicts = conflicts(model, &ceilings);
     model.seeds.extend(conflicts);
 
@@ -53,8 +62,18 @@ pub fn solve(model: &mut Model) -> Vec<Checked> {
             lower(&mut ceilings[level.id.index()], demand.map(|demand| (demand, slot.decl.place)));
         }
     }
+    // Nothing shows what an undefined function does with a parameter, so it is given what all its arguments are.
+    for &parameter in &model.unseen {
+        let arguments = graph.neighbors_directed(NodeIndex::new(parameter.index()), Direction::Incoming);
+        let given = arguments
+            .filter(|argument| !graph.contains_edge(NodeIndex::new(parameter.index()), *argument))
+            .filter_map(|argument| least[argument.index()]);
+        let demand = given.max().and_then(Demand::of);
+        lower(&mut ceilings[parameter.index()], demand.map(|demand| (demand, Place::NOWHERE)));
+    }
     propagate(model, &graph, &mut ceilings);
-    while match_arms(model, &mut ceilings) {
+    let buffers = buffers(model, &graph);
+    while match_arms(model, &mut ceilings) | keep_strings(model, &buffers, &mut ceilings) {
         propagate(model, &graph, &mut ceilings);
     }
     (0..ceilings.len()).map(|pointer| greatest(model, &ceilings, pointer)).collect()
@@ -69,6 +88,34 @@ fn match_arms(model: &Model, ceilings: &mut [Ceiling]) -> bool {
             for arm in arms.iter().filter(|arm| model.pointers[arm.index()].pinned.is_none()) {
                 has_changed |= lower(&mut ceilings[arm.index()], Some((Demand::Array, place)));
             }
+        }
+    }
+    has_changed
+}
+
+/// The pointers that may be given something with no terminator.
+fn buffers(model: &Model, graph: &Graph) -> Vec<bool> {
+    let is_origin = |pointer: &NodeIndex| {
+        let pointer = &model.pointers[pointer.index()];
+        pointer.pinned.map_or(pointer.floor.is_some() || pointer.hint == Some(Checked::Array), |pinned| {
+            pinned != Checked::NtArray
+        })
+    };
+    let mut search = Dfs::from_parts(graph.node_indices().filter(is_origin).collect(), graph.visit_map());
+    while search.next(graph).is_some() {}
+    graph.node_indices().map(|node| search.discovered.is_visited(&node)).collect()
+}
+
+/// A string may be empty, and is then too short for a `_Ptr`. Makes a string of each `_Ptr` that is given one and can
+/// be one, and says whether there was any.
+fn keep_strings(model: &Model, buffers: &[bool], ceilings: &mut [Ceiling]) -> bool {
+    let mut has_changed = false;
+    for &(from, to, site) in &model.type_edges {
+        if (greatest(model, ceilings, from.index()) == Checked::NtArray || model.empty_strings.contains(&from))
+            && greatest(model, ceilings, to.index()) == Checked::Ptr
+            && !(buffers[to.index()] || model.is_pinned(to))
+        {
+            has_changed |= lower(&mut ceilings[to.index()], Some((Demand::String, site.place)));
         }
     }
     has_changed
@@ -108,16 +155,15 @@ fn conflicts<'p>(model: &Model<'p>, ceilings: &[Ceiling]) -> Vec<Seed<'p>> {
     let pinned_origins = model.type_edges.iter().filter_map(|&(lesser, greater, site)| {
         Some((greater, model.pointers[lesser.index()].pinned?, site, "a checked pointer"))
     });
+    let unless_bounded: FxHashMap<_, _> = model.unless_bounded.iter().map(|seed| (seed.pointer, seed)).collect();
     let mut conflicts = Vec::new();
     for (pointer, floor, site, origin) in floors.chain(pinned_origins) {
         if let Some((demand, at)) = ceilings[pointer.index()].filter(|(demand, _)| demand.checked() < floor)
             && !std::mem::replace(&mut is_settled[pointer.index()], true)
         {
-            conflicts.push(Seed {
-                pointer,
-                reason: Reason::ConflictingUses { origin: origin.to_owned(), demand, at },
-                site,
-            });
+            let conflict =
+                || Seed { pointer, reason: Reason::ConflictingUses { origin: origin.to_owned(), demand, at }, site };
+            conflicts.push(unless_bounded.get(&pointer).map_or_else(conflict, |&seed| seed.clone()));
         }
     }
     conflicts

@@ -1,0 +1,90 @@
+//! Guesses a bound from where a length is usually put: the paper's *name prefix* and *next parameter*.
+
+use super::amount::{Amount, Atom, Extent};
+use super::flow::Agreement;
+use super::{Basis, Bound, Solver};
+use crate::infer::model::SlotId;
+use crate::ir::{Class, DeclKind};
+use crate::syntax::keyword::Checked;
+
+const LENGTH_WORDS: [&str; 6] = ["len", "size", "count", "cnt", "num", "bytes"];
+
+impl Solver<'_, '_> {
+    /// Whether any symbol got a bound.
+    pub(super) fn follow_conventions(&mut self) -> bool {
+        let before = self.bounds.len();
+        for symbol in self.unbounded() {
+            let lengths = match self.model[symbol].decl.kind {
+                DeclKind::Field { .. } => self.named_after(symbol),
+                DeclKind::Parameter => self.next_parameter(symbol).into_iter().collect(),
+                _ => continue,
+            };
+            let mut bounds = lengths.into_iter().map(|length| {
+                let unit = if self.model[length].decl.name.to_lowercase().contains("byte") {
+                    1
+                } else {
+                    self.element_size(symbol)
+                };
+                Extent::sized(&Amount::default().plus_times(&Atom::Variable(length).into(), unit))
+            });
+            let fits = |bound: &Extent| {
+                let is_moved = self
+                    .facts
+                    .definitions_of(symbol)
+                    .any(|flow| flow.source() == Some(symbol) && self.agreement_at(flow, bound) < Agreement::Exceeds);
+                let is_writable = if self.model[symbol].is_port() {
+                    self.can_guess(symbol, bound)
+                } else {
+                    self.agreement(symbol, bound) >= Agreement::Unknown
+                };
+                !is_moved && is_writable && self.is_plausible(symbol, bound)
+            };
+            if let Some(extent) = bounds.find(fits).filter(|_| self.facts.uses_of(symbol).next().is_some()) {
+                self.bounds.insert(symbol, Bound { extent, basis: Basis::Convention });
+            }
+        }
+        self.bounds.len() > before
+    }
+
+    /// The integers in a field's struct whose names are its own and a word for a length.
+    fn named_after(&self, field: SlotId) -> Vec<SlotId> {
+        let (model, slot) = (self.model, &self.model[field]);
+        let DeclKind::Field { record, .. } = slot.decl.kind else { return Vec::new() };
+        let siblings = model.unit(slot.unit)[record].fields.iter().filter_map(|&other| model.slot_of(slot.unit, other));
+        let is_its_length = |&other: &SlotId| {
+            let rest = model[other]
+                .decl
+                .name
+                .strip_prefix(&slot.decl.name)
+                .map(|rest| rest.trim_start_matches('_').to_lowercase());
+            rest.is_some_and(|rest| LENGTH_WORDS.iter().any(|word| rest.starts_with(word)))
+                && self.is_count(other)
+                && !self.facts.is_address_taken(other)
+        };
+        let mut found: Vec<SlotId> = siblings.filter(is_its_length).collect();
+        // Where there are both, the length is often how much of the size is used.
+        found.sort_by_key(|&length| !model[length].decl.name.to_lowercase().ends_with("size"));
+        found
+    }
+
+    /// The integer after a parameter, unless it is used as a flag or an offset would be.
+    fn next_parameter(&self, parameter: SlotId) -> Option<SlotId> {
+        let mut rest = self.model.parameters_beside(parameter).iter().skip_while(|&&other| other != parameter);
+        let next = *rest.nth(1).filter(|&&next| self.is_count(next))?;
+        let name = self.model[next].decl.name.to_lowercase();
+        let is_named_so = name == "n" || LENGTH_WORDS.iter().any(|word| name.contains(word));
+        let is_offset = self.facts.uses_of(parameter).any(|flow| flow.value.address.mentions(next));
+        let is_typed =
+            self.type_of(parameter) == Some(Checked::Array) && !self.model[parameter].inside.level()?.inner.is_void();
+        (is_named_so || (is_typed && !is_offset && !self.facts.computed_with.contains(&next))).then_some(next)
+    }
+
+    fn is_count(&self, symbol: SlotId) -> bool {
+        self.model[symbol].inside.base().is_some_and(|base| {
+            base.class == Class::Integer
+                && base.size > Some(1)
+                && !base.is_volatile
+                && !base.identity.starts_with("tag ")
+        })
+    }
+}

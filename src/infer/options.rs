@@ -1,0 +1,15 @@
+//! What the user asks of a conversion.
+
+#[derive(Clone, Default)]
+pub struct Options {
+    /// Leave unchecked whatever `check` would refuse, or a run-time check might stop on a valid run.
+    pub buildable: bool,
+    pub no_guess: bool,
+    pub no_checked_regions: bool,
+    /// Give whatever other files can see an interface type, and keep its declared type.
+    pub itypes_for_extern: bool,
+    /// Give interface types to the functions that the project declares and does not define.
+    pub infer_types_for_undefs: bool,
+    /// Functions that are to be taken for allocators, whatever their bodies do.
+    pub allocators: Vec<String>,
+}

@@ -1,0 +1,230 @@
+//! Finds the functions whose bodies can be checked scopes.
+//!
+//! Such a body uses checked types only, once interface types are put in, and all its bounds are shown to hold.
+
+use rustc_hash::FxHashSet;
+
+use super::Solution;
+use super::bounds::DoubtKind;
+use super::model::{Function, Shape, SlotId, UnitId};
+use crate::ir::{self, BinaryOp, Body, CastKind, DeclId, DeclKind, Expr, ExprKind, Stmt, Type, UnaryOp};
+use crate::libc;
+use crate::syntax::keyword::Checked;
+use crate::syntax::token::{self, Lexer};
+
+/// By symbol. A function that has nothing to do with pointers is left as it is.
+pub fn find(solution: &Solution) -> FxHashSet<SlotId> {
+    let (model, bounds) = (&solution.model, &solution.bounds);
+    let settled: FxHashSet<_> = solution.kinds.casts.checks.iter().copied().collect();
+    let doubts = bounds.doubts.iter().filter(|doubt| {
+        doubt.kind != DoubtKind::Known && doubt.argument.is_none_or(|argument| !settled.contains(&argument))
+    });
+    let mut refused: FxHashSet<SlotId> = doubts.filter_map(|doubt| doubt.function).collect();
+    let mut found = FxHashSet::default();
+    for (id, unit) in model.units().filter(|_| !model.options.no_checked_regions) {
+        for decl in unit.decl_ids() {
+            let Some((body, function)) = unit[decl].body.as_ref().zip(model.slot_of(id, decl)) else { continue };
+            let symbol = model[function].symbol;
+            let is_region =
+                !refused.contains(&symbol) && Scope { solution, unit: id, has_pointer: false }.admits(function, body);
+            if is_region { &mut found } else { &mut refused }.insert(symbol);
+        }
+    }
+    &found - &refused
+}
+
+struct Scope<'s, 'p> {
+    solution: &'s Solution<'p>,
+    unit: UnitId,
+    has_pointer: bool,
+}
+
+impl<'p> Scope<'_, 'p> {
+    fn admits(&mut self, id: SlotId, body: &'p Body) -> bool {
+        let (model, slot) = (&self.solution.model, &self.solution.model[id]);
+        let Some(function) = slot.inside.function().filter(|_| !body.is_checked && self.is_all_in_sight(body)) else {
+            return false;
+        };
+        let returns_value = !model[function.result].inside.is_void();
+        let can_fall_through =
+            returns_value && slot.decl.name != "main" && self.solution.bounds.fall_through.contains(&slot.symbol);
+        if can_fall_through
+            || !self.is_checked(&slot.inside)
+            || !function.ports().all(|port| self.is_checked(&model[port].inside))
+        {
+            return false;
+        }
+        let mut is_admitted = self.admits_stmt(&body.block, returns_value);
+        body.block.walk(model.unit(self.unit), &mut |expr| is_admitted = is_admitted && self.admits_expr(expr));
+        is_admitted && self.has_pointer
+    }
+
+    /// Whether no code in a body is hidden by `#if`, and its scopes have not been chosen by hand.
+    fn is_all_in_sight(&self, body: &Body) -> bool {
+        let model = &self.solution.model;
+        let Some(open) = body.open.filter(|open| model.program.owns(open.file)) else { return false };
+        let text = token::readable(
+            model.program.text(open.file).get(open.offset as usize..body.end as usize).unwrap_or_default(),
+        );
+        let words: Vec<&str> = Lexer::new(&text, 0).map(|token| token.text).collect();
+        let is_scope = |pair: &[&str]| {
+            (pair[1] == "{" && pair[0].to_lowercase().ends_with("checked"))
+                || pair[1] == "CHECKED_SCOPE"
+                || pair[0] == "_Bounds_only"
+        };
+        let is_inside = |offset: u32| (open.offset..body.end).contains(&offset);
+        let unit = model.unit(self.unit);
+        !words.windows(2).any(is_scope)
+            && !unit.inactive.iter().any(|span| span.file == open.file && is_inside(span.bytes.start))
+    }
+
+    fn slot(&self, decl: DeclId) -> Option<SlotId> {
+        self.solution.model.slot_of(self.unit, decl)
+    }
+
+    /// Whether a type is checked throughout.
+    fn is_checked(&mut self, shape: &Shape<'p>) -> bool {
+        let solution = self.solution;
+        match solution.model.filled(shape).unaliased() {
+            Shape::Level(level) => {
+                self.has_pointer = true;
+                !solution.kinds.is_wild(level.id) && self.is_checked(&level.inner)
+            }
+            Shape::Function(function) => !function.signature.is_variadic && self.has_checked_ports(function),
+            _ => true,
+        }
+    }
+
+    fn has_checked_ports(&mut self, function: &Function<'p>) -> bool {
+        let solution = self.solution;
+        solution.has_prototype(function) && function.ports().all(|port| self.is_checked(&solution.model[port].outside))
+    }
+
+    fn admits_stmt(&mut self, stmt: &Stmt, returns_value: bool) -> bool {
+        let model = &self.solution.model;
+        let locals: Vec<SlotId> = stmt.declared().iter().filter_map(|&decl| self.slot(decl)).collect();
+        let admits_local = |&local: &SlotId| {
+            let is_variable = matches!(model[local].decl.kind, DeclKind::Local { .. });
+            is_variable
+                && self.is_checked(&model[local].inside)
+                && (model[local].decl.initializer.is_some() || !self.holds_interface(&model[local].inside))
+        };
+        locals.iter().all(admits_local)
+            && !matches!(stmt, Stmt::Return(value) if value.is_some() != returns_value)
+            && stmt.parts().into_iter().all(|part| self.admits_stmt(part, returns_value))
+    }
+
+    /// A checked scope wants an initializer for such a struct.
+    fn holds_interface(&self, shape: &Shape<'p>) -> bool {
+        let model = &self.solution.model;
+        let fields = model.fields(
+            shape.levels().take_while(|level| level.length().is_some()).last().map_or(shape, |level| &level.inner),
+        );
+        fields
+            .into_iter()
+            .flatten()
+            .any(|field| self.solution.has_interface(field) || self.holds_interface(&model[field].inside))
+    }
+
+    /// The type that an expression has in a checked scope, if it is a pointer.
+    fn type_of(&self, expr: &Expr) -> Option<Checked> {
+        match &expr.kind {
+            ExprKind::String { .. } => Some(Checked::NtArray),
+            ExprKind::Unary(UnaryOp::AddressOf, object)
+                if matches!(object.kind, ExprKind::Name(_) | ExprKind::Member { .. }) =>
+            {
+                Some(Checked::Ptr)
+            }
+            _ => self.solution.checked(self.pointee(expr)?.0),
+        }
+    }
+
+    fn pointee(&self, expr: &Expr) -> Option<(super::model::PointerId, &Shape<'p>)> {
+        let model = &self.solution.model;
+        model.shape_of(expr)?.level().map(|level| (level.id, model.filled(&level.inner)))
+    }
+
+    fn admits_expr(&mut self, expr: &'p Expr) -> bool {
+        let model = &self.solution.model;
+        let admits_decl = |scope: &mut Self, decl: DeclId| {
+            scope.slot(decl).is_some_and(|slot| match model[slot].outside.unaliased() {
+                Shape::Function(function) if function.format.is_some() => scope.has_checked_ports(function),
+                shape => scope.is_checked(shape),
+            })
+        };
+        let is_admitted = match &expr.kind {
+            ExprKind::Name(decl) | ExprKind::Member { field: decl, .. } => admits_decl(self, *decl),
+            ExprKind::List(elements) => {
+                elements.iter().filter_map(|element| element.field).all(|field| admits_decl(self, field))
+            }
+            ExprKind::Call(call) => self.admits_call(call),
+            ExprKind::Cast(cast) => self.admits_cast(cast, expr),
+            ExprKind::Conditional { then, otherwise, .. } => {
+                let arms = then.as_deref().and_then(|then| self.type_of(then)).zip(self.type_of(otherwise));
+                then.is_some() && arms.is_none_or(|(first, second)| first == second)
+            }
+            ExprKind::Index(..) | ExprKind::Binary(BinaryOp::Add | BinaryOp::Subtract, ..) => {
+                expr.operands().into_iter().all(|operand| {
+                    self.type_of(operand) != Some(Checked::Ptr)
+                        && self.pointee(operand).is_none_or(|(_, inner)| !inner.is_void())
+                })
+            }
+            ExprKind::Size { names_pointer_type, .. } => !names_pointer_type,
+            ExprKind::Opaque { .. } | ExprKind::Statements(_) => false,
+            _ => true,
+        };
+        is_admitted && model.shape_of(expr).is_none_or(|shape| self.is_checked(shape))
+    }
+
+    fn admits_cast(&self, cast: &ir::Cast, expr: &Expr) -> bool {
+        let unit = self.solution.model.unit(self.unit);
+        let Type::Level(level) = unit.resolve(&cast.ty) else { return true };
+        if expr.is_null() {
+            return level.checked.is_some()
+                || matches!(&level.inner, Type::Base(base) if base.class == ir::Class::Void);
+        }
+        let keeps_terminator =
+            self.type_of(expr) != Some(Checked::NtArray) || self.type_of(&cast.operand) == Some(Checked::NtArray);
+        cast.kind != CastKind::AssumeBounds
+            && keeps_terminator
+            && self.pointee(expr).is_none_or(|(_, to)| self.converts_bytes(to, &cast.operand))
+    }
+
+    /// A checked scope does not treat pointers as bytes.
+    fn converts_bytes(&self, to: &Shape<'p>, value: &Expr) -> bool {
+        let is_plain = |shape: &Shape<'p>| shape.is_void() || self.solution.model.holds_no_pointer(shape);
+        self.pointee(value)
+            .is_none_or(|(_, from)| !(to.is_void() || from.is_void()) || (is_plain(to) && is_plain(from)))
+    }
+
+    fn admits_call(&mut self, written: &ir::Call) -> bool {
+        let (solution, model) = (self.solution, &self.solution.model);
+        let Some((index, call)) = model.call_index(written).map(|index| (index, &model.calls[index])) else {
+            return false;
+        };
+        let is_typed = call.function.type_variables.is_empty()
+            || solution.typed_calls.contains(&index)
+            || written.layout.has_type_arguments;
+        let mut pairs = call.expected.iter().zip(&written.arguments);
+        let admits_format = |position: usize| {
+            let Some((ExprKind::String { text, .. }, rest)) = written
+                .arguments
+                .get(position..)
+                .and_then(|all| all.split_first())
+                .map(|(format, rest)| (&format.kind, rest))
+            else {
+                return false;
+            };
+            let meets = |(argument, demand): (&Expr, Option<Checked>)| {
+                demand.is_none() || self.type_of(argument) == Some(Checked::NtArray)
+            };
+            libc::printf::demands(text)
+                .is_some_and(|demands| demands.len() <= rest.len() && rest.iter().zip(demands).all(meets))
+        };
+        is_typed
+            && pairs.all(|(expected, argument)| {
+                expected.level().is_none_or(|level| self.converts_bytes(model.filled(&level.inner), argument))
+            })
+            && call.function.format.is_none_or(admits_format)
+    }
+}
