@@ -14,6 +14,8 @@ pub struct Conversion {
     /// Each of the project's files that was read, in the order of their paths.
     pub files: Vec<ConvertedFile>,
     pub report: Report,
+/// The names in `Options::allocators` that could not be taken for allocators.
+pub unknown_allocators: Vec<String>,
 }
 
 pub struct ConvertedFile {
@@ -38,7 +40,8 @@ pub fn convert(
     progress.end();
     let rewrite::Rewritten { files: mut converted, inactive_uses } = rewritten?;
     let report = report::build(&solution, &inactive_uses);
-    drop(solution);
+    let unknown_allocators = solution.model.unknown_allocators();
+drop(solution);
     let own = program.sources.into_iter().filter(|(_, source)| source.is_own);
     let mut files: Vec<_> = own
         .map(|(id, source)| ConvertedFile {
@@ -48,5 +51,5 @@ pub fn convert(
         })
         .collect();
     files.sort_by(|a, b| a.path.cmp(&b.path));
-    Ok(Conversion { files, report })
+    Ok(Conversion { files, report, unknown_allocators })
 }

@@ -1,3 +1,4 @@
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use super::inputs::Inputs;
@@ -9,6 +10,7 @@ use crate::files;
 use crate::frontend::Project;
 use crate::frontend::commands;
 use crate::infer::Options;
+use crate::report::{Cause, Report};
 use crate::workflow::Runner;
 
 /// Convert C files to Checked C, without Git
@@ -26,12 +28,60 @@ pub struct Arguments {
     base_dir: Option<PathBuf>,
     #[command(flatten)]
     output: Output,
-    #[command(flatten)]
-    inference: Inference,
-
     /// Print the report as JSON
     #[arg(long, conflicts_with = "diff")]
     json: bool,
+    /// Keep the parsed files in DIR, and parse again only those that changed
+    #[arg(long, value_name = "DIR")]
+    cache_dir: Option<PathBuf>,
+    #[command(flatten)]
+    inference: Inference,
+    #[command(flatten)]
+    original: Original,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "From the original 3c, also with one dash")]
+struct Original {
+    /// Print each root cause that makes several pointers unchecked
+    #[arg(long)]
+    warn_root_cause: bool,
+    /// Print every root cause
+    #[arg(long)]
+    warn_all_root_cause: bool,
+    /// Print the report's figures to standard error
+    #[arg(long)]
+    dump_stats: bool,
+    /// Add a compiler option after the others
+    #[arg(long, value_name = "FLAG", allow_hyphen_values = true)]
+    extra_arg: Vec<String>,
+    /// Add a compiler option before the others
+    #[arg(long, value_name = "FLAG", allow_hyphen_values = true)]
+    extra_arg_before: Vec<String>,
+    /// Has no effect: arrays are always inferred
+    #[arg(long)]
+    alltypes: bool,
+    /// Has no effect: checked regions are added unless --no-checked-regions is given
+    #[arg(long)]
+    addcr: bool,
+}
+
+impl Original {
+    /// Writes to standard error, as the original does.
+    fn print(&self, report: &Report) -> Result<()> {
+        let mut stream = std::io::stderr().lock();
+        let is_wanted = |cause: &&Cause| self.warn_all_root_cause || (self.warn_root_cause && cause.affects > 1);
+        for Cause { file, line, column, affects, message, .. } in report.causes.iter().filter(is_wanted) {
+            writeln!(stream, "{file}:{line}:{column}: warning: Root cause for {affects} unchecked pointers: {message}")?;
+        }
+        if self.dump_stats {
+            let figures = serde_json::json!({
+                "pointers": report.pointers, "bounds": report.bounds, "trusted": report.trusted,
+            });
+            writeln!(stream, "{figures:#}")?;
+        }
+        Ok(())
+    }
 }
 
 #[derive(clap::Args)]
@@ -76,7 +126,11 @@ impl Inference {
 }
 
 pub fn run(arguments: &Arguments, runner: Runner) -> Result<()> {
-    let commands = arguments.inputs.compile_commands()?;
+    let mut commands = arguments.inputs.compile_commands()?;
+    let Original { extra_arg, extra_arg_before, .. } = &arguments.original;
+    for command in &mut commands {
+        command.arguments = [&extra_arg_before[..], &command.arguments, extra_arg].concat();
+    }
     let mut sources = commands.iter().map(|command| files::canonical(&command.path())).collect::<Result<Vec<_>>>()?;
     sources.sort();
     sources.dedup();
@@ -101,7 +155,7 @@ pub fn run(arguments: &Arguments, runner: Runner) -> Result<()> {
 
     let conversion = convert::convert(
         &commands,
-        &Project { base: &base, owns: &|_| true },
+        &Project { base: &base, owns: &|_| true, cache: arguments.cache_dir.as_deref() },
         &arguments.inference.options(),
         runner.jobs,
         runner.progress,
@@ -109,8 +163,11 @@ pub fn run(arguments: &Arguments, runner: Runner) -> Result<()> {
     if arguments.output.is_chosen() || !arguments.json {
         arguments.output.write(&base, &conversion.files, main)?;
     }
-    if arguments.json {
-        return show::json(&conversion.report);
+    arguments.original.print(&conversion.report)?;
+    for name in &conversion.unknown_allocators {
+        runner.progress.warn(&format!("--use-malloc names `{name}`, which is no function that returns a `void *` for a size"));
+    }
+    if arguments.json { return show::json(&conversion.report);
     }
     for warning in warnings(&conversion, Some(main).filter(|_| !arguments.output.is_chosen())) {
         runner.progress.warn(&warning);

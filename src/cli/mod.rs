@@ -10,6 +10,7 @@ mod erase;
 mod exec;
 mod inputs;
 mod next;
+mod original_options;
 mod output;
 mod show;
 mod start;
@@ -17,6 +18,7 @@ mod status;
 mod sync;
 mod terminal;
 
+use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -67,7 +69,7 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
-    let (own, for_compiler) = cc::split_off_arguments(std::env::args_os().collect());
+    let (own, for_compiler) = split_off_compiler_arguments(std::env::args_os().collect());
     let arguments = Arguments::parse_from(own);
     let terminal = Terminal::new(arguments.color);
     match run(arguments, &for_compiler, &terminal) {
@@ -83,7 +85,21 @@ pub fn main() -> ExitCode {
     }
 }
 
-fn run(arguments: Arguments, for_compiler: &[std::ffi::OsString], terminal: &Terminal) -> Result<u8> {
+/// Our own arguments as `clap` reads them, and those after `cc`: `-C`, `-j` and `--` mean other things to a compiler.
+fn split_off_compiler_arguments(mut words: Vec<OsString>) -> (Vec<OsString>, Vec<OsString>) {
+    let mut at = 1;
+    while let Some(option) = words.get(at).filter(|word| word.as_encoded_bytes().starts_with(b"-")) {
+        at += if matches!(option.to_str(), Some("-C" | "-j" | "--jobs" | "--color")) { 2 } else { 1 };
+    }
+    let rest = words.split_off(words.len().min(at + 1));
+    match words.get(at).and_then(|command| command.to_str()) {
+        Some("cc") => (words, rest),
+        Some("convert") => ([words, original_options::respell(rest)].concat(), Vec::new()),
+        _ => ([words, rest].concat(), Vec::new()),
+    }
+}
+
+fn run(arguments: Arguments, for_compiler: &[OsString], terminal: &Terminal) -> Result<u8> {
     for directory in &arguments.directory {
         std::env::set_current_dir(directory).cannot("change to", directory)?;
     }

@@ -3,10 +3,12 @@
 use std::env;
 use std::fs::File;
 use std::io::{Read, Seek};
+use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
 use serde::de::DeserializeOwned;
 
+use super::cache::Cache;
 use super::libclang;
 use super::worker::{self, Request};
 use crate::error::{Context, Error, Result};
@@ -17,6 +19,19 @@ use crate::progress::Progress;
 /// Fails as a conversion would if libclang is missing or too old, but before any long build.
 pub fn check_libclang() -> Result<()> {
     Worker::start().map(drop)
+}
+
+/// Parses only what the cache in a folder lacks, and adds that to it.
+pub fn parse_changed(requests: &[Request], folder: &Path, jobs: usize, progress: &dyn Progress) -> Result<Vec<Unit>> {
+    let mut cache = Cache::open(folder, &Worker::start()?.libclang_version)?;
+    let mut units: Vec<Option<Unit>> = requests.iter().map(|request| cache.get(request)).collect();
+    let (missing, gaps): (Vec<Request>, Vec<&mut Option<Unit>>) =
+        requests.iter().cloned().zip(&mut units).filter(|(_, unit)| unit.is_none()).unzip();
+    for ((request, gap), unit) in missing.iter().zip(gaps).zip(parse_all(&missing, jobs, progress)?) {
+        cache.set(request, gap.insert(unit))?;
+    }
+    progress.note(&format!("Parsed {} of {} files; the rest were cached", missing.len(), requests.len()));
+    Ok(units.into_iter().flatten().collect())
 }
 
 /// The units in the order of the requests, or the error of the first that has one.
@@ -33,6 +48,7 @@ struct Worker {
     child: Child,
     /// Its standard error, which is only of interest after a crash.
     log: File,
+libclang_version: String,
 }
 
 impl Worker {
@@ -42,7 +58,7 @@ impl Worker {
             let mut command = Command::new(env::current_exe()?);
             command.envs(libclang::location().map(|path| (libclang::PATH_VARIABLE, path)));
             command.arg(worker::COMMAND).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(log.try_clone()?);
-            Ok(Worker { child: command.spawn()?, log })
+            Ok(Worker { child: command.spawn()?, log, libclang_version: String::new() })
         };
         let mut worker = spawn().context(|| "cannot start a parser process".to_owned())?;
         let greeting = worker.reply().unwrap_or_else(|| {
@@ -50,7 +66,8 @@ impl Worker {
                 .crash("loading libclang")
                 .hint(format!("reinstall libclang, or point {} at another one", libclang::PATH_VARIABLE)))
         });
-        greeting.map(|()| worker)
+        worker.libclang_version = greeting?;
+Ok(worker)
     }
 
     fn parse(&mut self, request: &Request) -> Result<Unit> {

@@ -1,7 +1,7 @@
 //! The worker process, and what passes between it and its parent.
 //!
 //! libclang allows one instance per process and may crash, so it never runs in the parent. A worker
-//! first says whether libclang loaded, then answers requests until its input ends.
+//! first says which libclang it loaded, then answers requests until its input ends.
 
 use std::io::{self, Read, Write};
 use std::path::PathBuf;
@@ -17,7 +17,7 @@ use crate::error::Result;
 /// The hidden subcommand that makes this program a worker.
 pub const COMMAND: &str = "parse-worker";
 
-#[derive(PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Request {
     pub file: PathBuf,
     pub directory: PathBuf,
@@ -27,7 +27,7 @@ pub struct Request {
 pub fn serve() -> Result<()> {
     let (mut input, mut output) = (io::stdin().lock(), io::stdout().lock());
     let clang = libclang::load();
-    send(&mut output, &clang.as_ref().map(drop))?;
+    send(&mut output, &clang.as_ref().map(|_| clang::get_version()))?;
     let Ok(clang) = clang else { return Ok(()) };
     let index = Index::new(&clang, false, false);
     let mut session = Session::default();

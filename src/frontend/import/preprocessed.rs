@@ -1,7 +1,7 @@
 //! What libclang's preprocessor did: the files it read, the lines it skipped, the macros it knew.
 
 use std::cell::OnceCell;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use clang::{Entity, EntityKind, TranslationUnit};
@@ -31,7 +31,8 @@ pub struct Preprocessed<'f, 'a> {
     pub read: Vec<Rc<SourceFile<'a>>>,
     /// The files that are not the system's.
     pub own: Vec<FileId>,
-    pub declarations: Vec<Entity<'a>>,
+    pub inclusions: Vec<(String, PathBuf)>,
+pub declarations: Vec<Entity<'a>>,
     pub macro_records: Vec<MacroRecord>,
     pub skipped: FxHashMap<FileId, Vec<ByteSpan>>,
     /// Files whose code is read more than once.
@@ -50,7 +51,7 @@ impl<'f, 'a> Preprocessed<'f, 'a> {
             files,
             own: vec![main.id],
             read: vec![main],
-            declarations: Vec::new(),
+            inclusions: Vec::new(), declarations: Vec::new(),
             macro_records: Vec::new(),
             skipped: FxHashMap::default(),
             repeated: FxHashSet::default(),
@@ -111,7 +112,8 @@ impl<'f, 'a> Preprocessed<'f, 'a> {
     fn include(&mut self, entity: Entity<'a>, moment: Moment, failed: bool) -> Result<()> {
         self.note(entity, moment);
         let Some(handle) = entity.get_file() else { return Ok(()) };
-        let Some(file) = self.files.get(self.files.id(handle)) else { return Ok(()) };
+        self.inclusions.push((entity.get_name().unwrap_or_default(), handle.get_path()));
+let Some(file) = self.files.get(self.files.id(handle)) else { return Ok(()) };
         if self.read.iter().any(|known| known.id == file.id) {
             if self.own.contains(&file.id) && !is_guarded(&file) {
                 self.repeated.insert(file.id);

@@ -388,6 +388,13 @@ impl<'p> Model<'p> {
         self.slot_ids().filter(is_counted).filter(is_first).collect()
     }
 
+    /// The names that the options give for allocators, and that no function with a bound on its result has.
+    pub fn unknown_allocators(&self) -> Vec<String> {
+        let allocates = |slot: &Slot| slot.inside.function().is_some_and(|function| self[function.result].bounds.is_some());
+        let is_known = |name: &String| self.slots.iter().any(|slot| slot.decl.name == *name && allocates(slot));
+        self.options.allocators.iter().filter(|name| !is_known(name)).cloned().collect()
+    }
+
     /// A counted slot, then the parameters and results in its type, at any depth.
     pub fn with_ports(&self, slot: SlotId) -> Vec<SlotId> {
         let ports = self[slot].inside.function().into_iter().flat_map(|function| function.ports());
