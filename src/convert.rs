@@ -14,8 +14,8 @@ pub struct Conversion {
     /// Each of the project's files that was read, in the order of their paths.
     pub files: Vec<ConvertedFile>,
     pub report: Report,
-/// The names in `Options::allocators` that could not be taken for allocators.
-pub unknown_allocators: Vec<String>,
+    /// The names in `Options::allocators` that could not be taken for allocators.
+    pub unknown_allocators: Vec<String>,
 }
 
 pub struct ConvertedFile {
@@ -41,7 +41,7 @@ pub fn convert(
     let rewrite::Rewritten { files: mut converted, inactive_uses } = rewritten?;
     let report = report::build(&solution, &inactive_uses);
     let unknown_allocators = solution.model.unknown_allocators();
-drop(solution);
+    drop(solution);
     let own = program.sources.into_iter().filter(|(_, source)| source.is_own);
     let mut files: Vec<_> = own
         .map(|(id, source)| ConvertedFile {

@@ -299,6 +299,21 @@ impl Expr {
         }
     }
 
+    /// The variable, member or function that a pointer's value is first taken from.
+    pub fn origin(&self) -> Option<VariableId> {
+        match &self.kind {
+            ExprKind::Name(_) | ExprKind::Member { .. } => self.variable(),
+            ExprKind::Call(call) => call.callee.origin(),
+            ExprKind::Assign(None, _, value) | ExprKind::Binary(",", _, value) => value.origin(),
+            _ => {
+                let is_choice = matches!(self.kind, ExprKind::Conditional { then: Some(_), .. });
+                let operands = self.operands().into_iter().skip(usize::from(is_choice));
+                let is_address = matches!(self.kind, ExprKind::AddressOf(_));
+                operands.filter(|operand| is_address || operand.ty.inner().is_some()).find_map(Expr::origin)
+            }
+        }
+    }
+
     /// What it evaluates directly. The expressions of a statement expression belong to its statements.
     pub fn operands(&self) -> Vec<&Expr> {
         match &self.kind {

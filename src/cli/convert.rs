@@ -72,7 +72,10 @@ impl Original {
         let mut stream = std::io::stderr().lock();
         let is_wanted = |cause: &&Cause| self.warn_all_root_cause || (self.warn_root_cause && cause.affects > 1);
         for Cause { file, line, column, affects, message, .. } in report.causes.iter().filter(is_wanted) {
-            writeln!(stream, "{file}:{line}:{column}: warning: Root cause for {affects} unchecked pointers: {message}")?;
+            writeln!(
+                stream,
+                "{file}:{line}:{column}: warning: Root cause for {affects} unchecked pointers: {message}"
+            )?;
         }
         if self.dump_stats {
             let figures = serde_json::json!({
@@ -165,9 +168,12 @@ pub fn run(arguments: &Arguments, runner: Runner) -> Result<()> {
     }
     arguments.original.print(&conversion.report)?;
     for name in &conversion.unknown_allocators {
-        runner.progress.warn(&format!("--use-malloc names `{name}`, which is no function that returns a `void *` for a size"));
+        runner
+            .progress
+            .warn(&format!("--use-malloc names `{name}`, which is no function that returns a `void *` for a size"));
     }
-    if arguments.json { return show::json(&conversion.report);
+    if arguments.json {
+        return show::json(&conversion.report);
     }
     for warning in warnings(&conversion, Some(main).filter(|_| !arguments.output.is_chosen())) {
         runner.progress.warn(&warning);

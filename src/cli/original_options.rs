@@ -12,7 +12,8 @@ const SWITCHES: [&str; 7] = [
     "infer-types-for-undefs",
     "dump-stats",
 ];
-const WITH_VALUE: [&str; 6] = ["output-dir", "output-postfix", "base-dir", "extra-arg", "extra-arg-before", "use-malloc"];
+const WITH_VALUE: [&str; 6] =
+    ["output-dir", "output-postfix", "base-dir", "extra-arg", "extra-arg-before", "use-malloc"];
 
 /// Gives each a second dash. `words` are those after `convert`.
 pub fn respell(words: Vec<OsString>) -> Vec<OsString> {

@@ -70,11 +70,15 @@ impl<'c> Cache<'c> {
 /// Each header that a unit asked for, in each folder where it may have been sought.
 fn searched(request: &Request, unit: &Unit) -> BTreeSet<PathBuf> {
     let mut folders: BTreeSet<PathBuf> = [PathBuf::new(), "/usr/local/include".into()].into();
-    folders.extend(SEARCH_VARIABLES.iter().filter_map(env::var_os).flat_map(|list| Vec::from_iter(env::split_paths(&list))));
+    folders.extend(
+        SEARCH_VARIABLES.iter().filter_map(env::var_os).flat_map(|list| Vec::from_iter(env::split_paths(&list))),
+    );
     let mut flags = request.flags.iter().map(String::as_str);
     while let Some(flag) = flags.next() {
         let attached = SEARCH_OPTIONS.iter().find_map(|option| flag.strip_prefix(option));
-        folders.extend(attached.and_then(|value| if value.is_empty() { flags.next() } else { Some(value) }).map(PathBuf::from));
+        folders.extend(
+            attached.and_then(|value| if value.is_empty() { flags.next() } else { Some(value) }).map(PathBuf::from),
+        );
     }
     folders.extend(unit.files.iter().filter_map(|file| Some(file.path.parent()?.to_owned())));
     for (name, found) in &unit.inclusions {
@@ -82,7 +86,8 @@ fn searched(request: &Request, unit: &Unit) -> BTreeSet<PathBuf> {
     }
 
     let included = unit.inclusions.iter().map(|(name, _)| name.clone());
-    let names: BTreeSet<String> = included.chain(unit.files.iter().flat_map(|file| tested_headers(&file.path))).collect();
+    let names: BTreeSet<String> =
+        included.chain(unit.files.iter().flat_map(|file| tested_headers(&file.path))).collect();
     let sought = folders.iter().flat_map(|folder| names.iter().map(move |name| folder.join(name)));
     let found = unit.inclusions.iter().map(|(_, found)| found.clone());
     sought.chain(found).map(|path| request.directory.join(path)).collect()

@@ -29,8 +29,8 @@ pub struct Project<'a> {
     pub base: &'a Path,
     /// Asked of each file inside `base`, by its relative path.
     pub owns: &'a dyn Fn(&Path) -> bool,
-/// The folder in which parsed files are kept from one run to the next.
-pub cache: Option<&'a Path>,
+    /// The folder in which parsed files are kept from one run to the next.
+    pub cache: Option<&'a Path>,
 }
 
 pub fn load(commands: &[CompileCommand], project: &Project, jobs: usize, progress: &dyn Progress) -> Result<Program> {
@@ -46,7 +46,10 @@ pub fn load(commands: &[CompileCommand], project: &Project, jobs: usize, progres
     // A file compiled twice with other flags is two units. The order makes the result independent of the build's.
     requests.sort();
     requests.dedup();
-    let units = match project.cache { Some(folder) => pool::parse_changed(&requests, folder, jobs, progress)?, None => pool::parse_all(&requests, jobs, progress)?, };
+    let units = match project.cache {
+        Some(folder) => pool::parse_changed(&requests, folder, jobs, progress)?,
+        None => pool::parse_all(&requests, jobs, progress)?,
+    };
 
     let mut sources = FxHashMap::default();
     for record in units.iter().flat_map(|unit| &unit.files) {

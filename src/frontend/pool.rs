@@ -48,7 +48,7 @@ struct Worker {
     child: Child,
     /// Its standard error, which is only of interest after a crash.
     log: File,
-libclang_version: String,
+    libclang_version: String,
 }
 
 impl Worker {
@@ -67,7 +67,7 @@ impl Worker {
                 .hint(format!("reinstall libclang, or point {} at another one", libclang::PATH_VARIABLE)))
         });
         worker.libclang_version = greeting?;
-Ok(worker)
+        Ok(worker)
     }
 
     fn parse(&mut self, request: &Request) -> Result<Unit> {

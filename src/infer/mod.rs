@@ -14,9 +14,9 @@ mod options;
 mod regions;
 mod types;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use self::bounds::Inferred;
+use self::bounds::{Copied, Inferred};
 use self::causes::Cause;
 use self::kinds::Kinds;
 use self::model::{Function, Model, PointerId, SlotId};
@@ -36,6 +36,8 @@ pub struct Solution<'p> {
     pub regions: FxHashSet<SlotId>,
     /// The functions, by symbol, that become `_For_any`.
     pub fully_generic: FxHashSet<SlotId>,
+    /// By symbol.
+    pub copies: FxHashMap<SlotId, Copied>,
     /// The unchecked declared types that no code sees, as all of it is held to their interface types.
     unseen: FxHashSet<PointerId>,
     types: Vec<Checked>,
@@ -56,8 +58,13 @@ pub fn solve<'p>(program: &'p Program, options: &'p Options) -> Solution<'p> {
         typed_calls: FxHashSet::default(),
         regions: FxHashSet::default(),
         fully_generic: FxHashSet::default(),
+        copies: FxHashMap::default(),
         unseen: FxHashSet::default(),
     };
+    let is_enforced =
+        |symbol: SlotId| solution.model[symbol].inside.level().is_some_and(|level| !solution.kinds.is_wild(level.id));
+    let copies = solution.bounds.copies.iter().rev().filter(|(_, named_by)| is_enforced(*named_by));
+    solution.copies = copies.map(|(copied, _)| (copied.parameter, copied.clone())).collect();
     solution.typed_calls = instances::typed_calls(&solution);
     solution.regions = regions::find(&solution);
     solution.fully_generic = instances::fully_generic(&solution);

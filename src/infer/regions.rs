@@ -17,7 +17,10 @@ pub fn find(solution: &Solution) -> FxHashSet<SlotId> {
     let (model, bounds) = (&solution.model, &solution.bounds);
     let settled: FxHashSet<_> = solution.kinds.casts.checks.iter().copied().collect();
     let doubts = bounds.doubts.iter().filter(|doubt| {
-        doubt.kind != DoubtKind::Known && doubt.argument.is_none_or(|argument| !settled.contains(&argument))
+        let is_checked_later = doubt.kind == DoubtKind::Open && doubt.wanted.is_none();
+        doubt.kind != DoubtKind::Known
+            && !is_checked_later
+            && doubt.argument.is_none_or(|argument| !settled.contains(&argument))
     });
     let mut refused: FxHashSet<SlotId> = doubts.filter_map(|doubt| doubt.function).collect();
     let mut found = FxHashSet::default();

@@ -45,8 +45,8 @@ impl Program {
 #[derive(Default, Serialize, Deserialize)]
 pub struct Unit {
     pub files: Vec<FileRecord>,
-/// Every header that was included, the system's too: its name as it is written, and the path it was found at.
-pub inclusions: Vec<(String, PathBuf)>,
+    /// Every header that was included, the system's too: its name as it is written, and the path it was found at.
+    pub inclusions: Vec<(String, PathBuf)>,
     pub decls: Vec<Decl>,
     pub groups: Vec<DeclGroup>,
     pub records: Vec<Record>,

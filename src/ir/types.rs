@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{DeclId, Obstacle, ParameterList, RecordId, StarLayout, Unit};
 use crate::syntax::bounds::Bounds;
 use crate::syntax::keyword::Checked;
-use crate::syntax::span::Place;
+use crate::syntax::span::{Place, Span};
 use crate::syntax::stream::Written;
 
 #[derive(Serialize, Deserialize)]
@@ -17,6 +17,8 @@ pub enum Type {
     Alias {
         text: String,
         typedef: DeclId,
+        /// The typedef's name, if another type can be written in its place.
+        token: Option<Span>,
     },
     Level(Box<Level>),
     Function(Box<Signature>),

@@ -17,7 +17,7 @@ impl Rewriter<'_, '_> {
             .filter(|_| itype.is_some() || !has_length || self.model[slot].bounds.is_some());
         let siblings = self.model.parameters_beside(slot);
         let own_name = |position: usize| {
-            Some(self.model[*siblings.get(position)?].decl.name.clone()).filter(|name| !name.is_empty())
+            Some(self.parameter_name(*siblings.get(position)?).to_owned()).filter(|name| !name.is_empty())
         };
         let clauses: Vec<String> = itype.into_iter().chain(bounds.map(|bounds| bounds.restate(own_name).0)).collect();
         (!clauses.is_empty()).then(|| format!(" : {}", clauses.join(" ")))

@@ -38,6 +38,7 @@ impl<'p> Rewriter<'_, 'p> {
             .extend(members.iter().zip(&rewrites).filter(|(_, rewrite)| !rewrite.is_empty()).map(|(member, _)| member));
         let mut edits: Edits =
             members.iter().flat_map(|&member| [self.quantifier(member), self.region(member)]).flatten().collect();
+        edits.extend(members.iter().flat_map(|&member| self.copies(member)));
         match sharing {
             Sharing::Separable(layout) if layout.declarator_starts.len() == members.len() => {
                 let split = self.split(layout, &self.model[members[0]].decl.name, &mut rewrites);

@@ -5,6 +5,7 @@
 
 mod annotations;
 mod calls;
+mod copies;
 mod declarations;
 mod inactive;
 mod initializers;

@@ -6,6 +6,7 @@ use super::Rewriter;
 use crate::infer::model::{Function, Level, Shape, SlotId};
 use crate::ir::Form;
 use crate::syntax::keyword::Checked;
+use crate::syntax::span::Span;
 
 /// A declaration in its two halves.
 struct Spelling {
@@ -42,6 +43,14 @@ impl<'p> Rewriter<'_, 'p> {
         Some(self.pointer(level, checked, "", String::new())?.text())
     }
 
+    /// The name in a checked use of a typedef that stays wild, and the type to put in its place.
+    pub(super) fn spelled_out(&self, target: &Shape<'p>) -> Option<(Span, String)> {
+        let level = target.level()?;
+        let &(shared, token) = self.model.typedef_uses.get(&level.id)?;
+        let is_own = matches!(target, Shape::Level(_)) && self.solution.kinds.is_wild(shared);
+        Some((token, self.solution.checked(level.id).filter(|_| is_own).and_then(|_| self.spell(target))?))
+    }
+
     /// A whole parameter as it is after conversion.
     pub(super) fn spell_parameter(&self, slot: SlotId, name: &str) -> Option<String> {
         let mut spelling = self.around(&self.model[slot].inside, name.to_owned(), Some(slot))?;
@@ -62,7 +71,15 @@ impl<'p> Rewriter<'_, 'p> {
                 base.text.as_deref().or_else(|| Some(self.new_tags.get(base.identity.as_str())?))?,
                 declarator,
             ),
-            Shape::Variable(_, text) | Shape::Alias(text, _) => specified(text, declarator),
+            Shape::Variable(_, text) => specified(text, declarator),
+            Shape::Alias(text, target) => match self.spelled_out(target) {
+                Some((token, pointer)) => {
+                    let name = self.source(token.file, token.bytes);
+                    let words = text.split(' ').map(|word| if word.as_bytes() == name { &pointer } else { word });
+                    specified(&words.collect::<Vec<_>>().join(" "), declarator)
+                }
+                None => specified(text, declarator),
+            },
             Shape::Level(level) => {
                 let checked = self.declared_type(level, owner);
                 match level.written.map(|written| &written.form) {
@@ -111,11 +128,16 @@ impl<'p> Rewriter<'_, 'p> {
     }
 
     fn parameters(&self, function: &Function<'p>) -> Option<String> {
-        let has_bounds = function.ports().any(|port| self.solution.bounds_of(port).is_some());
-        let spell = |&parameter: &SlotId| {
-            self.spell_parameter(parameter, if has_bounds { &self.model[parameter].decl.name } else { "" })
+        let bounds: Vec<_> = function.ports().filter_map(|port| self.solution.bounds_of(port)).collect();
+        let spell = |(position, &parameter): (usize, &SlotId)| {
+            let naming = bounds.iter().find(|bounds| bounds.mentioned().contains(&position));
+            let own = Some(&self.model[parameter].decl.name).filter(|own| !own.is_empty() && !bounds.is_empty());
+            self.spell_parameter(
+                parameter,
+                own.or(naming.map(|bounds| &bounds.parameters[position])).map_or("", |name| name),
+            )
         };
-        let mut list: Vec<String> = function.parameters.iter().map(spell).collect::<Option<_>>()?;
+        let mut list: Vec<String> = function.parameters.iter().enumerate().map(spell).collect::<Option<_>>()?;
         list.extend(function.signature.is_variadic.then(|| "...".to_owned()));
         let is_prototype = matches!(function.signature.list, crate::ir::ParameterList::Prototype);
         Some(if list.is_empty() && is_prototype { "void".to_owned() } else { list.join(", ") })

@@ -93,7 +93,8 @@ impl<'r> Port<'r> {
     fn convert(&self, new: &[PathBuf]) -> Result<Conversion> {
         let commands = self.compile_commands()?;
         let tracked = self.original.tracked_files()?;
-        let project = Project { cache: None,
+        let project = Project {
+            cache: None,
             base: &self.original.root,
             owns: &|path| tracked.contains(path) || new.iter().any(|file| file == path),
         };

@@ -18,10 +18,16 @@ impl Prover<'_> {
             call.function.parameters.iter().zip(call.arguments.iter().zip(&values)).enumerate()
         {
             match self.changing_argument(slot, call).filter(|_| is_enforced(slot, argument)) {
-                Some(at) => self.error(
-                    at,
-                    format!("this argument cannot assign or call: the bounds of parameter {} name it", position + 1),
-                ),
+                Some(at) => {
+                    self.error(
+                        at,
+                        format!(
+                            "this argument cannot assign or call: the bounds of parameter {} name it",
+                            position + 1
+                        ),
+                    );
+                    self.cite(self.findings.len() - 1, value.origin);
+                }
                 None => self.meets(slot, argument, value, names, &format!("parameter {}", position + 1)),
             }
         }
@@ -63,7 +69,7 @@ impl Prover<'_> {
         }
         let before = self.findings.len();
         self.require(
-            &value.extent,
+            value,
             &self.declared(slot, &value.number, names),
             checked == Some(Checked::NtArray),
             what,

@@ -61,7 +61,7 @@ impl Prover<'_> {
             }
             _ => self.operation(expr),
         };
-        let value = value.limited(expr.at);
+        let value = Value { origin: expr.ty.inner().and_then(|_| expr.origin()), ..value.limited(expr.at) };
         match (&value.extent, expr.ty.checked()) {
             _ if expr.ty.is_unknown() => Value { extent: Extent::Any, ..value },
             (Extent::Unknown, Some(Checked::Ptr)) => Value { extent: self.by_type(&expr.ty, &value.number), ..value },
@@ -171,6 +171,7 @@ impl Prover<'_> {
             pointer.ty.checked().filter(|_| access != Access::None)
         {
             let needed = if checked == Checked::NtArray && access == Access::MayBeTerminator { 0.into() } else { size };
+            let before = self.findings.len();
             if value.extent == Extent::Unknown {
                 self.unknown_bounds.push(self.findings.len());
                 self.error(at, "this access cannot be checked: the pointer's bounds are unknown".to_owned());
@@ -178,9 +179,10 @@ impl Prover<'_> {
                 self.error(at, "this access is out of bounds".to_owned());
                 if matches!(pointer.kind, ExprKind::Member { .. }) && address.minus(&value.number).constant().is_none()
                 {
-                    self.soften(self.findings.len() - 1);
+                    self.soften(before);
                 }
             }
+            self.cite(before, value.origin);
         }
         (Location::At(address), Some(value.extent))
     }
@@ -213,7 +215,13 @@ impl Prover<'_> {
         let new =
             Value::new(self.operate(operator, (&old.number, &target.ty), operand), old.extent.clone()).limited(expr.at);
         if !expr.ty.is_unknown() {
-            self.store(&object, &new, false, expr.in_checked_scope, expr.at);
+            self.store(
+                &object,
+                &Value { origin: target.origin(), ..new.clone() },
+                false,
+                expr.in_checked_scope,
+                expr.at,
+            );
         }
         (old, new)
     }
@@ -264,7 +272,7 @@ impl Prover<'_> {
         let has_size =
             !matches!(*pointee.kind, Kind::Void | Kind::Variable(_) | Kind::Array { length: Length::Unstated, .. });
         if pointee.function().is_none() && (has_size || value.extent == Extent::Unknown) {
-            self.require(&value.extent, &single, false, &format!("a `{}`", expr.ty), expr.at);
+            self.require(&value, &single, false, &format!("a `{}`", expr.ty), expr.at);
         }
         Value { number, extent: if value.extent == Extent::Any { Extent::Any } else { single }, ..value }
     }

@@ -73,11 +73,13 @@ struct Value {
     extent: Extent,
     /// The address that it was read from, where a test of it may widen bounds.
     read_from: Option<Polynomial>,
+    /// For a pointer, what to name in a message.
+    origin: Option<VariableId>,
 }
 
 impl Value {
     fn new(number: Polynomial, extent: Extent) -> Value {
-        Value { number, extent, read_from: None }
+        Value { number, extent, read_from: None, origin: None }
     }
 
     /// Assignments in one expression can square a value's size again and again, so a large one is forgotten.
@@ -129,9 +131,16 @@ impl Prover<'_> {
         self.findings[from..].iter_mut().for_each(|finding| finding.severity = Severity::Warning);
     }
 
+    /// Adds to the findings from a position on where the pointer that they are about comes from.
+    fn cite(&mut self, from: usize, origin: Option<VariableId>) {
+        let Some(name) = origin.map(|origin| &self.tree[origin].name) else { return };
+        self.findings[from..].iter_mut().for_each(|finding| finding.message += &format!(" (from `{name}`)"));
+    }
+
     /// Reports unless `wanted` follows from `actual`. `what` names whatever has the wanted bounds.
-    fn require(&mut self, actual: &Extent, wanted: &Extent, is_null_terminated: bool, what: &str, at: usize) {
+    fn require(&mut self, value: &Value, wanted: &Extent, is_null_terminated: bool, what: &str, at: usize) {
         let Extent::Range(lower, upper) = wanted else { return };
+        let (actual, before) = (&value.extent, self.findings.len());
         match actual.covers(lower, upper, is_null_terminated) {
             _ if *actual == Extent::Unknown => {
                 self.unknown_bounds.push(self.findings.len());
@@ -141,5 +150,6 @@ impl Prover<'_> {
             Proof::Maybe => self.warn(at, format!("cannot prove that this value has the bounds of {what}")),
             Proof::True => {}
         }
+        self.cite(before, value.origin);
     }
 }

@@ -186,7 +186,7 @@ impl<'p> Prover<'p> {
             let Some((member, object)) = leaf.member else {
                 if leaf.value.ty.checked() == Some(crate::syntax::keyword::Checked::NtArray) {
                     self.require(
-                        &value.extent,
+                        &value,
                         &self.by_type(&leaf.value.ty, &value.number),
                         true,
                         "this element",
@@ -197,7 +197,7 @@ impl<'p> Prover<'p> {
             };
             let location = Location::Member(Polynomial::from(Atom::Unique(object)), member);
             if leaf.value.ty.checked().is_some_and(|checked| checked != crate::syntax::keyword::Checked::Ptr) {
-                self.stores.oblige(location.clone(), value.extent, true, leaf.value.at);
+                self.stores.oblige(location.clone(), value.clone(), true, leaf.value.at);
             }
             self.stores.set(location, value.number);
         }

@@ -14,8 +14,8 @@ pub struct Stores {
 /// A variable or member whose declared bounds are in doubt.
 struct Obligation {
     location: Location,
-    /// The bounds that its value is known to have.
-    actual: Extent,
+    /// With the bounds that it is known to have.
+    value: Value,
     /// Whether it was given a value, or only its bounds were.
     is_assigned: bool,
     at: usize,
@@ -27,16 +27,19 @@ impl Stores {
     }
 
     pub fn extent_at(&self, location: &Location) -> Option<&Extent> {
-        self.obligations.iter().find(|obligation| obligation.location == *location).map(|obligation| &obligation.actual)
+        self.obligations
+            .iter()
+            .find(|obligation| obligation.location == *location)
+            .map(|obligation| &obligation.value.extent)
     }
 
     pub fn set(&mut self, location: Location, value: Polynomial) {
         self.values.push((location, value));
     }
 
-    pub fn oblige(&mut self, location: Location, actual: Extent, is_assigned: bool, at: usize) {
+    pub fn oblige(&mut self, location: Location, value: Value, is_assigned: bool, at: usize) {
         self.obligations.retain(|obligation| obligation.location != location);
-        self.obligations.push(Obligation { location, actual, is_assigned, at });
+        self.obligations.push(Obligation { location, value, is_assigned, at });
     }
 }
 
@@ -65,13 +68,7 @@ impl Prover<'_> {
     ) {
         let Some(id) = owner(&target.location) else {
             if target.ty.checked() == Some(Checked::NtArray) {
-                self.require(
-                    &value.extent,
-                    &self.by_type(&target.ty, &value.number),
-                    true,
-                    &format!("`{}`", target.ty),
-                    at,
-                );
+                self.require(value, &self.by_type(&target.ty, &value.number), true, &format!("`{}`", target.ty), at);
             }
             return self.stores.set(target.location.clone(), value.number.clone());
         };
@@ -80,14 +77,14 @@ impl Prover<'_> {
         for user in self.users(&target.location) {
             let Some(user_id) = owner(&user) else { continue };
             if self.stores.extent_at(&user).is_none() && is_enforced(self, user_id, in_checked_scope) {
-                self.stores.oblige(user.clone(), self.extent_at(&user), false, at);
+                self.stores.oblige(user.clone(), Value::unique(at, self.extent_at(&user)), false, at);
             }
             self.facts.forget(user_id);
         }
         let slot = &self.tree[id].slot;
         let has_bounds = slot.bounds.is_some() || slot.is_null_terminated();
         if has_bounds && is_enforced(self, id, is_checked || in_checked_scope) {
-            self.stores.oblige(target.location.clone(), value.extent.clone(), true, at);
+            self.stores.oblige(target.location.clone(), value.clone(), true, at);
         }
         if !has_bounds && self.tree[id].storage == Storage::Automatic && matches!(value.extent, Extent::Range(..)) {
             self.once_bounded.push(id);
@@ -137,15 +134,15 @@ impl Prover<'_> {
 
     /// Ends a full expression or a bundle.
     pub(super) fn settle(&mut self) {
-        for Obligation { location, actual, is_assigned, at } in std::mem::take(&mut self.stores.obligations) {
+        for Obligation { location, value, is_assigned, at } in std::mem::take(&mut self.stores.obligations) {
             let Some(variable) = owner(&location).map(|id| &self.tree[id]) else { continue };
             let wanted = self.declared_at(&location, None);
             let Extent::Range(lower, upper) = &wanted else { continue };
             let is_null_terminated = variable.slot.is_null_terminated();
             let name = format!("`{}`", variable.name);
-            let before = self.findings.len();
+            let (actual, before) = (&value.extent, self.findings.len());
             match actual.covers(lower, upper, is_null_terminated) {
-                Proof::Maybe if self.is_lost(&actual) => self.error(
+                Proof::Maybe if self.is_lost(actual) => self.error(
                     at,
                     format!(
                         "the bounds of {name} are unknown after this, as they depend on a value that is overwritten"
@@ -158,11 +155,11 @@ impl Prover<'_> {
                 Proof::False if !is_assigned => {
                     self.error(at, format!("this makes the declared bounds of {name} wider than its actual ones"))
                 }
-                _ => self.require(&actual, &wanted, is_null_terminated, &name, at),
+                _ => self.require(&value, &wanted, is_null_terminated, &name, at),
             }
             // A struct or a global outlives its buffer: its length is often set first, while the pointer is still null.
             if matches!(variable.storage, Storage::Member(_) | Storage::Linked)
-                && (!is_assigned || self.is_lost(&actual))
+                && (!is_assigned || self.is_lost(actual))
             {
                 self.soften(before);
             }

@@ -118,7 +118,9 @@ impl<'i, 'a> Importer<'i, 'a> {
                 || text.tokens().text_at(declarator.end) == "_Checked"
                 || text.preprocessed.is_checked_scope(owner.place);
             has_initializer = Some(declarator.terminator > declarator.end);
-            let spelled = Spelled { specifiers, declarator, is_later: *index > 0, obstacle: parsed.obstacle };
+            let may_split = declarators.len() > 1 && declarators.iter().any(|other| !other.derivations.is_empty());
+            let spelled =
+                Spelled { specifiers, declarator, is_later: *index > 0, may_split, obstacle: parsed.obstacle };
             let reading = Reading { text, spelled, owner: &owner, parameters: parameters.as_deref(), old_style };
             Some(Decl {
                 annotation: self.annotation(reading, &declarator.annotation, ty),

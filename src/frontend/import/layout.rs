@@ -7,7 +7,7 @@ use super::files::SourceFile;
 use super::preprocessed::Preprocessed;
 use crate::ir::{DeclLayout, Obstacle, OldStyleLayout, Sharing, SpecifierLayout, StarLayout, TagLayout};
 use crate::syntax::declaration::{Base, Declaration, Declarator, Derivation, Parameters, Specifiers, Star};
-use crate::syntax::span::{ByteSpan, Place};
+use crate::syntax::span::{ByteSpan, Place, Span};
 use crate::syntax::stream::{Piece, Stream, Written};
 use crate::syntax::token::{self, Lexemes};
 
@@ -25,13 +25,15 @@ pub struct Spelled<'s> {
     pub declarator: &'s Declarator,
     /// Whether another declarator comes between the two.
     pub is_later: bool,
+    /// Whether its specifiers may be copied, to split the declaration.
+    pub may_split: bool,
     /// What keeps all its stars from being rewritten.
     pub obstacle: Option<Obstacle>,
 }
 
 impl<'s> Spelled<'s> {
     pub fn alone(specifiers: &'s Specifiers, declarator: &'s Declarator) -> Spelled<'s> {
-        Spelled { specifiers, declarator, is_later: false, obstacle: None }
+        Spelled { specifiers, declarator, is_later: false, may_split: false, obstacle: None }
     }
 }
 
@@ -125,6 +127,11 @@ impl<'a> Text<'_, 'a> {
             &self.file.text()[self.type_start(written) as usize..written.span.bytes.start as usize]
         });
         Some(vanished.to_owned() + &self.quote(range))
+    }
+
+    pub fn typedef_name(&self, spelled: Spelled, at: usize) -> Option<Span> {
+        let written = self.tokens()[at].written;
+        (!written.in_macro && !spelled.may_split && self.obstacle(at).is_none()).then_some(written.span)
     }
 
     pub fn star(&self, spelled: Spelled, star: &Star) -> Result<StarLayout, Obstacle> {

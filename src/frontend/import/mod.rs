@@ -71,7 +71,7 @@ pub fn unit<'h>(preprocessed: Preprocessed, hidden: &dyn Fn(&Path) -> Option<&'h
     let mut unit = importer.unit;
     drop(texts);
     unit.macros = preprocessed.macro_records;
-unit.inclusions = preprocessed.inclusions;
+    unit.inclusions = preprocessed.inclusions;
     unit
 }
 

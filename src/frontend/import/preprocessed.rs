@@ -32,7 +32,7 @@ pub struct Preprocessed<'f, 'a> {
     /// The files that are not the system's.
     pub own: Vec<FileId>,
     pub inclusions: Vec<(String, PathBuf)>,
-pub declarations: Vec<Entity<'a>>,
+    pub declarations: Vec<Entity<'a>>,
     pub macro_records: Vec<MacroRecord>,
     pub skipped: FxHashMap<FileId, Vec<ByteSpan>>,
     /// Files whose code is read more than once.
@@ -51,7 +51,8 @@ impl<'f, 'a> Preprocessed<'f, 'a> {
             files,
             own: vec![main.id],
             read: vec![main],
-            inclusions: Vec::new(), declarations: Vec::new(),
+            inclusions: Vec::new(),
+            declarations: Vec::new(),
             macro_records: Vec::new(),
             skipped: FxHashMap::default(),
             repeated: FxHashSet::default(),
@@ -113,7 +114,7 @@ impl<'f, 'a> Preprocessed<'f, 'a> {
         self.note(entity, moment);
         let Some(handle) = entity.get_file() else { return Ok(()) };
         self.inclusions.push((entity.get_name().unwrap_or_default(), handle.get_path()));
-let Some(file) = self.files.get(self.files.id(handle)) else { return Ok(()) };
+        let Some(file) = self.files.get(self.files.id(handle)) else { return Ok(()) };
         if self.read.iter().any(|known| known.id == file.id) {
             if self.own.contains(&file.id) && !is_guarded(&file) {
                 self.repeated.insert(file.id);

@@ -85,7 +85,7 @@ impl<'a> Importer<'_, 'a> {
         if named.get_kind() == TypeKind::Typedef
             && let Some(typedef) = named.get_declaration().filter(|found| found.get_kind() == EntityKind::TypedefDecl)
         {
-            return Type::Alias { text: ty.get_display_name(), typedef: self.decl(typedef) };
+            return Type::Alias { text: ty.get_display_name(), typedef: self.decl(typedef), token: None };
         }
         let ty = if is_derived(ty) { ty } else { canonical };
         let Some(inner) = inner_of(ty) else { return self.bare_function(ty, owner, parameters) };

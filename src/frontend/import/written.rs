@@ -121,7 +121,11 @@ impl<'i, 'a> Importer<'i, 'a> {
             _ if !is_derived(ty) => Some(Type::Base(self.base(ty, text.base_text(specifiers)))),
             declaration::Base::Named(at) => {
                 let typedef = self.typedef_named(text.tokens()[*at].text)?;
-                Some(Type::Alias { text: text.base_text(specifiers)?, typedef: self.decl(typedef) })
+                Some(Type::Alias {
+                    text: text.base_text(specifiers)?,
+                    typedef: self.decl(typedef),
+                    token: text.typedef_name(reading.spelled, *at),
+                })
             }
             declaration::Base::Plain => Some(self.bare_type(ty, reading.owner, reading.parameters)),
         }

@@ -12,6 +12,8 @@ pub enum Atom {
     Itself,
     /// Its value; for an array, its address. In a field's bound, another field of the same struct.
     Variable(SlotId),
+    /// The value that a parameter was called with.
+    Entry(SlotId),
     /// A field of the struct at an address.
     Member(Amount, SlotId),
     Address(Box<Atom>),

@@ -14,36 +14,39 @@ impl Solver<'_, '_> {
     pub(super) fn follow_conventions(&mut self) -> bool {
         let before = self.bounds.len();
         for symbol in self.unbounded() {
-            let lengths = match self.model[symbol].decl.kind {
-                DeclKind::Field { .. } => self.named_after(symbol),
-                DeclKind::Parameter => self.next_parameter(symbol).into_iter().collect(),
-                _ => continue,
-            };
-            let mut bounds = lengths.into_iter().map(|length| {
-                let unit = if self.model[length].decl.name.to_lowercase().contains("byte") {
-                    1
-                } else {
-                    self.element_size(symbol)
-                };
-                Extent::sized(&Amount::default().plus_times(&Atom::Variable(length).into(), unit))
-            });
-            let fits = |bound: &Extent| {
-                let is_moved = self
-                    .facts
-                    .definitions_of(symbol)
-                    .any(|flow| flow.source() == Some(symbol) && self.agreement_at(flow, bound) < Agreement::Exceeds);
-                let is_writable = if self.model[symbol].is_port() {
-                    self.can_guess(symbol, bound)
-                } else {
-                    self.agreement(symbol, bound) >= Agreement::Unknown
-                };
-                !is_moved && is_writable && self.is_plausible(symbol, bound)
-            };
-            if let Some(extent) = bounds.find(fits).filter(|_| self.facts.uses_of(symbol).next().is_some()) {
-                self.bounds.insert(symbol, Bound { extent, basis: Basis::Convention });
-            }
+            let found = self.conventional(symbol).into_iter().find(|bound| self.fits(symbol, bound));
+            self.bounds.extend(found.map(|extent| (symbol, Bound { extent, basis: Basis::Convention })));
         }
         self.bounds.len() > before
+    }
+
+    /// The bounds that conventions suggest, likeliest first.
+    pub(super) fn conventional(&self, symbol: SlotId) -> Vec<Extent> {
+        let (in_step, lengths) = match self.model[symbol].decl.kind {
+            _ if self.facts.uses_of(symbol).next().is_none() => return Vec::new(),
+            DeclKind::Field { .. } => (Vec::new(), self.named_after(symbol)),
+            DeclKind::Parameter => (self.in_step(symbol), self.next_parameter(symbol).into_iter().collect()),
+            _ => return Vec::new(),
+        };
+        let counted_by = |length: SlotId| {
+            let is_bytes = self.model[length].decl.name.to_lowercase().contains("byte");
+            let unit = if is_bytes { 1 } else { self.element_size(symbol) };
+            Extent::sized(&Amount::default().plus_times(&Atom::Variable(length).into(), unit))
+        };
+        in_step.into_iter().chain(lengths.into_iter().map(counted_by)).collect()
+    }
+
+    /// Whether a guess can be written, and nothing in the program speaks against it.
+    pub(super) fn fits(&self, symbol: SlotId, bound: &Extent) -> bool {
+        let mut moves = self.facts.definitions_of(symbol).filter(|flow| flow.source() == Some(symbol));
+        let is_writable = if self.model[symbol].is_port() {
+            self.can_guess(symbol, bound)
+        } else {
+            self.agreement(symbol, bound) >= Agreement::Unknown
+        };
+        moves.all(|flow| self.agreement_at(flow, bound) >= Agreement::Exceeds)
+            && is_writable
+            && self.is_plausible(symbol, bound)
     }
 
     /// The integers in a field's struct whose names are its own and a word for a length.
@@ -76,10 +79,13 @@ impl Solver<'_, '_> {
         let is_offset = self.facts.uses_of(parameter).any(|flow| flow.value.address.mentions(next));
         let is_typed =
             self.type_of(parameter) == Some(Checked::Array) && !self.model[parameter].inside.level()?.inner.is_void();
-        (is_named_so || (is_typed && !is_offset && !self.facts.computed_with.contains(&next))).then_some(next)
+        // Of a pointer that moves or a callback's parameters, a type alone says too little.
+        let is_plain = self.facts.writes_of(parameter).is_empty() && !self.model[parameter].is_indirect;
+        (is_named_so || (is_typed && is_plain && !is_offset && !self.facts.computed_with.contains(&next)))
+            .then_some(next)
     }
 
-    fn is_count(&self, symbol: SlotId) -> bool {
+    pub(super) fn is_count(&self, symbol: SlotId) -> bool {
         self.model[symbol].inside.base().is_some_and(|base| {
             base.class == Class::Integer
                 && base.size > Some(1)

@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::amount::{Amount, Atom, Extent};
 use super::knowledge::Knowledge;
-use crate::infer::model::{PointerId, SlotId};
+use crate::infer::model::{PointerId, SlotId, UnitId};
 use crate::syntax::span::Place;
 
 /// Counts up in the order of the source, through the whole program.
@@ -36,6 +36,8 @@ pub struct Facts {
     pub computed_with: FxHashSet<SlotId>,
     /// Pointers that are compared with others, or subtracted, and so may mark the end of an array.
     pub compared: FxHashSet<SlotId>,
+    /// The parameters that change, and can be given a copy to work on; each with the name that its entry value then has.
+    pub copyable: FxHashMap<SlotId, String>,
     /// Functions whose end can be reached.
     pub fall_through: FxHashSet<SlotId>,
     /// The macros that stand for numbers. `None` for one that stands for several.
@@ -53,6 +55,7 @@ pub enum Interruption {
 /// A point in one function, or in a static initializer.
 #[derive(Clone)]
 pub struct Moment {
+    pub unit: UnitId,
     pub function: Option<SlotId>,
     pub order: Order,
     pub place: Place,
@@ -131,6 +134,8 @@ pub struct Use {
 pub enum View {
     /// Its bounds name what is in scope.
     Direct,
+    /// A parameter or a result, from inside its function: its bounds mean the entry values of these parameters.
+    Entry(Rc<[SlotId]>),
     /// Its bounds name the fields of the struct at this address.
     Field(Amount),
     /// Its bounds name parameters, which have these arguments.
@@ -151,6 +156,8 @@ pub struct Write {
     pub block: usize,
     /// When the innermost loop around it began.
     pub in_loop: Option<Order>,
+    /// Whether that loop is inside another.
+    pub is_nested: bool,
 }
 
 pub enum WriteKind {
@@ -215,6 +222,10 @@ impl Use {
     /// What the symbol's bound means here, where the pointer's value is `value`.
     pub fn localize(&self, bound: &Extent, value: &Amount) -> Extent {
         let meaning = |atom: &Atom| match (atom, &self.view) {
+            (Atom::Itself, View::Entry(copied)) if copied.contains(&self.symbol) => {
+                Some(Atom::Entry(self.symbol).into())
+            }
+            (Atom::Variable(name), View::Entry(copied)) if copied.contains(name) => Some(Atom::Entry(*name).into()),
             (Atom::Itself, _) => Some(value.clone()),
             (Atom::Variable(field), View::Field(record)) => Some(Atom::Member(record.clone(), *field).into()),
             (Atom::Variable(name), View::Call(arguments)) => {

@@ -70,7 +70,9 @@ impl Solver<'_, '_> {
                 (basis == Basis::Flow || (is_convention(bound) && self.is_plausible(symbol, bound)))
                     && !rejected.contains(&(symbol, bound.clone()))
                     && self.agreement(symbol, bound) >= Agreement::Unknown
-                    && self.support(symbol, bound).is_ok()
+                    && self
+                        .partial_support(symbol, bound)
+                        .is_ok_and(|support| basis != Basis::Flow || support.unpaired.is_none())
             });
             if let Some(extent) = found {
                 self.bounds.insert(symbol, Bound { extent, basis });

@@ -136,7 +136,12 @@ impl Solver<'_, '_> {
                 && !is_assigned
                 && self.allows_accesses(symbol, &bound.extent)
         };
-        self.guessed.contains(&symbol) && (options.no_guess || (options.buildable && !is_justified()))
+        let is_left_alone = || {
+            let set = self.tied.iter().find(|members| members.contains(&symbol));
+            set.into_iter().flatten().any(|member| !self.bounds.contains_key(member))
+        };
+        (self.speakers.contains_key(&symbol) && is_left_alone())
+            || (self.guessed.contains(&symbol) && (options.no_guess || (options.buildable && !is_justified())))
     }
 
     /// A string keeps a bound only where `count(0)`, widened by the tests on its elements, is not enough for its uses.

@@ -159,7 +159,7 @@ fn remainders(amount: &Amount) -> Vec<Amount> {
 /// Whether no term can be negative. A compiler sees that only from the types of variables, not from `operations`.
 fn is_natural(model: &Model, amount: &Amount, operations: bool) -> bool {
     let is_natural_atom = |atom: &Atom| match atom {
-        Atom::Variable(symbol) | Atom::Member(_, symbol) => {
+        Atom::Variable(symbol) | Atom::Entry(symbol) | Atom::Member(_, symbol) => {
             matches!(model[*symbol].inside.unaliased(), Shape::Base(base, _) if base.is_unsigned)
         }
         Atom::StringLength(_) => operations,

@@ -33,10 +33,13 @@ impl Lack {
         let name = |symbol: SlotId| &model[symbol].decl.name;
         match self {
             Lack::AddressTaken => "its address is taken, which Checked C does not allow with bounds".to_owned(),
-            Lack::InSignature => "it belongs to the type of a function pointer".to_owned(),
+            Lack::InSignature => {
+                "it belongs to the type of a function pointer, and no bound suits all the functions of that type"
+                    .to_owned()
+            }
             Lack::Interface => "its interface type is written without one".to_owned(),
             Lack::Unwritable => "a macro or a typedef leaves no place to write one".to_owned(),
-            Lack::UnstatedLength => "its brackets do not state its length".to_owned(),
+            Lack::UnstatedLength => "it is declared with no length in its brackets".to_owned(),
             Lack::Opaque => "it stands for something that holds pointers".to_owned(),
             Lack::Inner => "an inner pointer is used as an array, and only the outermost can have bounds".to_owned(),
             Lack::NoValue => "no allocation or array in the program reaches it".to_owned(),
@@ -58,14 +61,22 @@ impl Lack {
 }
 
 impl Solver<'_, '_> {
-    /// What keeps any bound from being written for a symbol.
+    /// What keeps a symbol from taking a bound of its own.
     pub(super) fn obstacle(&self, symbol: SlotId) -> Option<Lack> {
+        self.own_obstacle(symbol).or(self.is_in_signature(symbol).then_some(Lack::InSignature))
+    }
+
+    pub(super) fn is_in_signature(&self, symbol: SlotId) -> bool {
+        self.model[symbol].is_indirect || (self.model[symbol].is_port() && self.model[symbol].function.is_none())
+    }
+
+    pub(super) fn own_obstacle(&self, symbol: SlotId) -> Option<Lack> {
         let (model, slot) = (self.model, &self.model[symbol]);
         let has_place =
             |&other: &SlotId| model.is_own(model[other].decl) && model[other].decl.layout.annotation.is_some();
         Some(match slot.decl.kind {
             _ if slot.interface != Interface::None => Lack::Interface,
-            _ if slot.is_indirect || (slot.is_port() && slot.function.is_none()) => Lack::InSignature,
+
             _ if slot.is_array() => Lack::UnstatedLength,
             DeclKind::Typedef { .. } => Lack::Unwritable,
             _ if !model.declarations(symbol).iter().all(has_place) => Lack::Unwritable,

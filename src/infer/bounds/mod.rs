@@ -18,6 +18,8 @@ mod needs;
 mod pairs;
 mod restate;
 mod scope;
+mod signatures;
+mod steps;
 mod text;
 
 use std::collections::BTreeSet;
@@ -27,10 +29,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::amount::{Amount, Atom, Extent};
 pub use self::doubts::{Doubt, DoubtKind};
-use self::facts::{Facts, Origin, Target, Value};
+use self::facts::{Facts, Flow, Order, Origin, Target, Use, Value, View};
 pub use self::lack::Lack;
 use super::model::{DeclaredBounds, Model, PointerId, SlotId};
 use crate::ir::{DeclKind, Form, Length, Linkage};
+use crate::syntax::bounds::Bounds;
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
 
@@ -46,10 +49,21 @@ pub struct Inferred {
     pub doubts: Vec<Doubt>,
     /// Local pointers, each with an assignment that must make it null as well.
     pub resets: Vec<(SlotId, Place)>,
+    /// By symbol: the parameters that must be copied, if the second is a checked pointer inside its function.
+    pub copies: Vec<(Copied, SlotId)>,
     /// Functions whose end can be reached.
     pub fall_through: FxHashSet<SlotId>,
     /// The calls that `doubts` speaks for: a function in a header is read for one unit only.
     pub calls: FxHashSet<usize>,
+}
+
+/// A parameter that is renamed, so that a local variable can take its name and change.
+#[derive(Clone)]
+pub struct Copied {
+    pub parameter: SlotId,
+    pub entry_name: String,
+    /// The bounds of the local variable, if it is a pointer.
+    pub range: Option<Bounds>,
 }
 
 impl Inferred {
@@ -74,7 +88,11 @@ pub fn infer(model: &Model, types: &[Checked]) -> Inferred {
     let may_guess = !(model.options.no_guess || model.options.buildable);
     // Each step starts again from the surest, which may have more to go on now.
     while solver.flow(Basis::Flow) | solver.meet_needs(false)
-        || (may_guess && (solver.flow(Basis::Majority) || solver.meet_needs(true) || solver.follow_conventions()))
+        || (may_guess
+            && (solver.flow(Basis::Majority)
+                || solver.meet_needs(true)
+                || solver.follow_conventions()
+                || solver.bound_callbacks()))
     {}
     solver.grade();
     solver.finish()
@@ -119,6 +137,12 @@ struct Solver<'s, 'p> {
     macros: FxHashMap<Rc<str>, Option<i64>>,
     /// Where the project defines each macro. `None` for one that it defines twice.
     defined_macros: FxHashMap<&'p str, Option<Place>>,
+    /// The sets of parameters that callbacks tie together.
+    tied: Vec<Vec<SlotId>>,
+    /// For each of those that has a bound, the one in whose names it is written.
+    speakers: FxHashMap<SlotId, SlotId>,
+    /// By function and loop, the variables that are written.
+    counters: FxHashMap<(Option<SlotId>, Option<Order>), BTreeSet<SlotId>>,
     /// By function.
     written_globals: FxHashMap<Option<SlotId>, BTreeSet<SlotId>>,
 }
@@ -138,6 +162,12 @@ impl<'s, 'p> Solver<'s, 'p> {
                 written_globals.entry(Some(function)).or_default().insert(global);
             }
         }
+        let mut counters: FxHashMap<_, BTreeSet<SlotId>> = FxHashMap::default();
+        for write in facts.writes.values().flatten() {
+            if let Atom::Variable(variable) = write.target {
+                counters.entry((write.moment.function, write.in_loop)).or_default().insert(variable);
+            }
+        }
         let is_array = |&slot: &SlotId| {
             model[slot].symbol == slot
                 && model[slot].outside.level().is_some_and(|level| types[level.id.index()] != Checked::Ptr)
@@ -155,6 +185,9 @@ impl<'s, 'p> Solver<'s, 'p> {
             long_strings: FxHashSet::default(),
             macros: facts.macros.clone(),
             defined_macros,
+            tied: Vec::new(),
+            speakers: FxHashMap::default(),
+            counters,
             written_globals,
         }
     }
@@ -191,19 +224,34 @@ impl<'s, 'p> Solver<'s, 'p> {
                 None => drop(self.open.insert(symbol)),
             }
         }
+        self.tied = self.tied_parameters();
     }
 
     /// The length that some declaration has in its brackets, less any terminator.
     fn stated_size(&mut self, symbol: SlotId) -> Option<Extent> {
         let model = self.model;
-        let mut forms =
-            model.declarations(symbol).iter().filter_map(|&slot| Some(&model[slot].inside.level()?.written?.form));
-        let (length, brackets) = forms.find_map(|form| match form {
+        let stated = |slot: SlotId| match &model[slot].inside.level()?.written?.form {
             Form::Array { length: Length::Fixed(length), brackets, .. } => {
                 Some((i64::try_from(*length).ok()?, brackets))
             }
             _ => None,
-        })?;
+        };
+        let (length, brackets) = model.declarations(symbol).iter().find_map(|&slot| stated(slot))?;
+        // Code that sees only `extern int table[]` is not told the length.
+        let sees_length = |flow: &Flow| {
+            let (unit, place) = (flow.moment.unit, flow.moment.place);
+            let slots = model.unit(unit).decl_ids().filter_map(|decl| model.slot_of(unit, decl));
+            let mut sized = slots.filter(|&slot| model[slot].symbol == symbol && stated(slot).is_some());
+            sized.any(|slot| !place.precedes(model[slot].decl.place))
+        };
+        let is_partly_unsized =
+            model[symbol].is_array() && model.declarations(symbol).iter().any(|&slot| stated(slot).is_none());
+        let mut units = FxHashSet::default();
+        if is_partly_unsized
+            && !self.facts.uses_of(symbol).filter(|flow| units.insert(flow.moment.unit)).all(sees_length)
+        {
+            return None;
+        }
         let by_macro = text::length_by_macro(brackets, length).filter(|_| !model[symbol].is_port());
         if let Some((_, name, value)) = by_macro {
             let known = self.macros.entry(name.into()).or_insert(Some(value));
@@ -258,15 +306,40 @@ impl<'s, 'p> Solver<'s, 'p> {
         }
     }
 
+    /// The entry values that each bound names, as its own function sees it.
+    fn copies(&self) -> Vec<(Copied, SlotId)> {
+        let mut copies = Vec::new();
+        for (&symbol, bound) in self.bounds.iter().filter(|(_, bound)| bound.basis != Basis::Given) {
+            let siblings = self.model.parameters_beside(symbol).iter().copied();
+            let view = View::Entry(siblings.filter(|sibling| self.facts.copyable.contains_key(sibling)).collect());
+            let inside = Use { symbol, view }.localize(&bound.extent, &Atom::Itself.into());
+            inside.has(&mut |atom| {
+                if let Atom::Entry(parameter) = *atom {
+                    let range =
+                        Some(&inside).filter(|_| parameter == symbol).and_then(|range| self.spell(symbol, range));
+                    copies.push((
+                        Copied { parameter, entry_name: self.facts.copyable[&parameter].clone(), range },
+                        symbol,
+                    ));
+                }
+                false
+            });
+        }
+        copies.sort_by_key(|(copied, symbol)| (copied.parameter, copied.range.is_none(), *symbol));
+        copies
+    }
+
     fn finish(self) -> Inferred {
         let model = self.model;
         let (mut bounds, mut resets) = (FxHashMap::default(), Vec::new());
         for (&symbol, Bound { extent, .. }) in self.bounds.iter().filter(|(_, bound)| bound.basis != Basis::Given) {
+            let speaker = self.speakers.get(&symbol).copied().unwrap_or(symbol);
             let parameters =
-                model.parameters_beside(symbol).iter().map(|&parameter| model[parameter].decl.name.clone()).collect();
+                model.parameters_beside(speaker).iter().map(|&parameter| model[parameter].decl.name.clone()).collect();
             let is_guessed = self.guessed.contains(&symbol);
             bounds.extend(
-                self.spell(symbol, extent).map(|bounds| (symbol, DeclaredBounds { bounds, parameters, is_guessed })),
+                self.spell(speaker, &self.bounds[&speaker].extent)
+                    .map(|bounds| (symbol, DeclaredBounds { bounds, parameters, is_guessed })),
             );
             resets.extend(
                 self.support(symbol, extent).unwrap_or_default().resets.into_iter().map(|place| (symbol, place)),
@@ -286,6 +359,7 @@ impl<'s, 'p> Solver<'s, 'p> {
                 .filter_map(|flow| if let Target::Cast(cast, _) = flow.target { Some(cast) } else { None })
                 .collect(),
             doubts: self.doubts(&mut lacks),
+            copies: self.copies(),
             bounds,
             lacks,
             resets,

@@ -32,7 +32,7 @@ impl Solver<'_, '_> {
         self.bounds.len() > before
     }
 
-    fn needed(&self, symbol: SlotId, is_partial: bool) -> Option<Extent> {
+    pub(super) fn needed(&self, symbol: SlotId, is_partial: bool) -> Option<Extent> {
         const MOST_CANDIDATES: usize = 24;
         let needs: Vec<(&Flow, Need)> = self.outward_uses(symbol).map(|flow| (flow, self.need(flow))).collect();
         if !is_partial && needs.iter().any(|(_, need)| matches!(need, Need::Unknown)) {
@@ -64,7 +64,13 @@ impl Solver<'_, '_> {
 
     /// Whether a bound can be written, and neither a move of the pointer nor any of its values rules it out.
     pub(super) fn can_guess(&self, symbol: SlotId, bound: &Extent) -> bool {
+        // A copy keeps the range that it began with, which suits no value from elsewhere.
+        let is_copied =
+            |flow: &Flow| matches!(flow.target, Target::Declared(_)) && self.facts.copyable.contains_key(&symbol);
+        let is_local = |source: SlotId| self.facts.lifetimes.contains_key(&source);
         let allows = |flow: &Flow| match self.agreement_at(flow, bound) {
+            Agreement::Differs if is_copied(flow) => false,
+            Agreement::Unknown if is_copied(flow) => flow.source().is_some_and(is_local),
             Agreement::Contradicts => false,
             Agreement::Differs => flow.source() != Some(symbol),
             _ => true,

@@ -23,6 +23,7 @@ impl Solver<'_, '_> {
         let name = |atom: &Atom| match (atom, &used.view) {
             (Atom::Member(record, field), View::Field(address)) if record == address => Some(Atom::Variable(*field)),
             (Atom::Variable(_), View::Direct) => Some(atom.clone()),
+            (Atom::Variable(name), View::Entry(copied)) if !copied.contains(name) => Some(atom.clone()),
             _ => None,
         };
         let names = match &used.view {
@@ -53,7 +54,7 @@ impl Translation<'_> {
             }
         }
         // In its own scope, a variable that happens to equal an amount is a poorer bound than the amount.
-        let position = if matches!(self.used.view, View::Direct) { 0 } else { found.len() };
+        let position = if matches!(self.used.view, View::Direct | View::Entry(_)) { 0 } else { found.len() };
         found.splice(position..position, self.translate(bytes));
         found.extend([knowledge.expanded(bytes), bytes.folded()].iter().filter_map(|bytes| self.translate(bytes)));
         found.iter().map(Extent::sized).collect()
@@ -74,6 +75,9 @@ impl Translation<'_> {
 
     fn translate_atom(&self, atom: &Atom) -> Option<Atom> {
         match (atom, &self.used.view) {
+            (Atom::Entry(name), View::Entry(_)) if *name == self.used.symbol => Some(Atom::Itself),
+            (Atom::Entry(name), View::Entry(_)) => Some(Atom::Variable(*name)),
+            (Atom::Variable(name), View::Entry(copied)) => Some(atom.clone()).filter(|_| !copied.contains(name)),
             (Atom::Macro(..) | Atom::Itself, _) | (_, View::Direct) => Some(atom.clone()),
             (Atom::Member(record, field), View::Field(address)) if record == address => Some(Atom::Variable(*field)),
             (Atom::Operation(operator, left, right), _) => {

@@ -17,10 +17,16 @@ pub struct Support {
     pub resets: Vec<Place>,
     /// Whether another function may change one of its names.
     pub is_fragile: bool,
+    /// A change to a length that no new value for the pointer goes with. Only a guess passes over one.
+    pub unpaired: Option<Lack>,
 }
 
 impl Solver<'_, '_> {
     pub(super) fn support(&self, pointer: SlotId, bound: &Extent) -> Result<Support, Lack> {
+        self.partial_support(pointer, bound).and_then(|support| support.unpaired.map_or(Ok(support), Err))
+    }
+
+    pub(super) fn partial_support(&self, pointer: SlotId, bound: &Extent) -> Result<Support, Lack> {
         let mut atoms = Vec::new();
         bound.has(&mut |atom| {
             atoms.push(atom.clone());
@@ -33,6 +39,10 @@ impl Solver<'_, '_> {
                     return Err(Lack::Inexpressible);
                 }
                 Atom::Variable(name) if !self.is_in_scope(pointer, name) => return Err(Lack::OutOfScope(name)),
+                Atom::Variable(name) if self.model[pointer].is_port() && self.facts.copyable.contains_key(&name) => {}
+                Atom::Entry(name) if self.model[pointer].decl.kind != (DeclKind::Local { is_static: false }) => {
+                    return Err(Lack::OutOfScope(name));
+                }
                 Atom::Variable(name) => self.holds_still(pointer, name, &mut support)?,
                 Atom::Member(_, field) if self.facts.lifetimes.contains_key(&pointer) && !self.is_static(pointer) => {
                     self.holds_still(pointer, field, &mut support)?
@@ -43,6 +53,11 @@ impl Solver<'_, '_> {
             }
         }
         let text = self.spell(pointer, bound).ok_or(Lack::Inexpressible)?;
+        if self.facts.copyable.contains_key(&pointer) {
+            let entry = Amount::from(Atom::Entry(pointer));
+            let range = bound.map(|end| end.replace(&|atom| (*atom == Atom::Itself).then(|| entry.clone())));
+            self.spell(pointer, &range).ok_or(Lack::Inexpressible)?;
+        }
         let keyword = text.0.split('(').next().unwrap_or_default();
         if self.defined_macros.contains_key(keyword) { Err(Lack::Unwritable) } else { Ok(support) }
     }
@@ -131,6 +146,13 @@ impl Solver<'_, '_> {
             !matches!(self.model[name].decl.kind, DeclKind::Local { is_static: false } | DeclKind::Parameter);
         for write in writes {
             let is_harmless = match (self.model[pointer].decl.kind, &write.kind) {
+                // The fields of a struct are watched one by one, however they are reached.
+                (DeclKind::Local { is_static: false }, WriteKind::Escaped)
+                    if self.model.fields(&self.model[name].inside).is_some() =>
+                {
+                    support.is_fragile = true;
+                    true
+                }
                 (_, WriteKind::Escaped) => false,
                 (DeclKind::Local { is_static: false }, _) => {
                     support.is_fragile |= is_shared && write.moment.function.is_some();
@@ -147,8 +169,11 @@ impl Solver<'_, '_> {
                 }
                 _ => false,
             };
-            if !is_harmless {
-                return Err(Lack::Changes(name, write.moment.place));
+            let outlives = matches!(self.model[pointer].decl.kind, DeclKind::Field { .. } | DeclKind::Global { .. });
+            match (Lack::Changes(name, write.moment.place), &write.kind) {
+                _ if is_harmless => {}
+                (lack, WriteKind::Value { .. }) if outlives => support.unpaired = support.unpaired.or(Some(lack)),
+                (lack, _) => return Err(lack),
             }
         }
         Ok(())

@@ -14,11 +14,7 @@ impl Solver<'_, '_> {
     /// The text of a symbol's bound, if it has one.
     pub(super) fn spell(&self, symbol: SlotId, bound: &Extent) -> Option<Bounds> {
         let Some(size) = bound.size() else {
-            let [(from, lower), (to, upper)] =
-                [self.spell_address(symbol, &bound.lower)?, self.spell_address(symbol, &bound.upper)?];
-            let pointee = |pointer: SlotId| self.model[pointer].inside.level()?.inner.base().map(|base| &base.identity);
-            return (from == to || (pointee(from).is_some() && pointee(from) == pointee(to)))
-                .then(|| Bounds(format!("bounds({lower}, {upper})")));
+            return self.spell_range(symbol, bound, false).or_else(|| self.spell_range(symbol, bound, true));
         };
         let has_elements = self.model.size_of(&self.model[symbol].inside.level()?.inner).is_some();
         Some(match size.divided(self.element_size(symbol)).filter(|_| has_elements) {
@@ -27,18 +23,39 @@ impl Solver<'_, '_> {
         })
     }
 
-    /// The array that an address is counted from, and the text.
-    fn spell_address(&self, symbol: SlotId, address: &Amount) -> Option<(SlotId, String)> {
+    /// With `is_cast`, its ends are counted in the symbol's own elements, whatever they are counted from.
+    fn spell_range(&self, symbol: SlotId, bound: &Extent, is_cast: bool) -> Option<Bounds> {
+        let [(from, lower), (to, upper)] =
+            [self.spell_address(symbol, &bound.lower, is_cast)?, self.spell_address(symbol, &bound.upper, is_cast)?];
+        let pointee = |pointer: SlotId| self.model[pointer].inside.level()?.inner.base().map(|base| &base.identity);
+        (from == to || (pointee(from).is_some() && pointee(from) == pointee(to)))
+            .then(|| Bounds(format!("bounds({lower}, {upper})")))
+    }
+
+    /// The array whose elements an address is counted in, and the text.
+    fn spell_address(&self, symbol: SlotId, address: &Amount, is_cast: bool) -> Option<(SlotId, String)> {
         let (atom, base) = address.terms().find_map(|term| match term {
             ([Atom::Itself], 1) => Some((Atom::Itself, symbol)),
-            ([atom], 1) => Some((atom.clone(), atom.symbol().filter(|&base| self.type_of(base).is_some())?)),
+            ([atom], 1) => Some((atom.clone(), self.array_in(atom)?)),
             _ => None,
         })?;
-        let can_move = self.type_of(base) != Some(Checked::Ptr)
-            && self.model.size_of(&self.model[base].inside.level()?.inner).is_some();
-        let offset = address.minus(&atom.clone().into()).divided(self.element_size(base)).filter(|_| can_move)?;
-        let name = if atom == Atom::Itself { self.model[symbol].decl.name.clone() } else { self.spell_atom(&atom)? };
-        Some((base, self.spell_terms(name, &offset)?))
+        let mut name =
+            if atom == Atom::Itself { self.model[symbol].decl.name.clone() } else { self.spell_atom(&atom)? };
+        let counted_in = if is_cast { symbol } else { base };
+        let element = &self.model[counted_in].inside.level()?.inner;
+        if is_cast {
+            let text = element.base()?.text.as_deref().filter(|text| self.model.is_unshadowed(text, Some(symbol)))?;
+            name = format!("({}<{text}>){name}", Checked::Array.pointer_keyword());
+        }
+        let can_move = self.type_of(base) != Some(Checked::Ptr) && self.model.size_of(element).is_some();
+        let offset = address.minus(&atom.into()).divided(self.element_size(counted_in)).filter(|_| can_move)?;
+        Some((counted_in, self.spell_terms(name, &offset)?))
+    }
+
+    /// The pointer or array whose value an atom is.
+    fn array_in(&self, atom: &Atom) -> Option<SlotId> {
+        let symbol = if let Atom::Entry(parameter) = atom { Some(*parameter) } else { atom.symbol() };
+        symbol.filter(|&symbol| self.type_of(symbol).is_some())
     }
 
     fn spell_amount(&self, amount: &Amount) -> Option<String> {
@@ -55,7 +72,7 @@ impl Solver<'_, '_> {
         let mut terms: Vec<_> = amount.terms().collect();
         terms.sort_by_key(|&(product, coefficient)| (coefficient < 0, product.is_empty()));
         for (product, coefficient) in terms {
-            let is_number = |atom: &Atom| atom.symbol().is_none_or(|symbol| self.type_of(symbol).is_none());
+            let is_number = |atom: &Atom| self.array_in(atom).is_none();
             let mut factors: Vec<String> =
                 product.iter().map(|atom| self.spell_atom(atom).filter(|_| is_number(atom))).collect::<Option<_>>()?;
             factors.extend(
@@ -89,6 +106,7 @@ impl Solver<'_, '_> {
         let name = |symbol: &SlotId| Some(self.model[*symbol].decl.name.clone()).filter(|name| !name.is_empty());
         match atom {
             Atom::Variable(symbol) => name(symbol),
+            Atom::Entry(parameter) => self.facts.copyable.get(parameter).cloned(),
             Atom::Member(record, field) => Some(match record.as_atom()? {
                 Atom::Address(object) => format!("{}.{}", self.spell_atom(object)?, name(field)?),
                 // A cast may have come between the pointer and the field.
@@ -120,7 +138,7 @@ impl Solver<'_, '_> {
             })
         };
         let tokens: Vec<Token> = Lexer::new(&written.bounds.0, 0).collect();
-        let mut reader = Reader { tokens: &tokens, at: 2, meaning: &meaning };
+        let mut reader = Reader { tokens: &tokens, at: 2, meaning: &meaning, element: self.element_size(symbol) };
         let first = reader.sum()?;
         let bound = match Clause::of(tokens.text_at(0))? {
             Clause::Count => Extent::sized(&first.times(&self.element_size(symbol).into())),
@@ -136,7 +154,7 @@ pub fn length_by_macro(brackets: &str, length: i64) -> Option<(Amount, &str, i64
     let tokens: Vec<Token> = Lexer::new(brackets, 0).collect();
     let name = tokens[(0..tokens.len()).find(|&at| tokens.is_word(at))?].text;
     let meaning = |word: &str| (word == name).then_some((Atom::Itself, None));
-    let mut reader = Reader { tokens: &tokens, at: 1, meaning: &meaning };
+    let mut reader = Reader { tokens: &tokens, at: 1, meaning: &meaning, element: 1 };
     let amount = reader.sum().filter(|_| reader.at + 1 == tokens.len())?;
     let factor = amount.coefficient(&[Atom::Itself]);
     let rest = amount.plus_times(&Atom::Itself.into(), -factor).constant()?;
@@ -151,6 +169,8 @@ struct Reader<'r> {
     tokens: &'r [Token<'r>],
     at: usize,
     meaning: &'r dyn Fn(&str) -> Option<Meaning>,
+    /// The size of an element of the pointer that has the bounds, which is what a cast in them is taken to be to.
+    element: i64,
 }
 
 impl Reader<'_> {
@@ -160,9 +180,14 @@ impl Reader<'_> {
         is_next
     }
 
-    // sum = product (("+" | "-") product)*
+    // sum = cast? product (("+" | "-") product)*
     fn sum(&mut self) -> Option<Amount> {
-        let unit = (self.meaning)(self.tokens.text_at(self.at)).and_then(|(_, unit)| unit).unwrap_or(1);
+        let is_cast = self.tokens.text_at(self.at + 1) == Checked::Array.pointer_keyword();
+        if let Some(close) = self.tokens.partner(self.at).filter(|_| is_cast) {
+            self.at = close + 1;
+        }
+        let own = (self.meaning)(self.tokens.text_at(self.at)).and_then(|(_, unit)| unit).unwrap_or(1);
+        let unit = if is_cast { self.element } else { own };
         let mut sum = self.product()?;
         while let Some((_, sign)) = [("+", 1), ("-", -1)].into_iter().find(|(text, _)| self.eat(text)) {
             sum = sum.plus_times(&self.product()?, sign * unit);

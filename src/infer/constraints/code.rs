@@ -317,7 +317,9 @@ impl<'p> Generator<'_, 'p> {
 
     fn type_name(&mut self, ty: &'p Type, setting: Setting<'p>) -> Shape<'p> {
         let shape = self.shape(ty, &setting);
-        if matches!(shape, Shape::Level(_)) {
+        if matches!(shape, Shape::Level(_))
+            || shape.level().is_some_and(|level| self.model.typedef_uses.contains_key(&level.id))
+        {
             self.model.type_names.push(shape.clone());
         }
         shape

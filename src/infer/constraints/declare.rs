@@ -1,7 +1,5 @@
 //! Gives each declaration its unknowns, and seeds those that are wild by their declaration alone.
 
-use std::rc::Rc;
-
 use super::link::Instance;
 use super::ports::Offer;
 use super::{Generator, Reach, quoted};
@@ -175,20 +173,7 @@ impl<'p> Generator<'_, 'p> {
                 Shape::Variable(&base.identity, base.text.as_deref().unwrap_or(&base.identity))
             }
             Type::Base(base) => Shape::Base(base, setting.unit),
-            Type::Alias { text, typedef } => {
-                let typedef = self.slot(setting.unit, *typedef);
-                let target = self.model[typedef].inside.clone();
-                if let Some((reason, reach)) =
-                    setting.blanket.as_ref().filter(|_| self.model.is_own(self.model[typedef].decl))
-                {
-                    let arrays =
-                        target.levels().take_while(|level| *reach == Reach::Data && level.length().is_some()).count();
-                    for pointer in self.pointers_in(&target, *reach).into_iter().skip(arrays) {
-                        self.seed(pointer, reason, setting.site);
-                    }
-                }
-                Shape::Alias(text, Rc::new(target))
-            }
+            Type::Alias { text, typedef, token } => self.alias(text, *typedef, *token, setting),
             Type::Level(level) => {
                 let shape = self.level(level, setting);
                 self.seed_level(&shape, level, setting);
@@ -210,10 +195,7 @@ impl<'p> Generator<'_, 'p> {
                 self.same_kind(id, next.id, setting.site.place, Why::Redeclaration);
             }
         }
-        if let Some(place) = level.spelled {
-            let first = *self.by_token.entry(place).or_insert(id);
-            self.shared_tokens.extend((first != id).then_some((first, id, place)));
-        }
+        level.spelled.into_iter().for_each(|place| self.share_token(id, place));
         Shape::pointer(id, Some(level), inner)
     }
 
@@ -322,6 +304,7 @@ impl<'p> Generator<'_, 'p> {
             } else {
                 // A function that is declared through a typedef has that type's annotations.
                 (self.model[a].is_indirect, self.model[b].is_indirect) = (true, true);
+                self.model.tied_ports.push((a, b));
             }
         }
     }

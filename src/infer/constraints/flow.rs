@@ -66,6 +66,12 @@ impl<'p> Generator<'_, 'p> {
                 // An allocation takes its type from where it goes, so it is checked only if that is.
                 let is_call = conversion == Conversion::Cast && matches!(value.source, Source::Call(_));
                 self.connect(wanted, level, site, if is_call { Conversion::Assignment } else { conversion });
+                if matches!(
+                    expr.kind,
+                    ExprKind::Binary(..) | ExprKind::Unary(UnaryOp::AddressOf | UnaryOp::Step { .. }, _)
+                ) {
+                    self.model.elements.insert((level.id, wanted.id));
+                }
                 if !matches!(conversion, Conversion::Argument { .. }) {
                     self.receive_allocation(wanted, value, site);
                 }
@@ -152,6 +158,7 @@ impl<'p> Generator<'_, 'p> {
             (Shape::Function(a), Shape::Function(b)) if a.result != b.result => {
                 for (a, b) in a.ports().zip(b.ports()) {
                     self.tie_slots(a, b, site, why);
+                    self.model.tied_ports.push((a, b));
                 }
             }
             _ => {}

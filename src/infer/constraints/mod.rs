@@ -13,6 +13,7 @@ mod ports;
 mod product;
 mod reinterpret;
 mod strings;
+mod typedefs;
 
 use std::mem::Discriminant;
 
@@ -39,6 +40,7 @@ pub fn generate<'p>(program: &'p Program, options: &'p Options) -> Model<'p> {
         by_token: FxHashMap::default(),
         declared_as: FxHashMap::default(),
         shared_tokens: Vec::new(),
+        spellable: FxHashMap::default(),
         unit: UnitId(0),
         function: None,
         scope: None,
@@ -71,6 +73,8 @@ struct Generator<'g, 'p> {
     /// The first level that each `*` or `[` made.
     by_token: FxHashMap<Place, PointerId>,
     shared_tokens: Vec<(PointerId, PointerId, Place)>,
+    /// Whether a typedef's uses in a unit can be written out.
+    spellable: FxHashMap<(UnitId, SlotId), bool>,
     /// From the outermost level of a parameter or result to its `Slot::declared`.
     declared_as: FxHashMap<PointerId, PointerId>,
     /// Each `void *` with a pointer that it is given, which is an array unless the `void *` is opaque.
@@ -158,6 +162,11 @@ impl<'p> Generator<'_, 'p> {
         if known.as_ref().is_none_or(|(known, ..)| floor > *known) {
             *known = Some((floor, site, origin.into()));
         }
+    }
+
+    fn share_token(&mut self, pointer: PointerId, token: Place) {
+        let first = *self.by_token.entry(token).or_insert(pointer);
+        self.shared_tokens.extend((first != pointer).then_some((first, pointer, token)));
     }
 
     /// One token is rewritten once, so all the levels that it makes must agree.

@@ -171,6 +171,8 @@ impl<'p> Generator<'_, 'p> {
             ports.push(self.declare_value(decl, &setting, offer(self, position)));
         }
         let result = ports.remove(0);
+        let siblings: Rc<[SlotId]> = ports.as_slice().into();
+        siblings.iter().chain([&result]).for_each(|&port| self.model[port].siblings = Some(siblings.clone()));
         Function {
             signature,
             result,
@@ -193,6 +195,7 @@ impl<'p> Generator<'_, 'p> {
             bounds: None,
             symbol: id,
             function: None,
+            siblings: None,
             is_indirect: false,
             previous: None,
         });

@@ -13,7 +13,7 @@ use super::causes::{Demand, Reason};
 use crate::ir::{self, DeclId, DeclKind, Length, Origin, Program, Unit};
 use crate::syntax::bounds::Bounds;
 use crate::syntax::keyword::Checked;
-use crate::syntax::span::Place;
+use crate::syntax::span::{Place, Span};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct PointerId(pub(super) u32);
@@ -97,6 +97,8 @@ pub struct Slot<'p> {
     pub symbol: SlotId,
     /// For a parameter or a result, the function that is declared with it. Pointers to functions have none.
     pub function: Option<SlotId>,
+    /// For a parameter or a result, all the parameters of its signature.
+    pub siblings: Option<Rc<[SlotId]>>,
     /// Whether its function's address is taken, so that its type must match a pointer's.
     pub is_indirect: bool,
     /// The local variable or parameter that came into scope before it.
@@ -164,6 +166,8 @@ pub struct Model<'p> {
     pub kind_edges: Vec<KindEdge>,
     /// The first's type is at most the second's.
     pub type_edges: Vec<(PointerId, PointerId, Site<'p>)>,
+    /// The type edges along which a place inside an array goes, as in `p = &a[i]`, and not the array.
+    pub elements: FxHashSet<(PointerId, PointerId)>,
     /// The two arms of each `?:`, of which both or neither must be a `_Ptr`.
     pub arms: Vec<([PointerId; 2], Place)>,
     /// Pointers that a loop reads until it finds a zero.
@@ -179,6 +183,10 @@ pub struct Model<'p> {
     /// The `void *`s that stand for something with pointers in it, which no bound makes safe.
     pub opaque: FxHashSet<PointerId>,
     pub calls: Vec<Call<'p>>,
+    /// The uses of typedefs that have a kind of their own, each with the typedef's pointer and its own name token.
+    pub typedef_uses: FxHashMap<PointerId, (PointerId, Span)>,
+    /// Parameters and results at the same place in two signatures that must be of one type.
+    pub tied_ports: Vec<(SlotId, SlotId)>,
     /// The types written in casts and compound literals.
     pub type_names: Vec<Shape<'p>>,
     /// Each `_Assume_bounds_cast` in the source.
@@ -223,9 +231,12 @@ impl<'p> Model<'p> {
             slots: Vec::new(),
             kind_edges: Vec::new(),
             type_edges: Vec::new(),
+            elements: FxHashSet::default(),
             arms: Vec::new(),
             seeds: Vec::new(),
             calls: Vec::new(),
+            typedef_uses: FxHashMap::default(),
+            tied_ports: Vec::new(),
             type_names: Vec::new(),
             assumptions: FxHashSet::default(),
             holes: Vec::new(),
@@ -263,10 +274,7 @@ impl<'p> Model<'p> {
 
     /// The parameters beside a parameter or a result.
     pub fn parameters_beside(&self, port: SlotId) -> &[SlotId] {
-        self[port]
-            .function
-            .and_then(|function| self[function].inside.function())
-            .map_or(&[], |function| &function.parameters)
+        self[port].siblings.as_deref().unwrap_or_default()
     }
 
     pub fn is_own(&self, decl: &ir::Decl) -> bool {
@@ -390,7 +398,8 @@ impl<'p> Model<'p> {
 
     /// The names that the options give for allocators, and that no function with a bound on its result has.
     pub fn unknown_allocators(&self) -> Vec<String> {
-        let allocates = |slot: &Slot| slot.inside.function().is_some_and(|function| self[function.result].bounds.is_some());
+        let allocates =
+            |slot: &Slot| slot.inside.function().is_some_and(|function| self[function.result].bounds.is_some());
         let is_known = |name: &String| self.slots.iter().any(|slot| slot.decl.name == *name && allocates(slot));
         self.options.allocators.iter().filter(|name| !is_known(name)).cloned().collect()
     }

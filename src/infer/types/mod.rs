@@ -97,9 +97,11 @@ fn match_arms(model: &Model, ceilings: &mut [Ceiling]) -> bool {
 fn buffers(model: &Model, graph: &Graph) -> Vec<bool> {
     let is_origin = |pointer: &NodeIndex| {
         let pointer = &model.pointers[pointer.index()];
-        pointer.pinned.map_or(pointer.floor.is_some() || pointer.hint == Some(Checked::Array), |pinned| {
-            pinned != Checked::NtArray
-        })
+        pointer.pinned.map_or(
+            pointer.floor.as_ref().is_some_and(|(floor, ..)| *floor != Checked::NtArray)
+                || pointer.hint == Some(Checked::Array),
+            |pinned| pinned != Checked::NtArray,
+        )
     };
     let mut search = Dfs::from_parts(graph.node_indices().filter(is_origin).collect(), graph.visit_map());
     while search.next(graph).is_some() {}
@@ -193,7 +195,9 @@ fn least(model: &Model, graph: &Graph, ceilings: &[Ceiling]) -> Vec<Option<Check
         least.iter().enumerate().filter_map(|(pointer, value)| Some((pointer, (*value)?))).collect();
     while let Some((pointer, value)) = pending.pop() {
         for user in graph.neighbors(NodeIndex::new(pointer)).map(NodeIndex::index) {
-            let raised = within_limits(user, value);
+            let is_one = value == Checked::Array
+                && model.elements.contains(&(PointerId(pointer as u32), PointerId(user as u32)));
+            let raised = within_limits(user, if is_one { Checked::Ptr } else { value });
             if Some(raised) > least[user] {
                 least[user] = Some(raised);
                 pending.push((user, raised));

@@ -101,6 +101,7 @@ impl<'p> Collector<'_, 'p> {
     }
 
     /// The state if a value is not zero. Where that was the last known element of a string, there is another.
+    /// Checked C does not widen a string again in an expression that has moved it.
     pub(super) fn if_nonzero(&self, tested: &Outcome) -> State {
         let mut state = self.state.clone();
         let (Some(knowledge), Some(address)) = (&mut state, &tested.read_from) else { return state };
@@ -108,7 +109,7 @@ impl<'p> Collector<'_, 'p> {
             if let [Atom::Variable(string)] = *product
                 && let Some(level) = self.model[string].inside.level().filter(|_| !self.model[string].is_array())
                 && self.types[level.id.index()] == Checked::NtArray
-                && self.facts.writes_of(string).last().is_none_or(|write| write.moment.order < tested.began)
+                && self.facts.writes_of(string).last().is_none_or(|write| write.moment.order < self.began)
             {
                 let end = Amount::from(knowledge.widening(string) * self.model.element_size(level));
                 if *address == end.plus(&Atom::Variable(string).into()) {

@@ -9,7 +9,7 @@ use crate::infer::bounds::facts::{
     Access, Argument, Flow, Interruption, Order, Origin, Target, Use, Value, View, WriteKind,
 };
 use crate::infer::bounds::knowledge::Knowledge;
-use crate::infer::model::{Level, Shape};
+use crate::infer::model::{Level, PointerId, Shape};
 use crate::ir::{self, BinaryOp, Call, Cast, CastKind, Class, DeclKind, Expr, ExprKind, Type, UnaryOp};
 use crate::syntax::keyword::Checked;
 
@@ -72,8 +72,16 @@ impl<'p> Collector<'_, 'p> {
                 Target::Access(..) => given,
             };
             let Some(wanted) = wanted else { return };
-            let is_single = |pointer: crate::infer::model::PointerId| self.types[pointer.index()] == Checked::Ptr;
-            let is_trivial = is_single(wanted) && given.is_none_or(is_single) && !matches!(target, Target::Cast(..));
+            let is_single = |pointer: PointerId| self.types[pointer.index()] == Checked::Ptr;
+            // A call or a `?:` is a `_Ptr` if that is all that is asked of it, whatever it is made from.
+            let made_from = match &value.origin {
+                Origin::Declared { used, .. } => self.model[used.symbol].outside.level().map(|level| level.id),
+                Origin::Typed { pointer, .. } => Some(*pointer),
+                _ => None,
+            };
+            let is_trivial = is_single(wanted)
+                && given.into_iter().chain(made_from).all(is_single)
+                && !matches!(target, Target::Cast(..));
             if is_trivial && !matches!(value.origin, Origin::Literal(_)) {
                 continue;
             }

@@ -1,6 +1,7 @@
 //! Reads the facts from the code, following control flow to know what holds at each.
 
 mod conditions;
+mod copies;
 mod expressions;
 mod objects;
 
@@ -10,7 +11,7 @@ use std::rc::Rc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::amount::Atom;
-use super::facts::{Facts, Interruption, Moment, Order, Target, Use};
+use super::facts::{Facts, Interruption, Moment, Order, Target, Use, View};
 use super::knowledge::Knowledge;
 use crate::infer::model::{Model, SlotId, UnitId};
 use crate::ir::{BinaryOp, DeclId, DeclKind, Expr, ExprKind, Loop, Stmt, UnaryOp};
@@ -26,9 +27,11 @@ pub fn collect(model: &Model, types: &[Checked]) -> Facts {
         function: None,
         state: None,
         order: 0,
+        began: 0,
         block: 0,
         exits: Vec::new(),
         locals: Vec::new(),
+        copyable: Rc::default(),
         escaped: FxHashSet::default(),
     };
     let mut done = FxHashSet::default();
@@ -71,8 +74,12 @@ struct Collector<'c, 'p> {
     function: Option<SlotId>,
     state: State,
     order: Order,
+    /// When the current full expression began.
+    began: Order,
     block: usize,
     exits: Vec<Exits>,
+    /// The function's own share of `Facts::copyable`.
+    copyable: Rc<[SlotId]>,
     /// The local variables in scope.
     locals: Vec<SlotId>,
     /// The variables whose address has been taken so far.
@@ -83,6 +90,12 @@ impl<'p> Collector<'_, 'p> {
     fn definition(&mut self, decl: DeclId) {
         let body = &self.model.unit(self.unit)[decl].body;
         (self.function, self.state) = (self.symbol(decl).filter(|_| body.is_some()), Some(Rc::default()));
+        let copyable = copies::copyable(self.model, self.unit, decl).unwrap_or_default();
+        self.copyable = copyable.iter().map(|(parameter, _)| *parameter).collect();
+        for &(parameter, _) in &copyable {
+            self.learn(|knowledge| knowledge.assume_value(Atom::Variable(parameter), &Atom::Entry(parameter).into()));
+        }
+        self.facts.copyable.extend(copyable);
         self.in_block(|collector| match body {
             Some(body) => collector.stmt(&body.block),
             None => collector.initialize_variable(decl),
@@ -92,6 +105,12 @@ impl<'p> Collector<'_, 'p> {
 
     fn symbol(&self, decl: DeclId) -> Option<SlotId> {
         Some(self.model[self.model.slot_of(self.unit, decl)?].symbol)
+    }
+
+    /// A variable, a parameter or the result, as the function's body sees it.
+    fn own(&self, symbol: SlotId) -> Use {
+        let is_inferred = self.model[symbol].is_port() && self.model[symbol].bounds.is_none();
+        if is_inferred { Use { symbol, view: View::Entry(self.copyable.clone()) } } else { Use::direct(symbol) }
     }
 
     fn tick(&mut self) -> Order {
@@ -109,7 +128,7 @@ impl<'p> Collector<'_, 'p> {
 
     /// `knowledge` is from before the operands were evaluated, as their amounts are in the values of that time.
     fn moment(&mut self, place: Place, knowledge: &Rc<Knowledge>) -> Moment {
-        Moment { function: self.function, order: self.tick(), place, knowledge: knowledge.clone() }
+        Moment { unit: self.unit, function: self.function, order: self.tick(), place, knowledge: knowledge.clone() }
     }
 
     fn interrupt(&mut self, interruption: Interruption) {
@@ -136,6 +155,7 @@ impl<'p> Collector<'_, 'p> {
     }
 
     fn stmt(&mut self, stmt: &'p Stmt) {
+        self.began = self.tick();
         match stmt {
             Stmt::Block(stmts) => self.stmts(stmts),
             Stmt::If(condition, then, otherwise) => {
@@ -176,8 +196,8 @@ impl<'p> Collector<'_, 'p> {
             let knowledge = self.knowledge();
             let outcome = self.eval(expr);
             if let Some(function) = self.function.and_then(|function| self.model[function].inside.function()) {
-                let result = self.model[function.result].symbol;
-                self.send(&outcome, expr, &knowledge, || Target::Declared(Use::direct(result)));
+                let result = self.own(self.model[function.result].symbol);
+                self.send(&outcome, expr, &knowledge, || Target::Declared(result.clone()));
             }
         }
         let state = self.state.take();
@@ -221,7 +241,10 @@ impl<'p> Collector<'_, 'p> {
         }
         let began = if is_loop { self.order } else { self.in_loop().unwrap_or(0) };
         self.exits.push(Exits { began, ..Exits::default() });
-        let test = |collector: &mut Self| repeated.condition.as_ref().and_then(|condition| collector.test(condition));
+        let test = |collector: &mut Self| {
+            collector.began = collector.tick();
+            repeated.condition.as_ref().and_then(|condition| collector.test(condition))
+        };
         let before = (!repeated.runs_once).then(|| test(self));
         self.stmt(&repeated.body);
         let continues = self.exits.last_mut().and_then(|exits| exits.continues.take());

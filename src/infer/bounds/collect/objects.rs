@@ -35,7 +35,7 @@ impl<'p> Collector<'_, 'p> {
             }
             (_, Some(symbol)) => {
                 self.facts.last_mentions.insert(symbol, self.order);
-                Object::Named(Use::direct(symbol), Atom::Variable(symbol))
+                Object::Named(self.own(symbol), Atom::Variable(symbol))
             }
             (ExprKind::Unary(UnaryOp::Dereference, pointer), _) => Object::Element(self.follow(pointer, None, access)),
             (ExprKind::Index(left, right), _) => {
@@ -176,7 +176,9 @@ impl<'p> Collector<'_, 'p> {
     ) {
         let Some(symbol) = target.symbol() else { return };
         let moment = self.moment(place, knowledge);
-        let write = Write { target, kind, moment, block: self.block, in_loop: self.in_loop() };
+        let in_loop = self.in_loop();
+        let is_nested = self.exits.iter().any(|exits| exits.began > 0 && Some(exits.began) != in_loop);
+        let write = Write { target, kind, moment, block: self.block, in_loop, is_nested };
         self.facts.writes.entry(symbol).or_default().push(write);
         self.learn(|knowledge| knowledge.change(symbol, direction));
     }
