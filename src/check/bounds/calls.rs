@@ -14,21 +14,19 @@ impl Prover<'_> {
         let values: Vec<Value> = call.arguments.iter().map(|argument| self.value(argument)).collect();
         let numbers: Vec<Polynomial> = values.iter().map(|value| value.number.clone()).collect();
         let names = Names { arguments: Some(&numbers), ..Names::default() };
-        for (position, ((_, slot), (argument, value))) in
+        for (position, ((parameter, slot), (argument, value))) in
             call.function.parameters.iter().zip(call.arguments.iter().zip(&values)).enumerate()
         {
+            let what = match self.tree[*parameter].name.as_str() {
+                "" => format!("parameter {}", position + 1),
+                name => format!("parameter {} (`{name}`)", position + 1),
+            };
             match self.changing_argument(slot, call).filter(|_| is_enforced(slot, argument)) {
                 Some(at) => {
-                    self.error(
-                        at,
-                        format!(
-                            "this argument cannot assign or call: the bounds of parameter {} name it",
-                            position + 1
-                        ),
-                    );
+                    self.error(at, format!("this argument cannot assign or call: the bounds of {what} name it"));
                     self.cite(self.findings.len() - 1, value.origin);
                 }
-                None => self.meets(slot, argument, value, names, &format!("parameter {}", position + 1)),
+                None => self.meets(slot, argument, value, names, &what),
             }
         }
         if call.callee.variable().is_some_and(|callee| self.tree[callee].never_returns) {

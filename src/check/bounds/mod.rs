@@ -134,7 +134,7 @@ impl Prover<'_> {
     /// Adds to the findings from a position on where the pointer that they are about comes from.
     fn cite(&mut self, from: usize, origin: Option<VariableId>) {
         let Some(name) = origin.map(|origin| &self.tree[origin].name) else { return };
-        self.findings[from..].iter_mut().for_each(|finding| finding.message += &format!(" (from `{name}`)"));
+        self.findings[from..].iter_mut().for_each(|finding| finding.message += &format!("; it comes from `{name}`"));
     }
 
     /// Reports unless `wanted` follows from `actual`. `what` names whatever has the wanted bounds.

@@ -1,6 +1,8 @@
-//! Guesses a bound from where a length is usually put: the paper's *name prefix* and *next parameter*.
+//! Guesses a bound from where a length is usually put: the paper's *name prefix* and *next parameter*, and a pair of
+//! pointers to a start and an end.
 
 use super::amount::{Amount, Atom, Extent};
+use super::facts::Target;
 use super::flow::Agreement;
 use super::{Basis, Bound, Solver};
 use crate::infer::model::SlotId;
@@ -22,10 +24,13 @@ impl Solver<'_, '_> {
 
     /// The bounds that conventions suggest, likeliest first.
     pub(super) fn conventional(&self, symbol: SlotId) -> Vec<Extent> {
-        let (in_step, lengths) = match self.model[symbol].decl.kind {
+        let (others, lengths) = match self.model[symbol].decl.kind {
             _ if self.facts.uses_of(symbol).next().is_none() => return Vec::new(),
             DeclKind::Field { .. } => (Vec::new(), self.named_after(symbol)),
-            DeclKind::Parameter => (self.in_step(symbol), self.next_parameter(symbol).into_iter().collect()),
+            DeclKind::Parameter => (
+                self.up_to_end(symbol).into_iter().chain(self.in_step(symbol)).collect(),
+                self.next_parameter(symbol).into_iter().collect(),
+            ),
             _ => return Vec::new(),
         };
         let counted_by = |length: SlotId| {
@@ -33,7 +38,7 @@ impl Solver<'_, '_> {
             let unit = if is_bytes { 1 } else { self.element_size(symbol) };
             Extent::sized(&Amount::default().plus_times(&Atom::Variable(length).into(), unit))
         };
-        in_step.into_iter().chain(lengths.into_iter().map(counted_by)).collect()
+        others.into_iter().chain(lengths.into_iter().map(counted_by)).collect()
     }
 
     /// Whether a guess can be written, and nothing in the program speaks against it.
@@ -70,10 +75,22 @@ impl Solver<'_, '_> {
         found
     }
 
+    /// The range up to the next parameter, if that is a pointer of the same type that is compared and never followed.
+    fn up_to_end(&self, parameter: SlotId) -> Option<Extent> {
+        let end = self.after(parameter)?;
+        let pointee = |pointer: SlotId| Some(&self.model[pointer].inside.level()?.inner.base()?.identity);
+        let is_followed = self.facts.uses_of(end).any(|flow| matches!(flow.target, Target::Access(..)));
+        (pointee(end)? == pointee(parameter)? && self.facts.limits.contains(&end) && !is_followed)
+            .then(|| Extent { lower: Atom::Itself.into(), upper: Atom::Variable(end).into() })
+    }
+
+    fn after(&self, parameter: SlotId) -> Option<SlotId> {
+        self.model.parameters_beside(parameter).iter().copied().skip_while(|&other| other != parameter).nth(1)
+    }
+
     /// The integer after a parameter, unless it is used as a flag or an offset would be.
     fn next_parameter(&self, parameter: SlotId) -> Option<SlotId> {
-        let mut rest = self.model.parameters_beside(parameter).iter().skip_while(|&&other| other != parameter);
-        let next = *rest.nth(1).filter(|&&next| self.is_count(next))?;
+        let next = self.after(parameter).filter(|&next| self.is_count(next))?;
         let name = self.model[next].decl.name.to_lowercase();
         let is_named_so = name == "n" || LENGTH_WORDS.iter().any(|word| name.contains(word));
         let is_offset = self.facts.uses_of(parameter).any(|flow| flow.value.address.mentions(next));

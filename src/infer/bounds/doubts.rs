@@ -5,7 +5,7 @@ use super::knowledge::Proof;
 use super::needs::Need;
 use super::{Lack, Solver};
 use crate::infer::model::{Interface, PointerId, SlotId};
-use crate::ir::{Class, ExprKind};
+use crate::ir::{CastKind, Class, ExprKind};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
 
@@ -84,7 +84,8 @@ impl Solver<'_, '_> {
 
     fn doubt(&self, flow: &Flow) -> Option<DoubtKind> {
         let bound = flow.receiver().and_then(|used| Some((used, &self.bounds.get(&used.symbol)?.extent)));
-        if matches!(flow.target, Target::Argument { is_cast: true, .. }) {
+        // An assumed cast is taken for one that a conversion wrote, so its operand is in the same doubt as then.
+        if matches!(flow.target, Target::Argument { cast: Some(CastKind::DynamicBounds), .. }) {
             return None;
         }
         if bound.is_some_and(|(used, bound)| used.repeats_effect(bound)) {
@@ -129,7 +130,7 @@ impl Solver<'_, '_> {
 
     /// The C library touches all the bytes that it is told of, or may; and a struct that is passed is there to be used.
     fn is_checkable(&self, flow: &Flow, kind: DoubtKind) -> bool {
-        let Target::Argument { parameter, position, .. } = &flow.target else { return false };
+        let Target::Argument { parameter, position, cast: None, .. } = &flow.target else { return false };
         let slot = &self.model[parameter.symbol];
         let is_inferred =
             flow.source().is_some_and(|source| self.model[source].bounds.is_none() && !self.guessed.contains(&source));

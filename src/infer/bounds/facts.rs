@@ -8,6 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::amount::{Amount, Atom, Extent};
 use super::knowledge::Knowledge;
 use crate::infer::model::{PointerId, SlotId, UnitId};
+use crate::ir::CastKind;
 use crate::syntax::span::Place;
 
 /// Counts up in the order of the source, through the whole program.
@@ -36,6 +37,8 @@ pub struct Facts {
     pub computed_with: FxHashSet<SlotId>,
     /// Pointers that are compared with others, or subtracted, and so may mark the end of an array.
     pub compared: FxHashSet<SlotId>,
+    /// Pointers that others are tested to be below, or are subtracted from.
+    pub limits: FxHashSet<SlotId>,
     /// The parameters that change, and can be given a copy to work on; each with the name that its entry value then has.
     pub copyable: FxHashMap<SlotId, String>,
     /// Functions whose end can be reached.
@@ -73,12 +76,12 @@ pub struct Flow {
 
 pub enum Target {
     Declared(Use),
-    /// `is_cast` if the argument is a bounds cast already.
+    /// `cast` is the bounds cast that the argument has already.
     Argument {
         parameter: Use,
         call: usize,
         position: usize,
-        is_cast: bool,
+        cast: Option<CastKind>,
     },
     /// A pointer that has only the bounds of its type, and so many bytes in each element.
     Stored(PointerId, i64),

@@ -45,7 +45,8 @@ impl Solver<'_, '_> {
     fn is_inexact(&self, symbol: SlotId) -> bool {
         let bound = &self.bounds[&symbol];
         match bound.basis {
-            Basis::Given => false,
+            // What a function asks of its callers may be less than they give, and unchecked code may count on the rest.
+            Basis::Given => self.model.options.buildable && self.model[symbol].decl.kind == DeclKind::Parameter,
             Basis::Flow => {
                 let is_exact = |flow: &Flow| {
                     let keeps_terminator = self.types[flow.given.index()] != Checked::NtArray
@@ -124,7 +125,8 @@ impl Solver<'_, '_> {
         self.model[symbol].decl.kind == DeclKind::Parameter && self.outward_uses(symbol).all(is_required)
     }
 
-    /// A guess is justified for a parameter that it can stop no access through: callers are held to it, or vouch for it.
+    /// A guess is justified where it can stop no access, and only callers could give the pointer less: they are held to it,
+    /// or vouch for it.
     fn is_unwanted(&self, symbol: SlotId) -> bool {
         let (options, bound) = (self.model.options, &self.bounds[&symbol]);
         let is_justified = || {
@@ -132,9 +134,8 @@ impl Solver<'_, '_> {
                 .facts
                 .definitions_of(symbol)
                 .any(|flow| matches!(flow.target, Target::Declared(_)) && !self.is_shown(flow, symbol));
-            self.model[symbol].decl.kind == DeclKind::Parameter
-                && !is_assigned
-                && self.allows_accesses(symbol, &bound.extent)
+            let is_held = self.speakers.contains_key(&symbol) || self.support(symbol, &bound.extent).is_ok();
+            is_held && !is_assigned && self.allows_accesses(symbol, &bound.extent)
         };
         let is_left_alone = || {
             let set = self.tied.iter().find(|members| members.contains(&symbol));

@@ -95,6 +95,9 @@ pub fn infer(model: &Model, types: &[Checked]) -> Inferred {
                 || solver.bound_callbacks()))
     {}
     solver.grade();
+    if model.options.buildable {
+        solver.bound_markers();
+    }
     solver.finish()
 }
 

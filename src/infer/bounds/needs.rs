@@ -32,6 +32,32 @@ impl Solver<'_, '_> {
         self.bounds.len() > before
     }
 
+    /// Gives `count(0)` to the arrays that only mark a place, which need no more to stay checked.
+    pub(super) fn bound_markers(&mut self) {
+        loop {
+            let asks_nothing = |flow: &Flow| match self.need(flow) {
+                Need::Bytes(need) => need.lower == need.upper,
+                need => matches!(need, Need::Nothing),
+            };
+            let mut markers = self.unbounded();
+            markers.retain(|&symbol| {
+                self.type_of(symbol) == Some(Checked::Array)
+                    && self.facts.compared.contains(&symbol)
+                    && self.facts.definitions_of(symbol).all(|flow| flow.source() != Some(symbol))
+                    && self.outward_uses(symbol).all(asks_nothing)
+                    && self.support(symbol, &Extent::sized(&0.into())).is_ok()
+            });
+            if markers.is_empty() {
+                return;
+            }
+            for symbol in markers {
+                self.guessed.remove(&symbol);
+                self.inexact.insert(symbol);
+                self.bounds.insert(symbol, Bound { extent: Extent::sized(&0.into()), basis: Basis::Needs });
+            }
+        }
+    }
+
     pub(super) fn needed(&self, symbol: SlotId, is_partial: bool) -> Option<Extent> {
         const MOST_CANDIDATES: usize = 24;
         let needs: Vec<(&Flow, Need)> = self.outward_uses(symbol).map(|flow| (flow, self.need(flow))).collect();

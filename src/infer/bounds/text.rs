@@ -47,8 +47,9 @@ impl Solver<'_, '_> {
             let text = element.base()?.text.as_deref().filter(|text| self.model.is_unshadowed(text, Some(symbol)))?;
             name = format!("({}<{text}>){name}", Checked::Array.pointer_keyword());
         }
-        let can_move = self.type_of(base) != Some(Checked::Ptr) && self.model.size_of(element).is_some();
-        let offset = address.minus(&atom.into()).divided(self.element_size(counted_in)).filter(|_| can_move)?;
+        let offset = address.minus(&atom.into()).divided(self.element_size(counted_in))?;
+        let can_move = self.type_of(base) != Some(Checked::Ptr) || (!is_cast && offset == Amount::default());
+        self.model.size_of(element).filter(|_| can_move)?;
         Some((counted_in, self.spell_terms(name, &offset)?))
     }
 

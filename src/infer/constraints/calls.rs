@@ -107,8 +107,10 @@ impl<'p> Generator<'_, 'p> {
             {
                 let (value, operand) = self.cast(cast, expr);
                 self.remember(expr, &value);
-                if let Some(given) =
-                    operand.shape.level().filter(|given| self.are_compatible(&given.inner, &level.inner))
+                if let Some(given) = operand
+                    .shape
+                    .level()
+                    .filter(|given| given.inner.is_void() || self.are_compatible(&given.inner, &level.inner))
                 {
                     self.converts(given.id, level.id, site);
                 }

@@ -79,6 +79,7 @@ impl<'p> Collector<'_, 'p> {
         let began = self.order;
         let (lesser, greater) = (self.eval(left), self.eval(right));
         self.note_compared([&lesser, &greater]);
+        self.note_limit(&greater);
         let mut when_false = self.state.clone();
         // Zero takes one branch of a comparison with a constant, so the other widens.
         match (left.constant(), right.constant()) {

@@ -201,6 +201,12 @@ impl<'p> Collector<'_, 'p> {
         self.facts.compared.extend(pointers.filter_map(|pointer| pointer.amount.as_atom()?.symbol()));
     }
 
+    pub(super) fn note_limit(&mut self, pointer: &Outcome) {
+        self.facts
+            .limits
+            .extend(pointer.amount.as_atom().and_then(Atom::symbol).filter(|_| !pointer.values.is_empty()));
+    }
+
     fn binary(&mut self, operator: BinaryOp, left: &'p Expr, right: &'p Expr, constant: Option<i64>) -> Outcome {
         let (a, b) = (self.eval(left), self.eval(right));
         let (is_pointer, is_other_pointer) = (self.level_of(left).is_some(), self.level_of(right).is_some());
@@ -211,6 +217,7 @@ impl<'p> Collector<'_, 'p> {
             (BinaryOp::Subtract, true, false) => a.moved(&b.amount, -self.element_size(left)),
             (BinaryOp::Subtract, true, true) => {
                 self.note_compared([&a, &b]);
+                self.note_limit(&a);
                 let (bytes, unit) = (a.amount.minus(&b.amount), self.element_size(left));
                 Outcome::number(bytes.divided(unit).unwrap_or_else(|| Atom::Operation("/", bytes, unit.into()).into()))
             }
@@ -300,14 +307,13 @@ impl<'p> Collector<'_, 'p> {
             });
         let view = View::Call(arguments.collect());
         for (position, ((symbol, outcome), written)) in parameters.zip(&outcomes).zip(&call.arguments).enumerate() {
-            let operand = match &written.kind {
-                ExprKind::Cast(cast) if cast.kind != CastKind::Plain => Some(&cast.operand),
-                _ => None,
+            let (operand, cast) = match &written.kind {
+                ExprKind::Cast(cast) if cast.kind != CastKind::Plain => (&cast.operand, Some(cast.kind)),
+                _ => (written, None),
             };
             let parameter = || Use { symbol, view: view.clone() };
-            let target =
-                || Target::Argument { parameter: parameter(), call: index, position, is_cast: operand.is_some() };
-            self.send(outcome, operand.unwrap_or(written), &knowledge, target);
+            let target = || Target::Argument { parameter: parameter(), call: index, position, cast };
+            self.send(outcome, operand, &knowledge, target);
         }
 
         let library = callee.map(|callee| model[callee].decl).filter(|decl| decl.origin != ir::Origin::Source);
