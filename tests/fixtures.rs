@@ -1,10 +1,12 @@
 //! Converts each `fixtures/*/NAME.c` and compares the result with `NAME.expected.c`.
 //!
 //! For every fixture the harness also proves that the result converts to itself with the same counts,
-//! that `check` faults nothing in it but bounds, and that it behaves like the input both under `3c-port cc`
-//! and once erased. Comments at the top of a fixture add to that:
+//! that `check` faults only the pointers that the report lists (and none with `--buildable`), and that it behaves
+//! like the input both under `3c-port cc` and once erased. Comments at the top of a fixture add to that:
 //!
-//! - `// flags: ...` are compiler options;
+//! - `// flags: ...` are compiler options, and `// options: ...` are those of `convert`;
+//! - `// guessed: SCOPE.NAME...` are all the pointers with a guessed bound;
+//! - `// missing: SCOPE.NAME TEXT` is a pointer with no bound, for a reason that holds the text;
 //! - `// cause: REASON AFFECTS TEXT` is a root cause whose message holds the text. If there is one such
 //!   line, there is one for every cause, in order.
 //!
@@ -43,10 +45,11 @@ fn directives<'t>(text: &'t str, name: &str) -> Vec<&'t str> {
 fn check(input: &Path) {
     let text = fs::read_to_string(input).unwrap();
     let flags = directives(&text, "flags").join(" ");
+    let options = directives(&text, "options").join(" ");
     let sandbox = Sandbox::new();
     sandbox.write("input.c", &text);
 
-    let converted = sandbox.ok(&format!("3c-port convert input.c -- {flags}"));
+    let converted = sandbox.ok(&format!("3c-port convert {options} input.c -- {flags}"));
     let expected = input.with_extension("expected.c");
     if std::env::var_os("UPDATE_EXPECTED").is_some() {
         fs::write(&expected, &converted).unwrap();
@@ -54,20 +57,22 @@ fn check(input: &Path) {
     let expected = fs::read_to_string(&expected).unwrap();
     assert!(converted == expected, "{}", similar::TextDiff::from_lines(&expected, &converted).unified_diff());
 
-    let report = sandbox.json(&format!("3c-port convert input.c --json -- {flags}"));
+    let report = sandbox.json(&format!("3c-port convert {options} input.c --json -- {flags}"));
     check_causes(&directives(&text, "cause"), report["causes"].as_array().unwrap());
+    check_bounds(&text, report["declarations"].as_array().unwrap());
 
     sandbox.write("converted.c", &converted);
     assert_eq!(
-        sandbox.ok(&format!("3c-port convert converted.c --diff -- {flags}")),
+        sandbox.ok(&format!("3c-port convert {options} converted.c --diff -- {flags}")),
         "",
         "a second conversion changes it"
     );
-    let again = sandbox.json(&format!("3c-port convert converted.c --json -- {flags}"));
-    assert_eq!((&again["pointers"], &again["trusted"]), (&report["pointers"], &report["trusted"]));
+    let again = sandbox.json(&format!("3c-port convert {options} converted.c --json -- {flags}"));
+    // The copy of a parameter is one more checked pointer, so the totals may differ.
+    assert_eq!((&again["pointers"]["wild"], &again["trusted"]), (&report["pointers"]["wild"], &report["trusted"]));
 
-    let judged = sandbox.run(&format!("3c-port check converted.c -- {flags}")).stderr;
-    assert!(judged.lines().all(|line| !line.contains("error: ") || line.contains("bounds")), "{judged}");
+    let errors = sandbox.listed_errors(&format!("3c-port check converted.c --json -- {flags}"), &report);
+    assert!(errors == 0 || !options.contains("--buildable"));
 
     sandbox.ok("3c-port erase converted.c > erased.c");
     let behaviour = |compiler: &str, file: &str| {
@@ -79,6 +84,19 @@ fn check(input: &Path) {
     assert_eq!(original.0, Some(0), "the fixture itself fails");
     assert_eq!(behaviour("3c-port cc", "converted.c"), original);
     assert_eq!(behaviour("cc", "erased.c"), original);
+}
+
+fn check_bounds(text: &str, declarations: &[serde_json::Value]) {
+    let name =
+        |found: &serde_json::Value| format!("{}.{}", found["scope"].as_str().unwrap(), found["name"].as_str().unwrap());
+    if let [expected] = directives(text, "guessed")[..] {
+        let guessed: Vec<String> = declarations.iter().filter(|found| found["guessed"] == true).map(name).collect();
+        assert_eq!(guessed.join(" "), expected.replace("none", ""));
+    }
+    for (pointer, reason) in directives(text, "missing").into_iter().map(|line| line.split_once(' ').unwrap()) {
+        let found = declarations.iter().find(|found| name(found) == pointer).unwrap();
+        assert!(found["missing_bound"].as_str().is_some_and(|found| found.contains(reason)), "{found}");
+    }
 }
 
 fn check_causes(expected: &[&str], causes: &[serde_json::Value]) {

@@ -4,17 +4,17 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Solution;
 use super::model::{Call, Shape, SlotId, Source};
-use crate::ir::{DeclKind, Form, Linkage};
+use crate::ir::{DeclId, DeclKind, Form, Linkage, Sharing, SpecifierLayout};
 use crate::syntax::span::Place;
 
 /// The indices of the calls to write type arguments at. Without them a call is still valid outside a checked
 /// scope, so they are written only where certain.
 pub fn typed_calls(solution: &Solution) -> FxHashSet<usize> {
-    let calls = &solution.model.calls;
+    let (calls, tagged) = (&solution.model.calls, newly_tagged(solution));
     let mut agreed: FxHashMap<Place, Option<String>> = FxHashMap::default();
     for call in calls {
         let Some(place) = call.written.layout.type_arguments else { continue };
-        let types = type_arguments(solution, call);
+        let types = type_arguments(solution, call, &tagged);
         let common = agreed.entry(place).or_insert_with(|| types.clone());
         *common = common.take().filter(|common| Some(common) == types.as_ref());
     }
@@ -22,8 +22,29 @@ pub fn typed_calls(solution: &Solution) -> FxHashSet<usize> {
     (0..calls.len()).filter(|&index| calls[index].written.layout.type_arguments.is_some_and(is_typed)).collect()
 }
 
+/// The unnamed structs, by identity, that gain a tag because their declaration is split.
+fn newly_tagged<'p>(solution: &Solution<'p>) -> FxHashSet<&'p str> {
+    let model = &solution.model;
+    let mut tagged = FxHashSet::default();
+    for (id, unit) in model.units() {
+        let changes = |&member: &DeclId| {
+            let levels = model.slot_of(id, member).into_iter().flat_map(|slot| model[slot].inside.levels());
+            levels.filter(|level| level.length().is_none()).any(|level| !solution.kinds.is_wild(level.id))
+        };
+        for group in &unit.groups {
+            if let Sharing::Separable(SpecifierLayout { definition: Some(definition), .. }) = &group.sharing
+                && (definition.can_stand_alone || group.members.len() > 1)
+                && group.members.iter().any(changes)
+            {
+                tagged.insert(definition.identity.as_str());
+            }
+        }
+    }
+    tagged
+}
+
 /// The same for calls whose type arguments would be spelled the same.
-fn type_arguments<'p>(solution: &Solution<'p>, call: &Call<'p>) -> Option<String> {
+fn type_arguments<'p>(solution: &Solution<'p>, call: &Call<'p>, tagged: &FxHashSet<&str>) -> Option<String> {
     let model = &solution.model;
     let actual =
         call.arguments.iter().map(|argument| &argument.shape).zip(&call.expected).chain([(&call.result, &call.result)]);
@@ -37,10 +58,12 @@ fn type_arguments<'p>(solution: &Solution<'p>, call: &Call<'p>) -> Option<String
     }
     let describe = |&hole| {
         let shape = model.filled(&Shape::Hole(hole)).clone();
-        let is_spelled = model
-            .base_texts(&shape)
-            .into_iter()
-            .all(|text| text.is_some_and(|text| model.is_unshadowed(text, call.scope)));
+        let is_tagged = shape.base().is_some_and(|base| base.text.is_none() && tagged.contains(base.identity.as_str()));
+        let is_spelled = is_tagged
+            || model
+                .base_texts(&shape)
+                .into_iter()
+                .all(|text| text.is_some_and(|text| model.is_unshadowed(text, call.scope)));
         let levels: Vec<_> = shape.levels().map(|level| solution.checked(level.id)).collect();
         (is_spelled && !shape.is_void()).then(|| format!("{} {levels:?}", shape.describe().replace("const ", "")))
     };

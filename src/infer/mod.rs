@@ -68,9 +68,13 @@ pub fn solve<'p>(program: &'p Program, options: &'p Options) -> Solution<'p> {
     solution.typed_calls = instances::typed_calls(&solution);
     solution.regions = regions::find(&solution);
     solution.fully_generic = instances::fully_generic(&solution);
+    let is_undefined = |port: SlotId| {
+        let model = &solution.model;
+        model[port].function.is_some_and(|function| model[model[function].symbol].decl.body.is_none())
+    };
     let is_unseen = |&slot: &SlotId| {
         solution.kinds.has_interface(&solution.model[slot])
-            && (solution.is_in_region(slot) || !solution.model[slot].is_port())
+            && (solution.is_in_region(slot) || !solution.model[slot].is_port() || is_undefined(slot))
     };
     solution.unseen =
         solution.model.slot_ids().filter(is_unseen).filter_map(|slot| solution.model[slot].declared).collect();

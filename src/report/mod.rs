@@ -81,7 +81,7 @@ pub struct Declaration {
     pub bounds: Option<String>,
     pub guessed: bool,
     /// Why it has no bound, if it needs one.
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub missing_bound: Option<String>,
 }
 

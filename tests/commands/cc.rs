@@ -175,10 +175,17 @@ fn overflows_planted_in_plain_c_stop_at_their_lines_once_converted() {
           name[2 + (fault == 16)] = 'x';
           return strlen(name) != 3;
         }";
-    project.write("p.c", program);
-    project.ok("3c-port convert p.c --in-place && 3c-port check p.c && 3c-port cc p.c && ./a.out 0");
-    for line in [4, 14, 15, 16] {
-        let run = project.run(&format!("exec ./a.out {line}"));
-        assert!(run.code.is_none() && run.stderr.starts_with(&format!("p.c:{line}: run-time check")), "{}", run.stderr);
+    for mode in ["", "--buildable"] {
+        project.write("p.c", program);
+        project
+            .ok(&format!("3c-port convert p.c --in-place {mode} && 3c-port check p.c && 3c-port cc p.c && ./a.out 0"));
+        for line in [4, 14, 15, 16] {
+            let run = project.run(&format!("exec ./a.out {line}"));
+            assert!(
+                run.code.is_none() && run.stderr.starts_with(&format!("p.c:{line}: run-time check")),
+                "{mode}: {}",
+                run.stderr
+            );
+        }
     }
 }

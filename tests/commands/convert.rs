@@ -79,7 +79,7 @@ fn a_length_behind_a_pointer_is_no_bound_until_it_joins_its_buffer_in_a_struct()
 fn gain_leaves_out_what_another_cause_reaches_and_ids_survive_edits() {
     let project = Sandbox::new();
     let text =
-        "void f(void) { int *a = (int *)1, *b = a; }\nvoid g(long *l) { int *c = (int *)l, *d = c; d = (int *)2; }\n";
+        "void f(void) { int *a = (int *)1, *b = a; }\nvoid g(long **l) { int *c = (int *)l, *d = c; d = (int *)2; }\n";
     project.write("a.c", text);
     let causes = |script: &str| project.json(script)["causes"].as_array().unwrap().clone();
     let before = causes("3c-port convert a.c --json");
@@ -144,7 +144,7 @@ fn programs_that_are_never_linked_together_keep_their_own_names() {
     );
     project.ok("3c-port convert a.c b.c --in-place");
     assert!(project.read("a.c").starts_with("_Ptr<int> shared; int get(_Ptr<int> p)"));
-    assert!(project.read("b.c").starts_with("int *shared = (int *)8; int get(_Array_ptr<int> p)"));
+    assert!(project.read("b.c").starts_with("int *shared = (int *)8; int get(_Array_ptr<int> p : count(2))"));
 }
 
 #[test]

@@ -24,55 +24,53 @@ fn import(package: &str, folder: &str, driver: Option<&str>) -> Sandbox {
     project
 }
 
-/// Starts a port, and holds its annotated tree to the promises. `total` is counted without the driver,
-/// and `inputs` are the files and flags that the build compiles.
-fn port(project: &Sandbox, total: usize, least_checked_share: f64, inputs: &str) {
-    project.ok("3c-port start --build make --test 'make test'");
+/// Starts a port, and holds its annotated tree and a buildable conversion to the promises. `total` is counted without
+/// the driver, `least` are their checked shares, and `inputs` are the files and flags that the build compiles.
+fn port(project: &Sandbox, total: usize, least: [f64; 2], inputs: &str) {
+    project.ok("cp -R . ../buildable && 3c-port start --build make --test 'make test'");
     let status = project.json("3c-port status --json");
     let declarations = status["declarations"].as_array().unwrap().iter();
     let own = declarations.filter(|found| found["file"] != "host.c" && found["file"] != "round_trip.c");
     assert_eq!(own.map(|found| found["levels"].as_array().unwrap().len()).sum::<usize>(), total);
-    assert!(
-        status["pointers"]["checked"].as_f64().unwrap() >= least_checked_share * total as f64,
-        "{}",
-        status["pointers"]
-    );
+    assert!(project.listed_errors("3c-port -C ../project.annotated check --json", &status) > 0);
 
-    // The annotated tree must pass its tests with run-time checks, lack nothing but bounds, and be its own conversion.
-    project.ok("3c-port -C ../project.annotated exec -- sh -c 'make -j2 && make test'");
-    let found = project.run("3c-port -C ../project.annotated check --json").stdout;
-    let found: serde_json::Value = serde_json::from_str(&found).unwrap();
-    assert!(found["errors"].as_u64().unwrap() > 0);
-    for diagnostic in found["diagnostics"].as_array().unwrap() {
-        assert!(
-            diagnostic["message"].as_str().unwrap().contains("bounds") || diagnostic["severity"] == "warning",
-            "{diagnostic}"
-        );
+    let convert = |folder: &str, options: &str| format!("cd {folder} && 3c-port convert {options} {inputs}");
+    let buildable = project.json(&convert("../buildable", "--buildable --in-place --json"));
+    project.ok(&format!("cd ../buildable && 3c-port check {inputs}"));
+
+    // Each tree must pass its tests with run-time checks, and be its own conversion.
+    let trees = [("../project.annotated", "", status), ("../buildable", "--buildable", buildable)];
+    for ((folder, mode, report), least) in trees.into_iter().zip(least) {
+        let pointers = &report["pointers"];
+        assert!(pointers["checked"].as_f64().unwrap() >= least * total as f64, "{pointers}");
+        project.ok(&format!("3c-port -C {folder} exec -- sh -c 'make -j2 && make test'"));
+        assert_eq!(project.ok(&convert(folder, &format!("{mode} --diff"))), "");
+        assert_eq!(project.json(&convert(folder, &format!("{mode} --json")))["pointers"]["wild"], pointers["wild"]);
     }
-    let again = format!("cd ../project.annotated && 3c-port convert {inputs}");
-    assert_eq!(project.ok(&again.replace(" -- ", " --diff -- ")), "");
-    assert_eq!(project.json(&again.replace(" -- ", " --json -- "))["pointers"], status["pointers"]);
 }
 
 #[test]
 fn bzip2() {
     let project = import("bzip2-sys", "bzip2-1.0.8", None);
-    port(&project, 362, 0.7, "b*.c compress.c crctable.c decompress.c huffman.c randtable.c -- -D_FILE_OFFSET_BITS=64");
+    let inputs = "b*.c compress.c crctable.c decompress.c huffman.c randtable.c -- -D_FILE_OFFSET_BITS=64";
+    port(&project, 362, [0.74, 0.6], inputs);
     project.ok("THREEC_CC=clang-19 3c-port -C ../project.annotated exec -- sh -c 'make clean && make -j2'");
 
     let before = project.wild();
-    assert!(project.ok("3c-port causes").contains("the result of `myMalloc` is a `void *`"));
-    project.ok("sed -i 's/void \\*myMalloc ( Int32 n )/_Itype_for_any(T) void *myMalloc ( Int32 n ) : itype(_Array_ptr<T>) byte_count(n)/' bzip2.c");
+    assert!(project.ok("3c-port causes --top 100").contains("`eclass` is converted from `UInt32 *` to `UChar *`"));
+    let fenced =
+        "_Array_ptr<UChar> eclass8 : count(nblock) = _Assume_bounds_cast<_Array_ptr<UChar>>(eclass, count(nblock))";
+    project.ok(&format!("sed -i 's/UChar. eclass8 = (UChar.)eclass/{fenced}/' blocksort.c"));
     project.ok("3c-port commit");
     assert!(project.wild() < before);
 }
 
 #[test]
 fn zlib() {
-    port(&import("libz-sys", "src/zlib", Some("zlib")), 438, 0.55, "*.c -- -DHAVE_UNISTD_H");
+    port(&import("libz-sys", "src/zlib", Some("zlib")), 438, [0.68, 0.5], "*.c -- -DHAVE_UNISTD_H");
 }
 
 #[test]
 fn lua() {
-    port(&import("lua-src", "lua-5.4.9", Some("lua")), 3517, 0.63, "*.c -- -DLUA_USE_POSIX");
+    port(&import("lua-src", "lua-5.4.9", Some("lua")), 3517, [0.71, 0.6], "*.c -- -DLUA_USE_POSIX");
 }

@@ -9,6 +9,7 @@ mod check;
 mod convert;
 mod corpus;
 mod next;
+mod options;
 mod workflow;
 
 use common::Sandbox;

@@ -76,7 +76,7 @@ fn sync_follows_commits_that_were_made_by_other_means() {
     project.ok("sed -i 's/tally.o$/tally.o spare.o/' Makefile && git add spare.c && git commit -qam 'Add a file'");
     assert_eq!(project.json("3c-port status --json")["stale"], true);
     project.ok("3c-port sync");
-    assert_eq!(project.read("../project.annotated/spare.c"), "int peek(_Ptr<int> p) { return *p; }\n");
+    assert_eq!(project.read("../project.annotated/spare.c"), "int peek(_Ptr<int> p) _Checked { return *p; }\n");
     assert_eq!(project.json("3c-port status --json")["stale"], false);
 }
 

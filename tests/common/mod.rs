@@ -71,6 +71,25 @@ impl Sandbox {
         run.stdout
     }
 
+    /// Runs `check` on a conversion, whose errors must all be at pointers that its report lists. Returns their number.
+    #[track_caller]
+    #[allow(dead_code, reason = "the rule tests convert nothing")]
+    pub fn listed_errors(&self, check: &str, report: &serde_json::Value) -> usize {
+        let is_listed = |found: &&serde_json::Value| found["guessed"] == true || found["missing_bound"].is_string();
+        let listed = report["declarations"].as_array().unwrap().iter().filter(is_listed);
+        let names: Vec<String> = listed
+            .map(|found| found[if found["name"] == "return" { "scope" } else { "name" }].as_str().unwrap())
+            .map(|name| format!("`{}`", name.split('(').next().unwrap()))
+            .collect();
+        let found: serde_json::Value = serde_json::from_str(&self.run(check).stdout).unwrap();
+        let errors = found["diagnostics"].as_array().unwrap().iter().filter(|found| found["severity"] == "error");
+        for error in errors.clone() {
+            let message = error["message"].as_str().unwrap();
+            assert!(message.contains("bounds") && names.iter().any(|name| message.contains(name)), "{error}");
+        }
+        errors.count()
+    }
+
     #[track_caller]
     pub fn json(&self, script: &str) -> serde_json::Value {
         serde_json::from_str(&self.ok(script)).unwrap()

@@ -1,8 +1,8 @@
-//! Guesses a bound from where a length is usually put: the paper's *name prefix* and *next parameter*, and a pair of
-//! pointers to a start and an end.
+//! Guesses a bound from where a length is usually put: the paper's *name prefix* and *next parameter*, a pair of
+//! pointers to a start and an end, and a length that comes back beside a result.
 
 use super::amount::{Amount, Atom, Extent};
-use super::facts::Target;
+use super::facts::{Flow, Origin, Target, Use, View};
 use super::flow::Agreement;
 use super::{Basis, Bound, Solver};
 use crate::infer::model::SlotId;
@@ -10,6 +10,10 @@ use crate::ir::{Class, DeclKind};
 use crate::syntax::keyword::Checked;
 
 const LENGTH_WORDS: [&str; 6] = ["len", "size", "count", "cnt", "num", "bytes"];
+
+fn names_a_length(name: &str) -> bool {
+    name == "n" || LENGTH_WORDS.iter().any(|word| name.to_lowercase().contains(word))
+}
 
 impl Solver<'_, '_> {
     /// Whether any symbol got a bound.
@@ -31,6 +35,10 @@ impl Solver<'_, '_> {
                 self.up_to_end(symbol).into_iter().chain(self.in_step(symbol)).collect(),
                 self.next_parameter(symbol).into_iter().collect(),
             ),
+            DeclKind::Local { .. } => (
+                self.facts.definitions_of(symbol).filter_map(|flow| self.told_by_callee(symbol, flow)).collect(),
+                Vec::new(),
+            ),
             _ => return Vec::new(),
         };
         let counted_by = |length: SlotId| {
@@ -46,8 +54,14 @@ impl Solver<'_, '_> {
         let mut moves = self.facts.definitions_of(symbol).filter(|flow| flow.source() == Some(symbol));
         let is_writable = if self.model[symbol].is_port() {
             self.can_guess(symbol, bound)
+        } else if self.facts.lifetimes.contains_key(&symbol) {
+            let agrees = |flow: &Flow| {
+                self.agreement_at(flow, bound) >= Agreement::Exceeds
+                    || self.told_by_callee(symbol, flow).as_ref() == Some(bound)
+            };
+            self.facts.definitions_of(symbol).all(agrees) && self.support(symbol, bound).is_ok()
         } else {
-            self.agreement(symbol, bound) >= Agreement::Unknown
+            self.agreement(symbol, bound) >= Agreement::Unknown && self.partial_support(symbol, bound).is_ok()
         };
         moves.all(|flow| self.agreement_at(flow, bound) >= Agreement::Exceeds)
             && is_writable
@@ -75,6 +89,27 @@ impl Solver<'_, '_> {
         found
     }
 
+    /// The length that a function stores through a parameter as it returns an array, as in `p = get(&length)`.
+    fn told_by_callee(&self, local: SlotId, flow: &Flow) -> Option<Extent> {
+        let Origin::Declared { used: Use { symbol: result, view: View::Call(arguments) }, start, .. } =
+            &flow.value.origin
+        else {
+            return None;
+        };
+        let length = arguments.iter().find_map(|argument| match argument.amount.as_atom()? {
+            Atom::Address(length) if names_a_length(&self.model[argument.parameter].decl.name) => Some(&**length),
+            _ => None,
+        })?;
+        // An array that is given a string may be read as far as the terminator.
+        let has_terminator =
+            self.type_of(*result) == Some(Checked::NtArray) && self.type_of(local) == Some(Checked::Array);
+        let count = Amount::from(length.clone()).plus(&i64::from(has_terminator).into());
+        (self.is_count(length.symbol()?)
+            && *start == flow.value.address
+            && self.element_size(*result) == self.element_size(local))
+        .then(|| Extent::sized(&count.times(&self.element_size(local).into())))
+    }
+
     /// The range up to the next parameter, if that is a pointer of the same type that is compared and never followed.
     fn up_to_end(&self, parameter: SlotId) -> Option<Extent> {
         let end = self.after(parameter)?;
@@ -92,14 +127,24 @@ impl Solver<'_, '_> {
     fn next_parameter(&self, parameter: SlotId) -> Option<SlotId> {
         let next = self.after(parameter).filter(|&next| self.is_count(next))?;
         let name = self.model[next].decl.name.to_lowercase();
-        let is_named_so = name == "n" || LENGTH_WORDS.iter().any(|word| name.contains(word));
-        let is_offset = self.facts.uses_of(parameter).any(|flow| flow.value.address.mentions(next));
+        let is_in_bytes = ["len", "size", "bytes"].iter().any(|word| name.contains(word));
+        let is_named_so = names_a_length(&name);
+        let mut uses = self.facts.uses_of(parameter);
+        // A count beside bytes that are read as wider elements is as likely to be of those.
+        let is_widened =
+            |flow: &Flow| matches!(flow.target, Target::Cast(_, size) if size > self.element_size(parameter));
+        if is_named_so {
+            return (is_in_bytes || !uses.any(is_widened)).then_some(next);
+        }
         let is_typed =
             self.type_of(parameter) == Some(Checked::Array) && !self.model[parameter].inside.level()?.inner.is_void();
-        // Of a pointer that moves or a callback's parameters, a type alone says too little.
-        let is_plain = self.facts.writes_of(parameter).is_empty() && !self.model[parameter].is_indirect;
-        (is_named_so || (is_typed && is_plain && !is_offset && !self.facts.computed_with.contains(&next)))
-            .then_some(next)
+        // Of a pointer that moves, of a callback's parameters, or of one integer among several, a type says too little.
+        let is_plain = self.facts.writes_of(parameter).is_empty()
+            && !self.model[parameter].is_indirect
+            && !self.after(next).is_some_and(|other| self.is_count(other));
+        let is_misused = self.facts.computed_with.contains(&next)
+            || uses.any(|flow| flow.value.address.mentions(next) || is_widened(flow));
+        (is_typed && is_plain && !is_misused).then_some(next)
     }
 
     pub(super) fn is_count(&self, symbol: SlotId) -> bool {

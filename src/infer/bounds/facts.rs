@@ -33,8 +33,10 @@ pub struct Facts {
     pub callers: FxHashMap<SlotId, FxHashSet<SlotId>>,
     /// The calls that were read: a function in a header is read for one unit only.
     pub calls: FxHashSet<usize>,
-    /// Integers that are operands of arithmetic or bitwise operators, or are matched against constants.
+    /// Integers that are used as a length seldom is: computed with, stored, or matched against constants.
     pub computed_with: FxHashSet<SlotId>,
+    /// Each variable that is an argument, with its parameter.
+    pub passed: Vec<(SlotId, SlotId)>,
     /// Pointers that are compared with others, or subtracted, and so may mark the end of an array.
     pub compared: FxHashSet<SlotId>,
     /// Pointers that others are tested to be below, or are subtracted from.

@@ -112,7 +112,7 @@ impl Solver<'_, '_> {
         let mut supplied: Vec<Extent> = self.extent_of(&flow.value).into_iter().collect();
         if matches!(flow.target, Target::Argument { .. }) && self.types[flow.given.index()] == Checked::NtArray {
             let address = &flow.value.address;
-            supplied.push(Extent::at(address, &Amount::from(Atom::StringLength(address.clone()))));
+            supplied.insert(0, Extent::at(address, &Amount::from(Atom::StringLength(address.clone()))));
         }
         supplied
     }

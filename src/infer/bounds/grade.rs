@@ -93,11 +93,12 @@ impl Solver<'_, '_> {
             let follows = |flow: &Flow| {
                 self.is_shown(flow, symbol) && flow.source().is_none_or(|source| !self.guessed.contains(&source))
             };
-            self.facts.definitions_of(symbol).next().is_some() && self.facts.definitions_of(symbol).all(follows)
+            self.facts.definitions_of(symbol).any(|flow| flow.source() != Some(symbol))
+                && self.facts.definitions_of(symbol).all(follows)
         };
         let is_wide_enough = || !self.inexact.contains(&symbol) || self.allows_accesses(symbol, &bound.extent);
         match bound.basis {
-            Basis::Given | Basis::Stated => false,
+            Basis::Given | Basis::Stated | Basis::Marker => false,
             Basis::Flow => !(is_true() && is_wide_enough()),
             Basis::Needs => !((is_true() && is_wide_enough()) || self.is_required_by_callees(symbol)),
             Basis::Majority | Basis::Convention => true,

@@ -40,7 +40,7 @@ impl Lack {
             Lack::Interface => "its interface type is written without one".to_owned(),
             Lack::Unwritable => "a macro or a typedef leaves no place to write one".to_owned(),
             Lack::UnstatedLength => "it is declared with no length in its brackets".to_owned(),
-            Lack::Opaque => "it stands for something that holds pointers".to_owned(),
+            Lack::Opaque => "it stands for an object of some type, and not for a run of bytes".to_owned(),
             Lack::Inner => "an inner pointer is used as an array, and only the outermost can have bounds".to_owned(),
             Lack::NoValue => "no allocation or array in the program reaches it".to_owned(),
             Lack::UnknownValue(at) => format!("the value that it is given at {} has none", locate(at)),

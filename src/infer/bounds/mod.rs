@@ -92,12 +92,12 @@ pub fn infer(model: &Model, types: &[Checked]) -> Inferred {
             && (solver.flow(Basis::Majority)
                 || solver.meet_needs(true)
                 || solver.follow_conventions()
-                || solver.bound_callbacks()))
+                || solver.bound_callbacks())
+            || solver.bound_markers())
     {}
     solver.grade();
-    if model.options.buildable {
-        solver.bound_markers();
-    }
+    // A pointer whose guess was dropped may still do with none.
+    while solver.bound_markers() {}
     solver.finish()
 }
 
@@ -119,6 +119,8 @@ enum Basis {
     Majority,
     Needs,
     Convention,
+    /// `count(0)`, for a pointer that is never followed.
+    Marker,
 }
 
 /// Slots here are always symbols.

@@ -9,6 +9,7 @@ use super::flow::Agreement;
 use super::knowledge::Proof;
 use super::{Basis, Bound, Solver};
 use crate::infer::model::SlotId;
+use crate::ir::DeclKind;
 use crate::syntax::keyword::Checked;
 
 /// What a flow asks of its value.
@@ -32,30 +33,27 @@ impl Solver<'_, '_> {
         self.bounds.len() > before
     }
 
-    /// Gives `count(0)` to the arrays that only mark a place, which need no more to stay checked.
-    pub(super) fn bound_markers(&mut self) {
-        loop {
-            let asks_nothing = |flow: &Flow| match self.need(flow) {
-                Need::Bytes(need) => need.lower == need.upper,
-                need => matches!(need, Need::Nothing),
-            };
-            let mut markers = self.unbounded();
-            markers.retain(|&symbol| {
-                self.type_of(symbol) == Some(Checked::Array)
-                    && self.facts.compared.contains(&symbol)
-                    && self.facts.definitions_of(symbol).all(|flow| flow.source() != Some(symbol))
-                    && self.outward_uses(symbol).all(asks_nothing)
-                    && self.support(symbol, &Extent::sized(&0.into())).is_ok()
-            });
-            if markers.is_empty() {
-                return;
-            }
-            for symbol in markers {
-                self.guessed.remove(&symbol);
-                self.inexact.insert(symbol);
-                self.bounds.insert(symbol, Bound { extent: Extent::sized(&0.into()), basis: Basis::Needs });
-            }
+    /// Gives `count(0)` to the arrays that only mark a place, such as the end of another, and have no better bound.
+    /// Whether there was any.
+    pub(super) fn bound_markers(&mut self) -> bool {
+        let asks_nothing = |flow: &Flow| match self.need(flow) {
+            Need::Bytes(need) => need.lower == need.upper,
+            need => matches!(need, Need::Nothing),
+        };
+        let (mut markers, empty) = (self.unbounded(), Extent::sized(&0.into()));
+        markers.retain(|&symbol| {
+            self.type_of(symbol) == Some(Checked::Array)
+                && self.facts.compared.contains(&symbol)
+                && self.facts.definitions_of(symbol).all(|flow| flow.source() != Some(symbol))
+                && self.outward_uses(symbol).all(asks_nothing)
+                && self.support(symbol, &empty).is_ok()
+        });
+        for &symbol in &markers {
+            self.guessed.remove(&symbol);
+            self.inexact.insert(symbol);
+            self.bounds.insert(symbol, Bound { extent: empty.clone(), basis: Basis::Marker });
         }
+        !markers.is_empty()
     }
 
     pub(super) fn needed(&self, symbol: SlotId, is_partial: bool) -> Option<Extent> {
@@ -85,7 +83,11 @@ impl Solver<'_, '_> {
         let first_constant = candidates.iter().position(Extent::is_constant).unwrap_or(candidates.len());
         let (variable, constant) = candidates.split_at(first_constant);
         let mut best = variable.iter().take(MOST_CANDIDATES).chain(constant.iter().take(2));
-        best.find(|bound| is_enough(bound) && self.can_guess(symbol, bound)).cloned()
+        // An allocation's own size, even one that cannot be written, overrules how much of it happens to be used.
+        let is_overruled = |bound: &Extent| {
+            self.model[symbol].decl.kind != DeclKind::Parameter && self.agreement(symbol, bound) == Agreement::Differs
+        };
+        best.find(|bound| is_enough(bound) && self.can_guess(symbol, bound) && !is_overruled(bound)).cloned()
     }
 
     /// Whether a bound can be written, and neither a move of the pointer nor any of its values rules it out.
@@ -183,9 +185,18 @@ impl Solver<'_, '_> {
         accesses.all(|flow| self.proof_with(flow, bound) >= Proof::Known)
     }
 
-    /// Whether no use is sure to go beyond a bound.
+    /// Whether no use is sure to go beyond a bound, or is allowed to by the test that guards it.
     pub(super) fn is_plausible(&self, symbol: SlotId, bound: &Extent) -> bool {
-        self.outward_uses(symbol).all(|flow| self.proof_with(flow, bound) > Proof::Refuted)
+        self.outward_uses(symbol).all(|flow| {
+            let (Some(own), Need::Bytes(need)) = (self.as_bounded(flow, bound), self.need(flow)) else { return true };
+            let knowledge = &flow.moment.knowledge;
+            let is_beyond =
+                |end: &Amount| knowledge.is_at_most(self.model, &own.upper.plus(&1.into()), end) >= Proof::Known;
+            match self.proof(flow, &own, &need) {
+                Proof::Open => !is_beyond(&need.upper) && !knowledge.upper_limits(&need.upper).iter().any(is_beyond),
+                proof => proof > Proof::Refuted,
+            }
+        })
     }
 
     fn proof_with(&self, flow: &Flow, bound: &Extent) -> Proof {

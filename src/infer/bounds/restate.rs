@@ -3,12 +3,14 @@
 use super::Solver;
 use super::amount::{Amount, Atom, Extent};
 use super::facts::{Flow, Use, View};
+use crate::ir::DeclKind;
 
 /// The names of one use of a declaration, with their values there.
 pub struct Translation<'t> {
     used: &'t Use,
     flow: &'t Flow,
     element: i64,
+    outlives_function: bool,
     names: Vec<(Atom, Amount)>,
 }
 
@@ -36,7 +38,9 @@ impl Solver<'_, '_> {
                 values.filter_map(|(atom, value)| Some((name(atom)?, value.clone()))).collect()
             }
         };
-        Translation { used, flow, element: self.element_size(used.symbol), names }
+        let outlives_function =
+            matches!(self.model[used.symbol].decl.kind, DeclKind::Field { .. } | DeclKind::Global { .. });
+        Translation { used, flow, element: self.element_size(used.symbol), outlives_function, names }
     }
 }
 
@@ -53,10 +57,16 @@ impl Translation<'_> {
                 }
             }
         }
+        // The number that a variable holds at one point is no bound for a pointer that outlives the function.
+        let expanded =
+            Some(knowledge.expanded(bytes)).filter(|amount| !self.outlives_function || amount.constant().is_none());
+        let forms: Vec<Amount> = [Some(bytes.clone()), expanded, Some(bytes.folded())].into_iter().flatten().collect();
+        let mut direct: Vec<Amount> = forms.iter().filter_map(|bytes| self.translate(bytes)).collect();
         // In its own scope, a variable that happens to equal an amount is a poorer bound than the amount.
-        let position = if matches!(self.used.view, View::Direct | View::Entry(_)) { 0 } else { found.len() };
-        found.splice(position..position, self.translate(bytes));
-        found.extend([knowledge.expanded(bytes), bytes.folded()].iter().filter_map(|bytes| self.translate(bytes)));
+        if matches!(self.used.view, View::Direct | View::Entry(_)) {
+            std::mem::swap(&mut found, &mut direct);
+        }
+        found.extend(direct);
         found.iter().map(Extent::sized).collect()
     }
 

@@ -3,10 +3,11 @@
 //! Order in the source stands for order in time, where no loop or label says otherwise.
 
 use super::amount::{Amount, Atom, Extent};
-use super::facts::{Order, Write, WriteKind};
+use super::facts::{Flow, Interruption, Order, Origin, Target, Write, WriteKind};
 use super::{Lack, Solver};
 use crate::infer::model::SlotId;
 use crate::ir::{DeclKind, Form, Linkage};
+use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
 
 /// What a bound rests on.
@@ -27,6 +28,9 @@ impl Solver<'_, '_> {
     }
 
     pub(super) fn partial_support(&self, pointer: SlotId, bound: &Extent) -> Result<Support, Lack> {
+        if bound.is_constant() && self.hides_object(pointer) {
+            return Err(Lack::Opaque);
+        }
         let mut atoms = Vec::new();
         bound.has(&mut |atom| {
             atoms.push(atom.clone());
@@ -60,6 +64,20 @@ impl Solver<'_, '_> {
         }
         let keyword = text.0.split('(').next().unwrap_or_default();
         if self.defined_macros.contains_key(keyword) { Err(Lack::Unwritable) } else { Ok(support) }
+    }
+
+    /// Whether a `void *` stands for one object, whose size in bytes would be true of one platform only.
+    fn hides_object(&self, pointer: SlotId) -> bool {
+        let is_single = |flow: &Flow| match flow.target {
+            Target::Stored(target, _) | Target::Cast(target, _) => self.types[target.index()] == Checked::Ptr,
+            _ => flow.receiver().is_some_and(|used| self.type_of(used.symbol) == Some(Checked::Ptr)),
+        };
+        let is_typed = |flow: &Flow| match flow.value.origin {
+            Origin::Object(_) | Origin::Typed { .. } => true,
+            _ => flow.source().is_some_and(|source| self.element_size(source) > 1),
+        };
+        self.model[pointer].inside.level().is_some_and(|level| level.inner.is_void())
+            && (self.facts.uses_of(pointer).any(is_single) || self.facts.definitions_of(pointer).all(is_typed))
     }
 
     fn is_static(&self, symbol: SlotId) -> bool {
@@ -185,10 +203,8 @@ impl Solver<'_, '_> {
         if !lifetime.contains(&write.moment.order) {
             return true;
         }
-        let has_label = self
-            .facts
-            .interruptions_in(lifetime.start..write.moment.order)
-            .any(|kind| kind == super::facts::Interruption::Label);
+        let has_label =
+            self.facts.interruptions_in(lifetime.start..write.moment.order).any(|kind| kind == Interruption::Label);
         let is_repeated = has_label || write.in_loop.is_some_and(|began| began > lifetime.start);
         let is_unset =
             self.facts.definitions_of(pointer).all(|flow| flow.is_null() || flow.moment.order > write.moment.order);

@@ -46,7 +46,8 @@ impl Solver<'_, '_> {
         let block = &self.facts.blocks[in_loop(counter).next()?.block];
         let has_inner_loop =
             self.facts.writes_of(pointer).iter().any(|other| other.is_nested && block.contains(&other.moment.order));
-        let is_only_move = moved.in_loop.is_some() && in_loop(pointer).count() == 1;
+        let is_only_move =
+            moved.in_loop.is_some() && in_loop(pointer).count() == 1 && block.contains(&moved.moment.order);
         let counted = if is_only_move { total(in_loop(counter))? } else { total(in_block(counter))? }.folded();
         let bytes = total(in_block(pointer)).filter(|_| !has_inner_loop)?.folded();
         let (product, steps) = counted.terms().next()?;

@@ -152,7 +152,8 @@ impl<'p> Generator<'_, 'p> {
             }
             ExprKind::Name(decl) => self.name(*decl),
             ExprKind::Member { base, field } => {
-                self.eval(base);
+                let record = self.eval(base);
+                self.dereference(record);
                 self.name(*field)
             }
             ExprKind::Index(left, right) => {
@@ -171,6 +172,13 @@ impl<'p> Generator<'_, 'p> {
             ExprKind::Binary(BinaryOp::Add | BinaryOp::Subtract, left, right)
             | ExprKind::Assign(Some(BinaryOp::Add | BinaryOp::Subtract), left, right) => {
                 self.arithmetic(left, right, expr.place)
+            }
+            ExprKind::Binary(BinaryOp::Less | BinaryOp::AtMost, lesser, greater)
+            | ExprKind::Binary(BinaryOp::Greater | BinaryOp::AtLeast, greater, lesser) => {
+                let [lesser, greater] =
+                    [lesser, greater].map(|operand| self.eval(operand).shape.level().map(|level| level.id));
+                self.model.limits.extend(lesser.zip(greater).map(|pair| (pair.into(), expr.place)));
+                Value::SCALAR
             }
             ExprKind::Binary(BinaryOp::Comma, left, right) => {
                 self.eval(left);
@@ -220,7 +228,8 @@ impl<'p> Generator<'_, 'p> {
         Value::stored(shape)
     }
 
-    fn dereference(&self, address: Value<'p>) -> Value<'p> {
+    fn dereference(&mut self, address: Value<'p>) -> Value<'p> {
+        self.followed.extend(address.shape.level().map(|level| level.id));
         match address.shape.level() {
             Some(level) => Value::stored(self.model.filled(&level.inner).clone()),
             None => Value { source: Source::Other, ..address },

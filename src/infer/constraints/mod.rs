@@ -17,7 +17,7 @@ mod typedefs;
 
 use std::mem::Discriminant;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::declare::Setting;
 use self::link::Symbols;
@@ -34,6 +34,7 @@ pub fn generate<'p>(program: &'p Program, options: &'p Options) -> Model<'p> {
     let mut generator = Generator {
         model: Model::new(program, options),
         buffers: Vec::new(),
+        followed: FxHashSet::default(),
         symbols: &symbols,
         generics: &generics,
         by_identity: FxHashMap::default(),
@@ -58,6 +59,7 @@ pub fn generate<'p>(program: &'p Program, options: &'p Options) -> Model<'p> {
     }
     generator.tie_shared_tokens();
     generator.settle_void_pointers();
+    generator.model.limits.retain(|([_, end], _)| !generator.followed.contains(end));
     generator.model
 }
 
@@ -79,6 +81,8 @@ struct Generator<'g, 'p> {
     declared_as: FxHashMap<PointerId, PointerId>,
     /// Each `void *` with a pointer that it is given, which is an array unless the `void *` is opaque.
     buffers: Vec<(PointerId, PointerId, Place)>,
+    /// The pointers that are operands of `*`, `->` or `[]`.
+    followed: FxHashSet<PointerId>,
     /// The code being walked: its unit, its function, and the innermost variable in scope.
     unit: UnitId,
     function: Option<SlotId>,

@@ -170,6 +170,8 @@ pub struct Model<'p> {
     pub elements: FxHashSet<(PointerId, PointerId)>,
     /// The two arms of each `?:`, of which both or neither must be a `_Ptr`.
     pub arms: Vec<([PointerId; 2], Place)>,
+    /// From `p < end`: the second is an array if the first is. It is never followed, and so may lie past the last element.
+    pub limits: Vec<([PointerId; 2], Place)>,
     /// Pointers that a loop reads until it finds a zero.
     pub scans: Vec<(PointerId, Place)>,
     /// The functions that become generic, and whose bodies can see their type variables.
@@ -233,6 +235,7 @@ impl<'p> Model<'p> {
             type_edges: Vec::new(),
             elements: FxHashSet::default(),
             arms: Vec::new(),
+            limits: Vec::new(),
             seeds: Vec::new(),
             calls: Vec::new(),
             typedef_uses: FxHashMap::default(),

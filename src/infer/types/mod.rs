@@ -73,21 +73,20 @@ pub fn solve(model: &mut Model) -> Vec<Checked> {
     }
     propagate(model, &graph, &mut ceilings);
     let buffers = buffers(model, &graph);
-    while match_arms(model, &mut ceilings) | keep_strings(model, &buffers, &mut ceilings) {
+    while match_arrays(model, &mut ceilings) | keep_strings(model, &buffers, &mut ceilings) {
         propagate(model, &graph, &mut ceilings);
     }
     (0..ceilings.len()).map(|pointer| greatest(model, &ceilings, pointer)).collect()
 }
 
-/// Makes an array of each `_Ptr` that shares a `?:` with one, and says whether there was any. Nothing indexes it, so
-/// no origin is in conflict.
-fn match_arms(model: &Model, ceilings: &mut [Ceiling]) -> bool {
+/// Makes an array of each `_Ptr` that shares a `?:` with one or marks its end, and says whether there was any. Nothing
+/// indexes it, so no origin is in conflict.
+fn match_arrays(model: &Model, ceilings: &mut [Ceiling]) -> bool {
     let mut has_changed = false;
-    for &(arms, place) in &model.arms {
-        if arms.iter().any(|arm| greatest(model, ceilings, arm.index()) != Checked::Ptr) {
-            for arm in arms.iter().filter(|arm| model.pointers[arm.index()].pinned.is_none()) {
-                has_changed |= lower(&mut ceilings[arm.index()], Some((Demand::Array, place)));
-            }
+    let swapped = model.arms.iter().map(|&([first, second], place)| ([second, first], place));
+    for ([array, other], place) in model.arms.iter().chain(&model.limits).copied().chain(swapped) {
+        if greatest(model, ceilings, array.index()) != Checked::Ptr && !model.is_pinned(other) {
+            has_changed |= lower(&mut ceilings[other.index()], Some((Demand::Array, place)));
         }
     }
     has_changed

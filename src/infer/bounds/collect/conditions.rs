@@ -37,6 +37,7 @@ impl<'p> Collector<'_, 'p> {
             (ExprKind::Binary(BinaryOp::AtMost, left, right), _) => self.test_not_less(right, left, true),
             _ => {
                 let tested = self.eval(condition);
+                self.note_operand(&tested);
                 let mut when_true = self.if_nonzero(&tested);
                 if self.is_unsigned(&tested.amount) && condition.is_pure() {
                     assume(&mut when_true, &tested.amount.minus(&1.into()));

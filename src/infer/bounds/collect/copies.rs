@@ -9,7 +9,7 @@ use crate::infer::model::{Model, SlotId, UnitId};
 use crate::ir::{BinaryOp, Class, DeclId, Expr, ExprKind, ParameterList, UnaryOp};
 use crate::syntax::token::{self, Lexer};
 
-const SUFFIX: &str = "_start";
+const SUFFIX: &str = "_arg";
 
 /// Each with a name for its entry value.
 pub fn copyable(model: &Model, id: UnitId, function: DeclId) -> Option<Vec<(SlotId, String)>> {

@@ -140,8 +140,9 @@ impl<'p> Collector<'_, 'p> {
             (ExprKind::Assign(None, target, value), _) => self.assign(target, value, expr, None),
             (ExprKind::Assign(Some(operator), target, operand), _) => {
                 let knowledge = self.knowledge();
-                let operand = self.eval(operand).amount;
-                self.update(target, *operator, &operand, &knowledge, expr).1
+                let operand = self.eval(operand);
+                self.note_operand(&operand);
+                self.update(target, *operator, &operand.amount, &knowledge, expr).1
             }
             (ExprKind::Binary(BinaryOp::And | BinaryOp::Or, ..), _) => {
                 let when_false = self.test(expr);
@@ -311,6 +312,9 @@ impl<'p> Collector<'_, 'p> {
                 ExprKind::Cast(cast) if cast.kind != CastKind::Plain => (&cast.operand, Some(cast.kind)),
                 _ => (written, None),
             };
+            if let Some(&Atom::Variable(passed)) = outcome.amount.as_atom().filter(|_| outcome.values.is_empty()) {
+                self.facts.passed.push((passed, symbol));
+            }
             let parameter = || Use { symbol, view: view.clone() };
             let target = || Target::Argument { parameter: parameter(), call: index, position, cast };
             self.send(outcome, operand, &knowledge, target);

@@ -41,6 +41,13 @@ pub fn collect(model: &Model, types: &[Checked]) -> Facts {
             collector.definition(decl);
         }
     }
+    let Facts { passed, computed_with, .. } = &mut collector.facts;
+    while passed
+        .iter()
+        .filter(|(argument, parameter)| computed_with.contains(parameter) && computed_with.insert(*argument))
+        .count()
+        > 0
+    {}
     collector.facts
 }
 

@@ -116,6 +116,9 @@ impl<'p> Collector<'_, 'p> {
         let knowledge = self.knowledge();
         let outcome = self.eval(value);
         let object = self.object(target, Some(if value.is_null() { Access::StoreZero } else { Access::Change }));
+        if target.name().is_none() {
+            self.note_operand(&outcome);
+        }
         self.deliver(&object, target, &outcome, value, &knowledge);
         match object {
             Object::Named(_, atom) => self.store(atom, &outcome, began, expr.place, &knowledge),
