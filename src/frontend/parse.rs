@@ -26,6 +26,8 @@ pub const CRASH_HINT: &str =
 /// Where libclang believes Checked C's own headers to be. Nothing is there on disk.
 const HEADER_FOLDER: &str = "/3c-port/include";
 
+const FREESTANDING: [&str; 3] = ["-ffreestanding", "-U__STDC_HOSTED__", "-D__STDC_HOSTED__=1"];
+
 #[derive(Default)]
 pub struct Session {
     /// By canonical path.
@@ -51,6 +53,13 @@ impl Session {
             if drop_flags(&mut flags, |flag| {
                 flag.starts_with("-m") && complaints.iter().any(|text| text.contains(flag))
             }) {
+                continue;
+            }
+            // clang does not see the `const` of a masked `const char **argv`, and asks nothing of a freestanding `main`.
+            if complaints.iter().any(|text| text.contains("parameter of 'main'"))
+                && !flags.iter().any(|flag| flag == FREESTANDING[0])
+            {
+                flags.extend(FREESTANDING.map(str::to_owned));
                 continue;
             }
             let arena = Bump::new();

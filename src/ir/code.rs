@@ -19,7 +19,7 @@ pub enum Stmt {
     Break,
     Continue,
     Goto,
-    /// `in_types` are the lengths of variable-length arrays and the operands of `typeof`.
+    /// `in_types` are the operands of `typeof`, and the array lengths that vary or take the size of a pointer type.
     Declare {
         declared: Vec<DeclId>,
         in_types: Vec<Expr>,

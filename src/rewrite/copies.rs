@@ -3,6 +3,7 @@
 use super::{Edits, Rewriter};
 use crate::infer::bounds::Copied;
 use crate::infer::model::SlotId;
+use crate::ir::ParameterList;
 use crate::syntax::edit::{self, Edit};
 use crate::syntax::span::ByteSpan;
 
@@ -28,7 +29,16 @@ impl Rewriter<'_, '_> {
             let name = ByteSpan::new(decl.place.offset, decl.place.offset + decl.name.len() as u32);
             Edit::replace(name, copied.entry_name.as_str())
         };
-        copied.iter().map(rename).chain([Edit::insert(at, text)]).map(|edit| (open.file, edit)).collect()
+        // A K&R definition has its parameters spelled anew.
+        let is_prototype =
+            slot.inside.function().is_some_and(|function| matches!(function.signature.list, ParameterList::Prototype));
+        copied
+            .iter()
+            .filter(|_| is_prototype)
+            .map(rename)
+            .chain([Edit::insert(at, text)])
+            .map(|edit| (open.file, edit))
+            .collect()
     }
 
     fn copy(&self, Copied { parameter, entry_name, range }: &Copied) -> Option<String> {

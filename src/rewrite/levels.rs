@@ -200,7 +200,9 @@ impl<'p> Rewriter<'_, 'p> {
     fn prototype(&self, function: &Function<'p>, layout: &OldStyleLayout) -> Edits {
         let text = self.model.program.text(layout.file);
         let spelled = function.parameters.iter().zip(&layout.names).map(|(&parameter, &name)| {
-            Some(Edit::replace(name, self.spell_parameter(parameter, &String::from_utf8_lossy(&text[name.range()]))?))
+            let copied = self.solution.copies.get(&parameter).map(|copied| copied.entry_name.as_str().into());
+            let new_name = copied.unwrap_or_else(|| String::from_utf8_lossy(&text[name.range()]));
+            Some(Edit::replace(name, self.spell_parameter(parameter, &new_name)?))
         });
         let Some(spelled) = spelled.collect::<Option<Vec<Edit>>>() else { return Edits::new() };
         let removed = layout.declarations.iter().map(|&declaration| Edit::delete(whole_lines(text, declaration)));

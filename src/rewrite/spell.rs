@@ -43,11 +43,12 @@ impl<'p> Rewriter<'_, 'p> {
         Some(self.pointer(level, checked, "", String::new())?.text())
     }
 
-    /// The name in a checked use of a typedef that stays wild, and the type to put in its place.
+    /// The name in a checked use of a typedef that has another type, and the type to put in its place.
     pub(super) fn spelled_out(&self, target: &Shape<'p>) -> Option<(Span, String)> {
         let level = target.level()?;
         let &(shared, token) = self.model.typedef_uses.get(&level.id)?;
-        let is_own = matches!(target, Shape::Level(_)) && self.solution.kinds.is_wild(shared);
+        let is_own =
+            matches!(target, Shape::Level(_)) && self.solution.checked(shared) != self.solution.checked(level.id);
         Some((token, self.solution.checked(level.id).filter(|_| is_own).and_then(|_| self.spell(target))?))
     }
 

@@ -215,6 +215,13 @@ impl Vocabulary {
     }
 }
 
+/// Whether a list in parentheses is sure to be one of parameters.
+fn names_parameters(code: &[Token], open: usize) -> bool {
+    let Some(close) = code.partner(open) else { return false };
+    code[open..close].iter().any(|token| token.text == ",")
+        || matches!(code.text_at(close + 1), ":" | ";" | "{" | "_Checked")
+}
+
 /// The name of the function whose declaration goes on at `at`.
 fn function_name(code: &[Token], mut at: usize) -> Option<usize> {
     loop {
@@ -225,7 +232,10 @@ fn function_name(code: &[Token], mut at: usize) -> Option<usize> {
                 at = code.partner(at + 1)?;
             }
             (word, "(") if code.is_word(at) && Role::of(word).is_none() && code.text_at(at + 2) != "*" => {
-                return Some(at);
+                // A macro may spell the result, as in `API(void) release(void *block)`.
+                return function_name(code, code.partner(at + 1)? + 1)
+                    .filter(|_| !names_parameters(code, at + 1))
+                    .or(Some(at));
             }
             (_, ")") if code.is_word(at) && code.text_at(at + 2) == "(" => return Some(at),
             _ => {}

@@ -88,6 +88,7 @@ mod tests {
             ("int *p : itype(_Ptr<int>) count(n),", "int *p                            ,"),
             ("_Assume_bounds_cast<T>(f(a, b), count(n))", "_Assume_bounds_cast(T, f(a, b)          )"),
             ("_For_any(Elem) Elem *f(); Elem x = f<U>();", "               $    *f(); Elem x = f   ();"),
+            ("_For_any(T) API(void) f(int); f<U>(0);", "            API(void) f(int); f   (0);"),
             ("#define p _Ptr\n#define P(T) p<T>\n", "#define p _Ptr\n#define P(T) p(T)\n"),
             ("#define N(n) : \\\n count(n)\n", "#define N(n)   \\\n         \n"),
         ] {

@@ -56,10 +56,12 @@ impl Solver<'_, '_> {
         for owner in found.iter().filter(|(flow, _)| is_array(flow)).filter_map(|(flow, _)| owner(flow)) {
             lacks.entry(owner).or_insert(Lack::Inner);
         }
-        let is_listed = |symbol: SlotId| {
-            lacks.contains_key(&symbol) || (self.guessed.contains(&symbol) && self.bounds.contains_key(&symbol))
-        };
         let is_guessed = |symbol: SlotId| self.guessed.contains(&symbol) && self.bounds.contains_key(&symbol);
+        let is_listed = |symbol: SlotId| {
+            let is_reported =
+                self.model.declarations(symbol).iter().any(|&slot| self.model.is_own(self.model[slot].decl));
+            is_guessed(symbol) || (lacks.contains_key(&symbol) && is_reported)
+        };
         let describe = |(flow, kind): (&Flow, DoubtKind)| Doubt {
             kind,
             given: flow.given,

@@ -15,6 +15,7 @@ pub enum Lack {
     Unwritable,
     UnstatedLength,
     Opaque,
+    Incomplete,
     /// It is a level of the declaration that is not the outermost.
     Inner,
     NoValue,
@@ -41,6 +42,7 @@ impl Lack {
             Lack::Unwritable => "a macro or a typedef leaves no place to write one".to_owned(),
             Lack::UnstatedLength => "it is declared with no length in its brackets".to_owned(),
             Lack::Opaque => "it stands for an object of some type, and not for a run of bytes".to_owned(),
+            Lack::Incomplete => "the size of what it points to is not known".to_owned(),
             Lack::Inner => "an inner pointer is used as an array, and only the outermost can have bounds".to_owned(),
             Lack::NoValue => "no allocation or array in the program reaches it".to_owned(),
             Lack::UnknownValue(at) => format!("the value that it is given at {} has none", locate(at)),
@@ -81,6 +83,13 @@ impl Solver<'_, '_> {
             DeclKind::Typedef { .. } => Lack::Unwritable,
             _ if !model.declarations(symbol).iter().all(has_place) => Lack::Unwritable,
             _ if slot.outside.level().is_some_and(|level| model.opaque.contains(&level.id)) => Lack::Opaque,
+            _ if slot
+                .inside
+                .level()
+                .is_some_and(|level| !level.inner.is_void() && model.size_of(&level.inner).is_none()) =>
+            {
+                Lack::Incomplete
+            }
             _ if self.facts.is_address_taken(symbol) => Lack::AddressTaken,
             _ => return None,
         })

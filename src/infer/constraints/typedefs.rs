@@ -1,13 +1,13 @@
 //! The uses of a typedef of a pointer.
 //!
-//! The typedef is checked only if all its uses are. One wild use need not spoil the others, though: a checked
-//! pointer is a type specifier, so it can be written wherever the typedef's name is.
+//! The typedef is checked only if all its uses are. One wild use, or one array, need not spoil the others, though: a
+//! checked pointer is a type specifier, so it can be written wherever the typedef's name is.
 
 use std::rc::Rc;
 
 use super::declare::Setting;
 use super::{Generator, Reach};
-use crate::infer::model::{Level, Pointer, Shape, SlotId, Why};
+use crate::infer::model::{Level, Shape, SlotId, Why};
 use crate::ir::{DeclId, DeclKind};
 use crate::syntax::span::Span;
 use crate::syntax::token::Lexer;
@@ -30,9 +30,9 @@ impl<'p> Generator<'_, 'p> {
             && self.model.program.owns(token.file)
             && self.can_spell_out(typedef, shared, setting)
         {
-            let id = self.pointer(Pointer::default());
+            let id = self.pointer_to(&shared.inner, None, setting);
             self.spreads(id, shared.id, setting.site.place, Why::SharedText);
-            self.same_type(id, shared.id, setting.site);
+
             self.share_token(id, token.start());
             self.model.typedef_uses.insert(id, (shared.id, token));
             target = Shape::pointer(id, shared.written, shared.inner.clone());

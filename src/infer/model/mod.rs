@@ -185,7 +185,7 @@ pub struct Model<'p> {
     /// The `void *`s that stand for something with pointers in it, which no bound makes safe.
     pub opaque: FxHashSet<PointerId>,
     pub calls: Vec<Call<'p>>,
-    /// The uses of typedefs that have a kind of their own, each with the typedef's pointer and its own name token.
+    /// The uses of typedefs that have an unknown of their own, each with the typedef's pointer and its own name token.
     pub typedef_uses: FxHashMap<PointerId, (PointerId, Span)>,
     /// Parameters and results at the same place in two signatures that must be of one type.
     pub tied_ports: Vec<(SlotId, SlotId)>,
@@ -193,6 +193,8 @@ pub struct Model<'p> {
     pub type_names: Vec<Shape<'p>>,
     /// Each `_Assume_bounds_cast` in the source.
     pub assumptions: FxHashSet<Place>,
+    /// Of each struct that some unit defines, by identity. `None` where two units disagree.
+    sizes: FxHashMap<&'p str, Option<u64>>,
     /// Of each expression that yields a pointer.
     pub(super) shapes: FxHashMap<*const ir::Expr, Shape<'p>>,
     pub(super) call_indices: FxHashMap<*const ir::Call, usize>,
@@ -218,9 +220,21 @@ impl IndexMut<SlotId> for Model<'_> {
 
 impl<'p> Model<'p> {
     pub fn new(program: &'p Program, options: &'p Options) -> Model<'p> {
+        // A declaration in a header is read for one unit only, which may not be one that completes its struct.
+        let mut sizes = FxHashMap::default();
+        for mut ty in program.units.iter().flat_map(|unit| &unit.decls).map(|decl| &decl.ty) {
+            while let ir::Type::Level(level) = ty {
+                ty = &level.inner;
+            }
+            if let ir::Type::Base(ir::Base { class: ir::Class::Record(_), identity, size: size @ Some(_), .. }) = ty {
+                let known = sizes.entry(identity.as_str()).or_insert(*size);
+                *known = known.filter(|_| known == size);
+            }
+        }
         Model {
             program,
             options,
+            sizes,
             scans: Vec::new(),
             transparent: Vec::new(),
             unseen: Vec::new(),
@@ -341,7 +355,7 @@ impl<'p> Model<'p> {
 
     pub fn size_of(&self, shape: &Shape<'p>) -> Option<u64> {
         match self.filled(shape).unaliased() {
-            Shape::Base(base, _) => base.size,
+            Shape::Base(base, _) => base.size.or_else(|| *self.sizes.get(base.identity.as_str())?),
             Shape::Level(level) => match level.length() {
                 None => Some(self.program.units.first()?.pointer_size),
                 Some(Length::Fixed(length)) => length.checked_mul(self.size_of(&level.inner)?),

@@ -7,10 +7,11 @@
 //! Demands flow backwards, from uses to origins. So a conflict is found at the origin that cannot
 //! meet one, and a function never changes because of what one caller passes to it.
 
+use std::collections::BTreeMap;
+
 use petgraph::Direction;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{Dfs, VisitMap, Visitable};
-
 use rustc_hash::FxHashMap;
 
 use super::causes::{Demand, Reason};
@@ -76,7 +77,27 @@ pub fn solve(model: &mut Model) -> Vec<Checked> {
     while match_arrays(model, &mut ceilings) | keep_strings(model, &buffers, &mut ceilings) {
         propagate(model, &graph, &mut ceilings);
     }
-    (0..ceilings.len()).map(|pointer| greatest(model, &ceilings, pointer)).collect()
+    let mut types: Vec<Checked> = (0..ceilings.len()).map(|pointer| greatest(model, &ceilings, pointer)).collect();
+    follow_uses(model, &graph, &mut types);
+    types
+}
+
+/// Gives a typedef that nothing constrains the type that most of its uses have, so that those can keep its name.
+fn follow_uses(model: &Model, graph: &Graph, types: &mut [Checked]) {
+    let mut uses: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
+    for (used, (typedef, _)) in &model.typedef_uses {
+        uses.entry(typedef.index()).or_default().push(used.index());
+    }
+    // A later typedef may itself be a use of an earlier one.
+    for (&typedef, uses) in uses.iter().rev() {
+        if model.pointers[typedef].ceiling.is_none()
+            && graph.neighbors_undirected(NodeIndex::new(typedef)).next().is_none()
+        {
+            let votes = |checked: &Checked| uses.iter().filter(|&&used| types[used] == *checked).count();
+            types[typedef] =
+                [Checked::NtArray, Checked::Array, Checked::Ptr].into_iter().max_by_key(votes).unwrap_or(Checked::Ptr);
+        }
+    }
 }
 
 /// Makes an array of each `_Ptr` that shares a `?:` with one or marks its end, and says whether there was any. Nothing

@@ -15,7 +15,13 @@ const SUFFIX: &str = "_arg";
 pub fn copyable(model: &Model, id: UnitId, function: DeclId) -> Option<Vec<(SlotId, String)>> {
     let unit = model.unit(id);
     let (decl, body) = (&unit[function], unit[function].body.as_ref()?);
-    let signature = unit.signature(&decl.ty).filter(|found| matches!(found.list, ParameterList::Prototype))?;
+    let signature = unit.signature(&decl.ty)?;
+    // A K&R definition names each parameter once more, and becomes a prototype.
+    let most_mentions = match signature.list {
+        ParameterList::Prototype => 1,
+        ParameterList::OldStyle(Some(_)) => 2,
+        _ => return None,
+    };
     let (mut written, mut moved) = (FxHashSet::default(), FxHashSet::default());
     body.block.walk(unit, &mut |expr| {
         let (target, moves) = match &expr.kind {
@@ -42,7 +48,7 @@ pub fn copyable(model: &Model, id: UnitId, function: DeclId) -> Option<Vec<(Slot
         };
         // `va_start` wants the last parameter itself.
         let is_renamable = !(signature.is_variadic && signature.parameters.last() == Some(&parameter))
-            && mentions(&head, &own.name) == 1
+            && (1..=most_mentions).contains(&mentions(&head, &own.name))
             && own.place.file == open.file
             && text[own.place.offset as usize..].starts_with(own.name.as_bytes())
             && model.base_texts(&slot.inside).into_iter().all(|text| {
