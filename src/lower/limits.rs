@@ -34,6 +34,12 @@ impl<'l> Lowerer<'l> {
             _ if self.tree.is_null(expr) || expr.ty.checked() == Some(Checked::Ptr) => true,
             // An array in a struct that is only a value has no address to keep.
             ExprKind::Member { .. } if expr.ty.array().is_some() && !expr.is_lvalue => false,
+            ExprKind::Name(array)
+                if matches!(expr.ty.array(), Some((_, Length::Unstated)))
+                    && self.tree[*array].storage == Storage::Linked =>
+            {
+                self.tree[*array].slot.bounds.is_some() && self.states_limits(&self.tree[*array].slot)
+            }
             ExprKind::Name(variable) | ExprKind::Member { member: variable, .. } => {
                 self.states_limits(&self.tree[*variable].slot)
                     || self.analysis.widenings.get(&expr.at).is_some_and(|widening| widening.bounds.is_some())

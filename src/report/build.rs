@@ -5,7 +5,6 @@ use std::cmp::Reverse;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{BoundsFound, Cause, Declaration, FORMAT, LevelKind, Mention, Pointers, Report, cause_id};
-use crate::infer::bounds::Lack;
 use crate::infer::model::{Interface, Level, Model, PointerId, SlotId};
 use crate::infer::{Solution, causes};
 use crate::ir::{DeclKind, Length};
@@ -108,7 +107,7 @@ impl Builder<'_, '_> {
             let is_stated = matches!(slot.inside.level().and_then(Level::length), Some(Length::Fixed(_)))
                 && !has_interface
                 && slot.bounds.is_none();
-            let bounds = bounds.filter(|_| !is_stated);
+            let bounds = bounds.filter(|bounds| !is_stated || bounds.is_guessed);
             let guessed = bounds.is_some_and(|bounds| bounds.is_guessed);
             report.bounds.guessed += usize::from(guessed);
             let bounds = bounds.map(|bounds| bounds.bounds.0.clone());
@@ -138,12 +137,14 @@ impl Builder<'_, '_> {
     }
 
     fn missing_bound(&self, id: SlotId) -> Option<String> {
-        let lack = self.solution.bounds.lack(self.model, id)?;
-        let mut levels = self.model[id].outside.levels().skip(usize::from(matches!(lack, Lack::Inner))).take(1);
+        let (bounds, mut levels) = (&self.solution.bounds, self.model[id].outside.levels());
         // A buildable conversion leaves such a pointer wild, and the reason is no less wanted.
         let is_checked =
-            levels.any(|level| !self.solution.kinds.is_wild(level.id) || self.kept_for_bounds.contains(&level.id));
-        is_checked.then(|| lack.message(self.model, |place| self.file_and_line(place)))
+            |level: &Level| !self.solution.kinds.is_wild(level.id) || self.kept_for_bounds.contains(&level.id);
+        let outermost =
+            bounds.lack(self.model, id).zip(levels.next().filter(|level| is_checked(level))).map(|(lack, _)| lack);
+        let lack = outermost.or(bounds.inner_lack(self.model, id).filter(|_| levels.any(is_checked)))?;
+        Some(lack.message(self.model, |place| self.file_and_line(place)))
     }
 
     fn file_and_line(&self, place: Place) -> String {

@@ -138,6 +138,13 @@ impl<'p> Rewriter<'_, 'p> {
             rewrite.edits.push((file, Edit::delete(tail)));
             rewrite.moved_from = Some(Place { file, offset: tail.start });
         }
+        let first =
+            star.parentheses.iter().map(|parenthesis| parenthesis.start).chain([star.token.span.bytes.start]).min();
+        let follows_word =
+            first.and_then(|first| text[..first as usize].last()).is_some_and(|&byte| is_word_byte(byte));
+        if follows_word && closing.first().is_some_and(|&byte| is_word_byte(byte)) {
+            closing.insert(0, b' ');
+        }
         closing.push(b'>');
         let end = star.qualifiers.unwrap_or(star.token.span.bytes).end;
         let next = edit::with_blanks_after(text, ByteSpan::at(end)).end;

@@ -4,7 +4,7 @@ use super::declared::Names;
 use super::symbolic::{Atom, Extent, Location, Polynomial, Proof};
 use super::widening::Facts;
 use super::{Object, Prover, Value};
-use crate::check::tree::{BoundsCast, Expr, ExprKind};
+use crate::check::tree::{BoundsCast, Expr, ExprKind, Storage};
 use crate::check::types::{INT, Kind, Length, Type};
 use crate::syntax::keyword::Checked;
 
@@ -111,6 +111,12 @@ impl Prover<'_> {
             (_, Kind::Function(_)) => Extent::Any,
             (Location::At(_), Kind::Array { .. }) => object.within.clone(),
             (Location::At(_), _) => self.by_type(&object.ty, &number),
+            // A later declaration may state the length, and this code cannot see it.
+            (Location::Variable(array), Kind::Array { length: Length::Unstated, .. })
+                if self.tree[*array].slot.bounds.is_none() && self.tree[*array].storage == Storage::Linked =>
+            {
+                Extent::Unknown
+            }
             (_, Kind::Record { .. }) => return Value::new(object.location.address(), Extent::Unknown),
             (location, _) if object.ty.checked() != Some(Checked::Ptr) => self.extent_at(location),
             _ => self.by_type(&object.ty, &number),

@@ -8,7 +8,7 @@ use super::layout::{Spelled, Text};
 use super::types::{Owner, inner_of, record_name};
 use super::written::{Reading, type_variables};
 use super::{Importer, Purpose};
-use crate::ir::{Body, Decl, DeclGroup, DeclId, DeclKind, Linkage, Obstacle, Origin, Sharing};
+use crate::ir::{Body, Decl, DeclGroup, DeclId, DeclKind, Linkage, Obstacle, Origin, Sharing, Type};
 use crate::syntax::declaration::{self, Declaration, Parser};
 use crate::syntax::token::Lexemes;
 
@@ -140,6 +140,9 @@ impl<'i, 'a> Importer<'i, 'a> {
             DeclKind::Local { .. } | DeclKind::Typedef { at_file_scope: false } => self.scope.clone(),
             _ => String::new(),
         };
+        if let (Type::Base(base), Some(bits)) = (&mut decl.ty, entity.get_bit_field_width()) {
+            base.size = Some(bits as u64 / 8);
+        }
         let id = self.add(decl);
         self.decls.insert(entity, id);
         match found {

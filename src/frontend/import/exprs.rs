@@ -111,8 +111,8 @@ impl<'i, 'a> Importer<'i, 'a> {
             (EntityKind::StringLiteral, _) => {
                 let ty = entity.get_type()?.get_canonical_type();
                 let element = Box::new(self.bare_type(inner_of(ty)?, &self.owner(place), None));
-                let length = ty.get_size().map_or(0, |size| size.saturating_sub(1) as u64);
-                ExprKind::String { text: entity.get_name().unwrap_or_default(), length, element }
+                let text = entity.get_name().unwrap_or_default();
+                ExprKind::String { length: literal_length(&text), text, element }
             }
             (EntityKind::UnaryExpr, _) => {
                 let value = integer(entity).and_then(|value| value.try_into().ok());
@@ -275,4 +275,24 @@ fn binary_operator(spelling: &str) -> BinaryOp {
         "," => BinaryOp::Comma,
         _ => BinaryOp::BitOr,
     }
+}
+
+/// The elements of a literal as libclang spells it: in ASCII, with one escape for each other element. Its type does not
+/// say, as in an initializer that is the type of the array.
+fn literal_length(text: &str) -> u64 {
+    let mut rest = text.split_once('"').map_or("", |(_, rest)| rest).bytes().peekable();
+    let mut length = 0;
+    while let Some(byte) = rest.next() {
+        let (most_digits, radix) = match (byte, rest.next_if(|_| byte == b'\\')) {
+            (_, Some(b'0'..=b'7')) => (2, 8),
+            (_, Some(b'u')) => (4, 16),
+            (_, Some(b'U')) => (8, 16),
+            (_, Some(b'x')) => (9, 16),
+            _ => (0, 10),
+        };
+        (0..most_digits).for_each(|_| _ = rest.next_if(|&digit| char::from(digit).is_digit(radix)));
+        // A character beyond the basic plane takes two elements of UTF-16.
+        length += u64::from(byte != b'"') + u64::from(most_digits == 8 && text.starts_with("u\""));
+    }
+    length
 }

@@ -1,5 +1,7 @@
 //! Finds the places where the bounds, as they will be written, do not show that a value is wide enough.
 
+use rustc_hash::{FxHashMap, FxHashSet};
+
 use super::facts::{Access, Flow, Origin, Target};
 use super::knowledge::Proof;
 use super::needs::Need;
@@ -25,6 +27,8 @@ pub struct Doubt {
     pub place: Place,
     /// Whether the report lists the source or the receiver, as lacking a bound or as having a guessed one.
     pub is_listed: bool,
+    /// Whether the value's bounds are those of its whole object.
+    pub is_exact: bool,
     /// Whether a run-time check can settle it, which no valid run fails.
     pub is_checkable: bool,
 }
@@ -47,26 +51,28 @@ impl DoubtKind {
 }
 
 impl Solver<'_, '_> {
-    /// Also notes in `lacks` the declarations whose inner levels would need bounds.
-    pub(super) fn doubts(&self, lacks: &mut rustc_hash::FxHashMap<SlotId, Lack>) -> Vec<Doubt> {
+    /// The doubts, and the declarations whose inner levels would need bounds.
+    pub(super) fn doubts(&self, lacks: &FxHashMap<SlotId, Lack>) -> (Vec<Doubt>, FxHashSet<SlotId>) {
         let found: Vec<(&Flow, DoubtKind)> =
             self.facts.flows.iter().filter_map(|flow| Some((flow, self.doubt(flow)?))).collect();
         let owner = |flow: &Flow| if let Origin::Typed { owner, .. } = flow.value.origin { owner } else { None };
         let is_array = |flow: &Flow| self.types[flow.given.index()] != Checked::Ptr;
-        for owner in found.iter().filter(|(flow, _)| is_array(flow)).filter_map(|(flow, _)| owner(flow)) {
-            lacks.entry(owner).or_insert(Lack::Inner);
-        }
+        let inner: FxHashSet<SlotId> =
+            found.iter().filter(|(flow, _)| is_array(flow)).filter_map(|(flow, _)| owner(flow)).collect();
         let is_guessed = |symbol: SlotId| self.guessed.contains(&symbol) && self.bounds.contains_key(&symbol);
         let is_listed = |symbol: SlotId| {
             let is_reported =
                 self.model.declarations(symbol).iter().any(|&slot| self.model.is_own(self.model[slot].decl));
-            is_guessed(symbol) || (lacks.contains_key(&symbol) && is_reported)
+            is_guessed(symbol) || ((lacks.contains_key(&symbol) || inner.contains(&symbol)) && is_reported)
         };
         let describe = |(flow, kind): (&Flow, DoubtKind)| Doubt {
             kind,
             given: flow.given,
             wanted: match &flow.target {
                 Target::Stored(pointer, _) | Target::Cast(pointer, _) => Some(*pointer),
+                Target::Declared(used) if self.model[used.symbol].is_port() => {
+                    self.model[used.symbol].inside.level().map(|level| level.id)
+                }
                 _ => flow.receiver().and_then(|used| Some(self.model[used.symbol].outside.level()?.id)),
             },
             source: flow.source().or(owner(flow)),
@@ -79,9 +85,10 @@ impl Solver<'_, '_> {
             place: flow.moment.place,
             is_listed: flow.source().or(owner(flow)).is_some_and(is_listed)
                 || flow.receiver().is_some_and(|used| is_guessed(used.symbol)),
+            is_exact: self.is_exact(flow),
             is_checkable: self.is_checkable(flow, kind),
         };
-        found.into_iter().map(describe).collect()
+        (found.into_iter().map(describe).collect(), inner)
     }
 
     fn doubt(&self, flow: &Flow) -> Option<DoubtKind> {

@@ -5,7 +5,7 @@ use super::flow::Agreement;
 use super::knowledge::Proof;
 use super::needs::Need;
 use super::{Basis, Solver};
-use crate::infer::model::SlotId;
+use crate::infer::model::{Interface, SlotId};
 use crate::ir::{DeclKind, Linkage};
 use crate::syntax::keyword::Checked;
 
@@ -45,8 +45,7 @@ impl Solver<'_, '_> {
     fn is_inexact(&self, symbol: SlotId) -> bool {
         let bound = &self.bounds[&symbol];
         match bound.basis {
-            // What a function asks of its callers may be less than they give, and unchecked code may count on the rest.
-            Basis::Given => self.model.options.buildable && self.model[symbol].decl.kind == DeclKind::Parameter,
+            Basis::Given => self.may_understate(symbol),
             Basis::Flow => {
                 let is_exact = |flow: &Flow| {
                     let keeps_terminator = self.types[flow.given.index()] != Checked::NtArray
@@ -57,9 +56,21 @@ impl Solver<'_, '_> {
                 };
                 !self.facts.definitions_of(symbol).all(is_exact)
                     || self.is_fitted_to_callers(symbol)
+                    || (self.overlaid.contains(&symbol) && !bound.extent.is_constant())
                     || self.support(symbol, &bound.extent).is_ok_and(|support| support.is_fragile)
             }
             _ => true,
+        }
+    }
+
+    /// Whether written bounds may be less than the object has.
+    fn may_understate(&self, symbol: SlotId) -> bool {
+        let slot = &self.model[symbol];
+        match (slot.decl.kind, slot.interface) {
+            // `memset` and its like return their argument, with the bounds of the part that they touched.
+            (DeclKind::Result, Interface::Library) => !slot.decl.scope.contains("alloc"),
+            // What a function asks of its callers may be less than they give, and unchecked code may count on the rest.
+            (kind, _) => self.model.options.buildable && kind == DeclKind::Parameter,
         }
     }
 
@@ -98,7 +109,13 @@ impl Solver<'_, '_> {
         };
         let is_wide_enough = || !self.inexact.contains(&symbol) || self.allows_accesses(symbol, &bound.extent);
         match bound.basis {
-            Basis::Given | Basis::Stated | Basis::Marker => false,
+            Basis::Given | Basis::Marker => false,
+            // The length in a parameter's brackets may be only the least that it is given.
+            Basis::Stated => {
+                bound.extent.is_constant()
+                    && self.agreement(symbol, &bound.extent) == Agreement::Differs
+                    && !is_wide_enough()
+            }
             Basis::Flow => !(is_true() && is_wide_enough()),
             Basis::Needs => !((is_true() && is_wide_enough()) || self.is_required_by_callees(symbol)),
             Basis::Majority | Basis::Convention => true,

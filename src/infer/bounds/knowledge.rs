@@ -16,6 +16,8 @@ pub struct Knowledge {
     values: Vec<(Atom, Amount)>,
     /// How many elements of each string have been seen not to be its terminator.
     widened: Vec<(SlotId, i64)>,
+    /// Pointers that have been seen to be null.
+    nulls: Vec<Amount>,
 }
 
 /// Whether one extent lies within another, from worst to best.
@@ -52,6 +54,14 @@ impl Knowledge {
         &self.values
     }
 
+    pub fn assume_null(&mut self, pointer: Amount) {
+        keep_latest(&mut self.nulls, pointer);
+    }
+
+    pub fn nulls(&self) -> &[Amount] {
+        &self.nulls
+    }
+
     pub fn widening(&self, string: SlotId) -> i64 {
         self.widened.iter().find(|(known, _)| *known == string).map_or(0, |(_, elements)| *elements)
     }
@@ -65,6 +75,7 @@ impl Knowledge {
     /// Forgets whatever reads an atom that may have changed.
     pub fn forget(&mut self, has_changed: &mut dyn FnMut(&Atom) -> bool) {
         self.slack.retain(|amount| !amount.has(has_changed));
+        self.nulls.retain(|pointer| !pointer.has(has_changed));
         self.values.retain(|(atom, value)| !atom.has(has_changed) && !value.has(has_changed));
         self.widened.retain(|(string, _)| !has_changed(&Atom::Variable(*string)));
     }
@@ -87,6 +98,7 @@ impl Knowledge {
     /// Keeps what holds on another path too.
     pub fn join(&mut self, other: &Knowledge) {
         self.slack.retain(|amount| other.slack.contains(amount));
+        self.nulls.retain(|pointer| other.nulls.contains(pointer));
         self.values.retain(|value| other.values.contains(value));
         self.widened.iter_mut().for_each(|(string, elements)| *elements = other.widening(*string).min(*elements));
     }

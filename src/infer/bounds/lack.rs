@@ -82,7 +82,13 @@ impl Solver<'_, '_> {
             _ if slot.is_array() => Lack::UnstatedLength,
             DeclKind::Typedef { .. } => Lack::Unwritable,
             _ if !model.declarations(symbol).iter().all(has_place) => Lack::Unwritable,
-            _ if slot.outside.level().is_some_and(|level| model.opaque.contains(&level.id)) => Lack::Opaque,
+            _ if slot
+                .outside
+                .level()
+                .is_some_and(|level| level.inner.is_void() && model.opaque.contains(&level.id)) =>
+            {
+                Lack::Opaque
+            }
             _ if slot
                 .inside
                 .level()

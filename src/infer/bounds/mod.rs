@@ -31,7 +31,7 @@ use self::amount::{Amount, Atom, Extent};
 pub use self::doubts::{Doubt, DoubtKind};
 use self::facts::{Facts, Flow, Order, Origin, Target, Use, Value, View};
 pub use self::lack::Lack;
-use super::model::{DeclaredBounds, Model, PointerId, SlotId};
+use super::model::{DeclaredBounds, Model, PointerId, Slot, SlotId};
 use crate::ir::{DeclKind, Form, Length, Linkage};
 use crate::syntax::bounds::Bounds;
 use crate::syntax::keyword::Checked;
@@ -42,6 +42,8 @@ pub struct Inferred {
     bounds: FxHashMap<SlotId, DeclaredBounds>,
     /// By symbol: the arrays that need a bound and have none.
     lacks: FxHashMap<SlotId, Lack>,
+    /// The symbols with an inner level that would need one.
+    inner_lacks: FxHashSet<SlotId>,
     /// The null-terminated symbols that need more than `count(0)`.
     long_strings: FxHashSet<SlotId>,
     /// The casts whose operands have no known bounds.
@@ -74,6 +76,10 @@ impl Inferred {
 
     pub fn lack(&self, model: &Model, slot: SlotId) -> Option<Lack> {
         self.lacks.get(&model[slot].symbol).copied()
+    }
+
+    pub fn inner_lack(&self, model: &Model, slot: SlotId) -> Option<Lack> {
+        self.inner_lacks.contains(&model[slot].symbol).then_some(Lack::Inner)
     }
 
     pub fn is_long_string(&self, model: &Model, slot: SlotId) -> bool {
@@ -142,6 +148,8 @@ struct Solver<'s, 'p> {
     macros: FxHashMap<Rc<str>, Option<i64>>,
     /// Where the project defines each macro. `None` for one that it defines twice.
     defined_macros: FxHashMap<&'p str, Option<Place>>,
+    /// The fields of the structs that are members of unions, whose lengths another member may overwrite.
+    overlaid: FxHashSet<SlotId>,
     /// The sets of parameters that callbacks tie together.
     tied: Vec<Vec<SlotId>>,
     /// For each of those that has a bound, the one in whose names it is written.
@@ -173,6 +181,7 @@ impl<'s, 'p> Solver<'s, 'p> {
                 counters.entry((write.moment.function, write.in_loop)).or_default().insert(variable);
             }
         }
+        let is_in_union = |slot: &&Slot| matches!(slot.decl.kind, DeclKind::Field { record, .. } if model.unit(slot.unit)[record].overlaps);
         let is_array = |&slot: &SlotId| {
             model[slot].symbol == slot
                 && model[slot].outside.level().is_some_and(|level| types[level.id.index()] != Checked::Ptr)
@@ -190,6 +199,13 @@ impl<'s, 'p> Solver<'s, 'p> {
             long_strings: FxHashSet::default(),
             macros: facts.macros.clone(),
             defined_macros,
+            overlaid: model
+                .slots
+                .iter()
+                .filter(is_in_union)
+                .filter_map(|member| model.fields(&member.inside))
+                .flatten()
+                .collect(),
             tied: Vec::new(),
             speakers: FxHashMap::default(),
             counters,
@@ -279,7 +295,8 @@ impl<'s, 'p> Solver<'s, 'p> {
         (is_main
             && self.obstacle(symbol).is_none()
             && self.facts.writes_of(symbol).is_empty()
-            && self.can_guess(symbol, &bound))
+            && self.can_guess(symbol, &bound)
+            && self.is_plausible(symbol, &bound))
         .then_some(bound)
     }
 
@@ -357,13 +374,15 @@ impl<'s, 'p> Solver<'s, 'p> {
             |symbol: &SlotId| self.type_of(*symbol) == Some(Checked::Array) || self.long_strings.contains(symbol);
         let lacking =
             self.arrays.iter().copied().filter(|symbol| needs_bound(symbol) && !self.bounds.contains_key(symbol));
-        let mut lacks = lacking.map(|symbol| (symbol, self.lack(symbol))).collect();
+        let lacks = lacking.map(|symbol| (symbol, self.lack(symbol))).collect();
+        let (doubts, inner_lacks) = self.doubts(&lacks);
         let unbounded = self.facts.flows.iter().filter(|flow| !flow.is_null() && self.extent_of(&flow.value).is_none());
         Inferred {
             unbounded_casts: unbounded
                 .filter_map(|flow| if let Target::Cast(cast, _) = flow.target { Some(cast) } else { None })
                 .collect(),
-            doubts: self.doubts(&mut lacks),
+            doubts,
+            inner_lacks,
             copies: self.copies(),
             bounds,
             lacks,

@@ -13,16 +13,35 @@ use crate::ir::DeclKind;
 impl Solver<'_, '_> {
     /// Whether a write to a length goes with a new value for the pointer.
     pub(super) fn is_paired(&self, pointer: SlotId, write: &Write) -> bool {
-        self.facts.definitions_of(pointer).filter(|flow| self.are_adjacent(pointer, flow, write)).any(|flow| {
-            let is_zero = matches!(&write.kind, WriteKind::Value { value, .. } if value.constant() == Some(0));
-            let is_the_one =
-                || self.companion(pointer, flow, &write.target).is_some_and(|found| std::ptr::eq(found, write));
-            // A length of zero in a branch of its own is for an allocation that failed.
-            flow.is_null()
-                || is_the_one()
-                || flow.moment.order > write.moment.order
-                || (is_zero && !self.is_sure_with(write, flow))
+        self.partners(pointer, write).next().is_some()
+    }
+
+    /// Whether it does on every path, but for those on which the allocation has failed.
+    pub(super) fn is_always_paired(&self, pointer: SlotId, write: &Write) -> bool {
+        self.partners(pointer, write).any(|flow| {
+            let (first, second) =
+                (flow.moment.order.min(write.moment.order), flow.moment.order.max(write.moment.order));
+            let is_new_value =
+                |null: &Amount| *null == flow.value.address || null.as_atom().and_then(Atom::symbol) == Some(pointer);
+            let mut jumps = self.facts.jumps.iter().filter(|(order, _)| (first..second).contains(order));
+            (flow.is_null() || self.innermost_block(flow).contains(&write.moment.order))
+                && jumps.all(|(_, knowledge)| knowledge.nulls().iter().any(is_new_value))
         })
+    }
+
+    fn partners(&self, pointer: SlotId, write: &Write) -> impl Iterator<Item = &Flow> {
+        self.facts.definitions_of(pointer).filter(move |flow| self.are_adjacent(pointer, flow, write)).filter(
+            move |flow| {
+                let is_zero = matches!(&write.kind, WriteKind::Value { value, .. } if value.constant() == Some(0));
+                let is_the_one =
+                    || self.companion(pointer, flow, &write.target).is_some_and(|found| std::ptr::eq(found, write));
+                // A length of zero in a branch of its own is for an allocation that failed.
+                flow.is_null()
+                    || is_the_one()
+                    || flow.moment.order > write.moment.order
+                    || (is_zero && !self.is_sure_with(write, flow))
+            },
+        )
     }
 
     /// The values that the fields beside a pointer, or the globals, are given along with it.

@@ -6,7 +6,7 @@ use super::amount::{Amount, Atom, Extent};
 use super::facts::{Flow, Interruption, Order, Origin, Target, Write, WriteKind};
 use super::{Lack, Solver};
 use crate::infer::model::SlotId;
-use crate::ir::{DeclKind, Form, Linkage};
+use crate::ir::{Class, DeclKind, Form, Linkage};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
 
@@ -16,7 +16,7 @@ pub struct Support {
     /// The assignments to its names that come while the pointer is in scope and not in use. Checked C allows them
     /// only where the pointer is made null in the same expression.
     pub resets: Vec<Place>,
-    /// Whether another function may change one of its names.
+    /// Whether one of its names may change while the pointer keeps its value: in another function, or on some path.
     pub is_fragile: bool,
     /// A change to a length that no new value for the pointer goes with. Only a guess passes over one.
     pub unpaired: Option<Lack>,
@@ -85,7 +85,7 @@ impl Solver<'_, '_> {
     }
 
     fn can_read(&self, name: SlotId) -> bool {
-        self.model[name].inside.base().is_none_or(|base| !base.is_volatile)
+        self.model[name].inside.base().is_none_or(|base| !base.is_volatile && base.class != Class::Other)
     }
 
     fn is_in_scope(&self, pointer: SlotId, name: SlotId) -> bool {
@@ -176,11 +176,14 @@ impl Solver<'_, '_> {
                     support.is_fragile |= is_shared && write.moment.function.is_some();
                     self.spares_local(pointer, write, support)
                 }
-                (DeclKind::Field { .. }, WriteKind::Value { .. }) => self.is_paired(pointer, write),
+                (DeclKind::Field { .. }, WriteKind::Value { .. }) => {
+                    support.is_fragile |= !self.is_always_paired(pointer, write);
+                    self.is_paired(pointer, write)
+                }
                 (DeclKind::Global { .. } | DeclKind::Local { .. }, _) if write.moment.function.is_none() => true,
                 (DeclKind::Global { .. } | DeclKind::Local { .. }, _) => {
                     let is_paired = self.is_paired(pointer, write);
-                    support.is_fragile |= !is_paired;
+                    support.is_fragile |= !self.is_always_paired(pointer, write);
                     is_paired
                         || (write.in_loop.is_none()
                             && writes.iter().filter(|other| other.moment.function.is_some()).count() == 1)

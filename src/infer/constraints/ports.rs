@@ -252,6 +252,10 @@ impl<'p> Generator<'_, 'p> {
             Shape::Alias(..) => self.spreads(declared, level.id, place, Why::Interface),
             _ => drop(self.declared_as.insert(level.id, declared)),
         }
+        // The dimensions of an array are all checked or none.
+        if level.length().and(level.inner.level()).is_some_and(|row| row.length().is_some()) {
+            self.spreads(declared, level.id, place, Why::Interface);
+        }
         if !self.can_take_interface(slot, level) {
             self.spreads(declared, outside, place, Why::Interface);
         }

@@ -6,7 +6,7 @@
 use rustc_hash::FxHashSet;
 
 use super::Kinds;
-use crate::infer::bounds::{Doubt, DoubtKind, Inferred, Lack};
+use crate::infer::bounds::{Doubt, DoubtKind, Inferred};
 use crate::infer::causes::Reason;
 use crate::infer::constraints::Setting;
 use crate::infer::model::{Interface, KindEdge, Model, PointerId, Seed, Site, SlotId, Source, Why};
@@ -63,6 +63,7 @@ pub fn to_bounds<'p>(
                     && !doubt.is_listed
                     && !(kind == DoubtKind::Refuted
                         && doubt.wanted.is_none()
+                        && doubt.is_exact
                         && types[doubt.given.index()] == Checked::Array)
             }
         };
@@ -81,7 +82,7 @@ fn to_declaration<'p>(model: &Model<'p>, types: &[Checked], bounds: &Inferred, i
     };
     let mut seeds = Vec::new();
     if model.options.buildable && slot.symbol == id && !matches!(slot.decl.kind, DeclKind::Typedef { .. }) {
-        let is_lacking = bounds.lack(model, id).is_some_and(|lack| !matches!(lack, Lack::Inner));
+        let is_lacking = bounds.lack(model, id).is_some();
         let inner = slot
             .inside
             .levels()

@@ -42,6 +42,9 @@ impl<'p> Collector<'_, 'p> {
                 if self.is_unsigned(&tested.amount) && condition.is_pure() {
                     assume(&mut when_true, &tested.amount.minus(&1.into()));
                 }
+                if !tested.values.is_empty() {
+                    self.learn(|knowledge| knowledge.assume_null(tested.amount));
+                }
                 std::mem::replace(&mut self.state, when_true)
             }
         }

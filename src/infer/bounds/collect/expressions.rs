@@ -9,7 +9,7 @@ use crate::infer::bounds::facts::{
     Access, Argument, Flow, Interruption, Order, Origin, Target, Use, Value, View, WriteKind,
 };
 use crate::infer::bounds::knowledge::Knowledge;
-use crate::infer::model::{Level, PointerId, Shape};
+use crate::infer::model::{Level, PointerId, Shape, SlotId};
 use crate::ir::{self, BinaryOp, Call, Cast, CastKind, Class, DeclKind, Expr, ExprKind, Type, UnaryOp};
 use crate::syntax::keyword::Checked;
 
@@ -43,6 +43,22 @@ impl Outcome {
 impl<'p> Collector<'_, 'p> {
     pub(super) fn opaque(&mut self) -> Amount {
         Atom::Opaque(self.tick() as usize).into()
+    }
+
+    /// What an amount is once it is stored in a variable, which may be too narrow for it or no integer at all.
+    pub(super) fn converted(&mut self, amount: &Amount, variable: SlotId) -> Amount {
+        let Some(base) = self.model[variable].inside.base() else { return amount.clone() };
+        let size = base.size.unwrap_or(0);
+        let is_as_narrow = |source: SlotId| {
+            self.model[source].inside.base().is_some_and(|own| own.size == base.size && own.identity == base.identity)
+        };
+        let fits = match amount.constant() {
+            _ if base.class != Class::Integer || matches!(base.identity.as_str(), "_Bool" | "bool") => false,
+            _ if size >= 4 => true,
+            Some(value) => (0..(1 << (8 * size)) / 2).contains(&value),
+            None => size > 0 && amount.as_atom().and_then(Atom::symbol).is_some_and(is_as_narrow),
+        };
+        if fits || matches!(base.class, Class::Record(_)) { amount.clone() } else { self.opaque() }
     }
 
     pub(super) fn level_of(&self, expr: &Expr) -> Option<&Level<'p>> {
@@ -303,7 +319,7 @@ impl<'p> Collector<'_, 'p> {
         let arguments =
             parameters.clone().zip(&outcomes).zip(&call.arguments).map(|((parameter, outcome), written)| Argument {
                 parameter,
-                amount: outcome.amount.clone(),
+                amount: self.converted(&outcome.amount, parameter),
                 is_pure: written.is_pure(),
             });
         let view = View::Call(arguments.collect());

@@ -207,7 +207,8 @@ impl<'p> Collector<'_, 'p> {
                 self.send(&outcome, expr, &knowledge, || Target::Declared(result.clone()));
             }
         }
-        let state = self.state.take();
+        let (order, state) = (self.tick(), self.state.take());
+        self.facts.jumps.extend(state.clone().map(|knowledge| (order, knowledge)));
         let mut enclosing = self.exits.iter_mut().rev();
         let target = match stmt {
             Stmt::Break => enclosing.next().map(|exits| &mut exits.breaks),

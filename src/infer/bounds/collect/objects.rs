@@ -147,15 +147,13 @@ impl<'p> Collector<'_, 'p> {
             let latest = part.symbol().and_then(|symbol| self.facts.writes_of(symbol).last());
             latest.is_some_and(|write| write.moment.order > outcome.began)
         });
-        let value = self.knowledge().expanded(&outcome.amount);
-        self.write(atom.clone(), WriteKind::Value { value: outcome.amount.clone(), began }, place, knowledge);
+        let stored = self.converted(&outcome.amount, symbol);
+        let value = self.knowledge().expanded(&stored);
+        self.write(atom.clone(), WriteKind::Value { value: stored, began }, place, knowledge);
         let slot = &self.model[symbol];
-        let is_wide = slot
-            .inside
-            .base()
-            .is_some_and(|base| base.class == Class::Integer && (base.size >= Some(4) || value.constant().is_some()));
+        let is_integer = slot.inside.class() == Some(Class::Integer);
         let is_once = slot.decl.kind == DeclKind::Local { is_static: true };
-        if is_wide
+        if is_integer
             && !is_stale
             && !is_once
             && !value.mentions(symbol)
