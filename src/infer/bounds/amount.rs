@@ -73,8 +73,13 @@ impl Amount {
 
     /// Itself and so many times another.
     pub fn plus_times(&self, other: &Amount, factor: i64) -> Amount {
-        let scaled = other.terms().map(|(product, coefficient)| (product, coefficient.saturating_mul(factor)));
-        self.terms().chain(scaled).map(|(product, coefficient)| (product.to_vec(), coefficient)).collect()
+        let mut sum = self.0.clone();
+        for (product, coefficient) in other.terms() {
+            let (product, known) = sum.remove_entry(product).unwrap_or_else(|| (product.to_vec(), 0));
+            let total = known.saturating_add(coefficient.saturating_mul(factor));
+            sum.extend((total != 0).then_some((product, total)));
+        }
+        Amount(sum)
     }
 
     pub fn plus(&self, other: &Amount) -> Amount {

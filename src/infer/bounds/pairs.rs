@@ -2,6 +2,8 @@
 //!
 //! Between the two stores the bound is false. That is harmless if nothing can use the pointer there.
 
+use std::rc::Rc;
+
 use rustc_hash::FxHashSet;
 
 use super::Solver;
@@ -123,9 +125,9 @@ impl Solver<'_, '_> {
             return false;
         }
         let between = ends[0].min(ends[1])..ends[0].max(ends[1]);
-        let mut users = None;
+
         let is_quiet = self.facts.interruptions_in(between.clone()).all(|interruption| {
-            matches!(interruption, Interruption::Call(Some(callee)) if !users.get_or_insert_with(|| self.users(pointer)).contains(&callee))
+            matches!(interruption, Interruption::Call(Some(callee)) if !self.users(pointer).contains(&callee))
         });
         is_quiet && !self.reaching_uses(pointer).any(|used| between.contains(&used.moment.order))
     }
@@ -143,7 +145,11 @@ impl Solver<'_, '_> {
     }
 
     /// The functions that use a pointer, themselves or through those that they call by name.
-    fn users(&self, pointer: SlotId) -> FxHashSet<SlotId> {
+    fn users(&self, pointer: SlotId) -> Rc<FxHashSet<SlotId>> {
+        self.users.borrow_mut().entry(pointer).or_insert_with(|| Rc::new(self.find_users(pointer))).clone()
+    }
+
+    fn find_users(&self, pointer: SlotId) -> FxHashSet<SlotId> {
         let mut users: FxHashSet<SlotId> =
             self.reaching_uses(pointer).filter_map(|flow| flow.moment.function).collect();
         let mut pending: Vec<SlotId> = users.iter().copied().collect();

@@ -121,9 +121,7 @@ impl Solver<'_, '_> {
                     && unit.files.first().is_some_and(|main| {
                         main.id == place.file && unit.files.iter().any(|file| file.id == definition.file)
                     });
-                let text = String::from_utf8_lossy(self.model.program.text(place.file));
-                let is_undone = || text.lines().any(|line| line.contains("undef") && line.contains(name));
-                (definition.precedes(place) || is_in_header) && !is_undone()
+                definition.precedes(place) || is_in_header
             })
     }
 
