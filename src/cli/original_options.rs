@@ -30,6 +30,8 @@ pub fn respell(words: Vec<OsString>) -> Vec<OsString> {
         match value {
             Some("false" | "0") if SWITCHES.contains(&name) => {}
             None | Some("true" | "1") if SWITCHES.contains(&name) => respelled.push(format!("--{name}").into()),
+            // Its way to ask for standard output.
+            Some("-") if name == "output-postfix" => {}
             _ if WITH_VALUE.contains(&name) => {
                 let mut whole = OsString::from(if text.starts_with("--") { "" } else { "-" });
                 whole.push(&word);

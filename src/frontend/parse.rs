@@ -55,7 +55,7 @@ impl Session {
             }) {
                 continue;
             }
-            // clang does not see the `const` of a masked `const char **argv`, and asks nothing of a freestanding `main`.
+            // clang misses the `const` of a masked `const char **argv`, and asks nothing of a freestanding `main`.
             if complaints.iter().any(|text| text.contains("parameter of 'main'"))
                 && !flags.iter().any(|flag| flag == FREESTANDING[0])
             {

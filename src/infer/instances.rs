@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Solution;
 use super::model::{Call, Shape, SlotId, Source};
-use crate::ir::{DeclId, DeclKind, Form, Linkage, Sharing, SpecifierLayout};
+use crate::ir::{DeclId, DeclKind, Form, Linkage, Sharing, SpecifierLayout, Type};
 use crate::syntax::span::Place;
 
 /// The indices of the calls to write type arguments at. Without them a call is still valid outside a checked
@@ -77,9 +77,12 @@ pub fn fully_generic(solution: &Solution) -> FxHashSet<SlotId> {
         let ports = model[function].inside.function().into_iter().flat_map(|function| function.ports());
         let is_rewritable = |port: SlotId| {
             let written = model[port].inside.level().and_then(|level| level.written).map(|level| &level.form);
-            let is_direct = matches!(model[port].decl.ty, crate::ir::Type::Level(_));
-            is_direct
-                && matches!(written, Some(Form::Pointer { qualifiers, star: Ok(star) }) if qualifiers.is_empty() && star.strays.is_empty() && !star.token.in_macro && star.parentheses.is_empty())
+            let Some(Form::Pointer { qualifiers, star: Ok(star) }) = written else { return false };
+            matches!(model[port].decl.ty, Type::Level(_))
+                && qualifiers.is_empty()
+                && star.strays.is_empty()
+                && star.parentheses.is_empty()
+                && !star.token.in_macro
         };
         ports.filter(|&port| model[port].is_generic()).all(is_rewritable)
     };

@@ -127,7 +127,10 @@ impl Solver<'_, '_> {
         let is_whole_string = |symbol: SlotId| {
             let slot = &self.model[symbol];
             let room = self.model.size_of(&slot.inside).map(|bytes| bytes / self.element_size(symbol) as u64);
-            let is_full = matches!(slot.decl.initializer.as_ref().map(|value| &value.kind), Some(ExprKind::String { length, .. }) if room == Some(length + 1));
+            let is_full = match slot.decl.initializer.as_ref().map(|value| &value.kind) {
+                Some(ExprKind::String { length, .. }) => room == Some(length + 1),
+                _ => false,
+            };
             slot.is_array()
                 && is_full
                 && self.facts.uses_of(symbol).all(|used| !matches!(used.target, Target::Access(Access::StoreZero, _)))

@@ -43,7 +43,7 @@ pub struct Facts {
     pub compared: FxHashSet<SlotId>,
     /// Pointers that others are tested to be below, or are subtracted from.
     pub limits: FxHashSet<SlotId>,
-    /// The parameters that change, and can be given a copy to work on; each with the name that its entry value then has.
+    /// The parameters that change and can be copied, each with the name that its entry value then has.
     pub copyable: FxHashMap<SlotId, String>,
     /// Functions whose end can be reached.
     pub fall_through: FxHashSet<SlotId>,

@@ -143,8 +143,8 @@ impl Solver<'_, '_> {
         self.model[symbol].decl.kind == DeclKind::Parameter && self.outward_uses(symbol).all(is_required)
     }
 
-    /// A guess is justified where it can stop no access, and only callers could give the pointer less: they are held to it,
-    /// or vouch for it.
+    /// A guess is justified where it can stop no access, and only callers could give the pointer less: they are held
+    /// to it, or vouch for it.
     fn is_unwanted(&self, symbol: SlotId) -> bool {
         let (options, bound) = (self.model.options, &self.bounds[&symbol]);
         let is_justified = || {

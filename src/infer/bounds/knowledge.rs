@@ -16,7 +16,7 @@ pub struct Knowledge {
     values: Vec<(Atom, Amount)>,
     /// How many elements of each string have been seen not to be its terminator.
     widened: Vec<(SlotId, i64)>,
-    /// Pointers that have been seen to be null.
+    /// Pointers that have been seen to be null, and not been assigned in this function since.
     nulls: Vec<Amount>,
 }
 
@@ -75,7 +75,7 @@ impl Knowledge {
     /// Forgets whatever reads an atom that may have changed.
     pub fn forget(&mut self, has_changed: &mut dyn FnMut(&Atom) -> bool) {
         self.slack.retain(|amount| !amount.has(has_changed));
-        self.nulls.retain(|pointer| !pointer.has(has_changed));
+
         self.values.retain(|(atom, value)| !atom.has(has_changed) && !value.has(has_changed));
         self.widened.retain(|(string, _)| !has_changed(&Atom::Variable(*string)));
     }
@@ -92,6 +92,7 @@ impl Knowledge {
         let kept: Vec<Amount> =
             self.slack.iter().chain(&travelled).filter(|amount| only_gains(amount)).cloned().collect();
         self.forget(&mut |atom| atom.symbol() == Some(symbol));
+        self.nulls.retain(|pointer| !pointer.mentions(symbol));
         kept.iter().for_each(|amount| self.assume_natural(amount));
     }
 
@@ -108,7 +109,7 @@ impl Knowledge {
         amount.replace(&|atom| self.values.iter().find(|(known, _)| known == atom).map(|(_, value)| value.clone()))
     }
 
-    /// The same for any two amounts that are known to be equal. A value may mention a variable that was given one later.
+    /// The same for amounts that are known to be equal. A value may mention a variable that was given one later.
     fn normal(&self, amount: &Amount) -> Amount {
         self.expanded(&self.expanded(amount)).folded()
     }

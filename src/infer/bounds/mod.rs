@@ -46,14 +46,9 @@ pub fn infer(model: &Model, types: &[Checked]) -> Inferred {
     solver.seed();
     let may_guess = !(model.options.no_guess || model.options.buildable);
     // Each step starts again from the surest, which may have more to go on now.
-    while solver.flow(Basis::Flow) | solver.meet_needs(false)
-        || (may_guess
-            && (solver.flow(Basis::Majority)
-                || solver.meet_needs(true)
-                || solver.follow_conventions()
-                || solver.bound_callbacks())
-            || solver.bound_markers())
-    {}
+    while solver.flow(Basis::Flow) | solver.meet_needs(false) || (may_guess && solver.guess()) || solver.bound_markers()
+    {
+    }
     solver.grade();
     // A pointer whose guess was dropped may still do with none.
     while solver.bound_markers() {}
@@ -142,7 +137,10 @@ impl<'s, 'p> Solver<'s, 'p> {
                 counters.entry((write.moment.function, write.in_loop)).or_default().insert(variable);
             }
         }
-        let is_in_union = |slot: &&Slot| matches!(slot.decl.kind, DeclKind::Field { record, .. } if model.unit(slot.unit)[record].overlaps);
+        let is_in_union = |slot: &&Slot| match slot.decl.kind {
+            DeclKind::Field { record, .. } => model.unit(slot.unit)[record].overlaps,
+            _ => false,
+        };
         let is_array = |&slot: &SlotId| {
             model[slot].symbol == slot
                 && model[slot].outside.level().is_some_and(|level| types[level.id.index()] != Checked::Ptr)
@@ -173,6 +171,11 @@ impl<'s, 'p> Solver<'s, 'p> {
             counters,
             written_globals,
         }
+    }
+
+    /// Whether any symbol got a bound, from the best of the heuristics that has one to give.
+    fn guess(&mut self) -> bool {
+        self.flow(Basis::Majority) || self.meet_needs(true) || self.follow_conventions() || self.bound_callbacks()
     }
 
     fn type_of(&self, symbol: SlotId) -> Option<Checked> {

@@ -148,7 +148,8 @@ impl Solver<'_, '_> {
             let (unit, place) = (model[declaration].unit, model[declaration].decl.place);
             let found = model.unit(unit).decl_ids().find(|&id| {
                 let decl = &model.unit(unit)[id];
-                let is_visible = matches!(decl.kind, DeclKind::Global { linkage, .. } if linkage == Linkage::External || !is_exported);
+                let DeclKind::Global { linkage, .. } = decl.kind else { return false };
+                let is_visible = linkage == Linkage::External || !is_exported;
                 is_visible && decl.name == name && decl.place.precedes(place)
             });
             model.slot_of(unit, found?)

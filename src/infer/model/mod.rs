@@ -170,7 +170,7 @@ pub struct Model<'p> {
     pub elements: FxHashSet<(PointerId, PointerId)>,
     /// The two arms of each `?:`, of which both or neither must be a `_Ptr`.
     pub arms: Vec<([PointerId; 2], Place)>,
-    /// From `p < end`: the second is an array if the first is. It is never followed, and so may lie past the last element.
+    /// From `p < end`: the second is an array if the first is. It is never followed, so it may lie past the end.
     pub limits: Vec<([PointerId; 2], Place)>,
     /// Pointers that a loop reads until it finds a zero.
     pub scans: Vec<(PointerId, Place)>,
