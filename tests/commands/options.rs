@@ -59,11 +59,17 @@ fn the_cache_notices_every_change_and_survives_damage() {
 #[test]
 fn interface_types_let_an_unconverted_file_build_with_a_converted_one() {
     let project = Sandbox::new();
-    project.write("list.h", "struct list { int *items; int length; };\nint last(struct list *list, int *otherwise);\n");
+    project.write(
+        "list.h",
+        "struct list { int *items; int length; void *owner; };\nint last(struct list *list, int *otherwise);\n",
+    );
     project.write("list.c", "#include \"list.h\"\nint last(struct list *l, int *otherwise) { return l->length ? l->items[l->length - 1] : *otherwise; }\n");
     project.write("main.c", "#include \"list.h\"\nint main(int argc, char **argv) { struct list l = {0}; int *p = &l.length; return last(&l, p); }\n");
     project.ok("3c-port convert list.c --itypes-for-extern --buildable --in-place");
-    assert!(project.read("list.h").contains("int *otherwise : itype(_Ptr<int>)"));
+    assert_eq!(
+        project.read("list.h"),
+        "struct list { int *items; int length; void *owner; };\nint last(struct list *list : itype(_Ptr<struct list>), int *otherwise : itype(_Ptr<int>));\n"
+    );
     project.ok("3c-port check list.c main.c && 3c-port cc list.c main.c && ./a.out");
 }
 

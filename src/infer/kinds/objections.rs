@@ -9,7 +9,7 @@ use super::Kinds;
 use crate::infer::bounds::{Doubt, DoubtKind, Inferred};
 use crate::infer::causes::Reason;
 use crate::infer::constraints::Setting;
-use crate::infer::model::{Interface, KindEdge, Model, PointerId, Seed, Site, SlotId, Source, Why};
+use crate::infer::model::{Interface, KindEdge, Model, PointerId, Seed, Shape, Site, SlotId, Source, Why};
 use crate::ir::DeclKind;
 use crate::syntax::keyword::Checked;
 
@@ -24,8 +24,8 @@ pub fn to_unbounded_bytes(model: &mut Model, bounds: &Inferred) {
             continue;
         };
         if bounds.of(model, id).is_some() {
-            bounded.extend(Some(inside.id).filter(|_| !matches!(slot.inside, crate::infer::model::Shape::Alias(..))));
-        } else if let Some(from) = slot.declared.filter(|_| slot.is_port()) {
+            bounded.extend(Some(inside.id).filter(|_| !matches!(slot.inside, Shape::Alias(..))));
+        } else if let Some(from) = slot.declared.filter(|&declared| declared != outside.id) {
             edges.push(KindEdge { from, to: outside.id, place: slot.decl.place, why: Why::Interface });
         }
     }
@@ -88,9 +88,10 @@ fn to_declaration<'p>(model: &Model<'p>, types: &[Checked], bounds: &Inferred, i
             .levels()
             .skip(1)
             .filter(|level| level.length().is_none() && types[level.id.index()] == Checked::Array);
+        // Code sees a parameter as it is declared, and a variable by its interface type.
+        let seen = if slot.is_port() { &slot.inside } else { &slot.outside };
         seeds.extend(
-            slot.inside
-                .level()
+            seen.level()
                 .filter(|_| is_lacking)
                 .into_iter()
                 .chain(inner)
