@@ -56,11 +56,16 @@ impl Solver<'_, '_> {
                 };
                 !self.facts.definitions_of(symbol).all(is_exact)
                     || self.is_fitted_to_callers(symbol)
-                    || (self.overlaid.contains(&symbol) && !bound.extent.is_constant())
+                    || self.is_overlaid(symbol)
                     || self.support(symbol, &bound.extent).is_ok_and(|support| support.is_fragile)
             }
             _ => true,
         }
+    }
+
+    /// Whether a field's length can be overwritten through another member of a union.
+    fn is_overlaid(&self, symbol: SlotId) -> bool {
+        self.overlaid.contains(&symbol) && !self.bounds[&symbol].extent.is_constant()
     }
 
     /// Whether written bounds may be less than the object has.
@@ -110,6 +115,7 @@ impl Solver<'_, '_> {
         let is_wide_enough = || !self.inexact.contains(&symbol) || self.allows_accesses(symbol, &bound.extent);
         match bound.basis {
             Basis::Given | Basis::Marker => false,
+            _ if self.is_overlaid(symbol) => true,
             // The length in a parameter's brackets may be only the least that it is given.
             Basis::Stated => {
                 bound.extent.is_constant()
@@ -153,7 +159,7 @@ impl Solver<'_, '_> {
                 .definitions_of(symbol)
                 .any(|flow| matches!(flow.target, Target::Declared(_)) && !self.is_shown(flow, symbol));
             let is_held = self.speakers.contains_key(&symbol) || self.support(symbol, &bound.extent).is_ok();
-            is_held && !is_assigned && self.allows_accesses(symbol, &bound.extent)
+            is_held && !self.is_overlaid(symbol) && !is_assigned && self.allows_accesses(symbol, &bound.extent)
         };
         let is_left_alone = || {
             let set = self.tied.iter().find(|members| members.contains(&symbol));
