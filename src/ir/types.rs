@@ -125,6 +125,13 @@ impl Annotation {
     }
 }
 
+impl Signature {
+    /// The result, then the parameters.
+    pub fn ports(&self) -> impl Iterator<Item = DeclId> {
+        std::iter::once(self.result).chain(self.parameters.iter().copied())
+    }
+}
+
 impl Unit {
     /// The type behind any typedefs.
     pub fn resolve<'a>(&'a self, mut ty: &'a Type) -> &'a Type {
@@ -146,7 +153,7 @@ impl Unit {
             Type::Base(base) => base.identity.hash(&mut hasher),
             Type::Level(level) => ('*', self.fingerprint(&level.inner)).hash(&mut hasher),
             Type::Function(signature) => {
-                for &port in std::iter::once(&signature.result).chain(&signature.parameters) {
+                for port in signature.ports() {
                     ('(', self.fingerprint(&self[port].ty)).hash(&mut hasher);
                 }
             }

@@ -195,14 +195,23 @@ impl Extent {
         Extent::at(&Atom::Itself.into(), bytes)
     }
 
+    /// The bound of as many elements as a variable says.
+    pub fn counted(length: SlotId, element: i64) -> Extent {
+        Extent::sized(&Amount::default().plus_times(&Atom::Variable(length).into(), element))
+    }
+
     /// The bytes of a bound that counts from the pointer itself.
     pub fn size(&self) -> Option<Amount> {
         let is_count = self.lower.as_atom() == Some(&Atom::Itself) && self.upper.coefficient(&[Atom::Itself]) == 1;
         is_count.then(|| self.upper.minus(&self.lower))
     }
 
+    pub fn constant_size(&self) -> Option<i64> {
+        self.size()?.constant()
+    }
+
     pub fn is_constant(&self) -> bool {
-        self.size().is_some_and(|size| size.constant().is_some())
+        self.constant_size().is_some()
     }
 
     pub fn map(&self, change: impl Fn(&Amount) -> Amount) -> Extent {

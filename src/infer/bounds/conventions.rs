@@ -44,7 +44,7 @@ impl Solver<'_, '_> {
         let counted_by = |length: SlotId| {
             let is_bytes = self.model[length].decl.name.to_lowercase().contains("byte");
             let unit = if is_bytes { 1 } else { self.element_size(symbol) };
-            Extent::sized(&Amount::default().plus_times(&Atom::Variable(length).into(), unit))
+            Extent::counted(length, unit)
         };
         others.into_iter().chain(lengths.into_iter().map(counted_by)).collect()
     }
@@ -71,8 +71,6 @@ impl Solver<'_, '_> {
     /// The integers in a field's struct whose names are its own and a word for a length.
     fn named_after(&self, field: SlotId) -> Vec<SlotId> {
         let (model, slot) = (self.model, &self.model[field]);
-        let DeclKind::Field { record, .. } = slot.decl.kind else { return Vec::new() };
-        let siblings = model.unit(slot.unit)[record].fields.iter().filter_map(|&other| model.slot_of(slot.unit, other));
         let is_its_length = |&other: &SlotId| {
             let rest = model[other]
                 .decl
@@ -83,7 +81,7 @@ impl Solver<'_, '_> {
                 && self.is_count(other)
                 && !self.facts.is_address_taken(other)
         };
-        let mut found: Vec<SlotId> = siblings.filter(is_its_length).collect();
+        let mut found: Vec<SlotId> = model.fields_beside(field).filter(is_its_length).collect();
         // Where there are both, the length is often how much of the size is used.
         found.sort_by_key(|&length| !model[length].decl.name.to_lowercase().ends_with("size"));
         found

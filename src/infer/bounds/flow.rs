@@ -99,7 +99,7 @@ impl Solver<'_, '_> {
             }
             // To a function, a literal is just one string of many.
             found.retain(|bound| !(bound.is_constant() && is_port && matches!(flow.value.origin, Origin::Literal(_))));
-            found.retain(|bound| bound.size().and_then(|size| size.constant()).is_none_or(|size| size > 0));
+            found.retain(|bound| bound.constant_size().is_none_or(|size| size > 0));
             Some(found).filter(|found| !found.is_empty())
         };
         let mut seen = FxHashSet::default();

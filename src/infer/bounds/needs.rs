@@ -67,10 +67,11 @@ impl Solver<'_, '_> {
             needs.iter().flat_map(|(flow, need)| self.sufficient_for(flow, need)).collect();
         // How long a string is cannot be told from how far it is read, nor an array's size from some of its uses.
         let takes_constant = !is_partial && self.type_of(symbol) == Some(Checked::Array);
-        let size = |bound: &Extent| bound.size().and_then(|size| size.constant());
-        candidates
-            .retain(|bound| size(bound).is_none_or(|size| takes_constant && size > 0) && seen.insert(bound.clone()));
-        candidates.sort_by_key(|bound| size(bound).map(std::cmp::Reverse));
+
+        candidates.retain(|bound| {
+            bound.constant_size().is_none_or(|size| takes_constant && size > 0) && seen.insert(bound.clone())
+        });
+        candidates.sort_by_key(|bound| bound.constant_size().map(std::cmp::Reverse));
         let is_enough = |bound: &Extent| {
             let reaches = |(flow, need): &(&Flow, Need)| {
                 let Some((own, Need::Bytes(need))) = self.as_bounded(flow, bound).zip(Some(need)) else { return true };

@@ -50,11 +50,8 @@ impl Solver<'_, '_> {
     pub(super) fn companions(&self, pointer: SlotId, flow: &Flow) -> Vec<(Atom, Amount)> {
         let slot = &self.model[pointer];
         let names: Vec<Atom> = match (slot.decl.kind, flow.receiver().map(|used| &used.view)) {
-            (DeclKind::Field { record, .. }, Some(View::Field(address))) => {
-                let fields = self.model.unit(slot.unit)[record]
-                    .fields
-                    .iter()
-                    .filter_map(|&field| self.model.slot_of(slot.unit, field));
+            (DeclKind::Field { .. }, Some(View::Field(address))) => {
+                let fields = self.model.fields_beside(pointer);
                 fields.filter(|&field| field != pointer).map(|field| Atom::Member(address.clone(), field)).collect()
             }
             (DeclKind::Global { .. }, _) => {

@@ -131,10 +131,7 @@ impl Solver<'_, '_> {
         let named = |slot: &SlotId| model[*slot].decl.name == name;
         let found = match model[pointer].decl.kind {
             DeclKind::Parameter | DeclKind::Result => model.parameters_beside(pointer).iter().copied().find(named),
-            DeclKind::Field { record, .. } => {
-                let unit = model[pointer].unit;
-                model.unit(unit)[record].fields.iter().filter_map(|&field| model.slot_of(unit, field)).find(named)
-            }
+            DeclKind::Field { .. } => model.fields_beside(pointer).find(named),
             _ => model.in_scope(model[pointer].previous).find(named).or_else(|| self.global_above(pointer, name)),
         };
         found.map(|slot| model[slot].symbol)

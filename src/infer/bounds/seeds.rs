@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::amount::{Amount, Atom, Extent};
+use super::amount::{Atom, Extent};
 use super::facts::Flow;
 use super::{Basis, Bound, Solver, text};
 use crate::infer::model::SlotId;
@@ -73,8 +73,7 @@ impl Solver<'_, '_> {
     fn arguments_of_main(&self, symbol: SlotId) -> Option<Extent> {
         let function = self.model[self.model[symbol].function?].decl;
         let &[count, arguments, ..] = self.model.parameters_beside(symbol) else { return None };
-        let bound =
-            Extent::sized(&Amount::default().plus_times(&Atom::Variable(count).into(), self.element_size(symbol)));
+        let bound = Extent::counted(count, self.element_size(symbol));
         let is_main =
             function.name == "main" && function.kind == DeclKind::Function(Linkage::External) && arguments == symbol;
         (is_main

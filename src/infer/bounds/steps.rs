@@ -32,7 +32,7 @@ impl Solver<'_, '_> {
                 );
             }
         }
-        found.retain(|bound| bound.size().and_then(|size| size.constant()).is_none_or(|size| size > 0));
+        found.retain(|bound| bound.constant_size().is_none_or(|size| size > 0));
         found
     }
 

@@ -53,10 +53,6 @@ impl<'p> Offer<'p> {
 
 const LIBRARY_VARIABLE: &str = "T";
 
-fn port_decls(signature: &ir::Signature) -> impl Iterator<Item = ir::DeclId> {
-    std::iter::once(signature.result).chain(signature.parameters.iter().copied())
-}
-
 impl<'p> Generator<'_, 'p> {
     /// `donors` are the declarations whose annotations it takes, itself first.
     pub(super) fn declare_function(
@@ -137,7 +133,7 @@ impl<'p> Generator<'_, 'p> {
         sees_inside: bool,
     ) -> Option<Offer<'p>> {
         let decls = self.model.unit(unit);
-        let decl = Some(&decls[port_decls(signature).nth(position)?]).filter(|decl| !decl.annotation.is_empty())?;
+        let decl = Some(&decls[signature.ports().nth(position)?]).filter(|decl| !decl.annotation.is_empty())?;
         Some(Offer::written(
             unit,
             decl,
@@ -165,7 +161,7 @@ impl<'p> Generator<'_, 'p> {
         offer: impl Fn(&Self, usize) -> Option<Offer<'p>>,
     ) -> Function<'p> {
         let mut ports = Vec::new();
-        for (position, id) in port_decls(signature).enumerate() {
+        for (position, id) in signature.ports().enumerate() {
             let decl = &self.model.unit(setting.unit)[id];
             let setting = Setting { blanket: setting.blanket.clone(), ..Setting::of(setting.unit, decl) };
             ports.push(self.declare_value(decl, &setting, offer(self, position)));

@@ -7,10 +7,9 @@ use std::rc::Rc;
 
 use super::declare::Setting;
 use super::{Generator, Reach};
-use crate::infer::model::{Level, Shape, SlotId, Why};
+use crate::infer::model::{Level, Shape, SlotId, Why, hideable_names};
 use crate::ir::{DeclId, DeclKind};
 use crate::syntax::span::Span;
-use crate::syntax::token::Lexer;
 
 impl<'p> Generator<'_, 'p> {
     /// `token` is the typedef's name, if that can be replaced.
@@ -54,11 +53,10 @@ impl<'p> Generator<'_, 'p> {
         };
         let unit = self.model.unit(setting.unit);
         *self.spellable.entry((setting.unit, typedef)).or_insert_with(|| {
-            let words: Vec<&str> = Lexer::new(text, 0).map(|token| token.text).collect();
+            let names = hideable_names(text);
             let mut variables =
                 unit.decls.iter().filter(|decl| matches!(decl.kind, DeclKind::Local { .. } | DeclKind::Parameter));
-            words.iter().any(|word| matches!(*word, "struct" | "union" | "enum"))
-                || variables.all(|variable| !words.contains(&variable.name.as_str()))
+            variables.all(|variable| !names.contains(&variable.name.as_str()))
         })
     }
 }

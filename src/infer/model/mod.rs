@@ -12,8 +12,9 @@ use super::Options;
 use super::causes::{Demand, Reason};
 use crate::ir::{self, DeclId, DeclKind, Length, Origin, Program, Unit};
 use crate::syntax::bounds::Bounds;
-use crate::syntax::keyword::Checked;
+use crate::syntax::keyword::{Checked, Role};
 use crate::syntax::span::{Place, Span};
+use crate::syntax::token::Lexer;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct PointerId(pub(super) u32);
@@ -294,6 +295,14 @@ impl<'p> Model<'p> {
         self[port].siblings.as_deref().unwrap_or_default()
     }
 
+    /// The fields of the struct that a field is in, itself among them.
+    pub fn fields_beside(&self, field: SlotId) -> impl Iterator<Item = SlotId> {
+        let Slot { decl, unit, .. } = &self[field];
+        let record =
+            if let DeclKind::Field { record, .. } = decl.kind { Some(&self.unit(*unit)[record]) } else { None };
+        record.into_iter().flat_map(|record| &record.fields).filter_map(|&other| self.slot_of(*unit, other))
+    }
+
     pub fn is_own(&self, decl: &ir::Decl) -> bool {
         decl.origin == Origin::Source && self.program.owns(decl.place.file)
     }
@@ -386,11 +395,8 @@ impl<'p> Model<'p> {
 
     /// Whether a type's text means the same among these variables, none of which hides a typedef in it.
     pub fn is_unshadowed(&self, text: &str, innermost: Option<SlotId>) -> bool {
-        let words: Vec<&str> = crate::syntax::token::Lexer::new(text, 0).map(|token| token.text).collect();
-        let is_tag = |at: usize| at > 0 && matches!(words[at - 1], "struct" | "union" | "enum");
-        !self
-            .in_scope(innermost)
-            .any(|slot| (0..words.len()).any(|at| words[at] == self[slot].decl.name && !is_tag(at)))
+        let names = hideable_names(text);
+        !self.in_scope(innermost).any(|slot| names.contains(&self[slot].decl.name.as_str()))
     }
 
     /// The declarations whose pointers are counted: one for each variable, field and function of the project.
@@ -426,6 +432,13 @@ impl<'p> Model<'p> {
         let ports = self[slot].inside.function().into_iter().flat_map(|function| function.ports());
         std::iter::once(slot).chain(ports.flat_map(|port| self.with_ports(port))).collect()
     }
+}
+
+/// The words in the text of a type whose meaning a variable of the same name would change: all but its tags.
+pub fn hideable_names(type_text: &str) -> Vec<&str> {
+    let words: Vec<&str> = Lexer::new(type_text, 0).map(|token| token.text).collect();
+    let is_tag = |at: usize| at > 0 && Role::of(words[at - 1]) == Some(Role::Tag);
+    (0..words.len()).filter(|&at| !is_tag(at)).map(|at| words[at]).collect()
 }
 
 impl Slot<'_> {

@@ -5,7 +5,7 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::infer::model::{Model, SlotId, UnitId};
+use crate::infer::model::{Model, SlotId, UnitId, hideable_names};
 use crate::ir::{BinaryOp, Class, DeclId, Expr, ExprKind, ParameterList, UnaryOp};
 use crate::syntax::token::{self, Lexer};
 
@@ -52,7 +52,9 @@ pub fn copyable(model: &Model, id: UnitId, function: DeclId) -> Option<Vec<(Slot
             && own.place.file == open.file
             && text[own.place.offset as usize..].starts_with(own.name.as_bytes())
             && model.base_texts(&slot.inside).into_iter().all(|text| {
-                text.is_some_and(|text| signature.parameters.iter().all(|&other| !hides(&unit[other].name, text)))
+                text.map(hideable_names).is_some_and(|names| {
+                    signature.parameters.iter().all(|&other| !names.contains(&unit[other].name.as_str()))
+                })
             });
         let name = format!("{}{SUFFIX}", own.name);
         let is_free = || {
@@ -65,12 +67,6 @@ pub fn copyable(model: &Model, id: UnitId, function: DeclId) -> Option<Vec<(Slot
     };
     // Another configuration's parameters would not be renamed.
     (!head.contains('#')).then(|| signature.parameters.iter().filter_map(entry_name).collect())
-}
-
-/// Whether a variable of this name changes what the text of a type means.
-fn hides(name: &str, type_text: &str) -> bool {
-    let words: Vec<&str> = type_text.split_whitespace().collect();
-    words.contains(&name) && !words.iter().any(|word| matches!(*word, "struct" | "union" | "enum"))
 }
 
 /// The pointer that an expression counts on from, as in `p + 1` and `&p[1]`.

@@ -3,7 +3,7 @@
 use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
-use super::{Generic, Generics, Port, ports, void_pointee};
+use super::{Generic, Generics, Port, void_pointee};
 use crate::infer::Options;
 use crate::infer::constraints::link::{Instance, Symbols};
 use crate::ir::{self, BinaryOp, Class, DeclId, Expr, ExprKind, Origin, Program, Signature, Stmt, Type, UnaryOp, Unit};
@@ -90,7 +90,7 @@ impl<'f> Finder<'f> {
             let body = &self.definition.decl.body.as_ref().filter(|body| !body.is_checked)?.block;
             self.note_integers(body);
             self.stmt(body);
-            for port in ports(signature).filter(is_void) {
+            for port in signature.ports().filter(is_void) {
                 roles.push((port, self.role(port)?));
             }
         }
@@ -105,7 +105,7 @@ impl<'f> Finder<'f> {
             }
             let (variable, constant) = of_set.iter().find(|(known, _)| *known == set)?.1;
             let text = if void_pointee(unit, &unit[port].ty)?.is_const { constant } else { variable };
-            generic_ports[ports(signature).position(|other| other == port)?] = Some(Port { variable, text, bounds });
+            generic_ports[signature.ports().position(|other| other == port)?] = Some(Port { variable, text, bounds });
         }
         Some(Generic {
             ports: generic_ports,

@@ -11,7 +11,7 @@ use self::body::Finder;
 use super::link::{Instance, Symbols};
 use crate::infer::Options;
 use crate::infer::model::UnitId;
-use crate::ir::{self, Class, DeclId, Expr, ExprKind, Origin, ParameterList, Program, Signature, Type, Unit};
+use crate::ir::{self, Class, DeclId, Expr, ExprKind, Origin, ParameterList, Program, Type, Unit};
 use crate::syntax::bounds::Bounds;
 
 pub struct Generic {
@@ -75,10 +75,6 @@ fn pointed_to(program: &Program, symbols: &Symbols) -> FxHashSet<usize> {
     found
 }
 
-fn ports(signature: &Signature) -> impl Iterator<Item = DeclId> {
-    std::iter::once(signature.result).chain(signature.parameters.iter().copied())
-}
-
 fn void_pointee<'u>(unit: &'u Unit, ty: &'u Type) -> Option<&'u ir::Base> {
     let Type::Level(level) = unit.resolve(ty) else { return None };
     if let (Type::Base(base), None) = (&level.inner, level.checked) {
@@ -98,8 +94,8 @@ fn can_become_generic(program: &Program, declaration: &Instance) -> bool {
         && matches!(signature.list, ParameterList::Prototype)
         && signature.quantifier.is_none()
         && is_own(unit[signature.result].layout.start)
-        && ports(signature).any(|port| void_pointee(unit, &unit[port].ty).is_some())
-        && ports(signature).all(|port| unit[port].annotation.is_empty() && is_own(unit[port].layout.annotation))
+        && signature.ports().any(|port| void_pointee(unit, &unit[port].ty).is_some())
+        && signature.ports().all(|port| unit[port].annotation.is_empty() && is_own(unit[port].layout.annotation))
         && signature
             .parameters
             .iter()
