@@ -6,12 +6,15 @@ use crate::error::Result;
 use crate::frontend::commands::CompileCommand;
 use crate::frontend::{self, Project};
 use crate::infer::Options;
+use crate::ir::Program;
 use crate::progress::Progress;
-use crate::report::{self, Report};
-use crate::{infer, rewrite};
+use crate::report::{Builder, Report};
+use crate::rewrite::{self, Rewritten};
+use crate::{fixes, infer};
+
+pub const INFERRING: &str = "Inferring checked types";
 
 pub struct Conversion {
-    /// Each of the project's files that was read, in the order of their paths.
     pub files: Vec<ConvertedFile>,
     pub report: Report,
     /// The names in `Options::allocators` that could not be taken for allocators.
@@ -33,23 +36,31 @@ pub fn convert(
     jobs: usize,
     progress: &dyn Progress,
 ) -> Result<Conversion> {
-    let program = frontend::load(commands, project, jobs, progress)?;
-    progress.begin("Inferring checked types", None);
+    let program = frontend::load(commands, project, jobs, progress)?.program;
+    progress.begin(INFERRING, None);
     let solution = infer::solve(&program, options);
     let rewritten = rewrite::rewrite(&solution);
+    let fixes = fixes::find(&solution);
     progress.end();
-    let rewrite::Rewritten { files: mut converted, inactive_uses } = rewritten?;
-    let report = report::build(&solution, &inactive_uses);
-    let unknown_allocators = solution.model.unknown_allocators();
-    drop(solution);
-    let own = program.sources.into_iter().filter(|(_, source)| source.is_own);
+    let rewritten = rewritten?;
+    let report = Builder::new(&solution).report(&rewritten.inactive_uses, &fixes);
+    Ok(Conversion {
+        files: files(&program, rewritten),
+        report,
+        unknown_allocators: solution.model.unknown_allocators(),
+    })
+}
+
+/// Each of the project's files that was read, in the order of their paths.
+pub fn files(program: &Program, mut rewritten: Rewritten) -> Vec<ConvertedFile> {
+    let own = program.sources.iter().filter(|(_, source)| source.is_own);
     let mut files: Vec<_> = own
         .map(|(id, source)| ConvertedFile {
-            path: source.path,
-            original: source.text,
-            converted: converted.remove(&id),
+            path: source.path.clone(),
+            original: source.text.clone(),
+            converted: rewritten.files.remove(id),
         })
         .collect();
     files.sort_by(|a, b| a.path.cmp(&b.path));
-    Ok(Conversion { files, report, unknown_allocators })
+    files
 }

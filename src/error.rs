@@ -14,6 +14,8 @@ pub enum Failure {
     Refused,
     /// Nobody is reading the output any more.
     ClosedPipe,
+    /// The user pressed Ctrl-C.
+    Interrupted,
     Other,
 }
 
@@ -34,9 +36,17 @@ impl Error {
         Error { failure: Failure::Refused, ..Error::new(message) }
     }
 
+    pub fn interrupted() -> Error {
+        Error { failure: Failure::Interrupted, ..Error::new("interrupted") }
+    }
+
     /// A fault of this program, not of its input.
     pub fn internal(message: impl Into<String>) -> Error {
         Error::new(message).hint("this is a bug in 3c-port; please report it with the input that shows it")
+    }
+
+    pub fn is_refusal(&self) -> bool {
+        self.failure == Failure::Refused
     }
 
     pub fn detail(mut self, detail: impl Display) -> Error {

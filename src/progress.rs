@@ -9,4 +9,6 @@ pub trait Progress: Sync {
     /// Something that the user should be able to read afterwards.
     fn note(&self, text: &str);
     fn warn(&self, text: &str);
+    /// Whether the user has asked for the work to stop, at the first point where that loses nothing.
+    fn is_interrupted(&self) -> bool;
 }

@@ -3,11 +3,13 @@ use console::style;
 use super::show;
 use crate::error::Result;
 use crate::progress::Progress;
+use crate::report::{self, Cause};
 use crate::workflow::Port;
 
-/// List the root causes, most influential first
+/// List the root causes, best first
 ///
-/// `affects` counts the wild pointers that a cause reaches; `gain` those that no other cause does.
+/// `affects` counts the wild pointers that a cause reaches. `gain` counts those that its ready-made fix frees, or, where
+/// it has none, those that no other cause reaches. A `~` marks the gain of a fix that has not been measured yet.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  3c-port causes --top 5")]
 pub struct Arguments {
@@ -17,18 +19,28 @@ pub struct Arguments {
     /// Print the list as JSON
     #[arg(long)]
     json: bool,
+    /// Print the list as SARIF 2.1.0
+    #[arg(long, conflicts_with = "json")]
+    sarif: bool,
 }
 
 pub fn run(arguments: &Arguments, port: &Port, progress: &dyn Progress) -> Result<()> {
-    let mut causes = port.report()?.causes;
+    let report = port.report()?;
     if port.is_stale()? {
         progress.warn(show::STALE);
     }
-    let is_done = causes.is_empty();
-    causes.truncate(arguments.top.unwrap_or(usize::MAX));
+    let causes = &report.causes[..arguments.top.map_or(report.causes.len(), |top| top.min(report.causes.len()))];
     if arguments.json {
         return show::json(&causes);
     }
-    show::line(if is_done { style(show::NO_CAUSE_LEFT) } else { style(show::CAUSE_HEADINGS).bold() })?;
-    causes.iter().try_for_each(|cause| show::line(show::cause_row(cause)))
+    if arguments.sarif {
+        let line_of = |cause: &Cause| show::text::source_line(&port.original.root, &cause.file, cause.line);
+        return show::json(&report::sarif(causes, line_of, |cause| port.config.excuse(&cause.id).map(str::to_owned)));
+    }
+    show::line(if report.causes.is_empty() {
+        style(show::all_done(&report))
+    } else {
+        style(show::cause::HEADINGS).bold()
+    })?;
+    causes.iter().try_for_each(|cause| show::line(show::cause::row(cause)))
 }

@@ -12,7 +12,7 @@ pub struct Arguments {
     /// The commit message
     #[arg(short, long, value_name = "TEXT")]
     message: Option<String>,
-    /// The root cause that the edits fix [default: the most influential one that they remove]
+    /// The root cause that the edits fix [default: the best-ranked one that they remove]
     #[arg(long, value_name = "ID")]
     cause: Option<String>,
     /// Skip `check`, the build, the tests and Git's commit hooks

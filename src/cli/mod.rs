@@ -1,5 +1,7 @@
 //! The command line: one file for each command, with its arguments, prompts and printing.
 
+mod accept;
+mod audit;
 mod causes;
 mod cc;
 mod check;
@@ -8,7 +10,10 @@ mod convert;
 mod editor;
 mod erase;
 mod exec;
+mod explain;
+mod fix;
 mod inputs;
+mod log;
 mod next;
 mod original_options;
 mod output;
@@ -17,6 +22,8 @@ mod start;
 mod status;
 mod sync;
 mod terminal;
+mod undo;
+mod vendor;
 
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
@@ -57,8 +64,15 @@ enum Command {
     Status(status::Arguments),
     Next(next::Arguments),
     Causes(causes::Arguments),
+    Explain(explain::Arguments),
+    Fix(fix::Arguments),
+    Accept(accept::Arguments),
     Commit(commit::Arguments),
     Sync(sync::Arguments),
+    Undo(undo::Arguments),
+    Log(log::Arguments),
+    Audit(audit::Arguments),
+    Vendor(vendor::Arguments),
     Convert(convert::Arguments),
     Check(check::Arguments),
     Erase(erase::Arguments),
@@ -80,6 +94,7 @@ pub fn main() -> ExitCode {
                 Failure::ClosedPipe => 0,
                 Failure::Refused => 1,
                 Failure::Other => 2,
+                Failure::Interrupted => terminal::INTERRUPTED,
             })
         }
     }
@@ -108,10 +123,17 @@ fn run(arguments: Arguments, for_compiler: &[OsString], terminal: &Terminal) -> 
     match arguments.command {
         Command::Start(arguments) => start::run(arguments, runner)?,
         Command::Status(arguments) => status::run(&arguments, &open(runner)?)?,
-        Command::Next(_) => next::run(runner, terminal)?,
+        Command::Next(arguments) => next::run(&arguments, runner, terminal)?,
         Command::Causes(arguments) => causes::run(&arguments, &open(runner)?, terminal)?,
         Command::Commit(arguments) => commit::run(&arguments, &open(runner)?)?,
         Command::Sync(_) => sync::run(&open(runner)?)?,
+        Command::Explain(arguments) => explain::run(&arguments, &open(runner)?)?,
+        Command::Fix(arguments) => fix::run(&arguments, &open(runner)?, terminal)?,
+        Command::Accept(arguments) => accept::run(&arguments, &mut open(runner)?)?,
+        Command::Undo(_) => terminal.without_interruption(|| undo::run(&open(runner)?))?,
+        Command::Log(arguments) => log::run(&arguments, &open(runner)?, terminal)?,
+        Command::Audit(arguments) => audit::run(&arguments, &open(runner)?, terminal)?,
+        Command::Vendor(arguments) => vendor::run(&arguments, &open(runner)?, terminal)?,
         Command::Convert(arguments) => convert::run(&arguments, runner)?,
         Command::Check(arguments) => return check::run(&arguments, runner),
         Command::Erase(arguments) => erase::run(&arguments)?,

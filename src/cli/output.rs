@@ -46,7 +46,7 @@ impl Output {
                 (converted, _) if !self.is_chosen() && file.path == main => {
                     io::stdout().write_all(converted.as_ref().unwrap_or(&file.original))?
                 }
-                (Some(converted), _) if self.diff => show::diff(&file.path, &file.original, converted)?,
+                (Some(converted), _) if self.diff => show::patch::diff(&file.path, &file.original, converted)?,
                 (Some(converted), Some(destination)) => {
                     if !self.in_place && destination.canonicalize().is_ok_and(|found| found == base.join(&file.path)) {
                         return Err(Error::new(format!("the output would overwrite {}", file.path.display()))

@@ -23,7 +23,7 @@ pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
         original: text(&port.original.root),
         annotated: annotated.as_ref().map(|annotated| text(&annotated.root)),
         promoted: Vec::new(),
-        at_start: history::first(&port.original)?.and_then(|first| first.pointers),
+        at_start: history::conversions(&port.original)?.pop().and_then(|first| first.pointers),
         uncommitted: port.original.changes()?.edited.iter().map(text).collect(),
         stale: port.is_stale()?,
     };
@@ -54,7 +54,7 @@ pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
         }
         _ if !status.uncommitted.is_empty() => "Next: `3c-port commit`",
         _ if status.stale => "Next: `3c-port sync`",
-        _ if report.causes.is_empty() => show::NO_CAUSE_LEFT,
+        _ if report.causes.iter().all(|cause| cause.accepted) => show::all_done(&report),
         _ => "Next: `3c-port next`",
     })
 }

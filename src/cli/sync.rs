@@ -13,3 +13,8 @@ pub fn run(port: &Port) -> Result<()> {
         None => show::line("The annotated tree is up to date."),
     }
 }
+
+/// For a command that is about to make an iteration, whose figures must be its own.
+pub fn if_stale(port: &Port) -> Result<()> {
+    if port.is_stale()? { run(port) } else { Ok(()) }
+}

@@ -1,15 +1,24 @@
-//! Standard error: progress, warnings and errors.
+//! Standard error, for progress, warnings and errors; and Ctrl-C.
 
 use std::io::{self, IsTerminal, Write};
-use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, OnceLock};
 use std::time::Duration;
 
 use clap::ColorChoice;
-use console::style;
+use console::{Term, style};
 use indicatif::{ProgressBar, ProgressStyle};
+use rustix::termios::{self, OptionalActions};
 
-use crate::error::{Error, Failure};
+use crate::error::{Error, Failure, Result};
 use crate::progress::Progress;
+
+/// The exit code after Ctrl-C, as a shell gives it.
+pub const INTERRUPTED: u8 = 130;
+
+/// While this is set, Ctrl-C only sets `WAS_INTERRUPTED`.
+static IS_BUSY: AtomicBool = AtomicBool::new(false);
+static WAS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 pub struct Terminal {
     bar: Mutex<Option<ProgressBar>>,
@@ -28,6 +37,49 @@ impl Terminal {
     /// Whether somebody is there to answer a prompt.
     pub fn is_interactive(&self) -> bool {
         io::stdin().is_terminal() && io::stdout().is_terminal() && io::stderr().is_terminal()
+    }
+
+    /// From now on, Ctrl-C puts the terminal back as it is before it ends the program.
+    pub fn catch_interrupts(&self) -> Result<()> {
+        static CAUGHT: OnceLock<Result<()>> = OnceLock::new();
+        let catch = || {
+            let modes = termios::tcgetattr(io::stdin()).ok();
+            let handler = move || {
+                WAS_INTERRUPTED.store(true, Ordering::SeqCst);
+                if !IS_BUSY.load(Ordering::SeqCst) {
+                    if let Some(modes) = &modes {
+                        let _ = termios::tcsetattr(io::stdin(), OptionalActions::Now, modes);
+                        let _ = Term::stderr().write_line("");
+                    }
+                    std::process::exit(INTERRUPTED.into());
+                }
+            };
+            ctrlc::set_handler(handler).map_err(|error| Error::new("cannot prepare for Ctrl-C").detail(error))
+        };
+        CAUGHT.get_or_init(catch).clone()
+    }
+
+    /// Ctrl-C stops the programs that `work` runs, but lets `work` clean up after them.
+    pub fn without_interruption<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let result = self.ignoring_interruption(|| {
+            let result = work();
+            Ok(if self.is_interrupted() {
+                Err(Error::interrupted().hint("nothing is lost; `3c-port status` shows where the port stands"))
+            } else {
+                result
+            })
+        });
+        result?
+    }
+
+    /// Ctrl-C is left to the program that `work` runs, such as an editor.
+    pub fn ignoring_interruption<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.catch_interrupts()?;
+        IS_BUSY.store(true, Ordering::SeqCst);
+        let result = work();
+        IS_BUSY.store(false, Ordering::SeqCst);
+        WAS_INTERRUPTED.store(false, Ordering::SeqCst);
+        result
     }
 
     pub fn report(&self, error: &Error) {
@@ -74,6 +126,10 @@ impl Progress for Terminal {
         self.end();
         // There is nowhere left to report a failure to write here.
         let _ = writeln!(io::stderr(), "{text}");
+    }
+
+    fn is_interrupted(&self) -> bool {
+        WAS_INTERRUPTED.load(Ordering::SeqCst)
     }
 
     fn warn(&self, text: &str) {

@@ -11,7 +11,8 @@ mod pool;
 pub mod worker;
 
 use std::collections::hash_map::Entry;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -20,6 +21,7 @@ use crate::error::{Error, Result};
 use crate::files;
 use crate::ir::{Program, Source};
 use crate::progress::Progress;
+use crate::syntax::span::FileId;
 
 pub use self::pool::check_libclang;
 
@@ -33,7 +35,16 @@ pub struct Project<'a> {
     pub cache: Option<&'a Path>,
 }
 
-pub fn load(commands: &[CompileCommand], project: &Project, jobs: usize, progress: &dyn Progress) -> Result<Program> {
+/// A program as it is on disk, and the means to read it as it would be after an edit.
+pub struct Loaded {
+    pub program: Program,
+    /// One for each unit.
+    requests: Vec<worker::Request>,
+    base: PathBuf,
+    standby: pool::Standby,
+}
+
+pub fn load(commands: &[CompileCommand], project: &Project, jobs: usize, progress: &dyn Progress) -> Result<Loaded> {
     let mut requests = Vec::new();
     for command in commands {
         let file = files::canonical(&command.directory.join(&command.file))?;
@@ -68,5 +79,41 @@ pub fn load(commands: &[CompileCommand], project: &Project, jobs: usize, progres
                 .hint("run the command again"));
         }
     }
-    Ok(Program { units, sources: sources.into_iter().map(|(id, (source, _))| (id, source)).collect() })
+    let program = Program {
+        units: units.into_iter().map(Arc::new).collect(),
+        sources: sources.into_iter().map(|(id, (source, _))| (id, source)).collect(),
+    };
+    Ok(Loaded { program, requests, base: project.base.to_owned(), standby: pool::Standby::default() })
+}
+
+impl Loaded {
+    /// The positions of the units that read any of these files.
+    fn readers(&self, is_among: impl Fn(FileId) -> bool) -> Vec<usize> {
+        let reads = |&unit: &usize| self.program.units[unit].files.iter().any(|file| is_among(file.id));
+        (0..self.requests.len()).filter(reads).collect()
+    }
+
+    /// The files that are compiled with any of these, which are relative to the base directory.
+    pub fn dependents(&self, paths: &[PathBuf]) -> Vec<PathBuf> {
+        let readers = self.readers(|file| paths.contains(&self.program.sources[&file].path));
+        readers.into_iter().map(|unit| self.requests[unit].file.clone()).collect()
+    }
+
+    /// The program with other texts for some files. Only the units that read one are parsed again.
+    pub fn edited(&self, texts: &FxHashMap<FileId, Vec<u8>>, jobs: usize) -> Result<Program> {
+        let mut program = self.program.clone();
+        let mut edited = worker::Texts::new();
+        for (id, source) in &mut program.sources {
+            if let Some(text) = texts.get(id) {
+                source.text.clone_from(text);
+                edited.push((self.base.join(&source.path), text.clone()));
+            }
+        }
+        let readers = self.readers(|file| texts.contains_key(&file));
+        let requests: Vec<_> = readers.iter().map(|&unit| &self.requests[unit]).collect();
+        for (position, unit) in readers.into_iter().zip(self.standby.parse(&requests, &edited, jobs)?) {
+            program.units[position] = Arc::new(unit);
+        }
+        Ok(program)
+    }
 }

@@ -11,7 +11,7 @@ use clang::{Index, TranslationUnit, Unsaved};
 use rustc_hash::FxHashMap;
 
 use super::import::{self, Files, Preprocessed};
-use super::worker::Request;
+use super::worker::{Request, Texts};
 use crate::error::{Context, Error, Result};
 use crate::files;
 use crate::ir::Unit;
@@ -32,12 +32,18 @@ const FREESTANDING: [&str; 3] = ["-ffreestanding", "-U__STDC_HOSTED__", "-D__STD
 pub struct Session {
     /// By canonical path.
     masks: FxHashMap<PathBuf, Masked>,
+    /// What is read in the place of some files.
+    edited: Texts,
 }
 
 impl Session {
-    pub fn parse(&mut self, index: &Index, request: &Request) -> Result<Unit> {
+    pub fn parse(&mut self, index: &Index, request: &Request, edited: Texts) -> Result<Unit> {
         const MOST_ATTEMPTS: usize = 8;
         std::env::set_current_dir(&request.directory).cannot("enter", &request.directory)?;
+        if edited != self.edited {
+            let earlier = std::mem::replace(&mut self.edited, edited.clone());
+            earlier.iter().chain(&edited).try_for_each(|(path, _)| self.guess_mask(path))?;
+        }
         self.guess_mask(&request.file)?;
         let mut flags = request.flags.clone();
         for _ in 0..MOST_ATTEMPTS {
@@ -63,10 +69,8 @@ impl Session {
                 continue;
             }
             let arena = Bump::new();
-            let files = Files::new(
-                &arena,
-                &[(Path::new(HEADER_FOLDER).join(headers::SHORT_NAMES_HEADER), headers::short_names())],
-            );
+            let built_in = (Path::new(HEADER_FOLDER).join(headers::SHORT_NAMES_HEADER), headers::short_names().into());
+            let files = Files::new(&arena, self.edited.iter().chain([&built_in]));
             let preprocessed = Preprocessed::read(&unit, &files, &request.file, !errors.is_empty())?;
             if self.update_masks(&preprocessed) {
                 continue;
@@ -83,7 +87,8 @@ impl Session {
 
     /// Masks a file by what it says itself, which is right unless its headers name Checked C anew.
     fn guess_mask(&mut self, path: &Path) -> Result<()> {
-        let bytes = files::read(path)?;
+        let edited = self.edited.iter().find(|(edited, _)| edited == path);
+        let bytes = edited.map_or_else(|| files::read(path), |(_, bytes)| Ok(bytes.clone()))?;
         let text = token::readable(&bytes);
         let lexed = token::lex_file(&text);
         self.set_mask(path, mask::mask(&text, &lexed, &Vocabulary::of(&[&lexed], |_, _| true)));
@@ -114,6 +119,8 @@ impl Session {
     fn run_libclang<'i>(&self, index: &'i Index, file: &Path, flags: &[String]) -> Result<TranslationUnit<'i>> {
         let mut unsaved: Vec<Unsaved> =
             self.masks.iter().map(|(path, masked)| Unsaved::new(path, &masked.text)).collect();
+        let plain = self.edited.iter().filter(|(path, _)| !self.masks.contains_key(path));
+        unsaved.extend(plain.map(|(path, bytes)| Unsaved::new(path, token::readable(bytes))));
         for (name, text) in headers::all() {
             let lexed = token::lex_file(&text);
             let masked = mask::mask(&text, &lexed, &Vocabulary::default());

@@ -5,12 +5,13 @@ use std::fs::File;
 use std::io::{Read, Seek};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
+use std::sync::Mutex;
 
 use serde::de::DeserializeOwned;
 
 use super::cache::Cache;
 use super::libclang;
-use super::worker::{self, Request};
+use super::worker::{self, Request, Texts};
 use crate::error::{Context, Error, Result};
 use crate::ir::Unit;
 use crate::parallel;
@@ -38,10 +39,29 @@ pub fn parse_changed(requests: &[Request], folder: &Path, jobs: usize, progress:
 pub fn parse_all(requests: &[Request], jobs: usize, progress: &dyn Progress) -> Result<Vec<Unit>> {
     progress.begin("Parsing", Some(requests.len()));
     let units = parallel::map(requests, jobs, Worker::start, |worker, request| {
-        worker.parse(request).inspect(|_| progress.advance())
+        worker.parse(request, &Texts::new()).inspect(|_| progress.advance())
     });
     progress.end();
     units
+}
+
+/// Workers that stay alive from one batch of requests to the next, while no file changes on disk.
+#[derive(Default)]
+pub struct Standby(Mutex<Vec<Worker>>);
+
+impl Standby {
+    pub fn parse(&self, requests: &[&Request], edited: &Texts, jobs: usize) -> Result<Vec<Unit>> {
+        let parse = |(): &mut (), request: &&Request| {
+            let idle = self.0.lock().ok().and_then(|mut idle| idle.pop());
+            let mut worker = idle.map_or_else(Worker::start, Ok)?;
+            let unit = worker.parse(request, edited);
+            if let (Ok(None), Ok(mut idle)) = (worker.child.try_wait(), self.0.lock()) {
+                idle.push(worker);
+            }
+            unit
+        };
+        parallel::map(requests, jobs, || Ok(()), parse)
+    }
 }
 
 struct Worker {
@@ -70,8 +90,8 @@ impl Worker {
         Ok(worker)
     }
 
-    fn parse(&mut self, request: &Request) -> Result<Unit> {
-        let sent = self.child.stdin.as_mut().and_then(|input| worker::send(input, request).ok());
+    fn parse(&mut self, request: &Request, edited: &Texts) -> Result<Unit> {
+        let sent = self.child.stdin.as_mut().and_then(|input| worker::send(input, &(request, edited)).ok());
         sent.and_then(|()| self.reply()).unwrap_or_else(|| {
             Err(self.crash(&format!("reading {}", request.file.display())).hint(super::parse::CRASH_HINT))
         })

@@ -24,6 +24,9 @@ pub struct Request {
     pub flags: Vec<String>,
 }
 
+/// Files' canonical paths, each with a text to read in the place of the one on disk.
+pub type Texts = Vec<(PathBuf, Vec<u8>)>;
+
 pub fn serve() -> Result<()> {
     let (mut input, mut output) = (io::stdin().lock(), io::stdout().lock());
     let clang = libclang::load();
@@ -31,8 +34,8 @@ pub fn serve() -> Result<()> {
     let Ok(clang) = clang else { return Ok(()) };
     let index = Index::new(&clang, false, false);
     let mut session = Session::default();
-    while let Ok(request) = receive(&mut input) {
-        send(&mut output, &session.parse(&index, &request))?;
+    while let Ok((request, edited)) = receive(&mut input) {
+        send(&mut output, &session.parse(&index, &request, edited))?;
     }
     Ok(())
 }

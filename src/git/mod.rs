@@ -3,6 +3,7 @@
 //! `git2` reads, and writes trees. It runs no hooks, signing or filter programs, so the `git` program
 //! does whatever those affect: status, commits, merges and worktrees.
 
+mod origin;
 mod program;
 
 use std::ffi::OsStr;
@@ -86,6 +87,28 @@ impl Checkout {
 
     pub fn tip(&self, branch: &str) -> Option<Commit<'_>> {
         self.repository.find_branch(branch, BranchType::Local).ok()?.get().peel_to_commit().ok()
+    }
+
+    pub fn commit(&self, id: Oid) -> Result<Commit<'_>> {
+        Ok(self.repository.find_commit(id)?)
+    }
+
+    /// Whether `later` has `earlier` among its ancestors.
+    pub fn is_ancestor(&self, earlier: Oid, later: Oid) -> bool {
+        self.repository.graph_descendant_of(later, earlier).unwrap_or(false)
+    }
+
+    /// Whether any remote had the commit at the last fetch or push.
+    pub fn is_pushed(&self, id: Oid) -> Result<bool> {
+        let branches = self.repository.branches(Some(BranchType::Remote))?;
+        let mut tips = branches.filter_map(|branch| Some(branch.ok()?.0.get().peel_to_commit().ok()?.id()));
+        Ok(tips.any(|tip| tip == id || self.is_ancestor(id, tip)))
+    }
+
+    /// Whether a merge holds nothing but what merging its parents gives.
+    pub fn is_automatic_merge(&self, merge: &Commit) -> Result<bool> {
+        let mut index = self.repository.merge_commits(&merge.parent(0)?, &merge.parent(1)?, None)?;
+        Ok(!index.has_conflicts() && index.write_tree_to(&self.repository)? == merge.tree_id())
     }
 
     /// A remote's copy of a branch as of the last fetch, such as `origin/topic`.

@@ -58,6 +58,11 @@ impl Checkout {
         Ok(changes)
     }
 
+    /// A commit's abbreviated id and its subject.
+    pub fn summary(&self, revision: &str) -> Result<String> {
+        self.git(&["show", "--no-patch", "--no-show-signature", "--format=%h %s", revision, "--"])
+    }
+
     pub fn check_identity(&self) -> Result<()> {
         let known = self.git(&["var", "GIT_AUTHOR_IDENT"]).and(self.git(&["var", "GIT_COMMITTER_IDENT"]));
         known.map(drop).map_err(|_| {

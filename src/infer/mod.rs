@@ -17,7 +17,7 @@ mod types;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::bounds::{Copied, Inferred};
-use self::causes::Cause;
+use self::causes::{Blame, Cause};
 use self::kinds::Kinds;
 use self::model::{Function, Model, PointerId, SlotId};
 pub use self::options::Options;
@@ -30,6 +30,7 @@ pub struct Solution<'p> {
     pub bounds: Inferred,
     /// In no particular order.
     pub causes: Vec<Cause>,
+    pub blame: Blame,
     /// The indices of the calls that gain type arguments.
     pub typed_calls: FxHashSet<usize>,
     /// The functions, by symbol, whose bodies become checked scopes.
@@ -55,6 +56,7 @@ pub fn solve<'p>(program: &'p Program, options: &'p Options) -> Solution<'p> {
         bounds,
         types,
         causes: Vec::new(),
+        blame: Blame::default(),
         typed_calls: FxHashSet::default(),
         regions: FxHashSet::default(),
         fully_generic: FxHashSet::default(),
@@ -78,14 +80,18 @@ pub fn solve<'p>(program: &'p Program, options: &'p Options) -> Solution<'p> {
     };
     solution.unseen =
         solution.model.slot_ids().filter(is_unseen).filter_map(|slot| solution.model[slot].declared).collect();
-    solution.causes = causes::rank(&solution);
+    (solution.causes, solution.blame) = causes::find(&solution);
     solution
 }
 
 impl Solution<'_> {
     /// `None` for a wild pointer.
     pub fn checked(&self, pointer: PointerId) -> Option<Checked> {
-        (!self.kinds.is_wild(pointer)).then(|| self.types[pointer.index()])
+        (!self.kinds.is_wild(pointer)).then(|| self.type_if_checked(pointer))
+    }
+
+    pub fn type_if_checked(&self, pointer: PointerId) -> Checked {
+        self.types[pointer.index()]
     }
 
     pub fn has_interface(&self, slot: SlotId) -> bool {

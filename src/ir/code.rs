@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{CallLayout, DeclId, Type, Unit};
-use crate::syntax::span::Place;
+use crate::syntax::span::{Place, Span};
 
 #[derive(Serialize, Deserialize)]
 pub enum Stmt {
@@ -44,6 +44,8 @@ pub struct Expr {
     pub place: Place,
     /// The macro that spells all of it, for a constant.
     pub macro_name: Option<String>,
+    /// For a pointer that is assigned, returned, passed or cast: the text that a cast can be put around.
+    pub text: Option<Span>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -144,6 +146,8 @@ pub struct Cast {
     pub kind: CastKind,
     /// Its first token, which may be in a macro's body.
     pub spelled: Place,
+    /// The type of a plain cast with its parentheses, if that is one stretch of text.
+    pub parenthesized: Option<Span>,
     pub ty: Type,
     pub operand: Expr,
 }

@@ -8,6 +8,7 @@ mod types;
 
 use std::ops::Index;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
@@ -18,12 +19,15 @@ pub use self::types::*;
 use crate::syntax::span::{FileId, Place, Span};
 
 /// Everything that is converted together.
+#[derive(Clone)]
 pub struct Program {
-    pub units: Vec<Unit>,
+    /// Shared with the programs that an edit makes of this one.
+    pub units: Vec<Arc<Unit>>,
     /// Every file but the system's headers.
     pub sources: FxHashMap<FileId, Source>,
 }
 
+#[derive(Clone)]
 pub struct Source {
     /// Relative to the base directory, for a file inside it.
     pub path: PathBuf,

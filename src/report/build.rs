@@ -1,74 +1,78 @@
 //! Counts a solution's pointers and describes its causes.
 
-use std::cmp::Reverse;
+use rustc_hash::FxHashSet;
 
-use rustc_hash::{FxHashMap, FxHashSet};
-
-use super::{BoundsFound, Cause, Declaration, FORMAT, LevelKind, Mention, Pointers, Report, cause_id};
-use crate::infer::model::{Interface, Level, Model, PointerId, SlotId};
+use super::assumptions::{self, Anchor, Assumption, AssumptionKind};
+use super::places::{self, Entry, Locator};
+use super::trails::{self, Trails};
+use super::{BoundsFound, Cause, Declaration, FORMAT, LevelKind, Mention, Pointers, Report, Together, cause_id};
+use crate::fixes::Fix;
+use crate::infer::model::{Level, Model, PointerId, SlotId};
 use crate::infer::{Solution, causes};
-use crate::ir::{DeclKind, Length};
+use crate::ir::Length;
 use crate::rewrite::InactiveUse;
 use crate::syntax::keyword::Checked;
-use crate::syntax::span::{FileId, LineIndex, Place};
 
-pub fn build(solution: &Solution, inactive_uses: &[InactiveUse]) -> Report {
-    let model = &solution.model;
-    let files = model
-        .program
-        .sources
-        .iter()
-        .map(|(&id, source)| (id, (source.path.to_string_lossy().into_owned(), LineIndex::new(&source.text))));
-    let unbounded = model.seeds.iter().filter(|seed| matches!(seed.reason, causes::Reason::MissingBound(_)));
-    let builder = Builder {
-        solution,
-        model,
-        files: files.collect(),
-        kept_for_bounds: unbounded.map(|seed| seed.pointer).collect(),
-    };
-    let mut report = Report {
-        format: FORMAT,
-        pointers: Pointers::default(),
-        bounds: BoundsFound::default(),
-        trusted: builder.trusted(),
-        causes: solution.causes.iter().map(|cause| builder.cause(cause)).collect(),
-        declarations: Vec::new(),
-        inactive: inactive_uses.iter().map(|found| builder.mention(found.place, found.name.clone())).collect(),
-    };
-    let mut counted = model.counted();
-    counted.sort_by_key(|&slot| builder.locate(model[slot].decl.place));
-    for slot in counted {
-        let decl = model[slot].decl;
-        builder.count(slot, &decl.scope, &decl.name, decl.place, &mut report);
-    }
-    report.causes.sort_by_cached_key(|cause| {
-        (Reverse((cause.affects, cause.gain)), cause.file.clone(), cause.line, cause.column, cause.id.clone())
-    });
-    cause_id::shorten(report.causes.iter_mut().map(|cause| &mut cause.id).collect());
-    report.inactive.sort();
-    report
-}
-
-struct Builder<'b, 'p> {
-    solution: &'b Solution<'p>,
-    model: &'b Model<'p>,
-    files: FxHashMap<FileId, (String, LineIndex)>,
+pub struct Builder<'b, 'p> {
+    pub(super) solution: &'b Solution<'p>,
+    pub(super) model: &'b Model<'p>,
+    pub(super) locator: Locator,
+    /// One for each of the report's declarations.
+    pub(super) entries: Vec<Entry>,
     /// The pointers that are wild for want of a bound.
     kept_for_bounds: FxHashSet<PointerId>,
 }
 
-impl Builder<'_, '_> {
-    /// The file, line and column.
-    fn locate(&self, place: Place) -> (&str, u32, u32) {
-        self.files.get(&place.file).map_or(("a system header", 0, 0), |(path, lines)| {
-            let (line, column) = lines.line_and_column(place.offset);
-            (path, line, column)
-        })
+impl<'b, 'p> Builder<'b, 'p> {
+    pub fn new(solution: &'b Solution<'p>) -> Self {
+        let (model, locator) = (&solution.model, Locator::of(solution.model.program));
+        let unbounded = model.seeds.iter().filter(|seed| matches!(seed.reason, causes::Reason::MissingBound(_)));
+        let kept_for_bounds = unbounded.map(|seed| seed.pointer).collect();
+        Builder { solution, model, entries: places::entries(model, &locator), locator, kept_for_bounds }
     }
 
-    fn mention(&self, place: Place, name: String) -> Mention {
-        let (file, line, _) = self.locate(place);
-        Mention { file: file.to_owned(), line, name }
+    /// `fixes` are those of the solution's causes, as far as they have been looked for.
+    pub fn report(&self, inactive_uses: &[InactiveUse], fixes: &[Vec<Fix>]) -> Report {
+        let ids = self.ids();
+        let cause = |(position, cause): (usize, &causes::Cause)| {
+            let fix = fixes.get(position).and_then(|own| own.first()).map(|fix| fix.safety);
+            let together =
+                cause.together.as_ref().map(|group| Together::of(&ids[position], &group.causes, group.gain, &ids));
+            Cause { id: ids[position].clone(), fix, together, ..self.cause(cause) }
+        };
+        let mut report = Report {
+            format: FORMAT,
+            pointers: Pointers::default(),
+            bounds: BoundsFound::default(),
+            trusted: self.assumptions().iter().filter(|(found, _)| found.kind != AssumptionKind::GuessedBound).count(),
+            causes: self.solution.causes.iter().enumerate().map(cause).collect(),
+            declarations: Vec::new(),
+            inactive: inactive_uses.iter().map(|found| self.locator.mention(found.place, found.name.clone())).collect(),
+        };
+        self.entries.iter().for_each(|entry| self.count(entry, &mut report));
+        report.rank();
+        report.inactive.sort();
+        report
+    }
+
+    /// In the order of the solution's causes.
+    pub fn ids(&self) -> Vec<String> {
+        cause_id::shorten(
+            self.solution.causes.iter().map(|cause| cause_id::long(cause, self.position(cause).0)).collect(),
+        )
+    }
+
+    /// In the order of the report's declarations.
+    pub fn slots(&self) -> impl Iterator<Item = SlotId> {
+        self.entries.iter().map(|entry| entry.slot)
+    }
+
+    pub fn assumptions(&self) -> Vec<(Assumption, Anchor)> {
+        assumptions::list(self.solution, &self.locator, &self.entries)
+    }
+
+    pub fn trails(&self) -> Trails {
+        trails::build(self, &self.ids())
     }
 
     fn kind(&self, pointer: PointerId) -> LevelKind {
@@ -80,8 +84,8 @@ impl Builder<'_, '_> {
         }
     }
 
-    /// Adds a declaration, and the parameters and results inside its type.
-    fn count(&self, id: SlotId, scope: &str, name: &str, place: Place, report: &mut Report) {
+    fn count(&self, entry: &Entry, report: &mut Report) {
+        let id = entry.slot;
         let slot = &self.model[id];
         let offered: Vec<LevelKind> = slot.outside.levels().map(|level| self.kind(level.id)).collect();
         let (has_interface, bounds) = (self.solution.has_interface(id), self.solution.bounds_of(id));
@@ -102,41 +106,27 @@ impl Builder<'_, '_> {
                 self.count_bounds(id, kind, &mut report.bounds);
             }
         }
-        if !offered.is_empty() {
-            let Mention { file, line, name } = self.mention(place, name.to_owned());
-            let is_stated = matches!(slot.inside.level().and_then(Level::length), Some(Length::Fixed(_)))
-                && !has_interface
-                && slot.bounds.is_none();
-            let bounds = bounds.filter(|bounds| !is_stated || bounds.is_guessed);
-            let guessed = bounds.is_some_and(|bounds| bounds.is_guessed);
-            report.bounds.guessed += usize::from(guessed);
-            let bounds = bounds.map(|bounds| bounds.bounds.0.clone());
-            report.declarations.push(Declaration {
-                file,
-                line,
-                scope: scope.to_owned(),
-                name,
-                levels: offered,
-                itype: has_interface,
-                bounds,
-                guessed,
-                missing_bound: self.missing_bound(id),
-            });
-        }
-        for (position, port) in slot.inside.function().into_iter().flat_map(|function| function.ports()).enumerate() {
-            let decl = self.model[port].decl;
-            match (slot.decl.kind, position) {
-                (DeclKind::Function(_), _) if self.model[port].function.is_some() => {
-                    self.count(port, name, &decl.name, decl.place, report)
-                }
-                (DeclKind::Function(_), _) => self.count(port, name, &decl.name, place, report),
-                (_, 0) => self.count(port, scope, &format!("{name}(return)"), place, report),
-                _ => self.count(port, scope, &format!("{name}({position})"), place, report),
-            }
-        }
+        let Mention { file, line, name } = self.locator.mention(entry.place, entry.name.clone());
+        let is_stated = matches!(slot.inside.level().and_then(Level::length), Some(Length::Fixed(_)))
+            && !has_interface
+            && slot.bounds.is_none();
+        let bounds = bounds.filter(|bounds| !is_stated || bounds.is_guessed);
+        let guessed = bounds.is_some_and(|bounds| bounds.is_guessed);
+        report.bounds.guessed += usize::from(guessed);
+        report.declarations.push(Declaration {
+            file,
+            line,
+            scope: entry.scope.clone(),
+            name,
+            levels: offered,
+            itype: has_interface,
+            bounds: bounds.map(|bounds| bounds.bounds.0.clone()),
+            guessed,
+            missing_bound: self.missing_bound(id),
+        });
     }
 
-    fn missing_bound(&self, id: SlotId) -> Option<String> {
+    pub(super) fn missing_bound(&self, id: SlotId) -> Option<String> {
         let (bounds, mut levels) = (&self.solution.bounds, self.model[id].outside.levels());
         // A buildable conversion leaves such a pointer wild, and the reason is no less wanted.
         let is_checked =
@@ -144,12 +134,7 @@ impl Builder<'_, '_> {
         let outermost =
             bounds.lack(self.model, id).zip(levels.next().filter(|level| is_checked(level))).map(|(lack, _)| lack);
         let lack = outermost.or(bounds.inner_lack(self.model, id).filter(|_| levels.any(is_checked)))?;
-        Some(lack.message(self.model, |place| self.file_and_line(place)))
-    }
-
-    fn file_and_line(&self, place: Place) -> String {
-        let (file, line, _) = self.locate(place);
-        format!("{file}:{line}")
+        Some(lack.message(self.model, |place| self.locator.file_and_line(place)))
     }
 
     fn count_bounds(&self, id: SlotId, kind: LevelKind, counts: &mut BoundsFound) {
@@ -167,32 +152,17 @@ impl Builder<'_, '_> {
         *found += usize::from(self.solution.bounds_of(id).is_some_and(|declared| !declared.bounds.is_unknown()));
     }
 
-    /// Bounds casts, unchecked blocks, and interface types that no checked body stands behind.
-    fn trusted(&self) -> usize {
-        let model = self.model;
-        let ports = model.counted().into_iter().flat_map(|slot| model.with_ports(slot));
-        let is_trusted = |&slot: &SlotId| {
-            let is_pinned = model[slot].inside.level().is_some_and(|level| model.is_pinned(level.id));
-            let is_enforced = self.solution.is_in_region(slot)
-                || (is_pinned && model[slot].interface != Interface::Written { sees_inside: true });
-            self.solution.has_interface(slot) && model[slot].interface != Interface::Library && !is_enforced
-        };
-        let interfaces: FxHashSet<SlotId> = ports.filter(is_trusted).collect();
-        let blocks: FxHashSet<&Place> = model
-            .program
-            .units
-            .iter()
-            .flat_map(|unit| &unit.unchecked_blocks)
-            .filter(|place| model.program.owns(place.file))
-            .collect();
-        interfaces.len() + blocks.len() + model.assumptions.len() + self.solution.kinds.casts.arguments.len()
+    /// The file, line and column at which a cause is shown.
+    fn position(&self, cause: &causes::Cause) -> (&str, u32, u32) {
+        let candidates = cause.sites.iter().take(if cause.reason.is_program_wide() { usize::MAX } else { 1 });
+        candidates.map(|&site| self.locator.locate(site)).min().unwrap_or_default()
     }
 
+    /// All but what depends on the other causes.
     fn cause(&self, cause: &causes::Cause) -> Cause {
         const DECLARATIONS_SHOWN: usize = 8;
-        let candidates = cause.sites.iter().take(if cause.reason.is_program_wide() { usize::MAX } else { 1 });
-        let (file, line, column) = candidates.map(|&site| self.locate(site)).min().unwrap_or_default();
-        let mut message = cause.reason.message(|place| self.file_and_line(place));
+        let (file, line, column) = self.position(cause);
+        let mut message = cause.reason.message(|place| self.locator.file_and_line(place));
         if let Some(name) = &cause.through_macro {
             message += &format!("; the macro `{name}` passes this on to its other uses");
         }
@@ -200,13 +170,13 @@ impl Builder<'_, '_> {
         let holds_back =
             cause.holds_back.iter().filter(|&&slot| seen.insert(slot)).take(DECLARATIONS_SHOWN).map(|&slot| {
                 let decl = self.model[slot].decl;
-                self.mention(
+                self.locator.mention(
                     decl.place,
                     if decl.scope.is_empty() { decl.name.clone() } else { format!("{} in {}", decl.name, decl.scope) },
                 )
             });
         Cause {
-            id: cause_id::long(cause, file),
+            id: String::new(),
             reason: cause.reason.code().to_owned(),
             message,
             file: file.to_owned(),
@@ -215,6 +185,8 @@ impl Builder<'_, '_> {
             sites: cause.sites.len(),
             affects: cause.affects,
             gain: cause.gain,
+            measured: false,
+            together: None,
             fix: None,
             accepted: false,
             advice: cause.reason.advice().to_owned(),

@@ -13,13 +13,23 @@ const LONG: usize = 12;
 /// `file` is relative to the base directory.
 pub fn long(cause: &Cause, file: &str) -> String {
     let file = if cause.reason.is_program_wide() { "" } else { file };
-    let hash = blake3::hash([cause.reason.code(), &cause.reason.subject(), file, &cause.scope].join("\0").as_bytes());
+    of(&[cause.reason.code(), &cause.reason.subject(), file, &cause.scope])
+}
+
+pub fn of(parts: &[&str]) -> String {
+    let hash = blake3::hash(parts.join("\0").as_bytes());
     hash.as_bytes()[..LONG].iter().map(|byte| char::from(ALPHABET[usize::from(byte % 32)])).collect()
 }
 
 /// Shortens each id that stays unique that way.
-pub fn shorten(ids: Vec<&mut String>) {
+pub fn shorten(mut ids: Vec<String>) -> Vec<String> {
     let mut uses: FxHashMap<String, usize> = FxHashMap::default();
     ids.iter().for_each(|id| *uses.entry(id[..SHORT].to_owned()).or_default() += 1);
-    ids.into_iter().filter(|id| uses[&id[..SHORT]] == 1).for_each(|id| id.truncate(SHORT));
+    ids.iter_mut().filter(|id| uses[&id[..SHORT]] == 1).for_each(|id| id.truncate(SHORT));
+    ids
+}
+
+/// An id grows while another starts as it does, so a stored one may have either length.
+pub fn are_same(a: &str, b: &str) -> bool {
+    a == b || (a.len().min(b.len()) == SHORT && a.len().max(b.len()) == LONG && (a.starts_with(b) || b.starts_with(a)))
 }

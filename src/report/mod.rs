@@ -2,14 +2,24 @@
 //!
 //! Keys are public. Add to them; never rename or remove one.
 
+mod assumptions;
 mod build;
-mod cause_id;
+pub mod cause_id;
 mod diagnostics;
+mod places;
+mod sarif;
+pub mod trails;
+
+use std::cmp::Reverse;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::build::build;
+pub use self::assumptions::{Anchor, Assumption, AssumptionKind};
+pub use self::build::Builder;
 pub use self::diagnostics::{Diagnostic, Diagnostics, Level};
+pub use self::sarif::sarif;
+
+use crate::fixes::Safety;
 
 pub const FORMAT: u32 = 1;
 
@@ -55,11 +65,22 @@ pub struct Cause {
     pub sites: usize,
     pub affects: usize,
     pub gain: usize,
-    pub fix: Option<String>,
+    /// Whether `gain` comes from converting the program with the fix in it.
+    pub measured: bool,
+    pub together: Option<Together>,
+    pub fix: Option<Safety>,
     pub accepted: bool,
     pub advice: String,
     /// The nearest of the declarations that it affects.
     pub holds_back: Vec<Mention>,
+}
+
+/// The other causes with which one pays best.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Together {
+    pub with: Vec<String>,
+    /// Of the whole group.
+    pub gain: usize,
 }
 
 /// A name at a line.
@@ -106,6 +127,57 @@ pub struct Status<'r> {
     pub at_start: Option<Pointers>,
     pub uncommitted: Vec<String>,
     pub stale: bool,
+}
+
+/// One of the list that `log --json` prints.
+#[derive(Serialize)]
+pub struct Iteration {
+    pub commit: String,
+    pub conversion: String,
+    pub subject: String,
+    pub step: String,
+    pub cause: Option<String>,
+    pub fix: Option<String>,
+    pub gate: Option<String>,
+    /// The gain that a ready-made fix was offered with.
+    pub expected_gain: Option<i64>,
+    /// By how many the wild pointers fell.
+    pub gain: Option<i64>,
+    pub pointers: Option<Pointers>,
+    pub trusted: Option<usize>,
+}
+
+/// One of the list that `audit --json` prints.
+#[derive(Serialize)]
+pub struct Audited<'a> {
+    #[serde(flatten)]
+    pub assumption: &'a Assumption,
+    /// The commit of the port branch that added it, or whose conversion did.
+    pub commit: Option<String>,
+    pub subject: Option<String>,
+}
+
+impl Report {
+    /// Puts the best causes first: by what they free alone, then with others, then by what they reach.
+    pub fn rank(&mut self) {
+        self.causes.sort_by_cached_key(|cause| {
+            let share = cause.together.as_ref().map_or(0, |group| group.gain.div_ceil(group.with.len() + 1));
+            (
+                Reverse((cause.gain, share, cause.affects)),
+                cause.file.clone(),
+                cause.line,
+                cause.column,
+                cause.id.clone(),
+            )
+        });
+    }
+}
+
+impl Together {
+    /// `members` are positions in `ids`.
+    pub fn of(own: &str, members: &[usize], gain: usize, ids: &[String]) -> Together {
+        Together { with: members.iter().map(|&member| ids[member].clone()).filter(|id| id != own).collect(), gain }
+    }
 }
 
 impl Pointers {

@@ -1,6 +1,5 @@
 //! Writes the interface types and bounds that follow a declarator.
 
-use super::spell::qualifiers;
 use super::{Edits, Rewriter};
 use crate::infer::model::{Interface, Shape, SlotId};
 use crate::ir::Length;
@@ -26,7 +25,7 @@ impl Rewriter<'_, '_> {
     fn itype(&self, slot: SlotId) -> Option<String> {
         let level = self.model[slot].outside.level().filter(|_| self.solution.has_interface(slot))?;
         let is_const = matches!(self.model[slot].inside, Shape::Alias(text, _) if text.split_whitespace().any(|word| word == "const"));
-        let qualifiers = if is_const { "const" } else { qualifiers(level) };
+        let qualifiers = if is_const { "const" } else { level.qualifiers() };
         let pointer = self.spell_pointer(level, self.solution.checked(level.id))?;
         Some(format!("itype({})", format!("{qualifiers} {pointer}").trim_start()))
     }

@@ -158,7 +158,7 @@ impl<'p> Rewriter<'_, 'p> {
         rewrite.edits.push((file, Edit::replace(replaced, closing)));
 
         let mut opening = Vec::new();
-        if let Some(qualifiers) = star.qualifiers.filter(|_| !super::spell::qualifiers(level).is_empty()) {
+        if let Some(qualifiers) = star.qualifiers.filter(|_| !level.qualifiers().is_empty()) {
             opening.extend([self.source(file, qualifiers), b" "].concat());
             rewrite.edits.push((file, Edit::delete(edit::with_blanks_before(text, qualifiers))));
         }

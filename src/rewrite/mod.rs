@@ -19,12 +19,25 @@ use crate::error::{Error, Result};
 use crate::infer::Solution;
 use crate::infer::model::{Model, SlotId};
 use crate::syntax::edit::{self, Edit, Overlap};
-use crate::syntax::span::{ByteSpan, FileId, LineIndex};
+use crate::syntax::span::{ByteSpan, FileId, LineIndex, Place};
 
 pub struct Rewritten {
     /// The files that changed.
     pub files: FxHashMap<FileId, Vec<u8>>,
     pub inactive_uses: Vec<InactiveUse>,
+    edits: FxHashMap<FileId, Vec<Edit>>,
+}
+
+impl Rewritten {
+    /// Where a place of the input is in the output, before any text that is put there or over it.
+    pub fn moved(&self, place: Place) -> usize {
+        let edits = self.edits.get(&place.file).into_iter().flatten().filter(|edit| edit.span.start < place.offset);
+        let (added, removed) = edits.fold((0, 0), |(added, removed), edit| {
+            let text = if edit.span.end <= place.offset { edit.text.len() } else { 0 };
+            (added + text, removed + (edit.span.end.min(place.offset) - edit.span.start) as usize)
+        });
+        (place.offset as usize + added).saturating_sub(removed)
+    }
 }
 
 pub fn rewrite(solution: &Solution) -> Result<Rewritten> {
@@ -47,10 +60,10 @@ pub fn rewrite(solution: &Solution) -> Result<Rewritten> {
         by_file.entry(file).or_default().push(edit);
     }
     let whole = |file: FileId| ByteSpan::new(0, program.text(file).len() as u32);
-    let files = by_file.into_iter().map(|(file, edits)| Ok((file, rewriter.apply(file, whole(file), edits)?)));
+    let files = by_file.iter().map(|(&file, edits)| Ok((file, rewriter.apply(file, whole(file), edits.clone())?)));
     let mut files = files.collect::<Result<FxHashMap<_, _>>>()?;
     files.retain(|file, text| text != program.text(*file));
-    Ok(Rewritten { files, inactive_uses: inactive::find(&solution.model, &rewriter.changed) })
+    Ok(Rewritten { files, inactive_uses: inactive::find(&solution.model, &rewriter.changed), edits: by_file })
 }
 
 type Edits = Vec<(FileId, Edit)>;

@@ -25,13 +25,6 @@ fn spaced(left: &str, right: &str) -> String {
     if left.is_empty() || right.is_empty() { format!("{left}{right}") } else { format!("{left} {right}") }
 }
 
-pub fn qualifiers<'l>(level: &Level<'l>) -> &'l str {
-    match level.written.map(|written| &written.form) {
-        Some(Form::Pointer { qualifiers, .. }) => qualifiers,
-        _ => "",
-    }
-}
-
 impl<'p> Rewriter<'_, 'p> {
     /// `None` for a type with no name, here and below.
     pub(super) fn spell(&self, shape: &Shape<'p>) -> Option<String> {
@@ -88,7 +81,7 @@ impl<'p> Rewriter<'_, 'p> {
                         let marker = checked.map_or("", Checked::array_keyword);
                         self.around(&level.inner, spaced(&declarator, marker) + brackets, None)
                     }
-                    _ => self.pointer(level, checked, qualifiers(level), declarator),
+                    _ => self.pointer(level, checked, level.qualifiers(), declarator),
                 }
             }
             Shape::Function(function) => {

@@ -1,9 +1,11 @@
 //! Changes to a text, and their application.
 
+use serde::{Deserialize, Serialize};
+
 use super::span::ByteSpan;
 
 /// Replaces a span. The text is bytes, as it may be moved from a file in any encoding.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Edit {
     pub span: ByteSpan,
     pub text: Vec<u8>,

@@ -70,6 +70,12 @@ pub fn short_names() -> String {
     text
 }
 
+/// Whether the library table speaks for a header.
+pub fn is_of_c_library(name: &str) -> bool {
+    let others = ["ctype", "limits", "locale", "setjmp", "stdarg", "stddef", "stdint", "strings", "wchar"];
+    name.strip_suffix(".h").is_some_and(|stem| WRAPPED.split_whitespace().chain(others).any(|known| known == stem))
+}
+
 /// The header that a line of `text` includes.
 pub fn included<'t>(text: &'t str, line: &Directive) -> Option<&'t str> {
     let operand = line.tokens.get(2).filter(|_| line.name() == "include")?.span.to(line.span());

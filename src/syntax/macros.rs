@@ -16,7 +16,7 @@ pub struct Macro<'a> {
     pub name: &'a str,
     /// `None` for an object-like macro.
     pub parameters: Option<Vec<&'a str>>,
-    variadic: bool,
+    pub variadic: bool,
     pub body: Vec<Token<'a>>,
 }
 
@@ -38,7 +38,8 @@ impl<'a> Macro<'a> {
         })
     }
 
-    fn parameter(&self, at: usize) -> Option<usize> {
+    /// Which parameter the token `at` of the body is.
+    pub fn parameter(&self, at: usize) -> Option<usize> {
         self.parameters.as_ref()?.iter().position(|&name| name == self.body.text_at(at))
     }
 }

@@ -150,9 +150,14 @@ impl<'a> Stream<'a> {
 
     /// The text of `first..=last` outside any `#define`, with as few macros expanded as can be.
     pub fn in_file(&self, first: usize, last: usize) -> Option<Written> {
-        let (start, end) = (self.pieces.get(first)?, self.pieces.get(last)?);
-        let mut views = (0..=self.shared_depth(first, last)).filter_map(|depth| self.text_at_depth(depth, start, end));
-        views.find(|view| !view.in_macro)
+        self.views(first, last).find(|view| !view.in_macro)
+    }
+
+    /// Each text that stands for just the tokens `first..=last`, from the least expanded.
+    pub fn views(&self, first: usize, last: usize) -> impl Iterator<Item = Written> {
+        self.pieces.get(first).zip(self.pieces.get(last)).into_iter().flat_map(move |(start, end)| {
+            (0..=self.shared_depth(first, last)).filter_map(|depth| self.text_at_depth(depth, start, end))
+        })
     }
 
     /// Text at whose end an insertion lands between the token `at` and the next.

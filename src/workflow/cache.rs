@@ -1,17 +1,26 @@
 //! What is kept in the Git directory to save work. Any of it may be deleted, or be unreadable.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use git2::Oid;
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
 use crate::error::{Context, Result};
 use crate::files;
 use crate::frontend::commands::CompileCommand;
 use crate::git::Checkout;
 use crate::report::Report;
+use crate::survey::Survey;
+
+const GUIDE: &str = "guide.bin";
+
+#[derive(Serialize, Deserialize)]
+pub struct Sighting {
+    pub file: String,
+    pub line: u32,
+}
 
 pub struct Cache {
     pub folder: PathBuf,
@@ -48,11 +57,41 @@ impl Cache {
     }
 
     pub fn report(&self, commit: Oid) -> Option<Report> {
-        self.get("report.json", &report_key(commit))
+        self.get("report.json", &survey_key(commit))
     }
 
-    pub fn set_report(&self, commit: Oid, report: &Report) -> Result<()> {
-        self.set("report.json", &report_key(commit), report)
+    pub fn survey(&self, commit: Oid) -> Option<Survey> {
+        let bytes = std::fs::read(self.folder.join(GUIDE)).ok()?;
+        let (_, body) = bytes.split_first_chunk().filter(|(checksum, body)| checksum_of(commit, body) == **checksum)?;
+        Some(Survey { report: self.report(commit)?, guide: postcard::from_bytes(body).ok()? })
+    }
+
+    pub fn set_survey(&self, commit: Oid, survey: &Survey) -> Result<()> {
+        let path = self.folder.join(GUIDE);
+        let body = postcard::to_stdvec(&survey.guide).cannot("write", &path)?;
+        files::write(&path, &[checksum_of(commit, &body).as_bytes(), &body[..]].concat())?;
+        self.set("report.json", &survey_key(commit), &survey.report)?;
+        let mut sightings = self.sightings();
+        let causes = survey.report.causes.iter();
+        sightings
+            .extend(causes.map(|cause| (cause.id.clone(), Sighting { file: cause.file.clone(), line: cause.line })));
+        self.set("sightings.json", "", &sightings)
+    }
+
+    /// By id: where each cause was last seen.
+    pub fn sightings(&self) -> BTreeMap<String, Sighting> {
+        self.get("sightings.json", "").unwrap_or_default()
+    }
+
+    /// The fingerprints of the ready-made fixes that the gate has refused.
+    pub fn failures(&self) -> BTreeSet<String> {
+        self.get("failures.json", "").unwrap_or_default()
+    }
+
+    pub fn add_failure(&self, fingerprint: String) -> Result<()> {
+        let mut failures = self.failures();
+        failures.insert(fingerprint);
+        self.set("failures.json", "", &failures)
     }
 
     /// Untracked files that a build made, or that were there before the port began.
@@ -67,6 +106,10 @@ impl Cache {
     }
 }
 
-fn report_key(commit: Oid) -> String {
+fn survey_key(commit: Oid) -> String {
     format!("{commit} {}", env!("CARGO_PKG_VERSION"))
+}
+
+fn checksum_of(commit: Oid, body: &[u8]) -> blake3::Hash {
+    blake3::Hasher::new().update(survey_key(commit).as_bytes()).update(body).finalize()
 }

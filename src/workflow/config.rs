@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
-use toml_edit::DocumentMut;
+use toml_edit::{ArrayOfTables, DocumentMut, Table};
 
 use crate::error::{Context, Error, Result};
 use crate::files;
+use crate::report::cause_id;
 
 pub const FILE: &str = "3c-port.toml";
 const FORMAT: i64 = 1;
@@ -24,6 +25,19 @@ pub struct Config {
     pub checked_cc: Option<String>,
     pub directory: Option<PathBuf>,
     pub compile_commands: Option<PathBuf>,
+    #[serde(default)]
+    accepted: Vec<Accepted>,
+}
+
+/// A cause that is to stay.
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Accepted {
+    id: String,
+    reason: String,
+    /// What it was when it was accepted, for the reader.
+    #[serde(default, rename = "cause")]
+    _cause: Option<String>,
 }
 
 impl Config {
@@ -49,6 +63,36 @@ impl Config {
             None => Err(Error::new(format!("{FILE} does not state its format"))
                 .hint(format!("add the line `format = {FORMAT}`"))),
         }
+    }
+
+    /// The reason for which a cause was accepted.
+    pub fn excuse(&self, id: &str) -> Option<&str> {
+        self.accepted
+            .iter()
+            .find(|accepted| cause_id::are_same(&accepted.id, id))
+            .map(|accepted| accepted.reason.as_str())
+    }
+
+    /// A file's text with one more cause accepted, or with a new reason for it.
+    pub fn with_accepted(text: &str, id: &str, reason: &str, cause: &str) -> Result<String> {
+        let mut document = document(text)?;
+        let item = document.entry("accepted").or_insert(toml_edit::array());
+        let is_empty = item.as_array().is_some_and(toml_edit::Array::is_empty);
+        let mut tables = if is_empty {
+            ArrayOfTables::new()
+        } else {
+            std::mem::take(item).into_array_of_tables().unwrap_or_default()
+        };
+        let is_it = |table: &Table| {
+            table.get("id").and_then(|known| known.as_str()).is_some_and(|known| cause_id::are_same(known, id))
+        };
+        if !tables.iter().any(is_it) {
+            tables.push(Table::from_iter([("id", id), ("cause", cause)]));
+        }
+        tables.iter_mut().filter(|table| is_it(table)).for_each(|table| table["reason"] = toml_edit::value(reason));
+        *item = tables.into();
+        let written = document.to_string();
+        Ok(if text.contains("\r\n") { written.replace("\r\n", "\n").replace('\n', "\r\n") } else { written })
     }
 
     /// A file's text with this configuration's values set in it. Comments and other keys stay.

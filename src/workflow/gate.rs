@@ -23,10 +23,35 @@ pub enum Step {
     Test,
 }
 
+/// The files that the gate checks and has the build compile again.
+pub enum Rebuild {
+    All,
+    /// These alone, as the build is known to be up to date but for them. The paths are canonical.
+    Only(Vec<PathBuf>),
+    /// There is no gate.
+    Nothing,
+}
+
+impl Rebuild {
+    fn covers(&self, file: &Path) -> bool {
+        match self {
+            Rebuild::All => true,
+            Rebuild::Only(files) => file.canonicalize().is_ok_and(|file| files.contains(&file)),
+            Rebuild::Nothing => false,
+        }
+    }
+}
+
 impl Port<'_> {
     /// `check`, then the build, then the tests.
-    pub(super) fn gate(&self) -> Result<()> {
-        let checked = self.check(&self.known_commands())?;
+    pub(super) fn gate(&self, rebuild: &Rebuild) -> Result<()> {
+        if matches!(rebuild, Rebuild::Nothing) {
+            return Ok(());
+        }
+        let (changed, mut checked): (Vec<_>, Vec<_>) =
+            self.known_commands().into_iter().partition(|command| rebuild.covers(&command.path()));
+        checked.extend(self.check(&changed)?);
+        self.touch_sources(rebuild)?;
         self.run_recorded(&[Step::Build])?;
         // Only the build tells of a new file, and only after it are generated headers there.
         let rest: Vec<CompileCommand> =
@@ -92,7 +117,7 @@ impl Port<'_> {
             return commands::read_database(&self.original.root.join(database));
         }
         if self.cache.commands().is_empty() {
-            self.gate()?;
+            self.gate(&Rebuild::All)?;
         }
         let commands = self.cache.commands();
         if commands.is_empty() {
@@ -108,9 +133,7 @@ impl Port<'_> {
         if steps.iter().all(|&step| self.command(step).is_none()) {
             return Ok(());
         }
-        if steps.contains(&Step::Build) {
-            self.touch_sources()?;
-        }
+
         let before = self.untracked()?;
         let recorder = Recorder::new()?;
         // What `configure` compiles is no part of the program.
@@ -136,9 +159,12 @@ impl Port<'_> {
         Ok(self.original.changes()?.untracked.into_iter().map(|path| (path.clone(), modified(&path))).collect())
     }
 
-    /// Makes every C file look new. A build that is up to date would show no commands, and one that does
+    /// Makes C files look new. A build that is up to date would show no commands, and one that does
     /// not track its headers would pass a broken one.
-    fn touch_sources(&self) -> Result<()> {
+    pub(super) fn touch_sources(&self, rebuild: &Rebuild) -> Result<()> {
+        if self.config.build.is_none() {
+            return Ok(());
+        }
         let now = SystemTime::now();
         for path in self
             .original
@@ -147,7 +173,7 @@ impl Port<'_> {
             .filter(|path| path.extension().is_some_and(|extension| extension == "c"))
         {
             let path = self.original.root.join(path);
-            if fs::symlink_metadata(&path).is_ok_and(|metadata| metadata.is_file()) {
+            if rebuild.covers(&path) && fs::symlink_metadata(&path).is_ok_and(|metadata| metadata.is_file()) {
                 File::open(&path).and_then(|file| file.set_modified(now)).cannot("update the time of", &path)?;
             }
         }

@@ -2,14 +2,16 @@
 
 use std::path::PathBuf;
 
+use git2::Commit;
 use serde_json::json;
 
-use super::gate::Step as GateStep;
+use super::bench::Bench;
+use super::fix::Proposal;
+use super::gate::{Rebuild, Step as GateStep};
 use super::history::{self, Step};
-use super::{Port, list_paths, refuse_if_busy, templates};
-use crate::convert::Conversion;
+use super::{Port, config, templates};
 use crate::error::{Error, Result};
-use crate::report::{Cause, Pointers, Report};
+use crate::report::{Cause, Pointers, Report, cause_id};
 
 pub struct Request<'r> {
     pub message: Option<&'r str>,
@@ -17,61 +19,99 @@ pub struct Request<'r> {
     pub verify: bool,
 }
 
+pub(super) struct Plan<'p> {
+    pub purpose: Purpose<'p>,
+    pub rebuild: Rebuild,
+    /// New files to commit, whether or not the compiler reads them.
+    pub added: Vec<PathBuf>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Purpose<'p> {
+    ByHand(&'p Request<'p>),
+    ReadyMade(&'p Proposal),
+    Vendor(&'p [PathBuf]),
+    Undo(&'p Commit<'p>),
+}
+
+impl<'p> Plan<'p> {
+    pub fn of(purpose: Purpose<'p>) -> Plan<'p> {
+        Plan { purpose, rebuild: Rebuild::All, added: Vec::new() }
+    }
+}
+
 pub struct Outcome {
     /// The port branch's last commit, abbreviated, with its subject.
     pub commit: String,
     pub before: Option<Pointers>,
-    pub report: Report,
-    /// The causes that are gone, most influential first. Empty if the earlier report is not at hand.
+    pub after: Pointers,
+    /// Before, if that is known, and after.
+    pub trusted: (Option<usize>, usize),
+    pub causes_left: usize,
+    /// The causes that are gone, best first. Empty if the earlier report is not at hand.
     pub cured: Vec<Cause>,
     pub added: Vec<PathBuf>,
 }
 
+/// What is known of the state that an iteration starts from.
+struct Earlier {
+    conversion: Option<history::Converted>,
+    /// The report that the user was last shown.
+    report: Option<Report>,
+}
+
 impl Port<'_> {
     pub fn commit(&self, request: &Request) -> Result<Outcome> {
-        refuse_if_busy(&self.original)?;
-        let annotated = self.ready_annotated()?;
-        self.original.check_identity()?;
+        let rebuild = if request.verify { Rebuild::All } else { Rebuild::Nothing };
+        self.assessed(self.iterate(&Plan { rebuild, ..Plan::of(Purpose::ByHand(request)) })?)
+    }
+
+    /// Measures the next fixes now, so that the commands which show them need not.
+    pub(super) fn assessed(&self, (outcome, mut bench): (Outcome, Bench)) -> Result<Outcome> {
+        if self.assess(&mut bench).is_err() && !self.runner.progress.is_interrupted() {
+            self.runner.progress.warn("the next fixes could not be measured; `3c-port causes` tries again");
+        }
+        Ok(outcome)
+    }
+
+    pub(super) fn iterate(&self, plan: &Plan) -> Result<(Outcome, Bench)> {
+        let annotated = self.ready_for_iteration()?;
         // Listed before the gate, so that nothing which the build writes is taken for an edit.
         let changes = self.original.changes()?;
+        let request = if let Purpose::ByHand(request) = plan.purpose { Some(request) } else { None };
         let is_c = |path: &PathBuf| path.extension().is_some_and(|extension| extension == "c" || extension == "h");
-        if changes.edited.is_empty() && !self.new_files(changes.untracked.clone()).iter().any(is_c) {
+        if request.is_some() && changes.edited.is_empty() && !self.new_files(changes.untracked.clone()).iter().any(is_c)
+        {
             return Err(self.nothing_to_commit());
         }
-        let (before, earlier_causes) = self.last_figures()?;
-        let named = request.cause.map(|id| (id, earlier_causes.iter().find(|cause| cause.id == id)));
-        if let Some((id, None)) = named.filter(|_| !earlier_causes.is_empty()) {
-            return Err(
-                Error::new(format!("there is no root cause with the id `{id}`")).hint("`3c-port causes` lists them")
-            );
+        let earlier = self.earlier()?;
+        if let Some((id, report)) = request.and_then(|request| request.cause).zip(earlier.report.as_ref())
+            && !report.causes.iter().any(|cause| cause_id::are_same(&cause.id, id))
+        {
+            return Err(self.unknown_id(report, id));
         }
 
         let not_committed = |error: Error| {
             let error = Error { message: format!("{}, so nothing was committed", error.message), ..error };
-            error.hint("your edits are still in the working tree; run `3c-port commit` again when that is mended")
+            match request {
+                Some(_) => error
+                    .hint("your edits are still in the working tree; run `3c-port commit` again when that is mended"),
+                None => error,
+            }
         };
-        if request.verify {
-            self.gate().map_err(not_committed)?;
-        }
-        let new = self.new_files(changes.untracked);
-        let conversion = self.convert(&new).map_err(not_committed)?;
+        self.gate(&plan.rebuild).map_err(not_committed)?;
+        let new = if request.is_some() { self.new_files(changes.untracked) } else { plan.added.clone() };
+        let (files, bench) = self.convert(&new).map_err(not_committed)?;
         let (added, left_out): (Vec<_>, Vec<_>) =
-            new.into_iter().partition(|path| conversion.files.iter().any(|file| file.path == *path));
-        if changes.edited.is_empty() && added.is_empty() {
+            new.into_iter().partition(|path| plan.added.contains(path) || files.iter().any(|file| file.path == *path));
+        if request.is_some() && changes.edited.is_empty() && added.is_empty() {
             return Err(self.nothing_to_commit());
         }
 
-        let cured = cured(earlier_causes.clone(), &conversion.report);
-        let cause = named.map_or(cured.first(), |(_, cause)| cause);
-        let files: Vec<_> = changes.edited.iter().chain(&added).map(|path| path.to_string_lossy()).collect();
-        let after = conversion.report.pointers;
-        let values = json!({ "message": request.message, "cause": cause, "files": files, "before": before.unwrap_or(after), "after": after });
-        let message = templates::FIX.render(&self.original.root, &values).map_err(not_committed)?;
-        let step =
-            Step::Fix { cause: request.cause.or(cause.map(|cause| cause.id.as_str())), is_verified: request.verify };
-        self.original
-            .commit_files(&changes.edited, &added, &step.sign_off(&message), request.verify)
-            .map_err(not_committed)?;
+        let paths = [&changes.edited[..], &added].concat();
+        let message = self.message(plan.purpose, &paths, &earlier, &bench.survey.report).map_err(not_committed)?;
+        let run_hooks = request.is_none_or(|request| request.verify);
+        self.original.commit_files(&changes.edited, &added, &message, run_hooks).map_err(not_committed)?;
         if let Some(first) = left_out.first() {
             let others = if left_out.len() > 1 { format!(" and {} more", left_out.len() - 1) } else { String::new() };
             self.runner
@@ -80,54 +120,82 @@ impl Port<'_> {
         }
 
         // A commit hook may have reformatted the files.
-        let is_current = conversion
-            .files
+        let is_current = files
             .iter()
             .all(|file| std::fs::read(self.original.root.join(&file.path)).is_ok_and(|text| text == file.original));
-        let conversion = if is_current { conversion } else { self.convert(&[])? };
-        self.publish(&conversion, &annotated)?;
-        Ok(Outcome { added, ..self.outcome(conversion, before, earlier_causes)? })
+        let (files, mut bench) = if is_current { (files, bench) } else { self.convert(&[])? };
+        self.publish(self.commit_conversion(&files, &mut bench)?, &annotated)?;
+        Ok((Outcome { added, ..self.outcome(&earlier, &bench.survey.report)? }, bench))
+    }
+
+    fn message(&self, purpose: Purpose, paths: &[PathBuf], earlier: &Earlier, report: &Report) -> Result<String> {
+        let before = earlier.conversion.as_ref().and_then(|conversion| conversion.pointers).unwrap_or(report.pointers);
+        let files: Vec<_> = paths.iter().map(|path| path.to_string_lossy()).collect();
+        let cured = earlier.cured(report);
+        let (template, mut values, step) = match purpose {
+            Purpose::ByHand(request) => {
+                let mut causes = earlier.report.iter().flat_map(|report| &report.causes);
+                let cause =
+                    request.cause.map_or(cured.first(), |id| causes.find(|cause| cause_id::are_same(&cause.id, id)));
+                let step = Step::Fix {
+                    cause: request.cause.or(cause.map(|cause| cause.id.as_str())),
+                    is_verified: request.verify,
+                };
+                (templates::FIX, json!({ "message": request.message, "cause": cause, "fix": null }), step)
+            }
+            Purpose::ReadyMade(Proposal { id, cause, fix, effect, .. }) => {
+                let described =
+                    json!({ "safety": fix.safety, "rationale": fix.rationale, "assumptions": effect.assumptions });
+                let step = Step::ReadyMade { cause: id, safety: fix.safety, gain: effect.gain };
+                (templates::FIX, json!({ "message": fix.title, "cause": cause, "fix": described }), step)
+            }
+            Purpose::Vendor(headers) => {
+                let names = headers.iter().map(|header| header.file_name().unwrap_or_default().to_string_lossy());
+                (templates::VENDOR, json!({ "headers": Vec::from_iter(names) }), Step::Vendor)
+            }
+            Purpose::Undo(undone) => {
+                let values = json!({ "commit": undone.id().to_string(), "subject": undone.summary().ok().flatten() });
+                (templates::UNDO, values, Step::Undo(undone.id()))
+            }
+        };
+        (values["files"], values["before"], values["after"]) = (json!(files), json!(before), json!(report.pointers));
+        Ok(step.sign_off(&template.render(&self.original.root, &values)?))
     }
 
     /// `None` if the last conversion is of the port branch's last commit already.
     pub fn sync(&self) -> Result<Option<Outcome>> {
-        refuse_if_busy(&self.original)?;
-        let annotated = self.ready_annotated()?;
+        super::refuse_if_busy(&self.original)?;
+        self.ready_annotated()?;
         if !self.is_stale()? {
             return Ok(None);
         }
-        let edited = self.original.changes()?.edited;
-        if !edited.is_empty() {
-            let error = list_paths(Error::new("the original worktree has uncommitted changes"), &edited);
-            return Err(error.hint(
-                "`3c-port commit` commits them and converts; or `git stash` them, and run `3c-port sync` again",
-            ));
-        }
-        self.original.check_identity()?;
-        let (before, earlier_causes) = self.last_figures()?;
+        self.refuse_if_edited()?;
+        let (annotated, earlier) = (self.ready_for_iteration()?, self.earlier()?);
         // The commits that came in may have changed how files are compiled.
-        let built = self.run_recorded(&[GateStep::Build]);
-        built.map_err(|error| error.hint("mend the build, then run `3c-port commit`"))?;
-        let conversion = self.convert(&[])?;
-        self.publish(&conversion, &annotated)?;
-        self.outcome(conversion, before, earlier_causes).map(Some)
+        let built = self.touch_sources(&Rebuild::All).and_then(|()| self.run_recorded(&[GateStep::Build]));
+        built.map_err(|error| {
+            error.hint(format!("mend the build, or its command in {}, then run `3c-port commit`", config::FILE))
+        })?;
+        let (files, mut bench) = self.convert(&[])?;
+        self.publish(self.commit_conversion(&files, &mut bench)?, &annotated)?;
+        self.assessed((self.outcome(&earlier, &bench.survey.report)?, bench)).map(Some)
     }
 
-    /// The counts at the last conversion, and the causes that the user was last shown.
-    fn last_figures(&self) -> Result<(Option<Pointers>, Vec<Cause>)> {
-        let latest = history::latest(&self.original)?;
-        let commits = [Some(self.original.head()?.id()), latest.as_ref().and_then(|conversion| conversion.source)];
-        let report = commits.into_iter().flatten().find_map(|commit| self.cache.report(commit));
-        Ok((latest.and_then(|conversion| conversion.pointers), report.map_or(Vec::new(), |report| report.causes)))
+    fn earlier(&self) -> Result<Earlier> {
+        let conversion = history::latest(&self.original)?;
+        let commits = [Some(self.original.head()?.id()), conversion.as_ref().and_then(|conversion| conversion.source)];
+        Ok(Earlier { report: commits.into_iter().flatten().find_map(|commit| self.cache.report(commit)), conversion })
     }
 
-    fn outcome(&self, conversion: Conversion, before: Option<Pointers>, earlier_causes: Vec<Cause>) -> Result<Outcome> {
-        let commit = self.original.git(&["show", "--no-patch", "--no-show-signature", "--format=%h %s"])?;
+    fn outcome(&self, earlier: &Earlier, report: &Report) -> Result<Outcome> {
+        let conversion = earlier.conversion.as_ref();
         Ok(Outcome {
-            commit,
-            before,
-            cured: cured(earlier_causes, &conversion.report),
-            report: conversion.report,
+            commit: self.original.summary("HEAD")?,
+            before: conversion.and_then(|conversion| conversion.pointers),
+            after: report.pointers,
+            trusted: (conversion.and_then(|conversion| conversion.trusted), report.trusted),
+            causes_left: report.causes.len(),
+            cured: earlier.cured(report),
             added: Vec::new(),
         })
     }
@@ -142,7 +210,12 @@ impl Port<'_> {
     }
 }
 
-fn cured(mut earlier: Vec<Cause>, report: &Report) -> Vec<Cause> {
-    earlier.retain(|cause| report.causes.iter().all(|remaining| remaining.id != cause.id));
-    earlier
+impl Earlier {
+    fn cured(&self, now: &Report) -> Vec<Cause> {
+        let causes = self.report.iter().flat_map(|report| &report.causes);
+        causes
+            .filter(|cause| now.causes.iter().all(|remaining| !cause_id::are_same(&remaining.id, &cause.id)))
+            .cloned()
+            .collect()
+    }
 }

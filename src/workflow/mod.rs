@@ -3,26 +3,29 @@
 //! All that lasts is in Git: `3c-port.toml` and commit trailers. Whatever is kept in the Git directory
 //! is a cache. Nothing here writes to the terminal.
 
+mod accept;
 mod annotated;
+mod audit;
+pub mod auto;
+pub mod bench;
 mod cache;
 pub mod config;
+pub mod fix;
 mod gate;
 pub mod history;
 pub mod iteration;
 pub mod start;
 mod templates;
+pub mod undo;
+mod vendor;
 
 use std::path::{Path, PathBuf};
 
 use self::cache::Cache;
 use self::config::Config;
-use crate::convert::{self, Conversion};
 use crate::error::{Error, Result};
-use crate::frontend::Project;
 use crate::git::Checkout;
-use crate::infer::Options;
 use crate::progress::Progress;
-use crate::report::Report;
 
 pub const PORT_BRANCH: &str = "3c/port";
 pub const ANNOTATED_BRANCH: &str = "3c/annotated";
@@ -70,43 +73,32 @@ impl<'r> Port<'r> {
         Ok(history::latest(&self.original)?.is_none_or(|conversion| conversion.source != Some(head)))
     }
 
-    /// The report on the port branch's last commit. If that has to be worked out anew, uncommitted edits count too.
-    pub fn report(&self) -> Result<Report> {
-        let head = self.original.head()?.id();
-        if let Some(report) = self.cache.report(head) {
-            return Ok(report);
-        }
-        let report = self.convert(&[])?.report;
-        if self.original.changes()?.edited.is_empty() {
-            self.cache.set_report(head, &report)?;
-        }
-        Ok(report)
-    }
-
     /// Untracked files that the user may have written since the port began.
     pub fn new_files(&self, untracked: Vec<PathBuf>) -> Vec<PathBuf> {
         let products = self.cache.products();
         untracked.into_iter().filter(|path| !products.contains(path)).collect()
     }
 
-    /// Converts the working tree. The project's own files are the tracked ones and `new`.
-    fn convert(&self, new: &[PathBuf]) -> Result<Conversion> {
-        let commands = self.compile_commands()?;
-        let tracked = self.original.tracked_files()?;
-        let project = Project {
-            cache: None,
-            base: &self.original.root,
-            owns: &|path| tracked.contains(path) || new.iter().any(|file| file == path),
-        };
-        let conversion =
-            convert::convert(&commands, &project, &Options::default(), self.runner.jobs, self.runner.progress)?;
-        if conversion.files.is_empty() {
-            return Err(Error::new("none of the compile commands is for a file that this repository tracks")
-                .detail(format!("the first is for {}", commands[0].path().display()))
-                .hint("`git add` the sources, or write the compile database anew in this checkout"));
-        }
-        Ok(conversion)
+    /// The annotated worktree, if nothing is in the way of a commit on either branch.
+    fn ready_for_iteration(&self) -> Result<Checkout> {
+        refuse_if_busy(&self.original)?;
+        let annotated = self.ready_annotated()?;
+        self.original.check_identity()?;
+        Ok(annotated)
     }
+
+    pub fn refuse_if_edited(&self) -> Result<()> {
+        let edited = self.original.changes()?.edited;
+        if edited.is_empty() {
+            return Ok(());
+        }
+        let error = list_paths(Error::new("the original worktree has uncommitted changes"), &edited);
+        Err(error.hint("`3c-port commit` commits them and converts; or `git stash` them, and run this command again"))
+    }
+}
+
+fn behind() -> Error {
+    Error::new("the annotated tree is behind the port branch").hint("run `3c-port sync`, and then this command again")
 }
 
 fn refuse_if_busy(checkout: &Checkout) -> Result<()> {

@@ -7,11 +7,12 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
+use super::bench::Bench;
 use super::config::{self, Config};
-use super::gate::Step as GateStep;
+use super::gate::{Rebuild, Step as GateStep};
 use super::history::Step;
 use super::{ANNOTATED_BRANCH, PORT_BRANCH, Port, Runner, list_paths, refuse_if_busy, templates};
-use crate::convert::Conversion;
+use crate::convert::ConvertedFile;
 use crate::error::{Context, Error, Result};
 use crate::frontend::{self, commands};
 use crate::git::Checkout;
@@ -89,24 +90,25 @@ fn begin(original: Checkout, folder: &Path, request: Request, worktree: &Path, r
     let not_started = |error: Error| {
         error.hint("a port starts from a program that builds and passes; mend it or the command, then run `3c-port start` again")
     };
-    port.run_recorded(&[GateStep::Setup]).and_then(|()| port.gate()).map_err(not_started)?;
-    let conversion = port.convert(&[])?;
+    port.run_recorded(&[GateStep::Setup]).and_then(|()| port.gate(&Rebuild::All)).map_err(not_started)?;
+    let (files, mut bench) = port.convert(&[])?;
+    port.assess(&mut bench)?;
 
     let root = &port.original.root;
-    let message = templates::START.render(root, &json!({ "after": conversion.report.pointers }))?;
+    let message = templates::START.render(root, &json!({ "after": bench.survey.report.pointers }))?;
     port.original.git(&["switch", "--quiet", "--create", PORT_BRANCH])?;
     files::write(&root.join(config::FILE), text.as_bytes())?;
     let file = [PathBuf::from(config::FILE)];
     let is_tracked = port.original.tracked_files()?.contains(&file[0]);
     let (edited, new) = file.split_at(usize::from(is_tracked));
     port.original.commit_files(edited, new, &Step::Start.sign_off(&message), true)?;
-    port.open_annotated(Some(&conversion), worktree)?;
+    port.open_annotated(Some((&files, &mut bench)), worktree)?;
     if port.config.build.is_none() && port.config.test.is_none() {
         runner
             .progress
             .warn(&format!("no fix will be built or tested until {} has a `build` or a `test` command", config::FILE));
     }
-    Ok(conversion.report)
+    Ok(bench.survey.report)
 }
 
 /// The text of the configuration: the project's own if it has one, with the request's values set.
@@ -151,22 +153,23 @@ fn resume(original: Checkout, request: &Request, worktree: &Path, runner: Runner
         port.run_recorded(&[GateStep::Setup])?;
     }
     if port.annotated()?.is_none() {
-        let conversion = if port.original.tip(ANNOTATED_BRANCH).is_none() { Some(port.convert(&[])?) } else { None };
+        let mut conversion =
+            if port.original.tip(ANNOTATED_BRANCH).is_none() { Some(port.convert(&[])?) } else { None };
         port.report()?;
-        port.open_annotated(conversion.as_ref(), worktree)?;
+        port.open_annotated(conversion.as_mut().map(|(files, bench)| (&files[..], bench)), worktree)?;
     }
     port.report()
 }
 
 impl Port<'_> {
     /// Makes the annotated worktree, and its branch too if given a first conversion.
-    fn open_annotated(&self, first: Option<&Conversion>, worktree: &Path) -> Result<()> {
-        if let Some(conversion) = first {
+    fn open_annotated(&self, first: Option<(&[ConvertedFile], &mut Bench)>, worktree: &Path) -> Result<()> {
+        if let Some((files, bench)) = first {
             self.original.git(&[
                 "branch",
                 "--quiet",
                 ANNOTATED_BRANCH,
-                &self.commit_conversion(conversion)?.to_string(),
+                &self.commit_conversion(files, bench)?.to_string(),
             ])?;
         }
         self.cache.add_products(self.original.changes()?.untracked)?;

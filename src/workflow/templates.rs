@@ -24,6 +24,9 @@ macro_rules! template {
 pub const CONFIG: Template = template!("3c-port.toml");
 pub const START: Template = template!("start.txt");
 pub const FIX: Template = template!("fix.txt");
+pub const ACCEPT: Template = template!("accept.txt");
+pub const VENDOR: Template = template!("vendor.txt");
+pub const UNDO: Template = template!("undo.txt");
 pub const CONVERSION: Template = template!("conversion.txt");
 
 impl Template {
@@ -35,6 +38,12 @@ impl Template {
     pub fn render(&self, root: &Path, values: &impl Serialize) -> Result<String> {
         let mut environment = Environment::new();
         environment.set_undefined_behavior(UndefinedBehavior::SemiStrict);
+        environment.add_filter("wrap", |text: String| {
+            textwrap::fill(
+                &text,
+                textwrap::Options::new(72).break_words(false).word_splitter(textwrap::WordSplitter::NoHyphenation),
+            )
+        });
         let rendered = environment.render_named_str(self.name, &self.text(root)?, minijinja::value::Serde(values));
         rendered
             .context(|| format!("cannot fill in the template {OVERRIDES}/{}", self.name))

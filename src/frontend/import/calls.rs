@@ -6,7 +6,7 @@ use clang::Entity;
 
 use super::layout::Text;
 use super::{Importer, Purpose};
-use crate::ir::{Call, CallLayout, ExprKind};
+use crate::ir::{Call, CallLayout, Expr, ExprKind};
 use crate::syntax::keyword::Keyword;
 use crate::syntax::span::{FileId, Place};
 use crate::syntax::token::Lexemes;
@@ -27,12 +27,10 @@ impl<'a> Importer<'_, 'a> {
         let callee = self.expr(callee);
         let mut layout = layout.unwrap_or_default();
         layout.type_arguments = layout.type_arguments.filter(|_| matches!(callee.kind, ExprKind::Name(_)));
-        Call {
-            callee,
-            arguments: arguments.iter().map(|&argument| self.expr(argument)).collect(),
-            layout,
-            never_returns,
-        }
+        let text = |position: usize| layout.arguments.get(position).copied().flatten();
+        let arguments = arguments.iter().enumerate();
+        let arguments = arguments.map(|(position, &argument)| Expr { text: text(position), ..self.expr(argument) });
+        Call { callee, arguments: arguments.collect(), layout, never_returns }
     }
 
     fn call_layout(&mut self, callee: Entity<'a>, arguments: &[Entity<'a>]) -> Option<CallLayout> {
@@ -68,7 +66,7 @@ impl<'a> Importer<'_, 'a> {
     }
 }
 
-fn is_at(text: &Text, at: usize, spelling: Place) -> bool {
+pub(super) fn is_at(text: &Text, at: usize, spelling: Place) -> bool {
     let piece = &text.tokens()[at];
     match spelling.file {
         FileId::NONE => piece.is_pasted || piece.written.span.file == FileId::NONE || Keyword::of(piece.text).is_some(),

@@ -167,7 +167,7 @@ impl<'i, 'a> Importer<'i, 'a> {
                 let end = |entity: &Entity<'a>| entity.get_range().map(|range| range.get_end());
                 let last = entity.get_children().into_iter().rfind(Entity::is_expression);
                 let value = last.filter(|last| has_initializer.unwrap_or_else(|| end(last) == end(&entity)));
-                self.decl_mut(id).initializer = value.map(|value| self.expr(value));
+                self.decl_mut(id).initializer = value.map(|value| self.value(value));
             }
             _ => {}
         }

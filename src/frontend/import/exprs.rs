@@ -5,7 +5,7 @@ use clang::{Entity, EntityKind, EvaluationResult, TypeKind};
 use super::layout::Text;
 use super::types::{Owner, inner_of, is_derived};
 use super::written::Reading;
-use super::{Importer, Purpose};
+use super::{Importer, Purpose, TokenAt};
 use crate::ir::{BinaryOp, Cast, CastKind, Expr, ExprKind, Origin, Type, UnaryOp};
 use crate::syntax::declaration::Parser;
 use crate::syntax::keyword::Keyword;
@@ -62,7 +62,7 @@ impl<'i, 'a> Importer<'i, 'a> {
                 .any(|operand| operand.get_type().is_some_and(|ty| inner_of(ty.get_canonical_type()).is_some()));
             integer(entity).filter(|_| !has_pointer).map_or_else(|| self.opaque(entity, &construct), ExprKind::Integer)
         });
-        let expr = Expr { kind, place, macro_name: None };
+        let expr = Expr { kind, place, macro_name: None, text: None };
         Expr { macro_name: macro_name.filter(|_| is_literal_arithmetic(&expr)), ..expr }
     }
 
@@ -135,7 +135,8 @@ impl<'i, 'a> Importer<'i, 'a> {
             (EntityKind::ArraySubscriptExpr, &[base, index]) => ExprKind::Index(self.boxed(base), self.boxed(index)),
             (EntityKind::UnaryOperator, &[operand]) => return self.unary(entity, operand),
             (EntityKind::BinaryOperator | EntityKind::CompoundAssignOperator, &[left, right]) => {
-                let (name, left, right) = (entity.get_name()?, self.boxed(left), self.boxed(right));
+                let (name, left) = (entity.get_name()?, self.boxed(left));
+                let right = Box::new(if name == "=" { self.value(right) } else { self.expr(right) });
                 match (entity.get_kind(), name.as_str()) {
                     (EntityKind::CompoundAssignOperator, _) => {
                         ExprKind::Assign(Some(binary_operator(name.trim_end_matches('='))), left, right)
@@ -159,8 +160,12 @@ impl<'i, 'a> Importer<'i, 'a> {
                 ExprKind::Call(Box::new(self.call(callee, arguments)))
             }
             (EntityKind::CStyleCastExpr, &[.., operand]) => {
-                let (kind, spelled, ty) = self.cast_type(entity, place)?;
-                ExprKind::Cast(Box::new(Cast { kind, spelled, ty, operand: self.expr(operand) }))
+                let (kind, tokens, ty) = self.cast_type(entity, place)?;
+                let spelled = tokens.map_or(place, |(text, at)| text.tokens()[at].written.span.start());
+                let plain = tokens.filter(|_| kind == CastKind::Plain && !matches!(ty, Type::Base(_)));
+                let parenthesized = plain.and_then(|(text, at)| text.parenthesized(at));
+                let operand = Expr { text: plain.and_then(|(text, at)| text.cast_operand(at)), ..self.expr(operand) };
+                ExprKind::Cast(Box::new(Cast { kind, spelled, parenthesized, ty, operand }))
             }
             (EntityKind::CompoundLiteralExpr, &[.., list]) => {
                 ExprKind::CompoundLiteral(Box::new(self.cast_type(entity, place)?.2), self.boxed(list))
@@ -222,7 +227,7 @@ impl<'i, 'a> Importer<'i, 'a> {
     }
 
     /// The type in the parentheses of a cast or a compound literal, or in the angles of a bounds cast.
-    fn cast_type(&mut self, entity: Entity<'a>, place: Place) -> Option<(CastKind, Place, Type)> {
+    fn cast_type(&mut self, entity: Entity<'a>, place: Place) -> Option<(CastKind, Option<TokenAt<'i, 'a>>, Type)> {
         let (ty, location, owner) = (entity.get_type()?, entity.get_location()?, self.owner(place));
         let spelling = self.spelling(location);
         let bounds_cast = |text: &Text, at: usize| match Keyword::of(text.tokens().text_at(at)) {
@@ -243,8 +248,7 @@ impl<'i, 'a> Importer<'i, 'a> {
                 && parsed.declarator.name.is_none();
             self.written_type(Reading::of(text, &parsed, &owner), ty).filter(|_| is_whole)
         });
-        let spelled = found.map_or(place, |(text, at)| text.tokens()[at].written.span.start());
-        Some((kind, spelled, written.unwrap_or_else(|| self.bare_type(ty, &owner, None))))
+        Some((kind, found, written.unwrap_or_else(|| self.bare_type(ty, &owner, None))))
     }
 }
 

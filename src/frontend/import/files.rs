@@ -24,10 +24,7 @@ pub struct SourceFile<'a> {
 impl<'a> SourceFile<'a> {
     fn content(&self) -> &(&'a str, [u8; 32]) {
         // libclang has just read the file. If it is gone now, the parent process reports that.
-        self.content.get_or_init(|| {
-            let bytes = std::fs::read(&self.path).unwrap_or_default();
-            (self.arena.alloc_str(&token::readable(&bytes)), blake3::hash(&bytes).into())
-        })
+        self.content.get_or_init(|| content_of(self.arena, &std::fs::read(&self.path).unwrap_or_default()))
     }
 
     /// As it is written, not as it is masked.
@@ -44,6 +41,10 @@ impl<'a> SourceFile<'a> {
     }
 }
 
+fn content_of<'a>(arena: &'a Bump, bytes: &[u8]) -> (&'a str, [u8; 32]) {
+    (arena.alloc_str(&token::readable(bytes)), blake3::hash(bytes).into())
+}
+
 pub struct Files<'a> {
     pub arena: &'a Bump,
     by_id: RefCell<FxHashMap<FileId, Rc<SourceFile<'a>>>>,
@@ -51,11 +52,11 @@ pub struct Files<'a> {
 }
 
 impl<'a> Files<'a> {
-    /// `built_in` is the path and the text of files that are not on disk.
-    pub fn new(arena: &'a Bump, built_in: &[(PathBuf, String)]) -> Files<'a> {
+    /// `unsaved` is the path and the text of files that are not on disk, or not as they are there.
+    pub fn new<'u>(arena: &'a Bump, unsaved: impl Iterator<Item = &'u (PathBuf, Vec<u8>)>) -> Files<'a> {
         let files = Files { arena, by_id: RefCell::default(), by_handle: RefCell::default() };
-        for (path, text) in built_in {
-            files.at(path.clone()).content.get_or_init(|| (arena.alloc_str(text), [0; 32]));
+        for (path, bytes) in unsaved {
+            files.at(path.clone()).content.get_or_init(|| content_of(arena, bytes));
         }
         files
     }

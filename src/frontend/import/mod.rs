@@ -12,6 +12,7 @@ mod layout;
 mod preprocessed;
 mod stmts;
 mod types;
+mod values;
 mod written;
 
 use std::path::Path;
@@ -93,11 +94,15 @@ struct Importer<'i, 'a> {
     scope: String,
 }
 
+/// A file's expanded code, and the index of one of its tokens.
+type TokenAt<'i, 'a> = (&'i Text<'i, 'a>, usize);
+
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Purpose {
     Name,
     Cast,
     Statement,
+    Value,
     /// With the number of calls that start at the same token and end sooner.
     Call(u32),
 }
@@ -138,7 +143,7 @@ impl<'i, 'a> Importer<'i, 'a> {
         purpose: Purpose,
         location: SourceLocation<'a>,
         fits: impl Fn(&Text, usize) -> bool,
-    ) -> Option<(&'i Text<'i, 'a>, usize)> {
+    ) -> Option<TokenAt<'i, 'a>> {
         let place = self.files.place(location.get_file_location());
         let text = self.texts.get(&place.file)?;
         let mut found = None;
@@ -152,7 +157,7 @@ impl<'i, 'a> Importer<'i, 'a> {
     }
 
     /// Finds the token with which an entity starts, if it is the one expected.
-    fn tokens_at(&mut self, purpose: Purpose, entity: Entity<'a>, first: &str) -> Option<(&'i Text<'i, 'a>, usize)> {
+    fn tokens_at(&mut self, purpose: Purpose, entity: Entity<'a>, first: &str) -> Option<TokenAt<'i, 'a>> {
         let location = entity.get_range()?.get_start();
         let spelling = self.spelling(location);
         self.locate(purpose, location, |text, at| {

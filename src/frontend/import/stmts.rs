@@ -18,10 +18,10 @@ impl<'a> Importer<'_, 'a> {
         }
         match (entity.get_kind(), &children(entity)[..]) {
             (EntityKind::DeclStmt, _) => self.declaration_stmt(entity),
-            (EntityKind::ReturnStmt, value) => Stmt::Return(value.last().map(|&value| self.expr(value))),
+            (EntityKind::ReturnStmt, value) => Stmt::Return(value.last().map(|&value| self.value(value))),
             (EntityKind::AsmStmt | EntityKind::MsAsmStmt, _) => {
                 let kind = self.opaque(entity, "inline assembly");
-                Stmt::Expr(Expr { kind, place: self.place(entity), macro_name: None })
+                Stmt::Expr(Expr { kind, place: self.place(entity), macro_name: None, text: None })
             }
             (EntityKind::IfStmt, &[condition, then, ref otherwise @ ..]) => {
                 Stmt::If(self.expr(condition), Box::new(self.stmt(then)), Box::new(Stmt::Block(self.stmts(otherwise))))

@@ -19,7 +19,8 @@ pub enum Lack {
     /// It is a level of the declaration that is not the outermost.
     Inner,
     NoValue,
-    UnknownValue(Place),
+    /// With the declaration that the value comes from.
+    UnknownValue(Place, Option<SlotId>),
     Moves(Place),
     Disagreement(Place),
     OutOfScope(SlotId),
@@ -45,7 +46,7 @@ impl Lack {
             Lack::Incomplete => "the size of what it points to is not known".to_owned(),
             Lack::Inner => "an inner pointer is used as an array, and only the outermost can have bounds".to_owned(),
             Lack::NoValue => "no allocation or array in the program reaches it".to_owned(),
-            Lack::UnknownValue(at) => format!("the value that it is given at {} has none", locate(at)),
+            Lack::UnknownValue(at, _) => format!("the value that it is given at {} has none", locate(at)),
             Lack::Moves(at) => format!("it moves at {}, and nothing in scope marks where its array starts", locate(at)),
             Lack::Disagreement(at) => {
                 format!("the value that it is given at {} has other bounds than the rest", locate(at))
@@ -113,7 +114,9 @@ impl Solver<'_, '_> {
         };
         let moved = self.facts.definitions_of(symbol).find(is_own).map(|flow| Lack::Moves(flow.moment.place));
         if let Some(flow) = values.clone().find(is_unknown) {
-            return moved.filter(|_| self.model[symbol].is_port()).unwrap_or(Lack::UnknownValue(flow.moment.place));
+            return moved
+                .filter(|_| self.model[symbol].is_port())
+                .unwrap_or(Lack::UnknownValue(flow.moment.place, flow.source()));
         }
         let offered = self.offered(symbol);
         let agreed = offered.iter().find(|bound| self.agreement(symbol, bound) >= Agreement::Unknown);

@@ -34,7 +34,7 @@ use self::amount::{Atom, Extent};
 pub use self::doubts::{Doubt, DoubtKind};
 use self::facts::{Facts, Order, Origin, Value};
 pub use self::inferred::{Copied, Inferred};
-use self::lack::Lack;
+pub use self::lack::Lack;
 use super::model::{Model, Slot, SlotId};
 use crate::ir::DeclKind;
 use crate::syntax::keyword::Checked;

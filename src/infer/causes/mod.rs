@@ -4,14 +4,18 @@
 //! macro, or anywhere for a reason that concerns a declaration.
 
 mod reason;
+mod together;
+mod wildness;
 
 use petgraph::graph::NodeIndex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::reason::{Demand, Reason};
+pub use self::together::Together;
+pub use self::wildness::{Removal, Wildness};
 use super::Solution;
 use super::kinds::Kinds;
-use super::model::{Model, PointerId, Seed, SlotId, Why};
+use super::model::{Model, PointerId, SlotId, Why};
 use crate::ir::{MacroRecord, Program};
 use crate::syntax::span::{FileId, Place};
 
@@ -21,18 +25,30 @@ pub struct Cause {
     pub scope: String,
     /// Never empty, and in the project's own files. Unless the reason is program-wide, the first is the one to show.
     pub sites: Vec<Place>,
+    /// Positions in `Model::seeds`.
+    pub seeds: Vec<usize>,
     /// How many counted pointers it reaches.
     pub affects: usize,
     /// How many of them no other cause reaches.
     pub gain: usize,
+    /// The group that it pays best with.
+    pub together: Option<Together>,
     /// Declarations that it reaches, nearest first.
     pub holds_back: Vec<SlotId>,
     /// A macro close by, through whose declarations it spreads.
     pub through_macro: Option<String>,
 }
 
+/// For each pointer that counts as wild, the declarations that count it and the causes that reach it.
+#[derive(Default)]
+pub struct Blame {
+    pub counted: Vec<Vec<SlotId>>,
+    /// Positions among the causes, in order.
+    pub causes: Vec<Vec<usize>>,
+}
+
 /// The causes that keep at least one counted pointer wild.
-pub fn rank(solution: &Solution) -> Vec<Cause> {
+pub fn find(solution: &Solution) -> (Vec<Cause>, Blame) {
     let (model, kinds) = (&solution.model, &solution.kinds);
     let macros = Macros::of(model.program);
     let mut counted: Vec<Vec<SlotId>> = vec![Vec::new(); model.pointers.len()];
@@ -47,20 +63,17 @@ pub fn rank(solution: &Solution) -> Vec<Cause> {
                 .for_each(|pointer| counted[pointer.index()].push(shown));
         }
     }
-    let mut search =
-        Search { model, kinds, macros: &macros, counted: &counted, visits: vec![Visits::default(); counted.len()] };
-    let groups = group_seeds(model, &macros).into_iter().enumerate();
-    let mut causes: Vec<Cause> = groups.map(|(index, (cause, seeds))| search.explore(index, cause, seeds)).collect();
-    for (visits, slots) in search.visits.iter().zip(&counted) {
-        if let (1, Some(only)) = (visits.count, visits.latest) {
-            causes[only].gain += slots.len();
-        }
+    let blame = Blame { causes: vec![Vec::new(); counted.len()], counted };
+    let mut search = Search { model, kinds, macros: &macros, visits: vec![None; blame.counted.len()], blame };
+    let mut causes = Vec::new();
+    for (turn, cause) in group_seeds(model, &macros).into_iter().enumerate() {
+        causes.extend(Some(search.explore(turn, causes.len(), cause)).filter(|cause| cause.affects > 0));
     }
-    causes.retain(|cause| cause.affects > 0);
-    causes
+    together::share_out(&mut causes, &search.blame);
+    (causes, search.blame)
 }
 
-fn group_seeds(model: &Model, macros: &Macros) -> Vec<(Cause, Vec<PointerId>)> {
+fn group_seeds(model: &Model, macros: &Macros) -> Vec<Cause> {
     // What is wrong with a declaration is one cause for the symbol, shown at its definition.
     let redeclared = model
         .slots
@@ -69,20 +82,21 @@ fn group_seeds(model: &Model, macros: &Macros) -> Vec<(Cause, Vec<PointerId>)> {
     let same_levels = redeclared.flat_map(|slot| slot.own_pointers().zip(model[slot.symbol].own_pointers()));
     let defined_as: FxHashMap<PointerId, PointerId> =
         same_levels.filter(|(declared, defined)| declared != defined).collect();
-    let (repeated, original): (Vec<&Seed>, Vec<&Seed>) = model
+    let (repeated, original): (Vec<_>, Vec<_>) = model
         .seeds
         .iter()
-        .filter(|seed| !model.is_pinned(seed.pointer))
-        .partition(|seed| defined_as.contains_key(&seed.pointer));
+        .enumerate()
+        .filter(|(_, seed)| !model.is_pinned(seed.pointer))
+        .partition(|(_, seed)| defined_as.contains_key(&seed.pointer));
 
-    let mut groups: Vec<(Cause, Vec<PointerId>)> = Vec::new();
+    let mut groups: Vec<Cause> = Vec::new();
     let (mut by_key, mut by_pointer) = (FxHashMap::default(), FxHashMap::default());
-    for seed in original.into_iter().chain(repeated) {
+    for (index, seed) in original.into_iter().chain(repeated) {
         let (place, code) = (seed.site.place, seed.reason.code());
         let (file, scope) = if seed.reason.is_program_wide() {
             (FileId::NONE, "")
         } else {
-            (place.file, macros.at(place).unwrap_or(seed.site.scope))
+            (place.file, macros.at(place).map_or(seed.site.scope, |record| &record.name))
         };
         let at_definition =
             defined_as.get(&seed.pointer).and_then(|defined| by_pointer.get(&(*defined, code)).copied());
@@ -91,57 +105,52 @@ fn group_seeds(model: &Model, macros: &Macros) -> Vec<(Cause, Vec<PointerId>)> {
         by_pointer.entry((seed.pointer, code)).or_insert(position);
         if position == groups.len() {
             let (reason, scope) = (seed.reason.clone(), scope.to_owned());
-            let cause = Cause {
+            groups.push(Cause {
                 reason,
                 scope,
                 sites: Vec::new(),
+                seeds: Vec::new(),
                 affects: 0,
                 gain: 0,
+                together: None,
                 holds_back: Vec::new(),
                 through_macro: None,
-            };
-            groups.push((cause, Vec::new()));
+            });
         }
-        let (cause, pointers) = &mut groups[position];
+        let cause = &mut groups[position];
         cause.sites.extend(Some(place).filter(|place| model.program.owns(place.file)));
-        pointers.push(seed.pointer);
+        cause.seeds.push(index);
     }
     groups
-}
-
-#[derive(Clone, Copy, Default)]
-struct Visits {
-    count: usize,
-    latest: Option<usize>,
 }
 
 struct Search<'s, 'p> {
     model: &'s Model<'p>,
     kinds: &'s Kinds,
     macros: &'s Macros<'p>,
-    /// For each pointer, the declarations that count it.
-    counted: &'s [Vec<SlotId>],
-    visits: Vec<Visits>,
+    blame: Blame,
+    /// For each pointer, the last turn that came to it.
+    visits: Vec<Option<usize>>,
 }
 
 impl Search<'_, '_> {
     /// Whether the cause had not been there yet.
-    fn visit(&mut self, cause: usize, pointer: PointerId) -> bool {
-        let visits = &mut self.visits[pointer.index()];
-        let is_new = visits.latest.replace(cause) != Some(cause);
-        visits.count += usize::from(is_new);
-        is_new
+    fn visit(visits: &mut [Option<usize>], turn: usize, pointer: PointerId) -> bool {
+        visits[pointer.index()].replace(turn) != Some(turn)
     }
 
-    fn explore(&mut self, index: usize, mut cause: Cause, mut queue: Vec<PointerId>) -> Cause {
+    /// `position` is the one that the cause takes if it affects anything.
+    fn explore(&mut self, turn: usize, position: usize, mut cause: Cause) -> Cause {
         const DECLARATIONS_KEPT: usize = 32;
-        queue.retain(|&pointer| self.visit(index, pointer));
+        let mut queue: Vec<PointerId> = cause.seeds.iter().map(|&seed| self.model.seeds[seed].pointer).collect();
+        queue.retain(|&pointer| Self::visit(&mut self.visits, turn, pointer));
         let (seeds, is_foreign) = (queue.len(), cause.sites.is_empty());
         // How many declarations lie on the way to each pointer of the queue.
         let mut distances = vec![0; seeds];
         let mut next = 0;
         while let Some(&pointer) = queue.get(next) {
-            let slots = &self.counted[pointer.index()];
+            let slots = &self.blame.counted[pointer.index()];
+            self.blame.causes[pointer.index()].extend((!slots.is_empty()).then_some(position));
             let distance = distances[next] + usize::from(!slots.is_empty());
             cause.affects += slots.len();
             cause.holds_back.extend(slots.iter().take(DECLARATIONS_KEPT - cause.holds_back.len()));
@@ -150,7 +159,7 @@ impl Search<'_, '_> {
                 if is_foreign && next < seeds && self.model.program.owns(edge.place.file) {
                     cause.sites.push(edge.place);
                 }
-                if self.visit(index, edge.to) {
+                if Self::visit(&mut self.visits, turn, edge.to) {
                     queue.push(edge.to);
                     distances.push(distance);
                     if edge.why == Why::SharedText
@@ -158,7 +167,7 @@ impl Search<'_, '_> {
                         && distance <= 2
                         && cause.through_macro.is_none()
                     {
-                        cause.through_macro = self.macros.at(edge.place).map(str::to_owned);
+                        cause.through_macro = self.macros.at(edge.place).map(|record| record.name.clone());
                     }
                 }
             }
@@ -174,10 +183,10 @@ impl Search<'_, '_> {
 }
 
 /// The definitions of the project's macros, by file.
-struct Macros<'p>(FxHashMap<FileId, Vec<&'p MacroRecord>>);
+pub struct Macros<'p>(FxHashMap<FileId, Vec<&'p MacroRecord>>);
 
 impl<'p> Macros<'p> {
-    fn of(program: &'p Program) -> Macros<'p> {
+    pub fn of(program: &'p Program) -> Macros<'p> {
         let mut by_file: FxHashMap<FileId, Vec<&MacroRecord>> = FxHashMap::default();
         for record in program.units.iter().flat_map(|unit| &unit.macros) {
             by_file.entry(record.span.file).or_default().push(record);
@@ -186,9 +195,10 @@ impl<'p> Macros<'p> {
         Macros(by_file)
     }
 
-    fn at(&self, place: Place) -> Option<&'p str> {
+    /// The one whose definition holds a place.
+    pub fn at(&self, place: Place) -> Option<&'p MacroRecord> {
         let records = self.0.get(&place.file)?;
         let record = records.get(records.partition_point(|record| record.span.bytes.end <= place.offset))?;
-        record.span.bytes.contains(place.offset).then_some(&record.name)
+        record.span.bytes.contains(place.offset).then_some(record)
     }
 }

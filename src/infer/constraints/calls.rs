@@ -3,11 +3,13 @@
 use std::rc::Rc;
 
 use super::declare::Setting;
-use super::flow::{Conversion, describe};
+use super::flow::describe;
 use super::product::Product;
 use super::{Generator, Reach, quoted};
 use crate::infer::causes::{Demand, Reason};
-use crate::infer::model::{Call, Function, HoleId, Interface, Level, Pointer, Shape, Site, SlotId, Source, Value, Why};
+use crate::infer::model::{
+    Call, Conversion, Function, HoleId, Interface, Level, Pointer, Shape, Site, SlotId, Source, Value, Why,
+};
 use crate::ir::{self, CastKind, Class, DeclKind, Expr, ExprKind};
 use crate::libc;
 use crate::syntax::bounds::Measure;
@@ -62,6 +64,7 @@ impl<'p> Generator<'_, 'p> {
             result: result.clone(),
             is_cast: false,
             scope: self.scope,
+            caller: site.scope,
         };
         self.model.call_indices.insert(written, self.model.calls.len());
         self.model.calls.push(call);
@@ -191,13 +194,12 @@ impl<'p> Generator<'_, 'p> {
     }
 
     fn untyped_argument(&mut self, expr: &'p Expr, function: &str) -> Value<'p> {
-        let value = self.eval(expr);
-        self.seed_all(
-            &value.shape,
-            Reach::Insides,
-            &Reason::VariadicArgument(function.to_owned()),
-            self.site(expr.place),
-        );
+        let (value, site) = (self.eval(expr), self.site(expr.place));
+        let is_fenced = matches!(&expr.kind, ExprKind::Cast(cast) if cast.kind == CastKind::AssumeBounds);
+        if value.shape.level().is_some() && !is_fenced {
+            self.note_transfer(&Shape::Scalar, &value, expr, site, Conversion::Argument { needs_type: false });
+        }
+        self.seed_all(&value.shape, Reach::Insides, &Reason::VariadicArgument(function.to_owned()), site);
         value
     }
 

@@ -1,10 +1,10 @@
 //! The constraints of statements and expressions.
 
 use super::declare::Setting;
-use super::flow::{Conversion, describe};
+use super::flow::describe;
 use super::{Generator, Reach, quoted};
 use crate::infer::causes::{Demand, Reason};
-use crate::infer::model::{Pointer, Shape, Site, SlotId, Source, UnitId, Value, Why};
+use crate::infer::model::{Conversion, Pointer, Seed, Shape, Site, SlotId, Source, UnitId, Value, Why};
 use crate::ir::{BinaryOp, Cast, CastKind, DeclId, DeclKind, Element, Expr, ExprKind, Length, Stmt, Type, UnaryOp};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
@@ -31,6 +31,7 @@ impl<'p> Generator<'_, 'p> {
                 let parameters =
                     self.model[function].inside.function().map_or(Vec::new(), |function| function.parameters.clone());
                 parameters.into_iter().for_each(|parameter| self.enter(parameter));
+                self.is_dynamic = true;
                 self.stmt(&body.block);
             } else if matches!(unit[decl].kind, DeclKind::Global { .. }) {
                 self.initialize_variable(decl);
@@ -99,7 +100,10 @@ impl<'p> Generator<'_, 'p> {
     fn initialize_variable(&mut self, decl: DeclId) {
         if let Some(value) = &self.model.unit(self.unit)[decl].initializer {
             let slot = self.slot(self.unit, decl);
+            let is_dynamic = self.model[slot].decl.kind == DeclKind::Local { is_static: false };
+            let outer = std::mem::replace(&mut self.is_dynamic, is_dynamic);
             self.initialize(&self.model[slot].outside.clone(), value, &quoted(&self.model[slot].decl.name));
+            self.is_dynamic = outer;
         }
     }
 
@@ -357,7 +361,22 @@ impl<'p> Generator<'_, 'p> {
         let setting = Setting { if_void: Some(if_void), ..Setting::new(self.unit, site, format!("a cast of {name}")) };
         let shape = self.type_name(&cast.ty, setting);
         if cast.kind == CastKind::AssumeBounds && self.model.program.owns(cast.spelled.file) {
-            self.model.assumptions.insert(cast.spelled);
+            let claim =
+                match shape.level().and_then(|level| Some((self.model.pointers[level.id.index()].pinned?, level))) {
+                    Some((checked, level)) => {
+                        format!("{name} is a valid `{}<{}>`", checked.pointer_keyword(), level.inner.describe())
+                    }
+                    None => format!("unchecked code makes safe use of {name}"),
+                };
+            self.model.assumptions.entry(cast.spelled).or_insert((site.scope, claim));
+        }
+        // A bounds cast to an unchecked pointer has no bounds to give a checked one, so it must stay as it is.
+        if let Some(level) =
+            shape.level().filter(|level| cast.kind != CastKind::Plain && !self.model.is_pinned(level.id))
+        {
+            self.model.unless_bounded.pop_if(|seed| seed.pointer == level.id);
+            let reason = self.unsafe_cast(&cast.operand, &operand.shape, &shape);
+            self.model.unless_wild.push(Seed { pointer: level.id, reason, site });
         }
         let levels = shape.level().zip(operand.shape.level());
         if cast.kind == CastKind::Plain {

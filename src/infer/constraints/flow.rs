@@ -2,18 +2,8 @@
 
 use super::{Generator, Reach, quoted};
 use crate::infer::causes::Reason;
-use crate::infer::model::{Level, Shape, Site, SlotId, Source, Value, Why};
+use crate::infer::model::{Conversion, Level, Shape, Site, SlotId, Source, Transfer, Value, Why};
 use crate::ir::{Class, Expr, ExprKind, UnaryOp};
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Conversion {
-    Assignment,
-    Cast,
-    /// To the outside of a parameter. `needs_type` is false where any checked pointer will do.
-    Argument {
-        needs_type: bool,
-    },
-}
 
 /// An expression as a message names it.
 pub fn describe(unit: &crate::ir::Unit, expr: &Expr) -> String {
@@ -41,7 +31,7 @@ impl<'p> Generator<'_, 'p> {
         &mut self,
         target: &Shape<'p>,
         value: &Value<'p>,
-        expr: &Expr,
+        expr: &'p Expr,
         site: Site<'p>,
         conversion: Conversion,
     ) {
@@ -54,6 +44,7 @@ impl<'p> Generator<'_, 'p> {
             }
             return;
         };
+        self.note_transfer(&target, value, expr, site, conversion);
         match (given.unaliased(), value.source) {
             (_, Source::Null) => {}
             (Shape::Function(_), _) if self.are_compatible(&wanted.inner, &given) => {
@@ -95,6 +86,25 @@ impl<'p> Generator<'_, 'p> {
                 site,
             ),
         }
+    }
+
+    pub(super) fn note_transfer(
+        &mut self,
+        wanted: &Shape<'p>,
+        value: &Value<'p>,
+        expr: &'p Expr,
+        site: Site<'p>,
+        conversion: Conversion,
+    ) {
+        self.model.transfers.extend((value.source != Source::Null).then(|| Transfer {
+            expr,
+            given: value.shape.clone(),
+            wanted: wanted.clone(),
+            conversion,
+            place: site.place,
+            scope: self.scope,
+            is_dynamic: self.is_dynamic,
+        }));
     }
 
     fn connect(&mut self, wanted: &Level<'p>, given: &Level<'p>, site: Site<'p>, conversion: Conversion) {

@@ -27,7 +27,7 @@ pub struct Symbols<'p> {
 
 impl<'p> Symbols<'p> {
     pub fn link(program: &'p Program) -> Symbols<'p> {
-        let identities: Vec<_> = program.units.iter().map(identities).collect();
+        let identities: Vec<_> = program.units.iter().map(|unit| identities(unit)).collect();
         let units = program.units.iter().enumerate();
         let instances = units.flat_map(|(index, unit)| {
             unit.decl_ids().map(move |id| Instance { unit: UnitId(index), id, decl: &unit[id] })

@@ -45,6 +45,7 @@ pub fn generate<'p>(program: &'p Program, options: &'p Options) -> Model<'p> {
         unit: UnitId(0),
         function: None,
         scope: None,
+        is_dynamic: false,
     };
     for (id, unit) in generator.model.units() {
         let named = unit.decl_ids().filter(|&decl| !matches!(unit[decl].kind, DeclKind::Parameter | DeclKind::Result));
@@ -87,6 +88,8 @@ struct Generator<'g, 'p> {
     unit: UnitId,
     function: Option<SlotId>,
     scope: Option<SlotId>,
+    /// Whether it runs, as a static initializer does not.
+    is_dynamic: bool,
 }
 
 /// How far into the signature of a function pointer a cause reaches.

@@ -5,10 +5,10 @@
 
 use rustc_hash::FxHashMap;
 
-use super::flow::{Conversion, describe};
+use super::flow::describe;
 use super::{Generator, Reach, quoted};
 use crate::infer::causes::{Demand, Reason};
-use crate::infer::model::{Level, PointerId, Seed, Shape, Site, Why};
+use crate::infer::model::{Conversion, Level, PointerId, Seed, Shape, Site, Why};
 use crate::ir::{Class, Expr};
 use crate::syntax::keyword::Checked;
 

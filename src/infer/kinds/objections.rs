@@ -48,7 +48,7 @@ pub fn to_bounds<'p>(
 ) -> Vec<Seed<'p>> {
     let is_open = |seed: &Seed| !kinds.is_wild(seed.pointer) && !model.is_pinned(seed.pointer);
     let of_declarations = model.slot_ids().flat_map(|slot| to_declaration(model, types, bounds, slot));
-    let seeds: Vec<Seed> = of_declarations.filter(is_open).collect();
+    let seeds: Vec<Seed> = of_declarations.chain(model.unless_wild.iter().cloned()).filter(is_open).collect();
     if !seeds.is_empty() {
         return seeds;
     }

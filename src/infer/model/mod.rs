@@ -16,7 +16,7 @@ use crate::syntax::keyword::{Checked, Role};
 use crate::syntax::span::{Place, Span};
 use crate::syntax::token::Lexer;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PointerId(pub(super) u32);
 
 impl PointerId {
@@ -143,6 +143,31 @@ pub enum Source {
     Other,
 }
 
+/// A value that goes where a pointer is expected.
+pub struct Transfer<'p> {
+    pub expr: &'p ir::Expr,
+    pub given: Shape<'p>,
+    /// No pointer for an argument that has no parameter.
+    pub wanted: Shape<'p>,
+    pub conversion: Conversion,
+    /// That of the constraints that it makes.
+    pub place: Place,
+    /// The innermost variable in scope.
+    pub scope: Option<SlotId>,
+    /// Whether it is worked out when the program runs, and not in a static initializer.
+    pub is_dynamic: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Conversion {
+    Assignment,
+    Cast,
+    /// To the outside of a parameter. `needs_type` is false where any checked pointer will do.
+    Argument {
+        needs_type: bool,
+    },
+}
+
 pub struct Call<'p> {
     pub written: &'p ir::Call,
     pub place: Place,
@@ -157,6 +182,8 @@ pub struct Call<'p> {
     pub is_cast: bool,
     /// The innermost variable in scope.
     pub scope: Option<SlotId>,
+    /// The name of the function that it is in.
+    pub caller: &'p str,
 }
 
 pub struct Model<'p> {
@@ -185,15 +212,18 @@ pub struct Model<'p> {
     pub unless_bounded: Vec<Seed<'p>>,
     /// The `void *`s that stand for something with pointers in it, which no bound makes safe.
     pub opaque: FxHashSet<PointerId>,
+    /// Each `_Assume_bounds_cast` to an unchecked pointer: a cause only if nothing else keeps its result wild.
+    pub unless_wild: Vec<Seed<'p>>,
     pub calls: Vec<Call<'p>>,
+    pub transfers: Vec<Transfer<'p>>,
     /// The uses of typedefs that have an unknown of their own, each with the typedef's pointer and its own name token.
     pub typedef_uses: FxHashMap<PointerId, (PointerId, Span)>,
     /// Parameters and results at the same place in two signatures that must be of one type.
     pub tied_ports: Vec<(SlotId, SlotId)>,
     /// The types written in casts and compound literals.
     pub type_names: Vec<Shape<'p>>,
-    /// Each `_Assume_bounds_cast` in the source.
-    pub assumptions: FxHashSet<Place>,
+    /// Each `_Assume_bounds_cast` in the source, with its function and what it claims.
+    pub assumptions: FxHashMap<Place, (&'p str, String)>,
     /// Of each struct that some unit defines, by identity. `None` where two units disagree.
     sizes: FxHashMap<&'p str, Option<u64>>,
     /// Of each expression that yields a pointer.
@@ -252,11 +282,13 @@ impl<'p> Model<'p> {
             arms: Vec::new(),
             limits: Vec::new(),
             seeds: Vec::new(),
+            unless_wild: Vec::new(),
             calls: Vec::new(),
+            transfers: Vec::new(),
             typedef_uses: FxHashMap::default(),
             tied_ports: Vec::new(),
             type_names: Vec::new(),
-            assumptions: FxHashSet::default(),
+            assumptions: FxHashMap::default(),
             holes: Vec::new(),
             slot_ids: program.units.iter().map(|unit| vec![None; unit.decls.len()]).collect(),
             declarations: FxHashMap::default(),
@@ -268,7 +300,7 @@ impl<'p> Model<'p> {
     }
 
     pub fn units(&self) -> impl Iterator<Item = (UnitId, &'p Unit)> + use<'p> {
-        self.program.units.iter().enumerate().map(|(index, unit)| (UnitId(index), unit))
+        self.program.units.iter().enumerate().map(|(index, unit)| (UnitId(index), &**unit))
     }
 
     pub fn slot_ids(&self) -> impl Iterator<Item = SlotId> + use<> {

@@ -53,6 +53,14 @@ impl<'p> Level<'p> {
     pub fn length(&self) -> Option<Length> {
         self.written?.length()
     }
+
+    /// Those of the pointer itself.
+    pub fn qualifiers(&self) -> &'p str {
+        match self.written.map(|written| &written.form) {
+            Some(ir::Form::Pointer { qualifiers, .. }) => qualifiers,
+            _ => "",
+        }
+    }
 }
 
 impl<'p> Shape<'p> {

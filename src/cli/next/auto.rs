@@ -1,0 +1,54 @@
+//! `next --auto`: tells of each fix as it is tried.
+
+use console::style;
+
+use super::Arguments;
+use crate::cli::show::{self, count};
+use crate::cli::sync;
+use crate::cli::terminal::Terminal;
+use crate::error::Result;
+use crate::fixes::Safety;
+use crate::progress::Progress;
+use crate::workflow::Port;
+use crate::workflow::auto::{Event, Request};
+
+pub fn run(arguments: &Arguments, port: &Port, terminal: &Terminal) -> Result<()> {
+    sync::if_stale(port)?;
+    let (mut applied, mut failed, mut freed) = (0, 0, 0);
+    let tell = |event: Event| match event {
+        Event::Trying(proposal) => show::patch::proposal(proposal),
+        Event::Applied(outcome) => {
+            applied += 1;
+            freed += outcome.before.map_or(0, |before| before.wild.saturating_sub(outcome.after.wild));
+            show::outcome("Committed", outcome).and_then(|()| show::line(""))
+        }
+        Event::Failed(error) => {
+            failed += 1;
+            terminal.warn(&error.message);
+            show::line(format!(
+                "{} the fix is taken out again, and `--auto` will not retry it\n",
+                style("Failed:").red().bold()
+            ))
+        }
+    };
+    let request = Request { trust: arguments.trust, limit: arguments.limit };
+    let report = terminal.without_interruption(|| port.auto(&request, tell))?;
+    let fixes = if applied == 1 { "fix" } else { "fixes" };
+    show::line(format!(
+        "Applied {applied} {fixes}, which freed {}; {failed} failed the gate.",
+        count(freed, "pointer")
+    ))?;
+    show::line(show::summary(&report))?;
+    let trusted = report.causes.iter().filter(|cause| cause.fix == Some(Safety::Trusted) && !cause.accepted).count();
+    if trusted > 0 && !arguments.trust {
+        return show::line(format!(
+            "Fixes that add assumptions are on offer for {}: review them with `3c-port next`, or add --trust.",
+            count(trusted, "cause")
+        ));
+    }
+    show::line(if applied > 0 {
+        "Next: `3c-port log` and `3c-port audit` show what was done"
+    } else {
+        "Next: `3c-port next`"
+    })
+}

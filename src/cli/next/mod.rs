@@ -1,0 +1,107 @@
+mod auto;
+mod dialogue;
+mod prompt;
+
+use super::terminal::Terminal;
+use super::{open, show};
+use crate::error::Result;
+use crate::progress::Progress;
+use crate::workflow::bench::Bench;
+use crate::workflow::fix::Proposal;
+use crate::workflow::{Port, Runner};
+
+/// Step through the root causes, best first, with a fix for each where there is one
+///
+/// Shows a cause, what it holds back and its ready-made fix. You apply that, edit by hand, ask for an explanation,
+/// accept the cause, skip it, undo the last step or quit. Guessed and missing bounds come after the causes. Without a
+/// terminal it prints the top item and the commands that act on it.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  3c-port next\n  3c-port next --auto --trust --limit 10")]
+pub struct Arguments {
+    /// Apply every ready-made fix that pays and passes the gate, one iteration each
+    #[arg(long)]
+    auto: bool,
+    /// With --auto, also apply the fixes that add an assumption
+    #[arg(long, requires = "auto")]
+    trust: bool,
+    /// With --auto, stop after N fixes
+    #[arg(long, value_name = "N", requires = "auto")]
+    limit: Option<usize>,
+}
+
+pub fn run(arguments: &Arguments, runner: Runner, terminal: &Terminal) -> Result<()> {
+    if arguments.auto {
+        auto::run(arguments, &open(runner)?, terminal)
+    } else if terminal.is_interactive() {
+        dialogue::run(runner, terminal)
+    } else {
+        print_top(&open(runner)?, terminal)
+    }
+}
+
+/// What there is to decide next.
+enum Item {
+    Cause(String, Option<Box<Proposal>>),
+    Bound(String),
+}
+
+/// The best item that is neither accepted nor `skipped`. Measuring a fix may show that another cause is better.
+fn top(port: &Port, bench: &mut Bench, skipped: &[String]) -> Result<Option<Item>> {
+    let is_open = |id: &&String| port.config.excuse(id).is_none() && !skipped.contains(id);
+    let best = |bench: &Bench| bench.survey.report.causes.iter().map(|cause| &cause.id).find(is_open).cloned();
+    while let Some(id) = best(bench) {
+        let proposal = port.propose(bench, &id)?;
+        if best(bench).as_ref() == Some(&id) {
+            return Ok(Some(Item::Cause(id, proposal.map(Box::new))));
+        }
+    }
+    Ok(bench.survey.guide.questions.iter().map(|question| &question.id).find(is_open).cloned().map(Item::Bound))
+}
+
+fn print_top(port: &Port, progress: &dyn Progress) -> Result<()> {
+    let mut bench = port.bench()?;
+    let is_edited = !port.original.changes()?.edited.is_empty();
+    let item = if is_edited {
+        progress.warn("there are uncommitted edits; `3c-port commit` makes an iteration of them");
+        bench.survey.report.causes.iter().find(|cause| !cause.accepted).map(|cause| Item::Cause(cause.id.clone(), None))
+    } else {
+        if port.is_stale()? {
+            progress.warn(show::STALE);
+        }
+        top(port, &mut bench, &[])?
+    };
+    let (survey, root) = (&bench.survey, &port.original.root);
+    show::line(show::summary(&survey.report))?;
+    let mut commands = Vec::new();
+    let id = match &item {
+        None => return show::line(show::all_done(&survey.report)),
+        Some(Item::Cause(id, proposal)) => {
+            let Some(cause) = survey.cause(id) else { return Ok(()) };
+            show::line("")?;
+            show::cause::summary(cause, root)?;
+            show::line("")?;
+            show::cause::advice(cause)?;
+            if let Some(proposal) = proposal {
+                show::patch::proposal(proposal)?;
+                show::patch::changed_lines(&proposal.changes, usize::MAX)?;
+                commands.push((format!("fix {id}"), "apply this fix"));
+            }
+            commands.push((format!("commit --cause {id}"), "commit a fix of your own"));
+            id
+        }
+        Some(Item::Bound(id)) => {
+            let Some(question) = survey.question(id) else { return Ok(()) };
+            show::line(format!("{}\n", show::all_done(&survey.report)))?;
+            show::cause::question(id, &survey.report.declarations[question.declaration], root)?;
+            super::explain::candidates(question)?;
+            id
+        }
+    };
+    commands.extend([
+        (format!("explain {id}"), "see how it comes about"),
+        (format!("accept {id} --reason TEXT"), "leave it as it is"),
+        ("causes".to_owned(), "list the causes"),
+    ]);
+    show::line("")?;
+    commands.iter().try_for_each(|(command, purpose)| show::line(format!("  3c-port {command:<30}# {purpose}")))
+}

@@ -1,0 +1,77 @@
+//! Standard output: figures, causes and diffs, as several commands print them.
+
+pub mod cause;
+pub mod patch;
+pub mod text;
+
+use std::io::{self, Write};
+
+use console::style;
+use serde::Serialize;
+
+use self::text::paragraph;
+use crate::error::Result;
+use crate::report::{Pointers, Report};
+use crate::workflow::iteration::Outcome;
+
+/// Unlike `println!`, fails without a panic when the reader has gone.
+pub fn line(text: impl std::fmt::Display) -> Result<()> {
+    Ok(writeln!(io::stdout(), "{text}")?)
+}
+
+pub fn json(value: &impl Serialize) -> Result<()> {
+    line(serde_json::to_string_pretty(value).map_err(io::Error::from)?)
+}
+
+/// `3 pointers`, `1 pointer`.
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+pub fn share(pointers: &Pointers) -> String {
+    format!("{} of {} checked ({:.1}%)", pointers.checked, count(pointers.total, "pointer"), pointers.percent_checked())
+}
+
+pub fn summary(report: &Report) -> String {
+    format!(
+        "{}; {} wild, from {}",
+        share(&report.pointers),
+        report.pointers.wild,
+        count(report.causes.len(), "root cause")
+    )
+}
+
+pub fn abbreviated(commit: &str) -> &str {
+    commit.get(..7).unwrap_or(commit)
+}
+
+pub const STALE: &str = "the annotated tree is behind the port branch; run `3c-port sync`";
+
+/// For a report with no cause left to show.
+pub fn all_done(report: &Report) -> &'static str {
+    if report.causes.is_empty() { "No root cause is left." } else { "Every root cause that is left has been accepted." }
+}
+
+/// What an iteration bought.
+pub fn outcome(verb: &str, outcome: &Outcome) -> Result<()> {
+    const CAUSES_SHOWN: usize = 5;
+    paragraph(&format!("{} ", style(verb).green().bold()), &outcome.commit)?;
+    for path in &outcome.added {
+        paragraph("  new file: ", &path.to_string_lossy())?;
+    }
+    for cause in outcome.cured.iter().take(CAUSES_SHOWN) {
+        paragraph("  gone: ", &format!("{} {}", cause.id, cause.message))?;
+    }
+    let change = |what: &str, before: usize, after: usize| {
+        line(format!("  {what}: {before} -> {after} ({:+})", after as i64 - before as i64))
+    };
+    if let Some(before) = outcome.before {
+        change("wild pointers", before.wild, outcome.after.wild)?;
+    }
+    if let (Some(before), after) = outcome.trusted
+        && before != after
+    {
+        change("assumptions", before, after)?;
+    }
+    line(format!("  {}; {} left", share(&outcome.after), count(outcome.causes_left, "root cause")))
+}

@@ -1,0 +1,41 @@
+//! Text that fits the terminal, and that holds nothing which the terminal would obey.
+
+use std::path::Path;
+
+use console::Term;
+use textwrap::{Options, WordSplitter};
+
+use super::line;
+use crate::error::Result;
+use crate::syntax::span::LineIndex;
+
+/// Prose is hard to read in longer lines.
+const WIDEST: usize = 100;
+
+pub fn width() -> usize {
+    Term::stdout().size_checked().map_or(WIDEST, |(_, columns)| usize::from(columns).clamp(40, WIDEST))
+}
+
+pub fn printable(text: &str) -> String {
+    text.trim_end().replace('\t', "    ").replace(|letter: char| letter.is_control(), "\u{fffd}")
+}
+
+/// The lines of a text that starts with `lead` and goes on under the end of that. In a pipe it is one line.
+pub fn wrapped(lead: &str, text: &str) -> Vec<String> {
+    let indent = " ".repeat(console::measure_text_width(lead));
+    let width = if Term::stdout().is_term() { width() } else { usize::MAX };
+    let options =
+        Options::new(width).initial_indent(lead).subsequent_indent(&indent).word_splitter(WordSplitter::NoHyphenation);
+    textwrap::wrap(&printable(text), options).into_iter().map(String::from).collect()
+}
+
+pub fn paragraph(lead: &str, text: &str) -> Result<()> {
+    wrapped(lead, text).into_iter().try_for_each(line)
+}
+
+/// A line of a file, counted from 1, without its end. Empty if there is no such line.
+pub fn source_line(root: &Path, file: &str, number: u32) -> Vec<u8> {
+    let bytes = std::fs::read(root.join(file)).unwrap_or_default();
+    let start = LineIndex::new(&bytes).start_of(number).map_or(bytes.len(), |start| start as usize);
+    bytes[start..].iter().copied().take_while(|byte| !matches!(byte, b'\n' | b'\r')).collect()
+}

@@ -1,0 +1,238 @@
+//! Ready-made fixes: small edits to the original code that remove a root cause, or keep it from spreading.
+//!
+//! Each kind has a file, which says when it applies, what it writes and why that helps. A fix is only a proposal: its
+//! gain is read off the graph, and nothing here shows that the edited code parses, checks or passes its tests.
+
+pub mod bound;
+mod expand_macro;
+mod fence;
+mod generic;
+mod interface;
+mod needless_cast;
+mod patch;
+mod prototype;
+mod retype;
+mod signature;
+mod sized_call;
+mod webs;
+
+use std::cmp::Reverse;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use serde::{Deserialize, Serialize};
+
+pub use self::patch::{FilePatch, Patch};
+use crate::infer::Solution;
+use crate::infer::causes::{Cause, Removal, Wildness};
+use crate::infer::model::{Call, Model, Shape, SlotId};
+use crate::syntax::edit::Edit;
+use crate::syntax::span::{FileId, Place, Span};
+use crate::syntax::token::{self, Lexer};
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Safety {
+    /// The compiler or a run-time check enforces all that it says.
+    Proved,
+    /// It adds an assumption.
+    Trusted,
+}
+
+impl Safety {
+    pub fn name(self) -> &'static str {
+        match self {
+            Safety::Proved => "proved",
+            Safety::Trusted => "trusted",
+        }
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Fix {
+    pub safety: Safety,
+    /// Fit for a commit's subject.
+    pub title: String,
+    /// Why it is right, or what it assumes.
+    pub rationale: String,
+    pub patch: Patch,
+    /// The wild pointers that it frees alone.
+    pub gain: usize,
+    /// For a fix that frees none.
+    pub joint: Option<Joint>,
+}
+
+impl Fix {
+    /// The same for the same fix, however its lines have moved.
+    pub fn fingerprint(&self) -> String {
+        format!("{} {}", self.patch.fingerprint(), self.title)
+    }
+}
+
+/// Fixes that pay only together.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Joint {
+    /// The positions of their causes in the solution.
+    pub causes: Vec<usize>,
+    pub patch: Patch,
+    pub gain: usize,
+}
+
+type Edits = Vec<(FileId, Edit)>;
+
+/// A fix as its own file makes it.
+#[derive(Clone)]
+struct Draft {
+    /// Its position in the solution.
+    cause: usize,
+    safety: Safety,
+    title: String,
+    rationale: String,
+    edits: Edits,
+    removal: Removal,
+    /// Drafts with the same number are known to pay together.
+    team: Option<usize>,
+}
+
+/// For each cause of the solution, its fixes: those that pay alone first, and then by how little they assume.
+pub fn find(solution: &Solution) -> Vec<Vec<Fix>> {
+    let context = Context::new(solution);
+    let webs = webs::find(&context);
+    let kinds = [
+        prototype::drafts(&context),
+        needless_cast::drafts(&context),
+        retype::drafts(&context, &webs),
+        sized_call::drafts(&context),
+        expand_macro::drafts(&context),
+        interface::drafts(&context),
+        generic::drafts(&context, &webs),
+        fence::drafts(&context),
+    ];
+    let mut seen = FxHashSet::default();
+    let mut drafts: Vec<Vec<Draft>> = vec![Vec::new(); solution.causes.len()];
+    for draft in kinds.into_iter().flatten().filter(|draft| seen.insert(draft.edits.clone())) {
+        drafts[draft.cause].push(draft);
+    }
+    let finish = |draft: &Draft| {
+        let gain = context.wildness.freed(&draft.removal);
+        let joint = if gain == 0 { Some(context.joint(draft, &drafts)?) } else { None };
+        let Draft { safety, title, rationale, .. } = draft.clone();
+        Some(Fix { safety, title, rationale, patch: Patch::new(solution.model.program, &draft.edits)?, gain, joint })
+    };
+    let mut fixes: Vec<Vec<Fix>> = drafts.iter().map(|own| own.iter().filter_map(finish).collect()).collect();
+    fixes.iter_mut().for_each(|own| own.sort_by_key(|fix| fix.gain == 0));
+    fixes
+}
+
+struct Context<'s, 'p> {
+    solution: &'s Solution<'p>,
+    model: &'s Model<'p>,
+    wildness: Wildness<'s, 'p>,
+    /// By position in `Model::seeds`.
+    cause_of: FxHashMap<usize, usize>,
+    /// By symbol, for the functions that are called by name.
+    calls: FxHashMap<SlotId, Vec<&'s Call<'p>>>,
+}
+
+impl<'s, 'p> Context<'s, 'p> {
+    fn new(solution: &'s Solution<'p>) -> Self {
+        let model = &solution.model;
+        let causes = solution.causes.iter().enumerate();
+        let cause_of = causes.flat_map(|(position, cause)| cause.seeds.iter().map(move |&seed| (seed, position)));
+        let mut calls: FxHashMap<SlotId, Vec<&Call>> = FxHashMap::default();
+        for call in &model.calls {
+            if let Some(callee) = model[call.function.result].function {
+                calls.entry(model[callee].symbol).or_default().push(call);
+            }
+        }
+        Context { solution, model, wildness: Wildness::of(solution), cause_of: cause_of.collect(), calls }
+    }
+
+    fn causes(&self) -> impl Iterator<Item = (usize, &'s Cause)> + use<'s> {
+        self.solution.causes.iter().enumerate()
+    }
+
+    fn calls_of(&self, symbol: SlotId) -> &[&'s Call<'p>] {
+        self.calls.get(&symbol).map_or(&[], Vec::as_slice)
+    }
+
+    /// Of the causes of these seeds, the one that affects the most.
+    fn chief_cause(&self, seeds: impl IntoIterator<Item = usize>) -> Option<usize> {
+        let causes = seeds.into_iter().filter_map(|seed| self.cause_of.get(&seed).copied());
+        causes.min_by_key(|&cause| (Reverse(self.solution.causes[cause].affects), cause))
+    }
+
+    /// The fixes with which one that frees nothing alone does pay.
+    fn joint(&self, draft: &Draft, drafts: &[Vec<Draft>]) -> Option<Joint> {
+        let members: Vec<&Draft> = match draft.team {
+            Some(_) => drafts.iter().flatten().filter(|other| other.team == draft.team).collect(),
+            None => {
+                let group = &self.solution.causes[draft.cause].together.as_ref()?.causes;
+                let others = group.iter().filter(|&&cause| cause != draft.cause);
+                others.filter_map(|&cause| drafts[cause].first()).chain([draft]).collect()
+            }
+        };
+        let mut removal = Removal::default();
+        members.iter().for_each(|member| removal.add(&member.removal));
+        let apart: usize = members.iter().map(|member| self.wildness.freed(&member.removal)).sum();
+        let gain = Some(self.wildness.freed(&removal)).filter(|&gain| gain > apart)?;
+        let edits: Edits = members.iter().flat_map(|member| member.edits.clone()).collect();
+        let causes = members.iter().map(|member| member.cause).collect();
+        Some(Joint { causes, patch: Patch::new(self.model.program, &edits)?, gain })
+    }
+
+    /// Some source on one line, with no comments.
+    fn quote(&self, span: Span) -> String {
+        let text = token::readable(&self.model.program.text(span.file)[span.bytes.range()]);
+        token::join(Lexer::new(&text, 0).map(|token| token.text))
+    }
+
+    /// Text that ends a line as the file's own lines end.
+    fn line_end(&self, file: FileId) -> &'static str {
+        let first = self.model.program.text(file).split(|&byte| byte == b'\n').next();
+        if first.is_some_and(|line| line.ends_with(b"\r")) { "\r\n" } else { "\n" }
+    }
+
+    /// A type as the original code has it. `None` for one with no name, an array or a function.
+    fn spell(&self, shape: &Shape<'p>) -> Option<String> {
+        match self.model.filled(shape) {
+            Shape::Base(base, _) => base.text.clone(),
+            Shape::Variable(_, text) | Shape::Alias(text, _) => Some((*text).to_owned()),
+            Shape::Level(level) if level.length().is_none() => {
+                let inner = self.spell(&level.inner)?;
+                let qualifiers = level.qualifiers();
+                Some(match level.written.and_then(|written| written.checked) {
+                    Some(checked) => format!("{qualifiers} {}<{inner}>", checked.pointer_keyword()).trim().to_owned(),
+                    None => pointer_to(&inner) + qualifiers,
+                })
+            }
+            _ => None,
+        }
+    }
+}
+
+fn pointer_to(pointee: &str) -> String {
+    if pointee.ends_with('*') { format!("{pointee}*") } else { format!("{pointee} *") }
+}
+
+/// A declaration of `name`, which may be empty.
+fn declaration(ty: &str, name: &str) -> String {
+    if ty.ends_with('*') || name.is_empty() { format!("{ty}{name}") } else { format!("{ty} {name}") }
+}
+
+fn insert(place: Place, text: impl Into<Vec<u8>>) -> (FileId, Edit) {
+    (place.file, Edit::insert(place.offset, text))
+}
+
+fn replace(span: Span, text: impl Into<Vec<u8>>) -> (FileId, Edit) {
+    (span.file, Edit::replace(span.bytes, text))
+}
+
+/// The first of some names, in backquotes, and how many others there are.
+fn some_of(names: &[&str]) -> String {
+    match names {
+        [] => "a pointer".to_owned(),
+        [only] => format!("`{only}`"),
+        [first, second] => format!("`{first}` and `{second}`"),
+        [first, rest @ ..] => format!("`{first}` and {} others", rest.len()),
+    }
+}

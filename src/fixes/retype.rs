@@ -1,0 +1,109 @@
+//! Gives a `void *` the one type that it ever holds, along with all the others that it shares values with.
+//!
+//! ```c
+//! struct tally { void *entries; };    // becomes `struct entry *entries`
+//! ```
+
+use rustc_hash::FxHashSet;
+
+use super::webs::Web;
+use super::{Context, Draft, Edits, Safety, replace, some_of};
+use crate::infer::causes::{Reason, Removal};
+use crate::infer::model::{Interface, PointerId};
+use crate::ir::{BinaryOp, Expr, ExprKind, Form, Type, UnaryOp};
+use crate::syntax::span::{ByteSpan, Span};
+use crate::syntax::token::{self, Lexer};
+
+pub(super) fn drafts<'p>(context: &Context<'_, 'p>, webs: &[Web<'p>]) -> Vec<Draft> {
+    let candidates: Vec<&Web> = webs.iter().filter(|web| web.cause.is_some() && !web.has_other_values).collect();
+    let measured = if candidates.is_empty() { FxHashSet::default() } else { counted_in_bytes(context) };
+    let candidates = candidates.into_iter().filter(|web| web.pointers.is_disjoint(&measured));
+    candidates.filter_map(|web| for_web(context, web)).flatten().collect()
+}
+
+/// The pointers whose pointee's size matters: GNU C moves a `void *` by bytes.
+fn counted_in_bytes(context: &Context) -> FxHashSet<PointerId> {
+    let mut found = FxHashSet::default();
+    let mut visit = |expr: &Expr| {
+        let moves = matches!(
+            expr.kind,
+            ExprKind::Index(..)
+                | ExprKind::Unary(UnaryOp::Step { .. } | UnaryOp::Dereference, _)
+                | ExprKind::Binary(BinaryOp::Add | BinaryOp::Subtract, ..)
+                | ExprKind::Assign(Some(_), ..)
+        );
+        let operands = expr.operands().into_iter().filter(|_| moves);
+found.extend(operands.filter_map(|operand| Some(context.model.shape_of(operand)?.level()?.id)));
+    };
+    for (_, unit) in context.model.units() {
+        unit.decls.iter().filter_map(|decl| decl.body.as_ref()).for_each(|body| body.block.walk(unit, &mut visit));
+    }
+    found
+}
+
+/// One draft for each name that the type has, as a typedef may come too late for some declarations.
+fn for_web<'p>(context: &Context<'_, 'p>, web: &Web<'p>) -> Option<Vec<Draft>> {
+    let model = context.model;
+    let base = web.held.first()?.base()?;
+    let is_void_cause = |&seed: &usize| {
+        matches!(
+            model.seeds[seed].reason,
+            Reason::VoidPointer(_) | Reason::UnsafeCast { .. } | Reason::ConflictingUses { .. }
+        )
+    };
+    let is_free = |&slot: &_| model.is_own(model[slot].decl) && model[slot].interface == Interface::None;
+    if web.held.iter().any(|held| held.base().is_none_or(|other| other.identity != base.identity))
+        || !web.seeds.iter().all(is_void_cause)
+        || !web.slots.iter().all(is_free)
+        || shares_specifiers(context, web)
+    {
+        return None;
+    }
+    let mut words = Vec::new();
+    for level in &web.written {
+        let Form::Pointer { star: Ok(star), .. } = &level.form else { return None };
+        let Span { file, bytes } = star.token.span;
+        let text = token::readable(&model.program.text(file)[star.opening as usize..bytes.start as usize]);
+        let shifted = |span: ByteSpan| ByteSpan::new(star.opening + span.start, star.opening + span.end);
+        match Lexer::new(&text, 0).find(|token| token.text == "void") {
+            Some(void) => words.push(Span { file, bytes: shifted(void.span) }),
+            // A later declarator has its type from the first.
+            None if text.trim().is_empty() => {}
+            None => return None,
+        }
+    }
+
+    let mut names: Vec<&str> = web.slots.iter().map(|&slot| model[slot].decl.name.as_str()).collect();
+    names.retain(|name| !name.is_empty() && *name != "return");
+    names.dedup();
+    let unqualified = |text: &str| {
+        text.split_whitespace().filter(|word| !matches!(*word, "const" | "volatile")).collect::<Vec<_>>().join(" ")
+    };
+    let is_tag = Lexer::new(&base.identity, 0).count() == 2;
+    let spellings = [base.text.as_deref(), Some(base.identity.as_str()).filter(|_| is_tag)];
+    let cause = web.cause?;
+    let draft = |ty: String| Draft {
+        cause,
+        safety: Safety::Proved,
+        title: format!("Make {} point to `{ty}`", some_of(&names)),
+        rationale: format!("In this program, nothing but a `{ty}` is ever stored or read there."),
+        edits: words.iter().map(|&word| replace(word, ty.as_str())).collect::<Edits>(),
+        removal: Removal::of_seeds(web.seeds.iter().copied()),
+        team: None,
+    };
+    Some(spellings.into_iter().flatten().map(unqualified).map(draft).collect())
+}
+
+/// Whether the `void` of one of its declarations is also that of a declarator outside it.
+fn shares_specifiers(context: &Context, web: &Web) -> bool {
+    let model = context.model;
+    let own = web.slots.iter().filter(|&&slot| !model[slot].is_port() && matches!(model[slot].decl.ty, Type::Level(_)));
+    own.into_iter().any(|&slot| {
+        let unit = model[slot].unit;
+        model.unit(unit).groups.iter().filter(|group| group.members.len() > 1).any(|group| {
+            let mut members = group.members.iter().map(|&member| model.slot_of(unit, member));
+            members.clone().any(|member| member == Some(slot))
+                && members.any(|member| member.is_none_or(|member| !web.slots.contains(&member)))
+        })
+    })
+}

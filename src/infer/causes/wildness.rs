@@ -1,0 +1,109 @@
+//! The graph along which wildness spreads, for those who ask where it goes and what would stop it.
+
+use petgraph::Direction;
+use petgraph::graph::NodeIndex;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::infer::Solution;
+use crate::infer::model::{KindEdge, PointerId};
+use crate::syntax::span::Place;
+
+pub struct Wildness<'s, 'p> {
+    solution: &'s Solution<'p>,
+    /// Positions in `Model::seeds`.
+    seeds: FxHashMap<PointerId, Vec<usize>>,
+}
+
+/// What an edit would take out of the graph.
+#[derive(Clone, Default)]
+pub struct Removal {
+    /// Positions in `Model::seeds`.
+    pub seeds: FxHashSet<usize>,
+    /// By `KindEdge::key`.
+    pub edges: FxHashSet<(PointerId, PointerId, Place)>,
+    /// The pointers that would have their checked types written out.
+    pub pins: FxHashSet<PointerId>,
+}
+
+impl Removal {
+    pub fn of_seeds(seeds: impl IntoIterator<Item = usize>) -> Removal {
+        Removal { seeds: seeds.into_iter().collect(), ..Removal::default() }
+    }
+
+    pub fn add(&mut self, other: &Removal) {
+        self.seeds.extend(&other.seeds);
+        self.edges.extend(&other.edges);
+        self.pins.extend(&other.pins);
+    }
+}
+
+impl KindEdge {
+    pub fn key(&self) -> (PointerId, PointerId, Place) {
+        (self.from, self.to, self.place)
+    }
+}
+
+impl<'s, 'p> Wildness<'s, 'p> {
+    pub fn of(solution: &'s Solution<'p>) -> Self {
+        let mut seeds: FxHashMap<PointerId, Vec<usize>> = FxHashMap::default();
+        for (index, seed) in solution.model.seeds.iter().enumerate() {
+            seeds.entry(seed.pointer).or_default().extend((!solution.model.is_pinned(seed.pointer)).then_some(index));
+        }
+        Wildness { solution, seeds }
+    }
+
+    /// Positions in `Model::seeds`.
+    pub fn seeds_at(&self, pointer: PointerId) -> &[usize] {
+        self.seeds.get(&pointer).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn edges_from(&self, pointer: PointerId) -> impl Iterator<Item = &'s KindEdge> + use<'s> {
+        self.solution.kinds.graph.edges(NodeIndex::new(pointer.index())).map(|edge| edge.weight())
+    }
+
+    pub fn edges_to(&self, pointer: PointerId) -> impl Iterator<Item = &'s KindEdge> + use<'s> {
+        let edges = self.solution.kinds.graph.edges_directed(NodeIndex::new(pointer.index()), Direction::Incoming);
+        edges.map(|edge| edge.weight())
+    }
+
+    /// All that these pointers lead to by the edges that `is_open` accepts, nearest first.
+    pub fn reach(
+        &self,
+        from: impl IntoIterator<Item = PointerId>,
+        is_open: impl Fn(&KindEdge) -> bool,
+    ) -> Vec<PointerId> {
+        let mut seen = FxHashSet::default();
+        let mut found: Vec<PointerId> = from.into_iter().filter(|&pointer| seen.insert(pointer)).collect();
+        let mut next = 0;
+        while let Some(&pointer) = found.get(next) {
+            found.extend(
+                self.edges_from(pointer).filter(|edge| is_open(edge) && seen.insert(edge.to)).map(|edge| edge.to),
+            );
+            next += 1;
+        }
+        found
+    }
+
+    /// How many wild pointers the report counts among these.
+    pub fn count(&self, pointers: &[PointerId]) -> usize {
+        pointers.iter().map(|pointer| self.solution.blame.counted[pointer.index()].len()).sum()
+    }
+
+    /// How many counted pointers a removal would leave with no cause.
+    pub fn freed(&self, removal: &Removal) -> usize {
+        let Solution { model, kinds, .. } = self.solution;
+        let starts = removal.seeds.iter().map(|&seed| model.seeds[seed].pointer);
+        let starts = starts.chain(removal.edges.iter().map(|&(_, to, _)| to)).chain(removal.pins.iter().copied());
+        let region = self.reach(starts.filter(|&pointer| kinds.is_wild(pointer)), |_| true);
+        let inside: FxHashSet<PointerId> = region.iter().copied().collect();
+        let is_open = |edge: &KindEdge| !removal.pins.contains(&edge.to) && !removal.edges.contains(&edge.key());
+        let stays_wild = |&pointer: &PointerId| {
+            let is_seeded = self.seeds_at(pointer).iter().any(|seed| !removal.seeds.contains(seed));
+            (is_seeded && !removal.pins.contains(&pointer))
+                || self
+                    .edges_to(pointer)
+                    .any(|edge| kinds.is_wild(edge.from) && !inside.contains(&edge.from) && is_open(edge))
+        };
+        self.count(&region) - self.count(&self.reach(region.iter().copied().filter(stays_wild), is_open))
+    }
+}

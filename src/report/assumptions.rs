@@ -1,0 +1,114 @@
+//! All that the checked code takes on trust.
+
+use rustc_hash::FxHashSet;
+use serde::{Deserialize, Serialize};
+
+use super::places::{Entry, Locator, label};
+use crate::infer::Solution;
+use crate::infer::model::{Interface, SlotId};
+use crate::syntax::span::Place;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum AssumptionKind {
+    TrustedCast,
+    Interface,
+    UncheckedBlock,
+    GuessedBound,
+}
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Assumption {
+    pub file: String,
+    pub line: u32,
+    pub column: u32,
+    pub kind: AssumptionKind,
+    pub scope: String,
+    pub message: String,
+    /// Whether it is in the original code. The converter adds the others.
+    pub written: bool,
+}
+
+/// Where an assumption's text is, or is put: at the first `word` from a place of the input on.
+#[derive(Clone, Copy)]
+pub struct Anchor {
+    pub place: Place,
+    pub word: &'static str,
+}
+
+/// In the order of their places.
+pub fn list(solution: &Solution, locator: &Locator, entries: &[Entry]) -> Vec<(Assumption, Anchor)> {
+    let model = &solution.model;
+    let mut found = Vec::new();
+    let mut add = |kind, shown: Place, scope: &str, message: String, written, anchor| {
+        let (file, line, column) = locator.locate(shown);
+        found.push((
+            Assumption { file: file.to_owned(), line, column, kind, scope: scope.to_owned(), message, written },
+            anchor,
+        ));
+    };
+    let annotation = |slot: SlotId, word| Anchor {
+        place: model[slot].decl.layout.annotation.unwrap_or(model[slot].decl.place),
+        word,
+    };
+
+    for (&place, (scope, claim)) in &model.assumptions {
+        add(AssumptionKind::TrustedCast, place, scope, claim.clone(), true, Anchor { place, word: "" });
+    }
+    for &(index, position) in &solution.kinds.casts.arguments {
+        let call = &model.calls[index];
+        let place = call.written.arguments[position].text.map_or(call.place, |text| text.start());
+        let message = format!("an unchecked argument is fit for {}", label(model, call.function.parameters[position]));
+        add(
+            AssumptionKind::TrustedCast,
+            place,
+            call.caller,
+            message,
+            false,
+            Anchor { place, word: "_Assume_bounds_cast" },
+        );
+    }
+    let mut seen = FxHashSet::default();
+    for entry in entries.iter().filter(|entry| is_trusted_interface(solution, entry.slot) && seen.insert(entry.slot)) {
+        let written = model.declarations(entry.slot).iter().find(|&&slot| !model[slot].decl.annotation.is_empty());
+        let shown = written.map_or(entry.slot, |&slot| slot);
+        let message = format!("unchecked code keeps to the interface type of {}", label(model, entry.slot));
+        add(
+            AssumptionKind::Interface,
+            model[shown].decl.place,
+            &entry.scope,
+            message,
+            written.is_some(),
+            annotation(shown, ":"),
+        );
+    }
+    let blocks: FxHashSet<Place> = model.units().flat_map(|(_, unit)| &unit.unchecked_blocks).copied().collect();
+    for place in blocks.into_iter().filter(|place| model.program.owns(place.file)) {
+        add(
+            AssumptionKind::UncheckedBlock,
+            place,
+            "",
+            "an `_Unchecked` block is safe".to_owned(),
+            true,
+            Anchor { place, word: "" },
+        );
+    }
+    for entry in entries {
+        if let Some(guess) = solution.bounds_of(entry.slot).filter(|bounds| bounds.is_guessed) {
+            let message = format!("{} has the bound `{}`", label(model, entry.slot), guess.bounds.0);
+            let word = if guess.bounds.0.starts_with("bounds") { "bounds(" } else { "count(" };
+            add(AssumptionKind::GuessedBound, entry.place, &entry.scope, message, false, annotation(entry.slot, word));
+        }
+    }
+    found.sort_by(|(a, _), (b, _)| a.cmp(b));
+    found
+}
+
+/// Whether it has an interface type that no checked body stands behind.
+fn is_trusted_interface(solution: &Solution, slot: SlotId) -> bool {
+    let model = &solution.model;
+    let is_pinned = model[slot].inside.level().is_some_and(|level| model.is_pinned(level.id));
+    let is_enforced =
+        solution.is_in_region(slot) || (is_pinned && model[slot].interface != Interface::Written { sees_inside: true });
+    solution.has_interface(slot) && model[slot].interface != Interface::Library && !is_enforced
+}

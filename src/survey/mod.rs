@@ -1,0 +1,142 @@
+//! All that a port needs to know of one state of the program: its report, and the fixes, chains and assumptions
+//! behind that. It is plain data, so that it can be kept from one command to the next.
+
+mod trial;
+
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+pub use self::trial::{Effect, Lab};
+use crate::convert::{self, ConvertedFile};
+use crate::error::Result;
+use crate::fixes::{self, Fix};
+use crate::infer::{self, Options};
+use crate::ir::Program;
+use crate::progress::Progress;
+use crate::report::trails::Trails;
+use crate::report::{Anchor, Assumption, Builder, Cause, Report, Together, cause_id};
+use crate::rewrite;
+use crate::syntax::span::LineIndex;
+
+pub struct Survey {
+    pub report: Report,
+    pub guide: Guide,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Guide {
+    /// One for each cause, in the order by which joint fixes name them.
+    pub offers: Vec<Offer>,
+    pub questions: Vec<Question>,
+    /// Each with the line and column of its text: in the original file if it is written there, or else in the converted one.
+    pub assumptions: Vec<(Assumption, (u32, u32))>,
+    pub trails: Trails,
+    /// Whether as many fixes have been measured as are worth the wait.
+    pub is_assessed: bool,
+}
+
+/// The fixes of one cause.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Offer {
+    pub id: String,
+    /// The first is offered, and the others stand in if a trial rejects it.
+    pub fixes: Vec<Fix>,
+    /// Of the first, once measured.
+    pub effect: Option<Effect>,
+    /// The cause's own figures, which hold if it has no fix.
+    gain: usize,
+    together: Option<Together>,
+}
+
+/// A bound that is guessed or missing, and that the original code can be given.
+#[derive(Serialize, Deserialize)]
+pub struct Question {
+    pub id: String,
+    /// Its position among the report's declarations.
+    pub declaration: usize,
+    /// A guess comes first.
+    pub candidates: Vec<Fix>,
+}
+
+pub fn survey(program: &Program, options: &Options, progress: &dyn Progress) -> Result<(Vec<ConvertedFile>, Survey)> {
+    progress.begin(convert::INFERRING, None);
+    let solution = infer::solve(program, options);
+    let rewritten = rewrite::rewrite(&solution).inspect_err(|_| progress.end())?;
+    let (builder, fixes) = (Builder::new(&solution), fixes::find(&solution));
+    let report = builder.report(&rewritten.inactive_uses, &fixes);
+
+    let offer = |(id, fixes): (String, Vec<Fix>)| {
+        let cause = report.causes.iter().find(|cause| cause.id == id);
+        let (gain, together) = cause.map_or((0, None), |cause| (cause.gain, cause.together.clone()));
+        Offer { id, fixes, effect: None, gain, together }
+    };
+    let mut indices = FxHashMap::default();
+    let locate = |(assumption, Anchor { place, word }): (Assumption, Anchor)| {
+        let converted = rewritten.files.get(&place.file).filter(|_| !assumption.written);
+        let (text, start) =
+            converted.map_or((program.text(place.file), place.offset as usize), |text| (text, rewritten.moved(place)));
+        let offset = (start..text.len()).find(|&at| text[at..].starts_with(word.as_bytes()));
+        let lines = indices.entry((place.file, converted.is_some())).or_insert_with(|| LineIndex::new(text));
+        (assumption, lines.line_and_column(offset.unwrap_or(start) as u32))
+    };
+    let guide = Guide {
+        offers: builder.ids().into_iter().zip(fixes).map(offer).collect(),
+        questions: questions(&report, fixes::bound::candidates(&solution, builder.slots())),
+        assumptions: builder.assumptions().into_iter().map(locate).collect(),
+        trails: builder.trails(),
+        is_assessed: false,
+    };
+    let mut survey = Survey { report, guide };
+    survey.refresh();
+    progress.end();
+    Ok((convert::files(program, rewritten), survey))
+}
+
+fn questions(report: &Report, candidates: Vec<Vec<Fix>>) -> Vec<Question> {
+    let asked: Vec<(usize, Vec<Fix>)> = candidates.into_iter().enumerate().filter(|(_, own)| !own.is_empty()).collect();
+    let id = |(position, _): &(usize, Vec<Fix>)| {
+        let declaration = &report.declarations[*position];
+        cause_id::of(&["bound", &declaration.name, &declaration.file, &declaration.scope])
+    };
+    let ids = cause_id::shorten(asked.iter().map(id).collect());
+    asked.into_iter().zip(ids).map(|((declaration, candidates), id)| Question { id, declaration, candidates }).collect()
+}
+
+impl Survey {
+    pub fn cause(&self, id: &str) -> Option<&Cause> {
+        self.report.causes.iter().find(|cause| cause_id::are_same(&cause.id, id))
+    }
+
+    pub fn offer(&self, id: &str) -> Option<&Offer> {
+        self.guide.offers.iter().find(|offer| cause_id::are_same(&offer.id, id))
+    }
+
+    pub fn question(&self, id: &str) -> Option<&Question> {
+        self.guide.questions.iter().find(|question| cause_id::are_same(&question.id, id))
+    }
+
+    /// Takes away the fixes that are `unwanted`, so that those behind them are offered.
+    pub fn withdraw(&mut self, unwanted: impl Fn(&Fix) -> bool) {
+        for offer in &mut self.guide.offers {
+            offer.effect.take_if(|_| offer.fixes.first().is_some_and(&unwanted));
+            offer.fixes.retain(|fix| !unwanted(fix));
+        }
+        self.refresh();
+    }
+
+    /// Gives each cause that has a fix the figures of that fix.
+    fn refresh(&mut self) {
+        let ids: Vec<String> = self.guide.offers.iter().map(|offer| offer.id.clone()).collect();
+        for cause in &mut self.report.causes {
+            let Some(offer) = self.guide.offers.iter().find(|offer| offer.id == cause.id) else { continue };
+            let fix = offer.fixes.first();
+            let joint = fix.and_then(|fix| fix.joint.as_ref());
+            cause.fix = fix.map(|fix| fix.safety);
+            cause.gain = fix.map_or(offer.gain, |fix| fix.gain);
+            cause.measured = offer.effect.is_some();
+            cause.together =
+                joint.map(|joint| Together::of(&cause.id, &joint.causes, joint.gain, &ids)).or(offer.together.clone());
+        }
+        self.report.rank();
+    }
+}

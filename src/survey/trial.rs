@@ -1,0 +1,114 @@
+//! Measures fixes, by converting the program with each of them in it. No file is touched.
+//!
+//! The graph cannot foresee all that an edit does: a pointer that is freed may turn out to lack a bound, and a body
+//! that becomes a checked scope frees more. So no fix is applied on the graph's word alone.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use super::{Offer, Survey};
+use crate::error::{Error, Result};
+use crate::fixes::{Patch, Safety};
+use crate::frontend::Loaded;
+use crate::infer::{self, Options};
+use crate::parallel;
+use crate::progress::Progress;
+use crate::report::{Assumption, AssumptionKind, Builder};
+
+/// What an edit does to the conversion.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Effect {
+    /// By how many the wild pointers fall.
+    pub gain: i64,
+    /// How many assumptions are new, guessed bounds aside. Others may go.
+    pub assumptions: usize,
+}
+
+/// The program that a survey was made of.
+pub struct Lab<'l> {
+    pub loaded: &'l Loaded,
+    pub options: &'l Options,
+    pub jobs: usize,
+    pub progress: &'l dyn Progress,
+}
+
+impl Lab<'_> {
+    /// Measures the best fixes, as many as take a few seconds. The number depends on the program alone.
+    pub fn assess(&self, survey: &mut Survey) -> Result<()> {
+        const BYTES_TO_CONVERT: usize = 16 << 20;
+        const BATCH: usize = 4;
+        let size: usize = self.loaded.program.sources.values().map(|source| source.text.len()).sum();
+        let mut left = (BYTES_TO_CONVERT / size.max(1)).clamp(1, 128);
+        loop {
+            let unmeasured = survey.report.causes.iter().filter(|cause| cause.fix.is_some() && !cause.measured);
+            let batch: Vec<String> = unmeasured.take(left.min(BATCH)).map(|cause| cause.id.clone()).collect();
+            if batch.is_empty() {
+                survey.guide.is_assessed = true;
+                return Ok(());
+            }
+            left -= batch.len();
+            self.measure(survey, &batch)?;
+        }
+    }
+
+    /// Leaves each of these causes with a fix that is known to pay, or with none.
+    pub fn measure(&self, survey: &mut Survey, ids: &[String]) -> Result<()> {
+        let offers = &survey.guide.offers;
+        let wanted: Vec<usize> =
+            (0..offers.len()).filter(|&at| ids.contains(&offers[at].id) && offers[at].effect.is_none()).collect();
+        self.progress.begin("Trying fixes", None);
+        let settled = parallel::map(&wanted, self.jobs, || Ok(()), |(), &at| self.settle(survey, offers[at].clone()));
+        self.progress.end();
+        wanted.into_iter().zip(settled?).for_each(|(at, offer)| survey.guide.offers[at] = offer);
+        survey.refresh();
+        Ok(())
+    }
+
+    fn settle(&self, survey: &Survey, mut offer: Offer) -> Result<Offer> {
+        while let Some(fix) = offer.fixes.first_mut() {
+            if let Some(effect) = self.effect(survey, &fix.patch)?.filter(|effect| effect.gain >= 0) {
+                let joint = fix.joint.take().filter(|_| effect.gain == 0);
+                let together = joint.as_ref().map(|joint| self.effect(survey, &joint.patch)).transpose()?.flatten();
+                let gain = together.and_then(|together| usize::try_from(together.gain).ok()).filter(|&gain| gain > 0);
+                fix.joint = joint.zip(gain).map(|(joint, gain)| crate::fixes::Joint { gain, ..joint });
+                fix.gain = effect.gain.unsigned_abs() as usize;
+                // The converter may have to add a cast at a call.
+                fix.safety = if effect.assumptions > 0 { Safety::Trusted } else { fix.safety };
+                if fix.gain > 0 || fix.joint.is_some() {
+                    offer.effect = Some(effect);
+                    break;
+                }
+            }
+            offer.fixes.remove(0);
+        }
+        Ok(offer)
+    }
+
+    /// `None` if the edited program cannot be read.
+    pub fn effect(&self, survey: &Survey, patch: &Patch) -> Result<Option<Effect>> {
+        let texts = patch.0.iter().map(|part| Some((part.file, part.apply(self.loaded.program.text(part.file))?)));
+        let edited =
+            texts.collect::<Option<FxHashMap<_, _>>>().and_then(|texts| self.loaded.edited(&texts, self.jobs).ok());
+        if self.progress.is_interrupted() {
+            return Err(Error::interrupted());
+        }
+        Ok(edited.map(|program| {
+            let solution = infer::solve(&program, self.options);
+            let builder = Builder::new(&solution);
+            let gain = survey.report.pointers.wild as i64 - builder.report(&[], &[]).pointers.wild as i64;
+            let after = builder.assumptions();
+            let mut surplus = BTreeMap::new();
+            let (before, after) = (
+                survey.guide.assumptions.iter().map(|(found, _)| (found, -1)),
+                after.iter().map(|(found, _)| (found, 1)),
+            );
+            for (Assumption { file, kind, scope, message, .. }, change) in before.chain(after) {
+                *surplus.entry((file, kind, scope, message)).or_insert(0_isize) +=
+                    if *kind == AssumptionKind::GuessedBound { 0 } else { change };
+            }
+            Effect { gain, assumptions: surplus.into_values().map(|surplus| surplus.max(0).unsigned_abs()).sum() }
+        }))
+    }
+}

@@ -1,0 +1,60 @@
+//! Records that a cause, or a bound that is guessed or missing, is to stay as it is.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::json;
+
+use super::config::{self, Config};
+use super::fix::Change;
+use super::history::{self, Step};
+use super::{Port, templates};
+use crate::error::{Error, Result};
+use crate::files;
+
+impl Port<'_> {
+    /// One iteration, with no gate and no new conversion of the code, which it leaves alone. Returns the commit.
+    pub fn accept(&mut self, id: &str, reason: &str) -> Result<String> {
+        let annotated = self.ready_for_iteration()?;
+        let mut bench = self.bench()?;
+        let survey = &bench.survey;
+        let bound = survey.question(id).map(|question| {
+            let found = &survey.report.declarations[question.declaration];
+            let state = if found.guessed { "guessed" } else { "missing" };
+            (
+                question.id.clone(),
+                found.file.clone(),
+                format!("the bound of `{}` in `{}` is {state}", found.name, found.scope),
+            )
+        });
+        let named =
+            survey.cause(id).map(|cause| (cause.id.clone(), cause.file.clone(), cause.message.clone())).or(bound);
+        let (id, file, what) = named.ok_or_else(|| self.unknown_id(&survey.report, id))?;
+        if reason.trim().is_empty() {
+            return Err(Error::new("the reason is empty").hint("say why it stays, for whoever reviews the port"));
+        }
+        let path = PathBuf::from(config::FILE);
+        let previous =
+            history::latest(&self.original)?.filter(|latest| latest.source.is_some() && latest.source == bench.commit);
+        if self.original.changes()?.edited.contains(&path) || bench.commit.is_none() {
+            self.refuse_if_edited()?;
+        }
+        let previous = previous.ok_or_else(super::behind)?;
+
+        let file_now = self.original.root.join(&path);
+        let text = Config::with_accepted(&files::read_text(&file_now)?, &id, reason, &format!("{file}: {what}"))?;
+        let values = json!({ "file": file, "what": what, "reason": reason, "after": survey.report.pointers });
+        let message = Step::Accept { cause: &id }.sign_off(&templates::ACCEPT.render(&self.original.root, &values)?);
+        let changes = [Change { path: path.clone(), old: Some(files::read(&file_now)?), new: text.clone().into() }];
+        self.write(&changes)?;
+        if let Err(error) = self.original.commit_files(&[path], &[], &message, true) {
+            return self.take_back(&changes).and(Err(error));
+        }
+        self.config = Config::load(&self.original.root)?;
+        let committed = files::read(&file_now)?;
+        let tree = self
+            .original
+            .tree_with(&self.original.commit(previous.id)?, [(Path::new(config::FILE), &committed[..])].into_iter())?;
+        self.publish(self.commit_tree(tree, &mut bench)?, &annotated)?;
+        self.original.summary("HEAD")
+    }
+}

@@ -1,0 +1,46 @@
+//! Finds the commit behind each assumption.
+//!
+//! One that is written in the original code is traced through the port branch. One that the converter adds is traced
+//! through the conversions, to the commit that the first with it was made from.
+
+use std::path::Path;
+
+use super::bench::Bench;
+use super::{Port, history};
+use crate::error::Result;
+use crate::report::Audited;
+
+impl Port<'_> {
+    pub fn audit<'s>(&self, bench: &'s Bench) -> Result<Vec<Audited<'s>>> {
+        if bench.commit.is_none() {
+            self.refuse_if_edited()?;
+        }
+        let is_converted = !self.is_stale()?;
+        let (checkout, conversions) = (&self.original, history::conversions(&self.original)?);
+        let mut audited = Vec::new();
+        for of_file in bench.survey.guide.assumptions.chunk_by(|(a, _), (b, _)| a.file == b.file) {
+            let path = Path::new(&of_file[0].0.file);
+            let spots = |written: bool| {
+                Vec::from_iter(of_file.iter().filter(|(found, _)| found.written == written).map(|&(_, spot)| spot))
+            };
+            let port = std::iter::successors(Some(checkout.head()?), |commit| commit.parent(0).ok());
+            let mut written = checkout.origins(port, path, &spots(true)).into_iter();
+            let converted = conversions
+                .iter()
+                .filter(|_| is_converted)
+                .filter_map(|conversion| checkout.commit(conversion.id).ok());
+            let mut inferred = checkout.origins(converted, path, &spots(false)).into_iter();
+            for (assumption, _) in of_file {
+                let source = |id| conversions.iter().find(|conversion| conversion.id == id)?.source;
+                let origin = if assumption.written {
+                    written.next().flatten()
+                } else {
+                    inferred.next().flatten().and_then(source)
+                };
+                let subject = origin.and_then(|id| Some(checkout.commit(id).ok()?.summary().ok()??.to_owned()));
+                audited.push(Audited { assumption, commit: origin.map(|id| id.to_string()), subject });
+            }
+        }
+        Ok(audited)
+    }
+}

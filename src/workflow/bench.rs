@@ -1,0 +1,121 @@
+//! The survey of the port branch's last commit, from the cache where it can be, and the trials that refine it.
+
+use std::path::PathBuf;
+
+use git2::Oid;
+
+use super::Port;
+use crate::convert::ConvertedFile;
+use crate::error::{Error, Result};
+use crate::frontend::{self, Loaded, Project};
+use crate::infer::Options;
+use crate::report::Report;
+use crate::survey::{self, Lab, Survey};
+
+pub struct Bench {
+    pub survey: Survey,
+    /// The program, once it has had to be parsed.
+    pub(super) loaded: Option<Loaded>,
+    /// The commit that the survey is of. `None` if it takes in uncommitted edits.
+    pub(super) commit: Option<Oid>,
+}
+
+impl Port<'_> {
+    /// The report on the port branch's last commit. If that has to be worked out anew, uncommitted edits count too.
+    pub fn report(&self) -> Result<Report> {
+        Ok(self.bench()?.survey.report)
+    }
+
+    pub fn bench(&self) -> Result<Bench> {
+        let mut bench = self.unassessed_bench()?;
+        // A trial needs the files as they were surveyed.
+        if !bench.survey.guide.is_assessed && (bench.loaded.is_some() || self.original.changes()?.edited.is_empty()) {
+            self.assess(&mut bench)?;
+        }
+        Ok(bench)
+    }
+
+    pub(super) fn unassessed_bench(&self) -> Result<Bench> {
+        let head = self.original.head()?.id();
+        let mut bench = match self.cache.survey(head) {
+            Some(survey) => Bench { survey, loaded: None, commit: Some(head) },
+            None => {
+                Bench { commit: self.original.changes()?.edited.is_empty().then_some(head), ..self.convert(&[])?.1 }
+            }
+        };
+        self.mark_accepted(&mut bench.survey);
+        Ok(bench)
+    }
+
+    pub(super) fn mark_accepted(&self, survey: &mut Survey) {
+        survey.report.causes.iter_mut().for_each(|cause| cause.accepted = self.config.excuse(&cause.id).is_some());
+    }
+
+    pub(super) fn assess(&self, bench: &mut Bench) -> Result<()> {
+        self.in_lab(bench, |lab, survey| lab.assess(survey))?;
+        self.store(bench)
+    }
+
+    pub(super) fn store(&self, bench: &Bench) -> Result<()> {
+        bench.commit.map_or(Ok(()), |commit| self.cache.set_survey(commit, &bench.survey))
+    }
+
+    pub(super) fn loaded<'b>(&self, loaded: &'b mut Option<Loaded>) -> Result<&'b Loaded> {
+        Ok(match loaded {
+            Some(loaded) => loaded,
+            None => loaded.insert(self.load(&[])?),
+        })
+    }
+
+    pub(super) fn in_lab<T>(&self, bench: &mut Bench, work: impl FnOnce(&Lab, &mut Survey) -> Result<T>) -> Result<T> {
+        let loaded = self.loaded(&mut bench.loaded)?;
+        work(
+            &Lab { loaded, options: &Options::default(), jobs: self.runner.jobs, progress: self.runner.progress },
+            &mut bench.survey,
+        )
+    }
+
+    /// Parses the working tree. The project's own files are the tracked ones and `new`.
+    fn load(&self, new: &[PathBuf]) -> Result<Loaded> {
+        let commands = self.compile_commands()?;
+        let tracked = self.original.tracked_files()?;
+        let owns = |path: &std::path::Path| tracked.contains(path) || new.iter().any(|file| file == path);
+        let project = Project { cache: None, base: &self.original.root, owns: &owns };
+        let loaded = frontend::load(&commands, &project, self.runner.jobs, self.runner.progress)?;
+        if !loaded.program.sources.values().any(|source| source.is_own) {
+            return Err(Error::new("none of the compile commands is for a file that this repository tracks")
+                .detail(format!("the first is for {}", commands[0].path().display()))
+                .hint("`git add` the sources, or write the compile database anew in this checkout"));
+        }
+        Ok(loaded)
+    }
+
+    /// Converts the working tree, with these `new` files.
+    pub(super) fn convert(&self, new: &[PathBuf]) -> Result<(Vec<ConvertedFile>, Bench)> {
+        let loaded = self.load(new)?;
+        let (files, mut survey) = survey::survey(&loaded.program, &Options::default(), self.runner.progress)?;
+        self.mark_accepted(&mut survey);
+        Ok((files, Bench { survey, loaded: Some(loaded), commit: None }))
+    }
+
+    /// The error for an id that names nothing. It points to the cause nearest to where that one was, or else in spelling.
+    pub fn unknown_id(&self, report: &Report, id: &str) -> Error {
+        let earlier = self.cache.sightings().remove(id);
+        let nearest = match &earlier {
+            Some(was) => {
+                report.causes.iter().min_by_key(|cause| (cause.file != was.file, cause.line.abs_diff(was.line)))
+            }
+            None => report.causes.iter().min_by_key(|cause| strsim::damerau_levenshtein(&cause.id, id)),
+        };
+        let mut error = match earlier {
+            Some(was) => Error::new(format!("there is no root cause with the id `{id}` any more"))
+                .detail(format!("it was at {}:{}", was.file, was.line)),
+            None => Error::new(format!("there is no root cause with the id `{id}`")),
+        };
+        if let Some(cause) = nearest {
+            error =
+                error.hint(format!("the nearest is {}, at {}:{}: {}", cause.id, cause.file, cause.line, cause.message));
+        }
+        error.hint("`3c-port causes` lists them")
+    }
+}

@@ -1,0 +1,151 @@
+//! Applies a ready-made fix as one iteration, and takes it out again if that fails.
+
+use std::fs;
+use std::path::PathBuf;
+
+use super::Port;
+use super::bench::Bench;
+use super::iteration::{Outcome, Plan, Purpose};
+use crate::error::{Context, Error, Result};
+use crate::files;
+use crate::fixes::Fix;
+use crate::report::Cause;
+use crate::survey::Effect;
+
+/// A fix that has been measured on the files as they are.
+#[derive(Clone)]
+pub struct Proposal {
+    pub id: String,
+    /// `None` for a bound.
+    pub cause: Option<Cause>,
+    pub fix: Fix,
+    pub effect: Effect,
+    pub changes: Vec<Change>,
+}
+
+/// A file that this program rewrites or makes in the original worktree.
+#[derive(Clone)]
+pub struct Change {
+    pub path: PathBuf,
+    pub old: Option<Vec<u8>>,
+    pub new: Vec<u8>,
+}
+
+impl Port<'_> {
+    /// The fix of a cause, if it has one that pays.
+    pub fn propose(&self, bench: &mut Bench, id: &str) -> Result<Option<Proposal>> {
+        let unmeasured = bench.survey.offer(id).filter(|offer| offer.effect.is_none() && !offer.fixes.is_empty());
+        if let Some(id) = unmeasured.map(|offer| offer.id.clone()) {
+            self.in_lab(bench, |lab, survey| lab.measure(survey, &[id]))?;
+            self.store(bench)?;
+        }
+        self.proposal(bench, id)
+    }
+
+    pub(super) fn proposal(&self, bench: &Bench, id: &str) -> Result<Option<Proposal>> {
+        let Some(offer) = bench.survey.offer(id) else { return Ok(None) };
+        let Some((fix, effect)) = offer.fixes.first().cloned().zip(offer.effect) else { return Ok(None) };
+        let cause = bench.survey.cause(id).cloned();
+        Ok(Some(Proposal { id: offer.id.clone(), cause, changes: self.changes_of(&fix)?, fix, effect }))
+    }
+
+    /// One of a question's candidates, counted from 0.
+    pub fn propose_bound(&self, bench: &mut Bench, id: &str, choice: usize) -> Result<Proposal> {
+        let question = bench.survey.question(id).ok_or_else(|| self.unknown_id(&bench.survey.report, id))?;
+        let Some(fix) = question.candidates.get(choice).cloned() else {
+            return Err(Error::new(format!("{id} has no candidate {}", choice + 1))
+                .hint(format!("`3c-port explain {id}` lists them")));
+        };
+        let (id, changes) = (question.id.clone(), self.changes_of(&fix)?);
+        match self.in_lab(bench, |lab, survey| lab.effect(survey, &fix.patch))? {
+            Some(effect) if effect.gain >= 0 => Ok(Proposal { id, cause: None, fix, effect, changes }),
+            effect => Err(Error::new("this bound cannot go into the original code")
+                .detail(match effect {
+                    Some(effect) => {
+                        format!("there it is an interface type, and the wild pointers would rise by {}", -effect.gain)
+                    }
+                    None => "the code would not parse with it".to_owned(),
+                })
+                .hint("write it in the annotated tree, where your edits are kept")),
+        }
+    }
+
+    fn changes_of(&self, fix: &Fix) -> Result<Vec<Change>> {
+        let change = |part: &crate::fixes::FilePatch| {
+            let old = files::read(&self.original.root.join(&part.path))?;
+            let new = part.apply(&old).ok_or_else(|| changed_since(&part.path))?;
+            Ok(Change { path: part.path.clone(), old: Some(old), new })
+        };
+        fix.patch.0.iter().map(change).collect()
+    }
+
+    pub fn has_failed(&self, fix: &Fix) -> bool {
+        self.cache.failures().contains(&fix.fingerprint())
+    }
+
+    /// If it fails, the files are as they were.
+    pub fn apply(&self, proposal: &Proposal) -> Result<Outcome> {
+        self.assessed(self.attempt(&proposal.changes, &Plan::of(Purpose::ReadyMade(proposal)))?)
+    }
+
+    /// Makes one iteration of some changes, and takes them back unless they were committed.
+    pub(super) fn attempt(&self, changes: &[Change], plan: &Plan) -> Result<(Outcome, Bench)> {
+        self.ready_for_iteration()?;
+        self.refuse_if_edited()?;
+        let head = self.original.head()?.id();
+        let outcome = self.write(changes).and_then(|()| self.iterate(plan));
+        if outcome.is_err() && self.original.head()?.id() == head {
+            self.take_back(changes)?;
+        }
+        outcome
+    }
+
+    pub fn write(&self, changes: &[Change]) -> Result<()> {
+        if let Some(changed) =
+            changes.iter().find(|change| fs::read(self.original.root.join(&change.path)).ok() != change.old)
+        {
+            return Err(changed_since(&changed.path));
+        }
+        changes.iter().try_for_each(|change| files::write(&self.original.root.join(&change.path), &change.new))
+    }
+
+    /// A file that somebody has edited since is left as it is.
+    pub fn take_back(&self, changes: &[Change]) -> Result<()> {
+        for change in changes {
+            let file = self.original.root.join(&change.path);
+            match (fs::read(&file).ok(), &change.old) {
+                (now, old) if now == *old => {}
+                (Some(now), Some(old)) if now == change.new => files::write(&file, old)?,
+                (Some(now), None) if now == change.new => {
+                    fs::remove_file(&file).cannot("remove", &file)?;
+                    let folders = change.path.ancestors().skip(1).filter(|folder| !folder.as_os_str().is_empty());
+                    let _ = folders.into_iter().try_for_each(|folder| fs::remove_dir(self.original.root.join(folder)));
+                }
+                _ => self
+                    .runner
+                    .progress
+                    .warn(&format!("{} was edited meanwhile, so it is left as it is", change.path.display())),
+            }
+        }
+        Ok(())
+    }
+
+    /// Clears the working tree of its edits. Those of the user's own go to Git's stash, and then it returns true.
+    pub fn drop_edits(&self, ready_made: &[Change]) -> Result<bool> {
+        let is_intact =
+            |change: &Change| fs::read(self.original.root.join(&change.path)).is_ok_and(|now| now == change.new);
+        if ready_made.iter().all(is_intact) {
+            self.take_back(ready_made)?;
+        }
+        let has_own = !self.original.changes()?.edited.is_empty();
+        if has_own {
+            self.original.git(&["stash", "push", "--quiet", "--message", "Dropped in 3c-port next"])?;
+        }
+        Ok(has_own)
+    }
+}
+
+fn changed_since(path: &std::path::Path) -> Error {
+    Error::new(format!("{} has changed since it was converted", path.display()))
+        .hint("`3c-port commit` makes an iteration of your edits; or `git stash` them")
+}

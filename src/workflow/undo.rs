@@ -1,0 +1,113 @@
+//! Takes back the last iteration on both branches.
+//!
+//! One that only this repository has is dropped. One that a remote has is reverted by a new iteration, so that no
+//! branch ever needs a forced push.
+
+use git2::{Commit, Oid};
+
+use super::annotated::KEEP_HAND_EDITS;
+use super::gate::Rebuild;
+use super::history;
+use super::iteration::{Outcome, Plan, Purpose};
+use super::{Port, list_paths};
+use crate::error::{Error, Result};
+use crate::git::Checkout;
+
+pub struct Undone {
+    /// Abbreviated, with its subject.
+    pub commit: String,
+    /// The new iteration, if it had been pushed.
+    pub reverted: Option<Outcome>,
+}
+
+impl Port<'_> {
+    pub fn undo(&self) -> Result<Undone> {
+        let annotated = self.ready_for_iteration()?;
+        for checkout in [&self.original, &annotated] {
+            let edited = checkout.changes()?.edited;
+            if !edited.is_empty() {
+                let error =
+                    Error::new(format!("undoing would discard uncommitted work in {}", checkout.root.display()));
+                return Err(list_paths(error, &edited).hint("`git stash` it there, and run `3c-port undo` again"));
+            }
+        }
+        let target = self.last_iteration()?;
+        let commit = self.original.summary(&target.id().to_string())?;
+        let conversions = history::conversions(&self.original)?;
+        let conversion = conversions.iter().position(|conversion| conversion.source == Some(target.id()));
+        // After `git commit --amend`, what is left on the annotated branch is the conversion of another commit.
+        let earlier = conversions.get(conversion.map_or(0, |position| position + 1)).and_then(|earlier| earlier.source);
+        if !earlier.is_some_and(|earlier| self.original.is_ancestor(earlier, target.id())) {
+            return Err(of_the_users_own(&self.original, &target)?
+                .detail("it has been amended or rebased since it was converted"));
+        }
+        let conversion = conversion.map(|position| conversions[position].id);
+        let is_pushed = |id: Oid| self.original.is_pushed(id);
+        if target.id() != self.original.head()?.id()
+            || is_pushed(target.id())?
+            || conversion.map_or(Ok(false), is_pushed)?
+        {
+            return Ok(Undone { commit, reverted: Some(self.revert(&target)?) });
+        }
+
+        let back = conversion.map(|conversion| before(&annotated, conversion)).transpose()?;
+        let reset = |checkout: &Checkout, mode: &str, to: Oid| {
+            checkout.git(&["reset", "--quiet", mode, &to.to_string()]).map(drop)
+        };
+        reset(&self.original, "--keep", target.parent_id(0)?)?;
+        if let Some(back) = back {
+            reset(&annotated, "--keep", back.id())
+                .or_else(|error| reset(&self.original, "--keep", target.id()).and(Err(error)))?;
+            // The iteration committed these edits to make way for its conversion.
+            if back.summary().ok().flatten() == Some(KEEP_HAND_EDITS) && !is_pushed(back.id())? {
+                annotated.git(&["reset", "--quiet", "--intent-to-add", "HEAD^"])?;
+            }
+        }
+        Ok(Undone { commit, reverted: None })
+    }
+
+    /// The newest commit of the port branch that is neither an undoing nor undone.
+    fn last_iteration(&self) -> Result<Commit<'_>> {
+        let mut commit = self.original.head()?;
+        while let Some(undone) =
+            history::undone_by(&commit).filter(|&undone| self.original.is_ancestor(undone, commit.id()))
+        {
+            commit = self.original.commit(undone)?.parent(0)?;
+        }
+        match history::step_of(&commit).as_deref() {
+            Some(history::START) => Err(Error::new("there is no iteration to undo: the port is at its start")
+                .hint("to give the port up, switch to another branch, and delete its worktree and its two branches")),
+            Some(history::UNDO) | None => Err(of_the_users_own(&self.original, &commit)?),
+            Some(_) => Ok(commit),
+        }
+    }
+
+    fn revert(&self, target: &Commit) -> Result<Outcome> {
+        let restore = |from: &str, to: &str| self.original.git(&["read-tree", "-m", "-u", from, to]);
+        let (head, earlier) = (self.original.head()?.id(), target.parent_id(0)?.to_string());
+        restore("HEAD", &earlier)?;
+        // This very tree has been through the gate before.
+        let plan = Plan { rebuild: Rebuild::Nothing, ..Plan::of(Purpose::Undo(target)) };
+        let iterated = self.iterate(&plan);
+        if iterated.is_err() && self.original.head()?.id() == head {
+            restore(&earlier, "HEAD")?;
+        }
+        self.assessed(iterated?)
+    }
+}
+
+/// Where the annotated branch was before it took a conversion.
+fn before(annotated: &Checkout, conversion: Oid) -> Result<Commit<'_>> {
+    let tip = annotated.head()?;
+    let is_plain_merge = tip.parent_id(1).ok() == Some(conversion) && annotated.is_automatic_merge(&tip)?;
+    if tip.id() == conversion || is_plain_merge { Ok(tip.parent(0)?) } else { Err(of_the_users_own(annotated, &tip)?) }
+}
+
+fn of_the_users_own(checkout: &Checkout, commit: &Commit) -> Result<Error> {
+    Ok(Error::new(format!("undoing would discard a commit of your own on {}", checkout.branch().unwrap_or_default()))
+        .detail(checkout.summary(&commit.id().to_string())?)
+        .hint(format!(
+            "`git revert` on {}, and then `3c-port sync`, takes back a commit and keeps all others",
+            super::PORT_BRANCH
+        )))
+}
