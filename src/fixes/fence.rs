@@ -17,7 +17,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Context, Draft, Edits, Safety, insert, pointer_to, some_of};
+use super::{Context, Draft, Edits, Safety, declaration, insert, pointer_to, some_of};
 use crate::infer::causes::{Reason, Removal};
 use crate::infer::model::{Conversion, KindEdge, Level, PointerId, Shape, Transfer};
 use crate::ir::{CastKind, ExprKind, Form};
@@ -93,7 +93,9 @@ pub(super) fn drafts(context: &Context) -> Vec<Draft> {
     };
     let nearest = |entries: &[(Gate, Entry)]| {
         let total = |cause| entries.iter().map(|&(_, entry)| distance(cause, entry)).sum::<Option<usize>>();
-        (0..ranks.len()).filter_map(|cause| Some((total(cause)?, cause))).min().map(|(_, cause)| cause)
+        // A conflict of uses is often only the echo of another cause.
+        let is_echo = |cause: usize| matches!(context.solution.causes[cause].reason, Reason::ConflictingUses { .. });
+        (0..ranks.len()).filter_map(|cause| Some((is_echo(cause), total(cause)?, cause))).min().map(|(.., cause)| cause)
     };
 
     let (mut whole, mut shared): (BTreeMap<usize, Vec<&Yard>>, Vec<&Yard>) = Default::default();
@@ -156,10 +158,11 @@ impl<'c, 's, 'p> Fences<'c, 's, 'p> {
                 }
                 let is_own = |seed: &&usize| {
                     let seed = &context.model.seeds[**seed];
-                    let is_conversion = matches!(
-                        seed.reason,
-                        Reason::UnsafeCast { .. } | Reason::IntegerToPointer { .. } | Reason::VariadicArgument(_)
-                    );
+                    let is_conversion = match seed.reason {
+                        Reason::UnsafeCast { .. } | Reason::IntegerToPointer { .. } => way == Way::Out,
+                        Reason::VariadicArgument(_) => wanted.is_none(),
+                        _ => false,
+                    };
                     is_conversion && seed.site.place == place
                 };
                 let seeds = to.into_iter().flat_map(|to| context.wildness.seeds_at(to)).filter(is_own);
@@ -176,18 +179,34 @@ impl<'c, 's, 'p> Fences<'c, 's, 'p> {
     /// The level of a pointer through which no other pointer can be stored.
     fn simple<'t>(&'t self, shape: &'t Shape<'p>) -> Option<&'t Level<'p>> {
         let model = self.context.model;
-        model.filled(shape).level().filter(|level| model.filled(&level.inner).base().is_some())
+        model.filled(shape).level().filter(|level| model.filled(&level.inner).level().is_none())
     }
 
-    fn pointee(&self, level: &Level<'p>, transfer: &Transfer<'p>) -> Option<String> {
-        let text = self.context.spell(&level.inner)?;
-        (transfer.is_dynamic && self.context.model.is_unshadowed(&text, transfer.scope)).then_some(text)
+    /// What a level points to, and a plain pointer to that, if a cast can be written with them.
+    fn spell(&self, level: &Level<'p>, transfer: &Transfer<'p>) -> Option<(String, String)> {
+        let (context, model) = (self.context, self.context.model);
+        let signature = |shape: &Shape<'p>| {
+            let function = shape
+                .function()
+                .filter(|function| function.ports().all(|port| model[port].decl.annotation.is_empty()))?;
+            Some((context.spell(&model[function.result].inside)?, context.parameter_list(function)?))
+        };
+        let (pointee, pointer) =
+            match (signature(&level.inner), transfer.given.function().or(transfer.wanted.function())) {
+                (_, None) => context.spell(&level.inner).map(|text| (text.clone(), pointer_to(&text)))?,
+                // No cast changes the type of a checked function pointer.
+                (Some((result, list)), _) if signature(&transfer.given) == signature(&transfer.wanted) => {
+                    (declaration(&result, &format!("({list})")), declaration(&result, &format!("(*)({list})")))
+                }
+                _ => return None,
+            };
+        (transfer.is_dynamic && model.is_unshadowed(&pointee, transfer.scope)).then_some((pointee, pointer))
     }
 
     fn way_out(&self, transfer: &Transfer<'p>) -> Option<Cast> {
         let Context { solution, model, .. } = self.context;
-        let wanted = self.simple(&transfer.wanted).filter(|level| !model.is_pinned(level.id))?;
-        let base = model.filled(&wanted.inner).base().filter(|_| !model.filled(&wanted.inner).is_void())?;
+        let is_typed = |level: &&Level<'p>| !model.is_pinned(level.id) && !model.filled(&level.inner).is_void();
+        let wanted = self.simple(&transfer.wanted).filter(is_typed)?;
         let is_integer = model.filled(&transfer.given).level().is_none() && transfer.given.function().is_none();
         if !(is_integer || self.simple(&transfer.given).is_some())
             || matches!(transfer.conversion, Conversion::Argument { .. })
@@ -198,21 +217,20 @@ impl<'c, 's, 'p> Fences<'c, 's, 'p> {
         let after = match checked {
             Checked::Ptr => ")",
             // A string that is written to may not have its terminator yet.
-            Checked::NtArray if base.is_const => ", count(0))",
+            Checked::NtArray if wanted.inner.base().is_some_and(|base| base.is_const) => ", count(0))",
             _ => return None,
         };
-        let mut pointee = self.pointee(wanted, transfer)?;
-        let mut plain = format!("({})", pointer_to(&pointee));
-        if transfer.conversion == Conversion::Cast {
-            plain.clear();
-            // In a macro the type may be a parameter, and is then spelled as the cast spells it.
-            if let (Shape::Level(_), Some(Form::Pointer { star: Ok(star), .. })) =
-                (&transfer.wanted, wanted.written.map(|written| &written.form))
-                && star.token.in_macro
-            {
-                let bytes = ByteSpan::new(star.opening, star.token.span.bytes.start);
-                pointee = self.context.quote(Span { bytes, ..star.token.span });
-            }
+        let (mut pointee, pointer) = self.spell(wanted, transfer)?;
+        let plain = if transfer.conversion == Conversion::Cast { String::new() } else { format!("({pointer})") };
+        // In a macro the type may be a parameter, and is then spelled as the cast spells it.
+        if let (Shape::Level(_), Some(Form::Pointer { star: Ok(star), .. })) =
+            (&transfer.wanted, wanted.written.map(|written| &written.form))
+            && plain.is_empty()
+            && star.token.in_macro
+            && star.tail.is_none()
+        {
+            let bytes = ByteSpan::new(star.opening, star.token.span.bytes.start);
+            pointee = self.context.quote(Span { bytes, ..star.token.span });
         }
         Some(Cast { before: format!("{plain}_Assume_bounds_cast<{}<{pointee}>>(", checked.pointer_keyword()), after })
     }
@@ -221,8 +239,8 @@ impl<'c, 's, 'p> Fences<'c, 's, 'p> {
         let given = self.simple(&transfer.given).filter(|_| transfer.conversion != Conversion::Cast)?;
         let wanted = if transfer.wanted.level().is_some() { self.simple(&transfer.wanted)? } else { given };
         let is_fenced = matches!(&transfer.expr.kind, ExprKind::Cast(cast) if cast.kind != CastKind::Plain);
-        let pointee = self.pointee(wanted, transfer).filter(|_| !is_fenced)?;
-        Some(Cast { before: format!("_Assume_bounds_cast<{}>(", pointer_to(&pointee)), after: ")" })
+        let (_, pointer) = self.spell(wanted, transfer).filter(|_| !is_fenced)?;
+        Some(Cast { before: format!("_Assume_bounds_cast<{pointer}>("), after: ")" })
     }
 
     /// Those that hold a counted pointer, and all the pointers that are in any.
@@ -233,6 +251,10 @@ impl<'c, 's, 'p> Fences<'c, 's, 'p> {
         let stuck: FxHashSet<PointerId> =
             wildness.reach(firm, |edge| !self.edges.contains_key(&edge.key())).into_iter().collect();
         let is_loose = |pointer: &PointerId| solution.kinds.is_wild(*pointer) && !stuck.contains(pointer);
+        // A typedef is wild if any use is, but that does not join its uses.
+        let matters =
+            |pointer: &PointerId| wildness.edges_from(*pointer).next().is_some() || wildness.count(&[*pointer]) > 0;
+        let is_loose = |pointer: &PointerId| is_loose(pointer) && matters(pointer);
         let (mut yards, mut seen) = (Vec::new(), FxHashSet::default());
         for first in wildness.reach(seeds.map(|(_, seed)| seed.pointer), |_| true).into_iter().filter(is_loose) {
             let mut yard = Yard { pointers: Vec::from_iter(seen.insert(first).then_some(first)), entries: Vec::new() };

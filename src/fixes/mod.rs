@@ -24,7 +24,8 @@ use serde::{Deserialize, Serialize};
 pub use self::patch::{FilePatch, Patch};
 use crate::infer::Solution;
 use crate::infer::causes::{Cause, Removal, Wildness};
-use crate::infer::model::{Call, Model, Shape, SlotId};
+use crate::infer::model::{Call, Function, Model, Shape, SlotId};
+use crate::ir::ParameterList;
 use crate::syntax::edit::Edit;
 use crate::syntax::span::{FileId, Place, Span};
 use crate::syntax::token::{self, Lexer};
@@ -190,6 +191,24 @@ impl<'s, 'p> Context<'s, 'p> {
     fn line_end(&self, file: FileId) -> &'static str {
         let first = self.model.program.text(file).split(|&byte| byte == b'\n').next();
         if first.is_some_and(|line| line.ends_with(b"\r")) { "\r\n" } else { "\n" }
+    }
+
+    /// The types of a function's parameters. `None` where a prototype would change how the arguments are passed.
+    fn parameter_list(&self, function: &Function<'p>) -> Option<String> {
+        if !matches!(function.signature.list, ParameterList::Prototype | ParameterList::OldStyle(Some(_))) {
+            return None;
+        }
+        let mut list: Vec<String> =
+            function.parameters.iter().map(|&port| self.type_of(port)).collect::<Option<_>>()?;
+        list.extend(function.signature.is_variadic.then(|| "...".to_owned()));
+        Some(if list.is_empty() { "void".to_owned() } else { list.join(", ") })
+    }
+
+    /// A parameter that is written as an array is spelled as a pointer.
+    fn type_of(&self, slot: SlotId) -> Option<String> {
+        let slot = &self.model[slot];
+        let as_pointer = || Some(pointer_to(&self.spell(&slot.inside.level().filter(|_| slot.is_port())?.inner)?));
+        self.spell(&slot.inside).or_else(as_pointer)
     }
 
     /// A type as the original code has it. `None` for one with no name, an array or a function.

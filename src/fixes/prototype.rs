@@ -5,7 +5,7 @@
 //! char *join();    // becomes `char *join(char *, int);`
 //! ```
 
-use super::{Context, Draft, Edits, Safety, insert, pointer_to};
+use super::{Context, Draft, Edits, Safety, insert};
 use crate::infer::causes::{Reason, Removal};
 use crate::infer::model::{Function, SlotId};
 use crate::ir::ParameterList;
@@ -31,7 +31,7 @@ pub(super) fn drafts(context: &Context) -> Vec<Draft> {
         for &slot in unprototyped.iter().filter(is_named) {
             let function = model[slot].inside.function()?;
             let ParameterList::Empty(Some(place)) = function.signature.list else { return None };
-            let lists = models(context, slot, function).into_iter().map(|model| parameters(context, model));
+            let lists = models(context, slot, function).into_iter().map(|model| context.parameter_list(model));
             let lists: Vec<String> = lists.collect::<Option<_>>()?;
             edits.push(insert(place, lists.first().filter(|first| lists.iter().all(|list| list == *first))?.as_str()));
         }
@@ -65,18 +65,4 @@ fn models<'s, 'p>(context: &Context<'s, 'p>, slot: SlotId, own: &Function<'p>) -
         .filter(|transfer| transfer.wanted.function().is_some_and(|wanted| wanted.result == own.result));
     let given = given.filter_map(|transfer| transfer.given.function()).map(|function| &**function);
     given.filter(|function| !matches!(function.signature.list, ParameterList::Empty(_))).collect()
-}
-
-/// `None` where a prototype would change how the arguments are passed.
-fn parameters<'p>(context: &Context<'_, 'p>, function: &Function<'p>) -> Option<String> {
-    if !matches!(function.signature.list, ParameterList::Prototype | ParameterList::OldStyle(Some(_))) {
-        return None;
-    }
-    let spell = |&parameter: &SlotId| {
-        let shape = &context.model[parameter].inside;
-        context.spell(shape).or_else(|| Some(pointer_to(&context.spell(&shape.level()?.inner)?)))
-    };
-    let mut list: Vec<String> = function.parameters.iter().map(spell).collect::<Option<_>>()?;
-    list.extend(function.signature.is_variadic.then(|| "...".to_owned()));
-    Some(if list.is_empty() { "void".to_owned() } else { list.join(", ") })
 }

@@ -10,7 +10,7 @@ use super::webs::Web;
 use super::{Context, Draft, Edits, Safety, replace, some_of};
 use crate::infer::causes::{Reason, Removal};
 use crate::infer::model::{Interface, PointerId};
-use crate::ir::{BinaryOp, Expr, ExprKind, Form, Type, UnaryOp};
+use crate::ir::{BinaryOp, DeclKind, Expr, ExprKind, Form, Type, UnaryOp};
 use crate::syntax::span::{ByteSpan, Span};
 use crate::syntax::token::{self, Lexer};
 
@@ -33,7 +33,7 @@ fn counted_in_bytes(context: &Context) -> FxHashSet<PointerId> {
                 | ExprKind::Assign(Some(_), ..)
         );
         let operands = expr.operands().into_iter().filter(|_| moves);
-found.extend(operands.filter_map(|operand| Some(context.model.shape_of(operand)?.level()?.id)));
+        found.extend(operands.filter_map(|operand| Some(context.model.shape_of(operand)?.level()?.id)));
     };
     for (_, unit) in context.model.units() {
         unit.decls.iter().filter_map(|decl| decl.body.as_ref()).for_each(|body| body.block.walk(unit, &mut visit));
@@ -56,6 +56,7 @@ fn for_web<'p>(context: &Context<'_, 'p>, web: &Web<'p>) -> Option<Vec<Draft>> {
         || !web.seeds.iter().all(is_void_cause)
         || !web.slots.iter().all(is_free)
         || shares_specifiers(context, web)
+        || is_used_out_of_sight(context, web)
     {
         return None;
     }
@@ -79,8 +80,8 @@ fn for_web<'p>(context: &Context<'_, 'p>, web: &Web<'p>) -> Option<Vec<Draft>> {
     let unqualified = |text: &str| {
         text.split_whitespace().filter(|word| !matches!(*word, "const" | "volatile")).collect::<Vec<_>>().join(" ")
     };
-    let is_tag = Lexer::new(&base.identity, 0).count() == 2;
-    let spellings = [base.text.as_deref(), Some(base.identity.as_str()).filter(|_| is_tag)];
+    let tagged = base.identity.strip_prefix("tag ").and_then(|tag| with_keyword(context, tag));
+    let spellings = [base.text.as_deref(), tagged.as_deref()];
     let cause = web.cause?;
     let draft = |ty: String| Draft {
         cause,
@@ -92,6 +93,36 @@ fn for_web<'p>(context: &Context<'_, 'p>, web: &Web<'p>) -> Option<Vec<Draft>> {
         team: None,
     };
     Some(spellings.into_iter().flatten().map(unqualified).map(draft).collect())
+}
+
+/// `struct tag` or its like, if the project defines that. A struct that only a typedef names has no tag.
+fn with_keyword(context: &Context, tag: &str) -> Option<String> {
+    context.model.program.sources.values().find_map(|source| {
+        let text = token::readable(&source.text);
+        let words: Vec<&str> = text.contains(tag).then(|| Lexer::new(&text, 0).map(|token| token.text).collect())?;
+        let found =
+            words.windows(3).find(|words| matches!(words[0], "struct" | "union") && words[1..] == [tag, "{"])?;
+        Some(format!("{} {tag}", found[0]))
+    })
+}
+
+/// Whether code under an inactive `#if` names one of its declarations, and so may give it another type.
+fn is_used_out_of_sight(context: &Context, web: &Web) -> bool {
+    let model = context.model;
+    let inactive: FxHashSet<Span> = model.units().flat_map(|(_, unit)| &unit.inactive).copied().collect();
+    let is_named = |span: &Span, word: &str| {
+        web.slots.iter().map(|&slot| &model[slot]).any(|slot| match (slot.decl.kind, slot.function) {
+            (_, Some(function)) if model[function].decl.name == word => true,
+            (DeclKind::Local { .. } | DeclKind::Parameter, _) => {
+                slot.decl.name == word && slot.decl.place.precedes(span.start())
+            }
+            _ => slot.decl.name == word && !slot.is_port(),
+        })
+    };
+    inactive.iter().filter(|span| model.program.owns(span.file)).any(|span| {
+        let text = token::readable(&model.program.text(span.file)[span.bytes.range()]);
+        Lexer::new(&text, 0).any(|token| is_named(span, token.text))
+    })
 }
 
 /// Whether the `void` of one of its declarations is also that of a declarator outside it.

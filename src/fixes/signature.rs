@@ -119,12 +119,7 @@ impl Signature {
         let (parts, names) = (context.parts(self.symbol), parameter_names(context, self.symbol));
         let annotation =
             |position: usize| self.annotations[position].as_ref().map_or(String::new(), |new| new.text(&names));
-        let ty = |part: SlotId| match model[part].inside.level() {
-            Some(level) if level.length().is_some() && model[part].is_port() => {
-                Some(super::pointer_to(&context.spell(&level.inner)?))
-            }
-            _ => context.spell(&model[part].inside),
-        };
+        let ty = |part: SlotId| context.type_of(part);
         let mut text = declaration(&ty(parts[0])?, &model[self.symbol].decl.name);
         if let Some(function) = context.function(self.symbol) {
             let parameter = |(position, name): (usize, &String)| {

@@ -99,6 +99,13 @@ impl Loaded {
         readers.into_iter().map(|unit| self.requests[unit].file.clone()).collect()
     }
 
+    /// Each header that is included: its name as it is written, and its file.
+    pub fn inclusions(&self) -> impl Iterator<Item = (&str, PathBuf)> {
+        self.program.units.iter().zip(&self.requests).flat_map(|(unit, request)| {
+            unit.inclusions.iter().map(|(name, path)| (name.as_str(), request.directory.join(path)))
+        })
+    }
+
     /// The program with other texts for some files. Only the units that read one are parsed again.
     pub fn edited(&self, texts: &FxHashMap<FileId, Vec<u8>>, jobs: usize) -> Result<Program> {
         let mut program = self.program.clone();

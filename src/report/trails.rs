@@ -137,7 +137,10 @@ impl Tracer<'_, '_, '_> {
                 (arrival.holder, arrival.edge) = (Some(symbol), None);
             }
             arrivals.insert(pointer, arrival);
-            for edge in self.wildness.edges_from(pointer).filter(|edge| !arrivals.contains_key(&edge.to)) {
+            let mut edges =
+                Vec::from_iter(self.wildness.edges_from(pointer).filter(|edge| !arrivals.contains_key(&edge.to)));
+            edges.sort_by_key(|edge| edge.place.offset);
+            for edge in edges {
                 let is_shown = edge.why != Why::Interface || arrival.edge.is_none();
                 let next = (edge.to, Arrival { edge: if is_shown { Some(*edge) } else { arrival.edge }, ..arrival });
                 let is_a_step = self.symbols.get(&edge.to).is_some_and(|&symbol| arrival.holder != Some(symbol));

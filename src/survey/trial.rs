@@ -68,7 +68,8 @@ impl Lab<'_> {
 
     fn settle(&self, survey: &Survey, mut offer: Offer) -> Result<Offer> {
         while let Some(fix) = offer.fixes.first_mut() {
-            if let Some(effect) = self.effect(survey, &fix.patch)?.filter(|effect| effect.gain >= 0) {
+            let tried = self.effect(survey, &fix.patch)?;
+            if let Some(effect) = tried.filter(|effect| effect.gain >= 0) {
                 let joint = fix.joint.take().filter(|_| effect.gain == 0);
                 let together = joint.as_ref().map(|joint| self.effect(survey, &joint.patch)).transpose()?.flatten();
                 let gain = together.and_then(|together| usize::try_from(together.gain).ok()).filter(|&gain| gain > 0);
@@ -89,8 +90,8 @@ impl Lab<'_> {
     /// `None` if the edited program cannot be read.
     pub fn effect(&self, survey: &Survey, patch: &Patch) -> Result<Option<Effect>> {
         let texts = patch.0.iter().map(|part| Some((part.file, part.apply(self.loaded.program.text(part.file))?)));
-        let edited =
-            texts.collect::<Option<FxHashMap<_, _>>>().and_then(|texts| self.loaded.edited(&texts, self.jobs).ok());
+        let texts: Option<FxHashMap<_, _>> = texts.collect();
+        let edited = texts.and_then(|texts| self.loaded.edited(&texts, self.jobs).ok());
         if self.progress.is_interrupted() {
             return Err(Error::interrupted());
         }

@@ -10,7 +10,7 @@ use super::fix::Change;
 use super::iteration::{Outcome, Plan, Purpose};
 use crate::error::{Error, Result};
 use crate::files;
-use crate::ir::Program;
+use crate::frontend::Loaded;
 use crate::syntax::edit::{self, Edit};
 use crate::syntax::span::ByteSpan;
 use crate::syntax::{headers, token};
@@ -30,15 +30,15 @@ impl Port<'_> {
                 .hint("give --into a path from the top of the repository, such as `third_party`"));
         }
         let mut loaded = None;
-        let program = &self.loaded(&mut loaded)?.program;
+        let loaded = self.loaded(&mut loaded)?;
         let mut copies = Headers::new();
         for header in wanted {
-            let (name, file) = find(program, root, header)?;
+            let (name, file) = find(loaded, root, header)?;
             add_with_siblings(name, file, &mut copies)?;
         }
 
         let mut changes = Vec::new();
-        for source in program.sources.values().filter(|source| source.is_own) {
+        for source in loaded.program.sources.values().filter(|source| source.is_own) {
             let new = redirect(&source.text, &source.path, folder, &copies, root)?;
             changes.extend((new != source.text).then(|| Change {
                 path: source.path.clone(),
@@ -77,20 +77,21 @@ fn is_plain(path: &Path) -> bool {
 }
 
 /// The name and the file of a header that the build reads, from either.
-fn find(program: &Program, root: &Path, header: &Path) -> Result<(PathBuf, PathBuf)> {
+fn find(loaded: &Loaded, root: &Path, header: &Path) -> Result<(PathBuf, PathBuf)> {
     let file = header.canonicalize().ok();
     let is_own = |path: &Path| {
         let inside = path.canonicalize().ok().and_then(|path| Some(path.strip_prefix(root).ok()?.to_owned()));
-        inside.is_some_and(|inside| program.sources.values().any(|source| source.is_own && source.path == inside))
+        inside
+            .is_some_and(|inside| loaded.program.sources.values().any(|source| source.is_own && source.path == inside))
     };
-    let included = || program.units.iter().flat_map(|unit| &unit.inclusions);
-    let is_it = |(name, path): &&(String, PathBuf)| {
+
+    let is_it = |(name, path): &(&str, PathBuf)| {
         Path::new(name) == header || path.ends_with(header) || (file.is_some() && path.canonicalize().ok() == file)
     };
-    let found = included().filter(is_it).min_by_key(|(name, _)| Path::new(name) != header);
+    let found = loaded.inclusions().filter(is_it).min_by_key(|(name, _)| Path::new(name) != header);
     let shown = header.display();
     match found {
-        Some((_, path)) if is_own(path) => Err(Error::new(format!("{shown} is already one of the project's files"))
+        Some((_, path)) if is_own(&path) => Err(Error::new(format!("{shown} is already one of the project's files"))
             .hint("`3c-port next` offers interface types for what it declares")),
         Some((name, _)) if headers::is_of_c_library(name) => {
             Err(Error::new(format!("{shown} belongs to the C library, which is not to be copied"))
@@ -98,10 +99,11 @@ fn find(program: &Program, root: &Path, header: &Path) -> Result<(PathBuf, PathB
         }
         Some((name, path)) => {
             let name = Some(Path::new(name)).filter(|name| is_plain(name)).or(path.file_name().map(Path::new));
-            Ok((name.unwrap_or(header).to_owned(), path.clone()))
+            Ok((name.unwrap_or(header).to_owned(), path))
         }
         None => {
-            let nearest = included()
+            let nearest = loaded
+                .inclusions()
                 .map(|(name, _)| name)
                 .min_by_key(|name| strsim::damerau_levenshtein(name, &header.to_string_lossy()));
             let error = Error::new(format!("the build includes no header {shown}"));

@@ -1,22 +1,10 @@
 //! Real programs, from the crates that `Cargo.toml` pins.
 
-use std::path::Path;
-use std::process::Command;
-
-use crate::{MANIFEST_DIR, Sandbox};
+use crate::{MANIFEST_DIR, Sandbox, crate_folder};
 
 /// A repository of a folder in a crate, with our driver for it if it needs one.
 fn import(package: &str, folder: &str, driver: Option<&str>) -> Sandbox {
-    let output = Command::new(env!("CARGO"))
-        .args(["metadata", "--locked", "--format-version=1"])
-        .current_dir(MANIFEST_DIR)
-        .output()
-        .unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    let metadata: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
-    let found = metadata["packages"].as_array().unwrap().iter().find(|found| found["name"] == package).unwrap();
-    let sources = Path::new(found["manifest_path"].as_str().unwrap()).with_file_name(folder);
-
+    let sources = crate_folder(package).join(folder);
     let project = Sandbox::new();
     project.ok(&format!("cp -R '{}'/. .", sources.display()));
     driver.inspect(|driver| drop(project.ok(&format!("cp '{MANIFEST_DIR}/tests/corpus/{driver}'/* ."))));
@@ -63,6 +51,34 @@ fn bzip2() {
     project.ok(&format!("sed -i 's/UChar. eclass8 = (UChar.)eclass/{fenced}/' blocksort.c"));
     project.ok("3c-port commit");
     assert!(project.wild() < before);
+}
+
+#[test]
+fn ready_made_fixes_free_a_third_of_bzip2() {
+    let project = import("bzip2-sys", "bzip2-1.0.8", None);
+    project.ok("3c-port start --build 'make -j2 CFLAGS=-O0' --test 'make test'");
+    let (before, start) = (project.wild(), project.state());
+    project.ok("3c-port next --auto --trust");
+    assert!(project.wild() * 3 <= before * 2, "{before} -> {}", project.wild());
+    project.ok("3c-port -C ../project.annotated exec -- sh -c 'make -j2 CFLAGS=-O0 && make test'");
+    project.listed_errors("3c-port -C ../project.annotated check --json", &project.json("3c-port status --json"));
+
+    let (log, audit) = (project.json("3c-port log --json"), project.json("3c-port audit --json"));
+    for iteration in &log.as_array().unwrap()[1..] {
+        assert_eq!(iteration["gain"], iteration["expected_gain"], "{iteration}");
+        let diff = project
+            .ok(&format!("git show --word-diff=porcelain --word-diff-regex='[A-Za-z_]+|.' {}", iteration["commit"]));
+        let added =
+            diff.lines().filter(|line| line.starts_with('+')).map(|line| line.matches("_Assume_bounds_cast").count());
+        let listed = audit
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|found| found["written"] == true && found["commit"] == iteration["commit"]);
+        assert_eq!(listed.count(), added.sum::<usize>(), "{iteration}");
+    }
+    while project.run("3c-port undo").code == Some(0) {}
+    assert_eq!(project.state(), start);
 }
 
 #[test]

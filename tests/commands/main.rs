@@ -3,22 +3,45 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod auto;
 mod bad_input;
 mod cc;
 mod check;
 mod convert;
 mod corpus;
+mod explain;
+mod fixes;
 mod next;
 mod options;
+mod records;
+mod undo;
+mod vendor;
 mod workflow;
 
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
 use common::Sandbox;
+use serde_json::Value;
 
 const MANIFEST_DIR: &str = env!("CARGO_MANIFEST_DIR");
 const START: &str = "3c-port start --build make --test 'make test'";
 
-/// The fix for the example's most influential root cause.
+/// The fix for the example's best root cause.
 const FIX: &str = "sed -i 's/void \\*entries/struct entry *entries/' tally.h";
+
+/// The files of a crate that `Cargo.toml` pins.
+fn crate_folder(package: &str) -> PathBuf {
+    let output = Command::new(env!("CARGO"))
+        .args(["metadata", "--locked", "--format-version=1"])
+        .current_dir(MANIFEST_DIR)
+        .output()
+        .unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let metadata: Value = serde_json::from_slice(&output.stdout).unwrap();
+    let found = metadata["packages"].as_array().unwrap().iter().find(|found| found["name"] == package).unwrap();
+    Path::new(found["manifest_path"].as_str().unwrap()).with_file_name("")
+}
 
 impl Sandbox {
     fn read(&self, path: &str) -> String {
@@ -41,6 +64,35 @@ impl Sandbox {
         let sandbox = Sandbox::example();
         sandbox.ok(START);
         sandbox
+    }
+
+    /// A port of `main.c`, whose test is to run. `unseen.txt` is C that is linked in but never converted.
+    fn port_of(program: impl AsRef<[u8]>, unseen: &str) -> Sandbox {
+        let sandbox = Sandbox::new();
+        sandbox.write("main.c", program);
+        sandbox.write("unseen.txt", unseen);
+        sandbox.ok("cc -xc -c unseen.txt -o ../unseen.o");
+        sandbox.commit_all();
+        sandbox.ok("3c-port start --build 'cc main.c ../unseen.o -o main' --test ./main");
+        sandbox
+    }
+
+    /// The first cause whose message holds a phrase.
+    #[track_caller]
+    fn cause(&self, phrase: &str) -> Value {
+        let causes = self.json("3c-port causes --json");
+        let found = causes.as_array().unwrap().iter().find(|cause| cause["message"].as_str().unwrap().contains(phrase));
+        found.unwrap_or_else(|| panic!("no cause says {phrase}: {causes:#}")).clone()
+    }
+
+    #[track_caller]
+    fn id_of(&self, phrase: &str) -> String {
+        self.cause(phrase)["id"].as_str().unwrap().to_owned()
+    }
+
+    /// Both branches, and all that is uncommitted in their worktrees.
+    fn state(&self) -> String {
+        self.ok("for tree in . ../project.annotated; do git -C $tree rev-parse HEAD && git -C $tree diff HEAD; done")
     }
 
     fn wild(&self) -> u64 {

@@ -1,68 +1,192 @@
+//! `next` in a real pseudo-terminal of 80 columns. Each test runs with colour and without.
+
 use rexpect::session::{PtySession, spawn_command};
 
 use crate::{FIX, Sandbox};
 
-const DOWN: &str = "j";
-const ENTER: &str = "\r";
+const COLUMNS: usize = 80;
+const CTRL_C: &str = "\x03";
 
-/// `3c-port next` in a pseudo-terminal, with a shell script for an editor.
-fn in_terminal(project: &Sandbox, editor: &str) -> PtySession {
-    project.write("../editor", format!("echo \"$@\" >> ../editor.log\n{editor}\n"));
-    let mut command = project.command("stty cols 200 rows 50; exec 3c-port next");
-    command.env("EDITOR", "sh ../editor").env("TERM", "xterm").env("NO_COLOR", "1");
-    spawn_command(command, Some(120_000)).unwrap()
+struct Screen {
+    session: PtySession,
+    has_colour: bool,
 }
 
-/// Waits for the last choice of a prompt, presses keys, and returns all that was shown before.
-fn answer(session: &mut PtySession, last_choice: &str, keys: &[&str]) -> String {
-    let shown = session.exp_string(last_choice).unwrap();
-    session.send(&keys.concat()).unwrap();
-    session.flush().unwrap();
-    shown
+fn in_both_modes(start: impl Fn() -> Sandbox, editor: &str, test: impl Fn(&Sandbox, Screen)) {
+    for has_colour in [true, false] {
+        let project = start();
+        project.write("../editor", format!("echo \"$@\" >> ../editor.log\n{editor}\n"));
+        // The shell outlives Ctrl-C, to tell how the terminal was left.
+        let script = "stty cols 80 rows 24 echo; trap : INT; before=$(stty -g); 3c-port next; code=$?; \
+                      test $before = $(stty -g) && echo \"terminal intact; exit $code.\"";
+        let mut command = project.command(script);
+        command.env("EDITOR", "sh ../editor").env("TERM", "xterm").envs((!has_colour).then_some(("NO_COLOR", "1")));
+        test(&project, Screen { session: spawn_command(command, Some(120_000)).unwrap(), has_colour });
+    }
+}
+
+impl Screen {
+    /// All that is shown up to a text, as it is seen, with its lines joined.
+    #[track_caller]
+    fn until(&mut self, text: &str) -> String {
+        let raw = self.session.exp_string(text).unwrap();
+        assert!(self.has_colour || !raw.contains("\x1b[3") && !raw.contains("\x1b[1m"), "{raw:?}");
+        let seen = console::strip_ansi_codes(&raw).replace("\r\n", "\n");
+        let lines: Vec<&str> = seen.lines().map(|line| line.rsplit('\r').next().unwrap()).collect();
+        assert!(lines.iter().all(|line| console::measure_text_width(line) <= COLUMNS), "{seen}");
+        assert!(!seen.contains("% checked;") || raw.contains("\x1b[1m") == self.has_colour, "{raw:?}");
+        lines.iter().flat_map(|line| line.split_whitespace()).collect::<Vec<_>>().join(" ")
+    }
+
+    fn send(&mut self, keys: &str) {
+        self.session.send(keys).unwrap();
+        self.session.flush().unwrap();
+    }
+
+    /// Waits for a prompt whose screen holds each of `phrases`, and answers it.
+    #[track_caller]
+    fn at(&mut self, phrases: &[&str], keys: &str) -> &mut Screen {
+        let shown = self.until(" ? ");
+        phrases.iter().for_each(|phrase| assert!(shown.contains(phrase), "`{phrase}` is not in: {shown}"));
+        self.send(keys);
+        self
+    }
+
+    #[track_caller]
+    fn ends(&mut self, code: u8) -> String {
+        self.until(&format!("terminal intact; exit {code}."))
+    }
+}
+
+const LIST: &str = "`tally.entries` is a `void *`";
+const PRINTING: &str = "`sprintf` works on an unchecked pointer";
+
+#[test]
+fn explain_apply_and_undo() {
+    in_both_modes(Sandbox::started, "", |project, mut screen| {
+        let start = project.state();
+        let first = [
+            "59.1% checked; 9 wild; 2 causes to go",
+            LIST,
+            "^^^^^^^",
+            "Holds back 8 pointers",
+            "proved fix:",
+            "Frees 8 pointers",
+            "+ struct entry *entries;",
+        ];
+        screen.at(&first, "z\rx").at(&["How it spreads", "takes its value from `tally.entries`", "usual fix:"], "u");
+        screen.at(&["no iteration to undo"], "a");
+        screen.at(&["wild pointers: 9 -> 1", "(-8 so far)", PRINTING], "a");
+        screen.at(&["wild pointers: 1 -> 0", "No root cause is left"], "u");
+        screen.at(&["Undid", PRINTING], "u").at(&["Undid", LIST], "q").ends(0);
+        assert_eq!(project.state(), start);
+    });
 }
 
 #[test]
-fn one_whole_iteration_in_a_terminal() {
-    let project = Sandbox::started();
-    let before = project.wild();
-    let mut session = in_terminal(&project, FIX);
-    let list = answer(&mut session, "Quit", &[ENTER]);
-    assert!(list.contains("tally.h:11: `tally.entries` is a `void *`") && list.contains("`sprintf`"), "{list}");
-    let cause = answer(&mut session, "Quit", &[ENTER]);
-    assert!(cause.contains("void *entries;") && cause.contains("^^^^^^^ holds back"), "{cause}");
-    let diff = answer(&mut session, "keep the edits", &[ENTER]);
-    assert!(diff.contains("-    void *entries;") && diff.contains("+    struct entry *entries;"), "{diff}");
-    let bought = answer(&mut session, "Quit", &[DOWN, ENTER]);
-    session.exp_eof().unwrap();
-
-    assert!(bought.contains("Building: make") && bought.contains(&format!("wild pointers: {before} -> 1")), "{bought}");
-    assert_eq!(project.read("../editor.log"), format!("+11 {}/tally.h\n", project.root.display()));
-    assert_eq!(project.ok("git show --name-only --format="), "tally.h\n");
-    assert_eq!(project.wild(), 1);
+fn skip_and_accept() {
+    in_both_modes(Sandbox::started, "", |project, mut screen| {
+        screen.at(&[LIST], "s").at(&[PRINTING, "1 cause to go"], "c").until("go back): ");
+        screen.send("\r");
+        screen.at(&[], "c").until("go back): ");
+        screen.send("It always fits\r");
+        screen.at(&["Committed", "but for the 1 that you skipped"], "q").ends(0);
+        assert!(project.read("3c-port.toml").contains("reason = \"It always fits\""));
+        assert_eq!((project.cause(LIST)["accepted"].as_bool(), project.wild()), (Some(false), 9));
+    });
 }
 
 #[test]
-fn a_fix_that_fails_can_be_edited_again() {
-    let project = Sandbox::started();
-    let mut session = in_terminal(
-        &project,
-        &format!("if grep -q oops tally.h; then git checkout -q tally.h; {FIX}; else echo oops >> tally.h; fi"),
+fn an_edit_that_fails_can_be_edited_again() {
+    let editor = format!("if grep -q oops tally.h; then git checkout -q tally.h; {FIX}; else echo oops >> tally.h; fi");
+    let quiet = || {
+        let project = Sandbox::example();
+        project.ok("3c-port start --build 'make > ../log 2>&1' --test 'make test'");
+        project
+    };
+    in_both_modes(quiet, &editor, |project, mut screen| {
+        screen.at(&[LIST], "e").at(&["+ oops"], "a").at(&["the build failed, so nothing was committed"], "e");
+        screen.at(&["- void *entries; + struct entry *entries;"], "a").at(&["Committed", PRINTING], "q").ends(0);
+        assert_eq!(project.read("../editor.log"), format!("+11 {}/tally.h\n", project.root.display()).repeat(2));
+        assert_eq!((project.ok("git show --name-only --format="), project.wild()), ("tally.h\n".to_owned(), 1));
+    });
+}
+
+#[test]
+fn a_fix_that_fails_can_be_dropped_and_no_edit_is_lost() {
+    let strict = || {
+        let project = Sandbox::example();
+        project.ok("3c-port start --build make --test 'grep -q \"void .entries\" tally.h'");
+        project
+    };
+    in_both_modes(strict, "echo '/* Mine. */' >> tally.h", |project, mut screen| {
+        let start = project.state();
+        screen.at(&[LIST], "a").at(&["the tests failed"], "d").at(&["Dropped.", LIST], "a");
+        screen.at(&["the tests failed"], "e").at(&["+ /* Mine. */"], "d").at(&["`git stash pop`", LIST], "e");
+        assert!(screen.at(&["+ /* Mine. */"], "q").ends(0).contains("still in the working tree"));
+        project.ok("grep -q Mine tally.h && git checkout -q tally.h");
+        assert_eq!((project.state(), project.ok("git stash list | wc -l")), (start, "1\n".to_owned()));
+        assert!(project.ok("git stash show -p").contains("+/* Mine. */"));
+    });
+}
+
+#[test]
+fn a_long_fix_is_cut_and_a_bound_has_candidates() {
+    let program = "union cell { int *p; long raw; };
+struct image { int width; unsigned char *pixels; int size; };
+int pixel(struct image *image, int at) { return image->pixels[at * at]; }
+int main(void) {
+    static int zero;
+    union cell cell = {&zero};
+    int *a = cell.p;
+
+    int *b = cell.p;
+
+    int *c = cell.p;
+    return *a + *b + *c;
+}
+";
+    in_both_modes(
+        || Sandbox::port_of(program, ""),
+        "",
+        |project, mut screen| {
+            screen
+                .at(&["trusted fix:", "adds 3 assumptions", "... and 2 more places"], "d")
+                .at(&["(cell.p); main.c:11"], "s");
+            screen.at(&["`pixels` in `image`", "Candidate 1 of 2", "pixels : count(size)"], "o");
+            screen.at(&["Candidate 2 of 2", "pixels : count(width)"], "x").at(&["usual fix:"], "a");
+            screen.at(&["Committed"], "\x04").ends(0);
+            assert!(project.read("main.c").contains("*pixels : count(width);"));
+        },
     );
-    answer(&mut session, "Quit", &[ENTER]);
-    answer(&mut session, "Quit", &[ENTER]);
-    answer(&mut session, "keep the edits", &[ENTER]);
-    assert!(answer(&mut session, "keep the edits", &[ENTER]).contains("the build failed, so nothing was committed"));
-    answer(&mut session, "keep the edits", &[ENTER]);
-    assert!(answer(&mut session, "Quit", &["q"]).contains("Committed"));
-    session.exp_eof().unwrap();
-    assert_eq!(project.ok("git rev-list --count main..3c/port"), "2\n");
+}
+
+#[test]
+fn ctrl_c_restores_the_terminal_and_loses_nothing() {
+    in_both_modes(Sandbox::started, FIX, |project, mut screen| {
+        screen.at(&[LIST], "e").at(&["+ struct entry *entries;"], CTRL_C).ends(130);
+        assert_eq!(project.ok("git diff --name-only"), "tally.h\n");
+    });
+    let slow = || {
+        let project = Sandbox::example();
+        project.ok("3c-port start --build make --test 'grep -q \"void .entries\" tally.h || { echo waiting > /dev/tty; sleep 100; }'");
+        project
+    };
+    in_both_modes(slow, "", |project, mut screen| {
+        let start = project.state();
+        screen.at(&[LIST], "a").session.exp_string("waiting").unwrap();
+        screen.send(CTRL_C);
+        assert!(screen.ends(130).contains("interrupted"));
+        assert_eq!(project.state(), start);
+    });
 }
 
 #[test]
 fn without_a_terminal_it_prints_the_top_cause_and_its_commands() {
     let project = Sandbox::started();
-    let id = project.json("3c-port causes --json")[0]["id"].as_str().unwrap().to_owned();
-    let printed = project.ok("3c-port next");
-    assert!(printed.contains("tally.h:11") && printed.contains(&format!("3c-port commit --cause {id}")), "{printed}");
+    let (id, printed) = (project.id_of(LIST), project.ok("3c-port next"));
+    for command in ["fix", "commit --cause", "explain", "accept"] {
+        assert!(printed.contains("tally.h:11") && printed.contains(&format!("3c-port {command} {id}")), "{printed}");
+    }
     assert!(!printed.contains('\x1b') && project.ok("3c-port --color always next").contains('\x1b'));
 }
