@@ -6,10 +6,11 @@ use std::sync::{Mutex, OnceLock};
 use std::time::Duration;
 
 use clap::ColorChoice;
-use console::{Term, style};
+use console::{StyledObject, Term, style};
 use indicatif::{ProgressBar, ProgressStyle};
 use rustix::termios::{self, OptionalActions};
 
+use super::show::text::wrapped_for;
 use crate::error::{Error, Failure, Result};
 use crate::progress::Progress;
 
@@ -86,9 +87,10 @@ impl Terminal {
         if error.failure == Failure::ClosedPipe {
             return;
         }
-        let mut lines = vec![format!("{} {}", style("error:").for_stderr().red().bold(), error.message)];
+        let lead = |word: StyledObject<&str>| format!("{} ", word.for_stderr().bold());
+        let mut lines = wrapped(&lead(style("error:").red()), &error.message);
         lines.extend(error.details.iter().map(|detail| format!("  {detail}")));
-        lines.extend(error.hints.iter().map(|hint| format!("{} {hint}", style("hint:").for_stderr().cyan().bold())));
+        lines.extend(error.hints.iter().flat_map(|hint| wrapped(&lead(style("hint:").cyan()), hint)));
         self.note(&lines.join("\n"));
     }
 
@@ -133,6 +135,10 @@ impl Progress for Terminal {
     }
 
     fn warn(&self, text: &str) {
-        self.note(&format!("{} {text}", style("warning:").for_stderr().yellow().bold()));
+        self.note(&wrapped(&format!("{} ", style("warning:").for_stderr().yellow().bold()), text).join("\n"));
     }
+}
+
+fn wrapped(lead: &str, text: &str) -> Vec<String> {
+    wrapped_for(&Term::stderr(), lead, text)
 }

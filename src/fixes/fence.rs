@@ -75,7 +75,7 @@ struct Fences<'c, 's, 'p> {
 
 pub(super) fn drafts(context: &Context) -> Vec<Draft> {
     let fences = Fences::new(context);
-    let yards = fences.yards();
+    let (yards, free) = fences.yards();
     // For each cause, the order in which it comes to the stuck pointers.
     let ranks: Vec<FxHashMap<PointerId, usize>> = context
         .causes()
@@ -83,7 +83,7 @@ pub(super) fn drafts(context: &Context) -> Vec<Draft> {
             let own = cause.seeds.iter().filter(|seed| !fences.seeds.contains_key(seed));
             let stuck = context
                 .wildness
-                .reach(own.map(|&seed| context.model.seeds[seed].pointer), |edge| !yards.1.contains(&edge.to));
+                .reach(own.map(|&seed| context.model.seeds[seed].pointer), |edge| !free.contains(&edge.to));
             stuck.into_iter().zip(0..).collect()
         })
         .collect();
@@ -99,7 +99,7 @@ pub(super) fn drafts(context: &Context) -> Vec<Draft> {
     };
 
     let (mut whole, mut shared): (BTreeMap<usize, Vec<&Yard>>, Vec<&Yard>) = Default::default();
-    for yard in &yards.0 {
+    for yard in &yards {
         match nearest(&yard.entries) {
             Some(cause) => whole.entry(cause).or_default().push(yard),
             None => shared.push(yard),

@@ -48,7 +48,7 @@ fn one_root_cause_is_fenced_in_and_fixing_it_frees_the_rest() {
     );
     let [cause] = &report["causes"].as_array().unwrap()[..] else { panic!("{}", report["causes"]) };
     let facts = ["reason", "line", "column", "sites", "affects", "gain", "fix", "accepted"].map(|key| &cause[key]);
-    assert_eq!(json!(facts), json!(["undefined-function", 2, 18, 1, 3, 3, null, false]));
+    assert_eq!(json!(facts), json!(["undefined-function", 2, 18, 1, 3, 3, "trusted", false]));
     let converted = project.ok("3c-port convert sensors.c");
     assert!(converted.contains("calibrate(_Assume_bounds_cast<_Array_ptr<short>>(batch, count(size)), &skip, size)"));
     assert!(converted.contains("calibrate(fresh, _Assume_bounds_cast<_Ptr<short>>(latest), sensors)"));
@@ -87,11 +87,11 @@ fn gain_leaves_out_what_another_cause_reaches_and_ids_survive_edits() {
         before.iter().map(|cause| json!([cause["reason"], cause["affects"], cause["gain"]])).collect();
     assert_eq!(
         json!(figures),
-        json!([["unsafe-cast", 3, 1], ["integer-to-pointer", 2, 2], ["integer-to-pointer", 2, 0]])
+        json!([["integer-to-pointer", 2, 2], ["unsafe-cast", 3, 1], ["integer-to-pointer", 2, 0]])
     );
     project.write("a.c", format!("\n\n{}", text.replace("(int *)1", "0")));
     let after = causes("3c-port convert a.c --json");
-    assert_eq!([&after[0]["id"], &after[1]["id"]], [&before[0]["id"], &before[2]["id"]]);
+    assert_eq!([&after[0]["id"], &after[1]["id"]], [&before[1]["id"], &before[2]["id"]]);
 }
 
 #[test]

@@ -31,8 +31,8 @@ impl Screen {
     fn until(&mut self, text: &str) -> String {
         let raw = self.session.exp_string(text).unwrap();
         assert!(self.has_colour || !raw.contains("\x1b[3") && !raw.contains("\x1b[1m"), "{raw:?}");
-        let seen = console::strip_ansi_codes(&raw).replace("\r\n", "\n");
-        let lines: Vec<&str> = seen.lines().map(|line| line.rsplit('\r').next().unwrap()).collect();
+        let seen = console::strip_ansi_codes(&raw.replace("\r\n", "\n")).into_owned();
+        let lines: Vec<&str> = seen.split('\n').map(|line| line.rsplit('\r').next().unwrap()).collect();
         assert!(lines.iter().all(|line| console::measure_text_width(line) <= COLUMNS), "{seen}");
         assert!(!seen.contains("% checked;") || raw.contains("\x1b[1m") == self.has_colour, "{raw:?}");
         lines.iter().flat_map(|line| line.split_whitespace()).collect::<Vec<_>>().join(" ")

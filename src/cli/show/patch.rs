@@ -69,7 +69,7 @@ pub fn changed_lines(changes: &[Change], room: usize) -> Result<bool> {
         }
     }
     if left_out > 0 {
-        line(format!("  ... and {} more", count(left_out, "place")))?;
+        line(format!("  ... and {}", count(left_out, "more place")))?;
     }
     Ok(left_out == 0)
 }

@@ -22,8 +22,12 @@ pub fn printable(text: &str) -> String {
 
 /// The lines of a text that starts with `lead` and goes on under the end of that. In a pipe it is one line.
 pub fn wrapped(lead: &str, text: &str) -> Vec<String> {
+    wrapped_for(&Term::stdout(), lead, text)
+}
+
+pub fn wrapped_for(stream: &Term, lead: &str, text: &str) -> Vec<String> {
     let indent = " ".repeat(console::measure_text_width(lead));
-    let width = if Term::stdout().is_term() { width() } else { usize::MAX };
+    let width = if stream.is_term() { width() } else { usize::MAX };
     let options =
         Options::new(width).initial_indent(lead).subsequent_indent(&indent).word_splitter(WordSplitter::NoHyphenation);
     textwrap::wrap(&printable(text), options).into_iter().map(String::from).collect()
