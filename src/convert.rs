@@ -51,6 +51,14 @@ pub fn convert(
     })
 }
 
+/// The new texts alone.
+pub fn rewritten(program: &Program, options: &Options, progress: &dyn Progress) -> Result<Rewritten> {
+    progress.begin(INFERRING, None);
+    let rewritten = rewrite::rewrite(&infer::solve(program, options));
+    progress.end();
+    rewritten
+}
+
 /// Each of the project's files that was read, in the order of their paths.
 pub fn files(program: &Program, mut rewritten: Rewritten) -> Vec<ConvertedFile> {
     let own = program.sources.iter().filter(|(_, source)| source.is_own);

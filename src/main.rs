@@ -12,6 +12,7 @@ mod infer;
 mod ir;
 mod libc;
 mod lower;
+mod merge;
 mod parallel;
 mod progress;
 mod report;

@@ -124,6 +124,7 @@ impl Inference {
             itypes_for_extern: self.itypes_for_extern,
             infer_types_for_undefs: self.infer_types_for_undefs,
             allocators: self.use_malloc.clone(),
+            ..Options::default()
         }
     }
 }

@@ -104,11 +104,6 @@ fn find(survey: &Survey, subject: &str) -> Result<Vec<usize>> {
         name.map_or(String::new(), |name| format!(" `{name}`"))
     ));
     Err(nearest.into_iter().fold(error, |error, found| {
-        error.hint(format!(
-            "the nearest is {}: `3c-port explain {file}:{}:{}`",
-            show::cause::name_of(found),
-            found.line,
-            found.name
-        ))
+        error.hint(format!("the nearest is {}: `3c-port explain {file}:{}:{}`", found.label(), found.line, found.name))
     }))
 }

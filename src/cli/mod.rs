@@ -11,12 +11,14 @@ mod editor;
 mod erase;
 mod exec;
 mod explain;
+mod finish;
 mod fix;
 mod inputs;
 mod log;
 mod next;
 mod original_options;
 mod output;
+mod promote;
 mod show;
 mod start;
 mod status;
@@ -73,6 +75,8 @@ enum Command {
     Log(log::Arguments),
     Audit(audit::Arguments),
     Vendor(vendor::Arguments),
+    Promote(promote::Arguments),
+    Finish(finish::Arguments),
     Convert(convert::Arguments),
     Check(check::Arguments),
     Erase(erase::Arguments),
@@ -134,6 +138,8 @@ fn run(arguments: Arguments, for_compiler: &[OsString], terminal: &Terminal) -> 
         Command::Log(arguments) => log::run(&arguments, &open(runner)?, terminal)?,
         Command::Audit(arguments) => audit::run(&arguments, &open(runner)?, terminal)?,
         Command::Vendor(arguments) => vendor::run(&arguments, &open(runner)?, terminal)?,
+        Command::Promote(arguments) => promote::run(&arguments, &open(runner)?, terminal)?,
+        Command::Finish(_) => finish::run(&open(runner)?, terminal)?,
         Command::Convert(arguments) => convert::run(&arguments, runner)?,
         Command::Check(arguments) => return check::run(&arguments, runner),
         Command::Erase(arguments) => erase::run(&arguments)?,

@@ -2,7 +2,8 @@ use std::path::PathBuf;
 
 use super::show::{self, count};
 use crate::error::Result;
-use crate::report::{Report, Status};
+use crate::report::{FileState, Report, Status};
+use crate::workflow::stage::Phase;
 use crate::workflow::{Port, history};
 
 /// Show the figures, what is uncommitted or stale, and what to run next
@@ -17,12 +18,18 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
     let (report, annotated) = (port.report()?, port.annotated()?);
     let text = |path: &PathBuf| path.to_string_lossy().into_owned();
+    let (phase, states) = (port.phase()?, port.states()?);
+    let files = |is_wanted: fn(FileState) -> bool| {
+        states.iter().filter(|(_, state)| is_wanted(*state)).map(|(path, _)| text(path)).collect()
+    };
     let status = Status {
         report: &report,
-        phase: 1,
+        phase: if phase == Phase::Causes { 1 } else { 2 },
+        finished: phase == Phase::Finished,
         original: text(&port.original.root),
         annotated: annotated.as_ref().map(|annotated| text(&annotated.root)),
-        promoted: Vec::new(),
+        promoted: files(|state| state != FileState::Unpromoted),
+        partial: files(|state| state == FileState::Partial),
         at_start: history::conversions(&port.original)?.pop().and_then(|first| first.pointers),
         uncommitted: port.original.changes()?.edited.iter().map(text).collect(),
         stale: port.is_stale()?,
@@ -30,11 +37,16 @@ pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
     if arguments.json {
         return show::json(&status);
     }
-    show::line("Phase 1: fixing root causes")?;
+    show::line(match phase {
+        Phase::Causes => "Phase 1: fixing root causes",
+        Phase::Files => "Phase 2: promoting files",
+        Phase::Finished => "Phase 2: finished",
+    })?;
     let mut rows = vec![
         ("original", status.original.clone()),
         ("annotated", status.annotated.clone().unwrap_or_else(|| "missing".to_owned())),
     ];
+    rows.extend((phase != Phase::Causes).then(|| ("files", show::promoted(&states))));
     rows.extend(figures(&report, &status));
     rows.extend((!status.uncommitted.is_empty()).then(|| ("uncommitted", status.uncommitted.join(", "))));
     rows.extend(status.stale.then(|| ("stale", "the port branch has moved since the last conversion".to_owned())));
@@ -54,8 +66,10 @@ pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
         }
         _ if !status.uncommitted.is_empty() => "Next: `3c-port commit`",
         _ if status.stale => "Next: `3c-port sync`",
-        _ if report.causes.iter().all(|cause| cause.accepted) => show::all_done(&report),
-        _ => "Next: `3c-port next`",
+        _ if phase == Phase::Files && status.promoted.len() == states.len() => "Next: `3c-port finish`",
+        _ if phase == Phase::Files || !report.causes.iter().all(|cause| cause.accepted) => "Next: `3c-port next`",
+        _ if phase == Phase::Causes => show::ON_TO_FILES,
+        _ => show::all_done(&report),
     })
 }
 

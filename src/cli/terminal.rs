@@ -83,6 +83,17 @@ impl Terminal {
         result
     }
 
+    /// Shows an error after which a dialogue can go on.
+    pub fn recover<T>(&self, result: Result<T>) -> Result<Option<T>> {
+        match result {
+            Err(error) if matches!(error.failure, Failure::Refused | Failure::Other) => {
+                self.report(&error);
+                Ok(None)
+            }
+            result => result.map(Some),
+        }
+    }
+
     pub fn report(&self, error: &Error) {
         if error.failure == Failure::ClosedPipe {
             return;

@@ -1,4 +1,4 @@
-//! Writes a bound into the original code: one that was guessed, or one of the lengths beside an array that has none.
+//! Writes a bound into the code: one that was guessed, or one of the lengths beside an array that has none.
 //!
 //! ```c
 //! struct image { unsigned char *pixels : count(size); int size; };
@@ -13,8 +13,10 @@ use super::{Context, Edits, Fix, Patch, Safety, insert};
 use crate::infer::Solution;
 use crate::infer::model::{DeclaredBounds, Interface, SlotId};
 use crate::ir::{DeclKind, Length};
+use crate::syntax::annotation;
 use crate::syntax::bounds::{Bounds, Measure};
 use crate::syntax::keyword::Checked;
+use crate::syntax::span::Place;
 
 const MOST_CANDIDATES: usize = 4;
 
@@ -29,7 +31,9 @@ fn for_declaration(context: &Context, symbol: SlotId) -> Option<Vec<Fix>> {
     let slot = &model[symbol];
     let level = slot.outside.level().filter(|level| !matches!(level.length(), Some(Length::Fixed(_))))?;
     let is_stored = matches!(slot.decl.kind, DeclKind::Field { .. } | DeclKind::Global { .. }) && !slot.is_array();
-    if !(is_stored || slot.function.is_some()) || slot.is_indirect || slot.interface != Interface::None {
+    // A local variable has no interface type, so it must be checked already.
+    let is_local = matches!(slot.decl.kind, DeclKind::Local { .. }) && model.is_pinned(level.id);
+    if !(is_stored || is_local || slot.function.is_some()) || slot.is_indirect || slot.interface == Interface::Library {
         return None;
     }
     let guess = solution.bounds_of(symbol);
@@ -41,8 +45,11 @@ fn for_declaration(context: &Context, symbol: SlotId) -> Option<Vec<Fix>> {
     if guess.is_some() && slot.is_port() && !solution.has_interface(symbol) && !solution.is_in_region(symbol) {
         return None;
     }
-    let beside: Vec<SlotId> =
-        if slot.is_port() { model.parameters_beside(symbol).to_vec() } else { model.fields_beside(symbol).collect() };
+    let beside: Vec<SlotId> = match (slot.is_port(), is_local) {
+        (true, _) => model.parameters_beside(symbol).to_vec(),
+        (_, true) => model.in_scope(Some(symbol)).collect(),
+        _ => model.fields_beside(symbol).collect(),
+    };
     let own = beside.iter().position(|&other| other == symbol).unwrap_or(0);
     let mut lengths: Vec<usize> = (0..beside.len()).filter(|&at| context.is_integer(beside[at])).collect();
     let name = |at: usize| model[beside[at]].decl.name.as_str();
@@ -61,7 +68,9 @@ fn for_declaration(context: &Context, symbol: SlotId) -> Option<Vec<Fix>> {
     });
     let others = chosen.filter(|other| guess.is_none_or(|guess| guess.bounds != other.bounds));
     let itype = match solution.type_if_checked(level.id) {
-        Checked::NtArray => format!("itype(_Nt_array_ptr<{}>) ", context.spell(&level.inner)?),
+        Checked::NtArray if !model.is_pinned(level.id) => {
+            format!("itype(_Nt_array_ptr<{}>) ", context.spell(&level.inner)?)
+        }
         _ => String::new(),
     };
     let subject = if slot.decl.kind == DeclKind::Result {
@@ -95,7 +104,16 @@ fn edits(context: &Context, symbol: SlotId, itype: &str, declared: &DeclaredBoun
         }
         let bounds =
             declared.restate(|position| Some(parameter(position)?.name.clone()).filter(|name| !name.is_empty()));
-        edits.push(insert(model[slot].decl.layout.annotation?, format!(" : {itype}{}", bounds.0)));
+        let (decl, place) = (model[slot].decl, model[slot].decl.layout.annotation?);
+        match annotation::at(model.program.text(place.file), place.offset) {
+            Some(written) if !written.has_bounds => {
+                edits.push(insert(Place { offset: written.whole.end, ..place }, format!(" {}", bounds.0)))
+            }
+            _ if !decl.annotation.is_empty() => return None,
+            // It goes by the interface type that another declaration has.
+            _ if model[slot].interface != Interface::None => {}
+            _ => edits.push(insert(place, format!(" : {itype}{}", bounds.0))),
+        }
     }
     Some(edits)
 }

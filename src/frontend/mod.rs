@@ -99,6 +99,14 @@ impl Loaded {
         readers.into_iter().map(|unit| self.requests[unit].file.clone()).collect()
     }
 
+    /// The project's own headers that a source file reads. All are relative to the base directory.
+    pub fn headers_of(&self, source: &Path) -> Vec<PathBuf> {
+        let path = self.base.join(source);
+        let units = self.program.units.iter().zip(&self.requests).filter(|(_, request)| request.file == path);
+        let read = units.flat_map(|(unit, _)| unit.files.iter().skip(1)).map(|file| &self.program.sources[&file.id]);
+        read.filter(|header| header.is_own).map(|header| header.path.clone()).collect()
+    }
+
     /// Each header that is included: its name as it is written, and its file.
     pub fn inclusions(&self) -> impl Iterator<Item = (&str, PathBuf)> {
         self.program.units.iter().zip(&self.requests).flat_map(|(unit, request)| {

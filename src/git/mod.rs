@@ -5,6 +5,7 @@
 
 mod origin;
 mod program;
+mod trees;
 
 use std::ffi::OsStr;
 use std::io::Write;
@@ -15,6 +16,7 @@ use git2::build::TreeUpdateBuilder;
 use git2::{BranchType, Commit, ErrorCode, FileMode, Oid, Repository, RepositoryState};
 use rustc_hash::FxHashSet;
 
+pub use self::program::Changes;
 use crate::error::{Context, Error, Result};
 use crate::files;
 
@@ -146,7 +148,7 @@ impl Checkout {
     pub fn tracked_files(&self) -> Result<FxHashSet<PathBuf>> {
         let mut index = self.repository.index()?;
         index.read(false)?;
-        Ok(index.iter().map(|entry| PathBuf::from(OsStr::from_bytes(&entry.path))).collect())
+        Ok(index.iter().map(|entry| path_of(&entry.path)).collect())
     }
 
     /// A file's text at `HEAD` and in the working tree; empty where there is no such file.
@@ -175,6 +177,16 @@ impl Checkout {
 }
 
 pub fn trailer(commit: &Commit, key: &str) -> Option<String> {
-    let trailers = git2::message_trailers_strs(commit.message().ok()?).ok()?;
-    trailers.iter().rfind(|(name, _)| *name == key).map(|(_, value)| value.to_owned())
+    trailers(commit, key).pop()
+}
+
+pub fn trailers(commit: &Commit, key: &str) -> Vec<String> {
+    let Some(all) = commit.message().ok().and_then(|message| git2::message_trailers_strs(message).ok()) else {
+        return Vec::new();
+    };
+    all.iter().filter(|(name, _)| *name == key).map(|(_, value)| value.to_owned()).collect()
+}
+
+pub fn path_of(bytes: &[u8]) -> PathBuf {
+    PathBuf::from(OsStr::from_bytes(bytes))
 }

@@ -1,6 +1,5 @@
 //! What is done through the `git` program.
 
-use std::ffi::OsStr;
 use std::io::{Seek, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
@@ -24,7 +23,7 @@ impl Checkout {
         Ok(String::from_utf8_lossy(&self.git_with(arguments, &[], b"")?).trim().to_owned())
     }
 
-    fn git_with(&self, arguments: &[&str], paths: &[&Path], input: &[u8]) -> Result<Vec<u8>> {
+    pub(super) fn git_with(&self, arguments: &[&str], paths: &[&Path], input: &[u8]) -> Result<Vec<u8>> {
         let mut stdin = tempfile::tempfile()?;
         stdin.write_all(input)?;
         stdin.rewind()?;
@@ -53,7 +52,7 @@ impl Checkout {
         let mut changes = Changes::default();
         for (code, path) in status.split(|&byte| byte == 0).filter_map(|entry| entry.split_at_checked(3)) {
             let list = if code.starts_with(b"??") { &mut changes.untracked } else { &mut changes.edited };
-            list.push(PathBuf::from(OsStr::from_bytes(path)));
+            list.push(super::path_of(path));
         }
         Ok(changes)
     }
@@ -86,10 +85,13 @@ impl Checkout {
         };
         on(&["add", "--intent-to-add", "--force"], new)?;
         let hooks = if run_hooks { "--verify" } else { "--no-verify" };
-        let committed = on(
-            &["commit", "--quiet", "--only", "--allow-empty", "--cleanup=whitespace", hooks, "--message", message],
-            &[edited, new].concat(),
-        );
+        // A message can be longer than an argument may.
+        let mut file = tempfile::NamedTempFile::new()?;
+        file.write_all(message.as_bytes())?;
+        let from_file = format!("--file={}", file.path().display());
+        let commit = ["commit", "--quiet", "--only", "--allow-empty", "--cleanup=whitespace", hooks, &from_file];
+        let paths = [edited, new].concat();
+        let committed = if paths.is_empty() { self.git_with(&commit, &[], b"") } else { on(&commit, &paths) };
         if committed.is_err() {
             on(&["reset", "--quiet"], new)?;
         }

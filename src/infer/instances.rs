@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Solution;
 use super::model::{Call, Shape, SlotId, Source};
-use crate::ir::{DeclId, DeclKind, Form, Linkage, Sharing, SpecifierLayout, Type};
+use crate::ir::{DeclId, Form, Sharing, SpecifierLayout, Type};
 use crate::syntax::span::Place;
 
 /// The indices of the calls to write type arguments at. Without them a call is still valid outside a checked
@@ -18,7 +18,7 @@ pub fn typed_calls(solution: &Solution) -> FxHashSet<usize> {
         let common = agreed.entry(place).or_insert_with(|| types.clone());
         *common = common.take().filter(|common| Some(common) == types.as_ref());
     }
-    let is_typed = |place: Place| agreed[&place].is_some() && solution.model.program.owns(place.file);
+    let is_typed = |place: Place| agreed[&place].is_some() && solution.model.can_edit(place);
     (0..calls.len()).filter(|&index| calls[index].written.layout.type_arguments.is_some_and(is_typed)).collect()
 }
 
@@ -86,12 +86,11 @@ pub fn fully_generic(solution: &Solution) -> FxHashSet<SlotId> {
         };
         ports.filter(|&port| model[port].is_generic()).all(is_rewritable)
     };
-    let is_private = |function: SlotId| {
-        model[function].decl.kind == DeclKind::Function(Linkage::Internal) || !model.options.itypes_for_extern
-    };
     let candidates = model.transparent.iter().filter(|&&function| solution.regions.contains(&model[function].symbol));
     let mut found: FxHashSet<SlotId> = candidates.map(|&function| model[function].symbol).collect();
-    found.retain(|&function| is_private(function) && model.declarations(function).iter().all(|&other| is_plain(other)));
+    found.retain(|&function| {
+        !model.kept.contains(&function) && model.declarations(function).iter().all(|&other| is_plain(other))
+    });
 
     let doubted: FxHashSet<usize> = solution.bounds.doubts.iter().filter_map(|doubt| Some(doubt.argument?.0)).collect();
     for (index, call) in model.calls.iter().enumerate() {

@@ -7,8 +7,10 @@
 pub mod bounds;
 pub mod causes;
 mod constraints;
+mod exposure;
 mod instances;
 pub mod kinds;
+mod lifts;
 pub mod model;
 mod options;
 mod regions;
@@ -23,6 +25,7 @@ use self::model::{Function, Model, PointerId, SlotId};
 pub use self::options::Options;
 use crate::ir::{ParameterList, Program};
 use crate::syntax::keyword::Checked;
+use crate::syntax::span::Place;
 
 pub struct Solution<'p> {
     pub model: Model<'p>,
@@ -45,7 +48,16 @@ pub struct Solution<'p> {
 }
 
 pub fn solve<'p>(program: &'p Program, options: &'p Options) -> Solution<'p> {
-    let mut model = constraints::generate(program, options);
+    if options.lifts_interfaces {
+        lifts::solve(program, options)
+    } else {
+        solve_with(program, options, FxHashSet::default())
+    }
+}
+
+/// `lifts` are the annotations whose interface types are to be taken for the declared types.
+fn solve_with<'p>(program: &'p Program, options: &'p Options, lifts: FxHashSet<Place>) -> Solution<'p> {
+    let mut model = constraints::generate(program, options, lifts);
     // A wild parameter's interface still needs a type and a bound, so neither depends on the kinds.
     let types = types::solve(&mut model);
     let bounds = bounds::infer(&model, &types);

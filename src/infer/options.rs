@@ -1,5 +1,7 @@
 //! What the user asks of a conversion.
 
+use std::path::PathBuf;
+
 #[derive(Clone, Default)]
 pub struct Options {
     /// Leave unchecked whatever `check` would refuse, or a run-time check might stop on a valid run.
@@ -12,4 +14,10 @@ pub struct Options {
     pub infer_types_for_undefs: bool,
     /// Functions that are to be taken for allocators, whatever their bodies do.
     pub allocators: Vec<String>,
+    /// Each source file must build with the converted headers, whichever others are converted.
+    pub file_by_file: bool,
+    /// The headers that other programs include, relative to the base directory.
+    pub public_headers: Vec<PathBuf>,
+    /// Make interface types the declared types, where no code needs the unchecked ones.
+    pub lifts_interfaces: bool,
 }

@@ -65,7 +65,7 @@ impl<'p> Scope<'_, 'p> {
     /// Whether no code in a body is hidden by `#if`, and its scopes have not been chosen by hand.
     fn is_all_in_sight(&self, body: &Body) -> bool {
         let model = &self.solution.model;
-        let Some(open) = body.open.filter(|open| model.program.owns(open.file)) else { return false };
+        let Some(open) = body.open.filter(|open| model.can_edit(*open)) else { return false };
         let text = token::readable(
             model.program.text(open.file).get(open.offset as usize..body.end as usize).unwrap_or_default(),
         );

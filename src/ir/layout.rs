@@ -15,6 +15,8 @@ pub enum Obstacle {
     Foreign,
     /// A macro supplies part of the type but not all, or quotes it.
     Macro,
+    /// It is in a macro that unconverted code may use.
+    Shared,
     /// It is declared along with others that cannot be split from it.
     Inseparable,
     /// Its file is read more than once in a unit, and may mean something else each time.

@@ -123,10 +123,23 @@ pub struct Status<'r> {
     pub phase: u8,
     pub original: String,
     pub annotated: Option<String>,
+    pub finished: bool,
     pub promoted: Vec<String>,
+    /// Those of `promoted` that the annotated tree has more of.
+    pub partial: Vec<String>,
     pub at_start: Option<Pointers>,
     pub uncommitted: Vec<String>,
     pub stale: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum FileState {
+    Unpromoted,
+    /// It has been promoted, and the annotated tree has more.
+    Partial,
+    /// It is the same in both trees.
+    Promoted,
 }
 
 /// One of the list that `log --json` prints.
@@ -149,9 +162,9 @@ pub struct Iteration {
 
 /// One of the list that `audit --json` prints.
 #[derive(Serialize)]
-pub struct Audited<'a> {
+pub struct Audited {
     #[serde(flatten)]
-    pub assumption: &'a Assumption,
+    pub assumption: Assumption,
     /// The commit of the port branch that added it, or whose conversion did.
     pub commit: Option<String>,
     pub subject: Option<String>,
@@ -170,6 +183,18 @@ impl Report {
                 cause.id.clone(),
             )
         });
+    }
+}
+
+impl Declaration {
+    /// Its name in a sentence.
+    pub fn label(&self) -> String {
+        match (self.name.as_str(), self.scope.as_str()) {
+            ("return", scope) => format!("the result of `{scope}`"),
+            ("", scope) => format!("a parameter of `{scope}`"),
+            (name, "") => format!("`{name}`"),
+            (name, scope) => format!("`{name}` in `{scope}`"),
+        }
     }
 }
 

@@ -3,8 +3,11 @@
 //! Each `*_checked.h` is just its plain header: the library's interface types live in the
 //! converter's own table.
 
+use std::path::PathBuf;
+
 use super::edit::Edit;
-use super::token::Directive;
+use super::span::ByteSpan;
+use super::token::{self, Directive};
 
 const SHORT_NAMES: [&str; 12] = [
     "_Array_ptr",
@@ -92,4 +95,12 @@ pub fn plain_include(text: &str, line: &Directive) -> Option<Edit> {
     let plain =
         name.strip_suffix("_checked.h").filter(|plain| WRAPPED.split_whitespace().any(|known| known == *plain))?;
     Some(Edit::replace(line.tokens[2].span.to(line.span()), format!("<{plain}.h>")))
+}
+
+/// The operand of each `#include`, the name in it, and whether that is in quotes.
+pub fn includes(bytes: &[u8]) -> Vec<(ByteSpan, PathBuf, bool)> {
+    let text = token::readable(bytes);
+    let lines = token::lex_file(&text).directives;
+    let found = lines.iter().filter_map(|line| Some((included(&text, line)?, line.tokens[2].span.to(line.span()))));
+    found.map(|(name, operand)| (operand, PathBuf::from(name), bytes[operand.start as usize] == b'"')).collect()
 }

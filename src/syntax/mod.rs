@@ -3,6 +3,7 @@
 //! Nothing here reads a file or calls libclang. Every offset is a byte offset into the file as it
 //! is stored, whatever its encoding.
 
+pub mod annotation;
 pub mod bounds;
 pub mod constructs;
 pub mod declaration;

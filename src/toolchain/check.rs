@@ -28,7 +28,13 @@ pub struct Outcome {
     pub checked: Vec<CompileCommand>,
 }
 
-pub fn check(commands: &[CompileCommand], depth: Depth, jobs: usize, progress: &dyn Progress) -> Result<Outcome> {
+/// The findings of each command, or `None` where it was passed over.
+pub fn check_each(
+    commands: &[CompileCommand],
+    depth: Depth,
+    jobs: usize,
+    progress: &dyn Progress,
+) -> Result<Vec<Option<Vec<Diagnostic>>>> {
     let home = support::home(commands.first().map_or(Path::new("."), |first| &first.directory));
     let headers = support::folder(&home, "include", &headers::all())?;
     progress.begin("Checking", Some(commands.len()));
@@ -39,7 +45,11 @@ pub fn check(commands: &[CompileCommand], depth: Depth, jobs: usize, progress: &
         |(), command| check_one(command, &headers, depth).inspect(|_| progress.advance()),
     );
     progress.end();
-    let results = results?;
+    results
+}
+
+pub fn check(commands: &[CompileCommand], depth: Depth, jobs: usize, progress: &dyn Progress) -> Result<Outcome> {
+    let results = check_each(commands, depth, jobs, progress)?;
     let checked = commands
         .iter()
         .zip(&results)

@@ -54,7 +54,7 @@ impl Port<'_> {
         let tree = self
             .original
             .tree_with(&self.original.commit(previous.id)?, [(Path::new(config::FILE), &committed[..])].into_iter())?;
-        self.publish(self.commit_tree(tree, &mut bench)?, &annotated)?;
+        self.publish(self.commit_tree(tree, &mut bench)?, &annotated, &[])?;
         self.original.summary("HEAD")
     }
 }

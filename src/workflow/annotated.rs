@@ -1,5 +1,7 @@
 //! Puts conversions on the annotated branch without losing any hand edit there.
 
+use std::path::PathBuf;
+
 use git2::Oid;
 use serde_json::json;
 
@@ -8,7 +10,8 @@ use super::history::{self, Step};
 use super::{ANNOTATED_BRANCH, Port, refuse_if_busy, templates};
 use crate::convert::ConvertedFile;
 use crate::error::{Error, Result};
-use crate::git::Checkout;
+use crate::git::{Changes, Checkout};
+use crate::merge::Versions;
 
 pub const KEEP_HAND_EDITS: &str = "Keep hand edits to the annotated code";
 
@@ -43,12 +46,15 @@ impl Port<'_> {
         self.original.commit_tree(tree, &parents, &Step::Conversion { source: source.id(), report }.sign_off(&message))
     }
 
-    /// Commits any hand edits in the annotated worktree, then merges a new conversion into them.
-    pub(super) fn publish(&self, conversion: Oid, annotated: &Checkout) -> Result<()> {
-        let commit = conversion.to_string();
-        let edited = annotated.changes()?.edited;
-        if !edited.is_empty() {
-            annotated.commit_files(&edited, &[], KEEP_HAND_EDITS, false)?;
+    /// Commits any hand edits in the annotated worktree, then merges a new conversion into them. `absorbed` are the
+    /// files whose hand edits the conversion was made from.
+    pub(super) fn publish(&self, conversion: Oid, annotated: &Checkout, absorbed: &[PathBuf]) -> Result<()> {
+        let (commit, tree) = (conversion.to_string(), self.original.commit(conversion)?.tree()?);
+        let Changes { edited, untracked: mut new } = annotated.changes()?;
+        // A new file that has been promoted would be in the way of the merge.
+        new.retain(|path| tree.get_path(path).is_ok());
+        if !(edited.is_empty() && new.is_empty()) {
+            annotated.commit_files(&edited, &new, KEEP_HAND_EDITS, false)?;
             self.runner.progress.note(&format!("Committed your edits in {} first.", annotated.root.display()));
         }
         let message = "Merge the new conversion into the hand edits";
@@ -64,6 +70,10 @@ impl Port<'_> {
             message,
             &commit,
         ]);
+        if merged.is_err() && annotated.operation().is_some() && settle_conflicts(annotated, absorbed)? {
+            let message = Step::Merge.sign_off(message);
+            return annotated.git(&["commit", "--quiet", "--no-verify", "--message", &message]).map(drop);
+        }
         merged.map(drop).map_err(|error| match annotated.operation() {
             Some(_) => Error {
                 details: error.details,
@@ -77,4 +87,19 @@ impl Port<'_> {
                 .hint("the port branch is up to date; clear the way in the annotated tree, then run `3c-port sync`"),
         })
     }
+}
+
+/// Resolves the files in which no line is changed by both sides, and returns whether that was all of them.
+fn settle_conflicts(annotated: &Checkout, absorbed: &[PathBuf]) -> Result<bool> {
+    let conflicts = annotated.conflicts()?;
+    let mut settled = 0;
+    for conflict in conflicts.iter().flatten() {
+        let [base, ours, theirs] = &conflict.texts;
+        let settle = |clash: Versions| absorbed.contains(&conflict.path).then(|| clash.theirs.to_vec());
+        if let Some(text) = (Versions { base, ours, theirs }).merge_lines(settle) {
+            annotated.resolve(conflict, &text)?;
+            settled += 1;
+        }
+    }
+    Ok(settled > 0 && settled == conflicts.len())
 }

@@ -5,13 +5,16 @@
 
 use std::path::Path;
 
+use git2::Oid;
+
 use super::bench::Bench;
+use super::stage::Guess;
 use super::{Port, history};
 use crate::error::Result;
-use crate::report::Audited;
+use crate::report::{Assumption, AssumptionKind, Audited};
 
 impl Port<'_> {
-    pub fn audit<'s>(&self, bench: &'s Bench) -> Result<Vec<Audited<'s>>> {
+    pub fn audit(&self, bench: &Bench) -> Result<Vec<Audited>> {
         if bench.commit.is_none() {
             self.refuse_if_edited()?;
         }
@@ -37,10 +40,32 @@ impl Port<'_> {
                 } else {
                     inferred.next().flatten().and_then(source)
                 };
-                let subject = origin.and_then(|id| Some(checkout.commit(id).ok()?.summary().ok()??.to_owned()));
-                audited.push(Audited { assumption, commit: origin.map(|id| id.to_string()), subject });
+                audited.push(self.audited(assumption.clone(), origin));
             }
         }
+        let promoted = self.stage()?.guesses;
+        for found in bench.survey.report.declarations.iter().filter(|found| !found.guessed) {
+            let Some((guess, commit)) = promoted.iter().find(|(guess, _)| Some(guess) == Guess::of(found).as_ref())
+            else {
+                continue;
+            };
+            let assumption = Assumption {
+                file: found.file.clone(),
+                line: found.line,
+                column: 1,
+                kind: AssumptionKind::GuessedBound,
+                scope: found.scope.clone(),
+                message: format!("{} has the bound `{}`", found.label(), guess.bounds),
+                written: true,
+            };
+            audited.push(self.audited(assumption, Some(*commit)));
+        }
+        audited.sort_by(|a, b| a.assumption.cmp(&b.assumption));
         Ok(audited)
+    }
+
+    fn audited(&self, assumption: Assumption, origin: Option<Oid>) -> Audited {
+        let subject = origin.and_then(|id| Some(self.original.commit(id).ok()?.summary().ok()??.to_owned()));
+        Audited { assumption, commit: origin.map(|id| id.to_string()), subject }
     }
 }

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use git2::Oid;
 
 use super::Port;
+use super::stage::Phase;
 use crate::convert::ConvertedFile;
 use crate::error::{Error, Result};
 use crate::frontend::{self, Loaded, Project};
-use crate::infer::Options;
 use crate::report::Report;
 use crate::survey::{self, Lab, Survey};
 
@@ -18,6 +18,7 @@ pub struct Bench {
     pub(super) loaded: Option<Loaded>,
     /// The commit that the survey is of. `None` if it takes in uncommitted edits.
     pub(super) commit: Option<Oid>,
+    phase: Phase,
 }
 
 impl Port<'_> {
@@ -38,7 +39,7 @@ impl Port<'_> {
     pub(super) fn unassessed_bench(&self) -> Result<Bench> {
         let head = self.original.head()?.id();
         let mut bench = match self.cache.survey(head) {
-            Some(survey) => Bench { survey, loaded: None, commit: Some(head) },
+            Some(survey) => Bench { survey, loaded: None, commit: Some(head), phase: self.phase()? },
             None => {
                 Bench { commit: self.original.changes()?.edited.is_empty().then_some(head), ..self.convert(&[])?.1 }
             }
@@ -51,8 +52,12 @@ impl Port<'_> {
         survey.report.causes.iter_mut().for_each(|cause| cause.accepted = self.config.excuse(&cause.id).is_some());
     }
 
+    /// While files are promoted, a fix is measured only when it is asked for.
     pub(super) fn assess(&self, bench: &mut Bench) -> Result<()> {
-        self.in_lab(bench, |lab, survey| lab.assess(survey))?;
+        match bench.phase {
+            Phase::Files => bench.survey.guide.is_assessed = true,
+            _ => self.in_lab(bench, |lab, survey| lab.assess(survey))?,
+        }
         self.store(bench)
     }
 
@@ -69,8 +74,9 @@ impl Port<'_> {
 
     pub(super) fn in_lab<T>(&self, bench: &mut Bench, work: impl FnOnce(&Lab, &mut Survey) -> Result<T>) -> Result<T> {
         let loaded = self.loaded(&mut bench.loaded)?;
+        let options = self.options(bench.phase, &loaded.program);
         work(
-            &Lab { loaded, options: &Options::default(), jobs: self.runner.jobs, progress: self.runner.progress },
+            &Lab { loaded, options: &options, jobs: self.runner.jobs, progress: self.runner.progress },
             &mut bench.survey,
         )
     }
@@ -92,10 +98,15 @@ impl Port<'_> {
 
     /// Converts the working tree, with these `new` files.
     pub(super) fn convert(&self, new: &[PathBuf]) -> Result<(Vec<ConvertedFile>, Bench)> {
+        self.convert_for(self.phase()?, new)
+    }
+
+    pub(super) fn convert_for(&self, phase: Phase, new: &[PathBuf]) -> Result<(Vec<ConvertedFile>, Bench)> {
         let loaded = self.load(new)?;
-        let (files, mut survey) = survey::survey(&loaded.program, &Options::default(), self.runner.progress)?;
+        let options = self.options(phase, &loaded.program);
+        let (files, mut survey) = survey::survey(&loaded.program, &options, self.runner.progress)?;
         self.mark_accepted(&mut survey);
-        Ok((files, Bench { survey, loaded: Some(loaded), commit: None }))
+        Ok((files, Bench { survey, loaded: Some(loaded), commit: None, phase }))
     }
 
     /// The error for an id that names nothing. It points to the cause nearest to where that one was, or else in spelling.

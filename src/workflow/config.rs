@@ -25,6 +25,9 @@ pub struct Config {
     pub checked_cc: Option<String>,
     pub directory: Option<PathBuf>,
     pub compile_commands: Option<PathBuf>,
+    /// Headers, or folders of them, that other programs include.
+    #[serde(default)]
+    pub public_headers: Vec<PathBuf>,
     #[serde(default)]
     accepted: Vec<Accepted>,
 }

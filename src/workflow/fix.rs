@@ -1,14 +1,14 @@
 //! Applies a ready-made fix as one iteration, and takes it out again if that fails.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::Port;
 use super::bench::Bench;
 use super::iteration::{Outcome, Plan, Purpose};
 use crate::error::{Context, Error, Result};
 use crate::files;
-use crate::fixes::Fix;
+use crate::fixes::{FilePatch, Fix};
 use crate::report::Cause;
 use crate::survey::Effect;
 
@@ -23,12 +23,31 @@ pub struct Proposal {
     pub changes: Vec<Change>,
 }
 
-/// A file that this program rewrites or makes in the original worktree.
+/// A file that this program rewrites or makes in a worktree.
 #[derive(Clone)]
 pub struct Change {
     pub path: PathBuf,
     pub old: Option<Vec<u8>>,
     pub new: Vec<u8>,
+}
+
+impl Change {
+    pub(super) fn all_of(fix: &Fix, root: &Path) -> Result<Vec<Change>> {
+        let change = |part: &FilePatch| {
+            let old = files::read(&root.join(&part.path))?;
+            let new = part.apply(&old).ok_or_else(|| changed_since(&part.path))?;
+            Ok(Change { path: part.path.clone(), old: Some(old), new })
+        };
+        fix.patch.0.iter().map(change).collect()
+    }
+
+    /// Writes nothing unless every file is as it was.
+    pub(super) fn write_all(changes: &[Change], root: &Path) -> Result<()> {
+        if let Some(changed) = changes.iter().find(|change| fs::read(root.join(&change.path)).ok() != change.old) {
+            return Err(changed_since(&changed.path));
+        }
+        changes.iter().try_for_each(|change| files::write(&root.join(&change.path), &change.new))
+    }
 }
 
 impl Port<'_> {
@@ -46,7 +65,13 @@ impl Port<'_> {
         let Some(offer) = bench.survey.offer(id) else { return Ok(None) };
         let Some((fix, effect)) = offer.fixes.first().cloned().zip(offer.effect) else { return Ok(None) };
         let cause = bench.survey.cause(id).cloned();
-        Ok(Some(Proposal { id: offer.id.clone(), cause, changes: self.changes_of(&fix)?, fix, effect }))
+        Ok(Some(Proposal {
+            id: offer.id.clone(),
+            cause,
+            changes: Change::all_of(&fix, &self.original.root)?,
+            fix,
+            effect,
+        }))
     }
 
     /// One of a question's candidates, counted from 0.
@@ -56,7 +81,7 @@ impl Port<'_> {
             return Err(Error::new(format!("{id} has no candidate {}", choice + 1))
                 .hint(format!("`3c-port explain {id}` lists them")));
         };
-        let (id, changes) = (question.id.clone(), self.changes_of(&fix)?);
+        let (id, changes) = (question.id.clone(), Change::all_of(&fix, &self.original.root)?);
         match self.in_lab(bench, |lab, survey| lab.effect(survey, &fix.patch))? {
             Some(effect) if effect.gain >= 0 => Ok(Proposal { id, cause: None, fix, effect, changes }),
             effect => Err(Error::new("this bound cannot go into the original code")
@@ -68,15 +93,6 @@ impl Port<'_> {
                 })
                 .hint("write it in the annotated tree, where your edits are kept")),
         }
-    }
-
-    fn changes_of(&self, fix: &Fix) -> Result<Vec<Change>> {
-        let change = |part: &crate::fixes::FilePatch| {
-            let old = files::read(&self.original.root.join(&part.path))?;
-            let new = part.apply(&old).ok_or_else(|| changed_since(&part.path))?;
-            Ok(Change { path: part.path.clone(), old: Some(old), new })
-        };
-        fix.patch.0.iter().map(change).collect()
     }
 
     pub fn has_failed(&self, fix: &Fix) -> bool {
@@ -101,12 +117,7 @@ impl Port<'_> {
     }
 
     pub fn write(&self, changes: &[Change]) -> Result<()> {
-        if let Some(changed) =
-            changes.iter().find(|change| fs::read(self.original.root.join(&change.path)).ok() != change.old)
-        {
-            return Err(changed_since(&changed.path));
-        }
-        changes.iter().try_for_each(|change| files::write(&self.original.root.join(&change.path), &change.new))
+        Change::write_all(changes, &self.original.root)
     }
 
     /// A file that somebody has edited since is left as it is.
@@ -145,7 +156,7 @@ impl Port<'_> {
     }
 }
 
-fn changed_since(path: &std::path::Path) -> Error {
+fn changed_since(path: &Path) -> Error {
     Error::new(format!("{} has changed since it was converted", path.display()))
         .hint("`3c-port commit` makes an iteration of your edits; or `git stash` them")
 }

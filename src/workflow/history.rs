@@ -3,8 +3,13 @@
 //! A conversion's first parent is the conversion before it, and its last the port commit that it was
 //! made from. Hand edits on the annotated branch have no trailers.
 
-use git2::{Commit, Oid};
+use std::path::{Path, PathBuf};
 
+use git2::{Commit, Oid};
+use percent_encoding::{AsciiSet, CONTROLS};
+
+use super::promote::Promotion;
+use super::stage::{Guess, Phase};
 use super::{ANNOTATED_BRANCH, PORT_BRANCH};
 use crate::error::Result;
 use crate::fixes::Safety;
@@ -17,22 +22,48 @@ const GATE: &str = "3c-Gate";
 const FIX: &str = "3c-Fix";
 const GAIN: &str = "3c-Gain";
 const UNDOES: &str = "3c-Undoes";
+const FILE: &str = "3c-File";
+const PARTIAL: &str = "3c-Partial";
+const GUESS: &str = "3c-Guess";
+const LEFT: &str = "3c-Left";
 const SOURCE: &str = "3c-Source";
 const POINTERS: &str = "3c-Pointers";
 const TRUSTED: &str = "3c-Trusted";
 
 pub const START: &str = "start";
 pub const UNDO: &str = "undo";
+pub const MERGE: &str = "merge";
+const HEADERS: &str = "headers";
+const PROMOTE: &str = "promote";
+const FINISH: &str = "finish";
 const CONVERSION: &str = "conversion";
+
+/// What a trailer cannot hold of a path, besides all that is not ASCII.
+const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'%');
 
 pub enum Step<'s> {
     Start,
-    Fix { cause: Option<&'s str>, is_verified: bool },
-    ReadyMade { cause: &'s str, safety: Safety, gain: i64 },
-    Accept { cause: &'s str },
+    Fix {
+        cause: Option<&'s str>,
+        is_verified: bool,
+    },
+    ReadyMade {
+        cause: &'s str,
+        safety: Safety,
+        gain: i64,
+    },
+    Accept {
+        cause: &'s str,
+    },
     Vendor,
     Undo(Oid),
-    Conversion { source: Oid, report: &'s Report },
+    Promote(Promotion<'s>, &'s [Guess]),
+    /// Of a conversion into hand edits, where Git alone would have stopped.
+    Merge,
+    Conversion {
+        source: Oid,
+        report: &'s Report,
+    },
 }
 
 impl Step<'_> {
@@ -50,6 +81,11 @@ impl Step<'_> {
             Step::Accept { cause } => format!("{STEP}: accept\n{CAUSE}: {cause}\n"),
             Step::Vendor => format!("{STEP}: vendor\n{GATE}: passed\n"),
             Step::Undo(undone) => format!("{STEP}: {UNDO}\n{UNDOES}: {undone}\n"),
+            Step::Promote(promotion, guesses) => {
+                let guesses = guesses.iter().map(|guess| format!("{GUESS}: {}\n", serde_json::json!(guess)));
+                format!("{}{GATE}: passed\n{}", promotion_trailers(promotion), String::from_iter(guesses))
+            }
+            Step::Merge => format!("{STEP}: {MERGE}\n"),
             Step::Conversion { source, report } => {
                 let pointers = serde_json::json!(report.pointers);
                 format!(
@@ -62,12 +98,62 @@ impl Step<'_> {
     }
 }
 
+fn promotion_trailers(promotion: Promotion) -> String {
+    let file = |path: &Path| {
+        format!("{FILE}: {}\n", percent_encoding::percent_encode(path.as_os_str().as_encoded_bytes(), ESCAPED))
+    };
+    match promotion {
+        Promotion::Headers { .. } => format!("{STEP}: {HEADERS}\n"),
+        Promotion::File { path, is_partial } => format!("{STEP}: {PROMOTE}\n{}{PARTIAL}: {is_partial}\n", file(path)),
+        Promotion::Finish { done, left } => {
+            format!("{STEP}: {FINISH}\n{}{LEFT}: {left}\n", String::from_iter(done.iter().map(|path| file(path))))
+        }
+    }
+}
+
+pub fn is_promotion(commit: &Commit) -> bool {
+    matches!(step_of(commit).as_deref(), Some(HEADERS | PROMOTE | FINISH))
+}
+
+pub fn phase_begun_by(commit: &Commit) -> Option<Phase> {
+    match step_of(commit)?.as_str() {
+        HEADERS => Some(Phase::Files),
+        FINISH if parsed(commit, LEFT) == Some(0) => Some(Phase::Finished),
+        _ => None,
+    }
+}
+
+pub fn files_promoted_by(commit: &Commit) -> Vec<PathBuf> {
+    let decode = |name: String| git::path_of(&Vec::from_iter(percent_encoding::percent_decode_str(&name)));
+    git::trailers(commit, FILE).into_iter().map(decode).collect()
+}
+
+pub fn guesses_written_by(commit: &Commit) -> Vec<Guess> {
+    git::trailers(commit, GUESS).iter().filter_map(|guess| serde_json::from_str(guess).ok()).collect()
+}
+
+/// The commits of the port branch from its start up to `tip`, less those that are undone and their undoings.
+pub fn standing<'c>(checkout: &'c Checkout, tip: Commit<'c>) -> Vec<Commit<'c>> {
+    let (mut commits, mut next) = (Vec::new(), Some(tip));
+    while let Some(commit) = next {
+        let undone = undone_by(&commit).filter(|&undone| checkout.is_ancestor(undone, commit.id()));
+        if let Some(undone) = undone.and_then(|undone| checkout.commit(undone).ok()) {
+            next = undone.parent(0).ok();
+            continue;
+        }
+        next = commit.parent(0).ok().filter(|_| step_of(&commit).as_deref() != Some(START));
+        commits.push(commit);
+    }
+    commits.reverse();
+    commits
+}
+
 /// `None` for a commit of the user's own.
 pub fn step_of(commit: &Commit) -> Option<String> {
     git::trailer(commit, STEP)
 }
 
-pub fn undone_by(commit: &Commit) -> Option<Oid> {
+fn undone_by(commit: &Commit) -> Option<Oid> {
     parsed(commit, UNDOES)
 }
 

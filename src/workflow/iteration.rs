@@ -1,6 +1,6 @@
 //! One turn of the loop: gate, commit, convert, and commit the conversion.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use git2::Commit;
 use serde_json::json;
@@ -9,6 +9,8 @@ use super::bench::Bench;
 use super::fix::Proposal;
 use super::gate::{Rebuild, Step as GateStep};
 use super::history::{self, Step};
+use super::promote::Promotion;
+use super::stage::{self, Guess, Phase};
 use super::{Port, config, templates};
 use crate::error::{Error, Result};
 use crate::report::{Cause, Pointers, Report, cause_id};
@@ -24,6 +26,8 @@ pub(super) struct Plan<'p> {
     pub rebuild: Rebuild,
     /// New files to commit, whether or not the compiler reads them.
     pub added: Vec<PathBuf>,
+    /// The files whose hand edits in the annotated tree go into this commit.
+    pub absorbed: Vec<PathBuf>,
 }
 
 #[derive(Clone, Copy)]
@@ -32,11 +36,12 @@ pub(super) enum Purpose<'p> {
     ReadyMade(&'p Proposal),
     Vendor(&'p [PathBuf]),
     Undo(&'p Commit<'p>),
+    Promote(Promotion<'p>),
 }
 
 impl<'p> Plan<'p> {
     pub fn of(purpose: Purpose<'p>) -> Plan<'p> {
-        Plan { purpose, rebuild: Rebuild::All, added: Vec::new() }
+        Plan { purpose, rebuild: Rebuild::All, added: Vec::new(), absorbed: Vec::new() }
     }
 }
 
@@ -51,6 +56,8 @@ pub struct Outcome {
     /// The causes that are gone, best first. Empty if the earlier report is not at hand.
     pub cured: Vec<Cause>,
     pub added: Vec<PathBuf>,
+    /// How many guessed bounds it wrote into the original code.
+    pub guesses: usize,
 }
 
 /// What is known of the state that an iteration starts from.
@@ -101,7 +108,8 @@ impl Port<'_> {
         };
         self.gate(&plan.rebuild).map_err(not_committed)?;
         let new = if request.is_some() { self.new_files(changes.untracked) } else { plan.added.clone() };
-        let (files, bench) = self.convert(&new).map_err(not_committed)?;
+        let phase = self.phase_after(plan.purpose)?;
+        let (files, bench) = self.convert_for(phase, &new).map_err(not_committed)?;
         let (added, left_out): (Vec<_>, Vec<_>) =
             new.into_iter().partition(|path| plan.added.contains(path) || files.iter().any(|file| file.path == *path));
         if request.is_some() && changes.edited.is_empty() && added.is_empty() {
@@ -109,7 +117,10 @@ impl Port<'_> {
         }
 
         let paths = [&changes.edited[..], &added].concat();
-        let message = self.message(plan.purpose, &paths, &earlier, &bench.survey.report).map_err(not_committed)?;
+        let is_promotion = matches!(plan.purpose, Purpose::Promote(_));
+        let guesses = if is_promotion { earlier.guesses_written(&paths, &bench.survey.report) } else { Vec::new() };
+        let message =
+            self.message(plan.purpose, &paths, &guesses, &earlier, &bench.survey.report).map_err(not_committed)?;
         let run_hooks = request.is_none_or(|request| request.verify);
         self.original.commit_files(&changes.edited, &added, &message, run_hooks).map_err(not_committed)?;
         if let Some(first) = left_out.first() {
@@ -124,11 +135,27 @@ impl Port<'_> {
             .iter()
             .all(|file| std::fs::read(self.original.root.join(&file.path)).is_ok_and(|text| text == file.original));
         let (files, mut bench) = if is_current { (files, bench) } else { self.convert(&[])? };
-        self.publish(self.commit_conversion(&files, &mut bench)?, &annotated)?;
-        Ok((Outcome { added, ..self.outcome(&earlier, &bench.survey.report)? }, bench))
+        self.publish(self.commit_conversion(&files, &mut bench)?, &annotated, &plan.absorbed)?;
+        Ok((Outcome { added, guesses: guesses.len(), ..self.outcome(&earlier, &bench.survey.report)? }, bench))
     }
 
-    fn message(&self, purpose: Purpose, paths: &[PathBuf], earlier: &Earlier, report: &Report) -> Result<String> {
+    fn phase_after(&self, purpose: Purpose) -> Result<Phase> {
+        match purpose {
+            Purpose::Promote(Promotion::Headers { .. }) => Ok(Phase::Files),
+            Purpose::Promote(Promotion::Finish { left: 0, .. }) => Ok(Phase::Finished),
+            Purpose::Undo(undone) => Ok(stage::phase_at(&self.original, undone.parent(0)?)),
+            _ => self.phase(),
+        }
+    }
+
+    fn message(
+        &self,
+        purpose: Purpose,
+        paths: &[PathBuf],
+        guesses: &[Guess],
+        earlier: &Earlier,
+        report: &Report,
+    ) -> Result<String> {
         let before = earlier.conversion.as_ref().and_then(|conversion| conversion.pointers).unwrap_or(report.pointers);
         let files: Vec<_> = paths.iter().map(|path| path.to_string_lossy()).collect();
         let cured = earlier.cured(report);
@@ -152,6 +179,19 @@ impl Port<'_> {
             Purpose::Vendor(headers) => {
                 let names = headers.iter().map(|header| header.file_name().unwrap_or_default().to_string_lossy());
                 (templates::VENDOR, json!({ "headers": Vec::from_iter(names) }), Step::Vendor)
+            }
+            Purpose::Promote(promotion) => {
+                let (template, mut values) = match promotion {
+                    Promotion::Headers { needed_by } => {
+                        (templates::HEADERS, json!({ "needed_by": needed_by.map(Path::to_string_lossy) }))
+                    }
+                    Promotion::File { path, is_partial } => {
+                        (templates::PROMOTE, json!({ "file": path.to_string_lossy(), "partial": is_partial }))
+                    }
+                    Promotion::Finish { left, .. } => (templates::FINISH, json!({ "left": left })),
+                };
+                values["guesses"] = json!(guesses);
+                (template, values, Step::Promote(promotion, guesses))
             }
             Purpose::Undo(undone) => {
                 let values = json!({ "commit": undone.id().to_string(), "subject": undone.summary().ok().flatten() });
@@ -177,7 +217,7 @@ impl Port<'_> {
             error.hint(format!("mend the build, or its command in {}, then run `3c-port commit`", config::FILE))
         })?;
         let (files, mut bench) = self.convert(&[])?;
-        self.publish(self.commit_conversion(&files, &mut bench)?, &annotated)?;
+        self.publish(self.commit_conversion(&files, &mut bench)?, &annotated, &[])?;
         self.assessed((self.outcome(&earlier, &bench.survey.report)?, bench)).map(Some)
     }
 
@@ -197,6 +237,7 @@ impl Port<'_> {
             causes_left: report.causes.len(),
             cured: earlier.cured(report),
             added: Vec::new(),
+            guesses: 0,
         })
     }
 
@@ -211,6 +252,17 @@ impl Port<'_> {
 }
 
 impl Earlier {
+    /// The guesses that are now taken for granted, and are written in these files or in an interface type.
+    fn guesses_written(&self, paths: &[PathBuf], now: &Report) -> Vec<Guess> {
+        let before = self.report.iter().flat_map(|report| &report.declarations).filter(|found| found.guessed);
+        let before: Vec<Guess> = before.filter_map(Guess::of).collect();
+        let has_header = paths.iter().any(|path| path.extension().is_none_or(|extension| extension != "c"));
+        let written = now.declarations.iter().filter(|found| {
+            !found.guessed && ((has_header && found.itype) || paths.iter().any(|path| path == Path::new(&found.file)))
+        });
+        written.filter_map(Guess::of).filter(|guess| before.contains(guess)).collect()
+    }
+
     fn cured(&self, now: &Report) -> Vec<Cause> {
         let causes = self.report.iter().flat_map(|report| &report.causes);
         causes

@@ -10,11 +10,18 @@ pub mod auto;
 pub mod bench;
 mod cache;
 pub mod config;
+pub mod finish;
 pub mod fix;
 mod gate;
+mod hand_edits;
 pub mod history;
 pub mod iteration;
+mod needed;
+pub mod promote;
+mod sources;
+pub mod stage;
 pub mod start;
+pub mod tasks;
 mod templates;
 pub mod undo;
 mod vendor;
@@ -105,6 +112,13 @@ fn refuse_if_busy(checkout: &Checkout) -> Result<()> {
     let Some(operation) = checkout.operation() else { return Ok(()) };
     Err(Error::refused(format!("a {operation} is under way in {}", checkout.root.display()))
         .hint("finish it or abort it there (`git status` says how), then run this command again"))
+}
+
+/// The first few names, on one line.
+pub fn list(names: impl ExactSizeIterator<Item = impl ToString>) -> String {
+    const SHOWN: usize = 8;
+    let more = if names.len() > SHOWN { format!(" and {} more", names.len() - SHOWN) } else { String::new() };
+    Vec::from_iter(names.take(SHOWN).map(|name| name.to_string())).join(", ") + &more
 }
 
 /// One line for each of the first few paths.

@@ -11,6 +11,7 @@ use super::bench::Bench;
 use super::config::{self, Config};
 use super::gate::{Rebuild, Step as GateStep};
 use super::history::Step;
+use super::stage::Phase;
 use super::{ANNOTATED_BRANCH, PORT_BRANCH, Port, Runner, list_paths, refuse_if_busy, templates};
 use crate::convert::ConvertedFile;
 use crate::error::{Context, Error, Result};
@@ -91,7 +92,7 @@ fn begin(original: Checkout, folder: &Path, request: Request, worktree: &Path, r
         error.hint("a port starts from a program that builds and passes; mend it or the command, then run `3c-port start` again")
     };
     port.run_recorded(&[GateStep::Setup]).and_then(|()| port.gate(&Rebuild::All)).map_err(not_started)?;
-    let (files, mut bench) = port.convert(&[])?;
+    let (files, mut bench) = port.convert_for(Phase::Causes, &[])?;
     port.assess(&mut bench)?;
 
     let root = &port.original.root;

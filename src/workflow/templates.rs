@@ -26,6 +26,9 @@ pub const START: Template = template!("start.txt");
 pub const FIX: Template = template!("fix.txt");
 pub const ACCEPT: Template = template!("accept.txt");
 pub const VENDOR: Template = template!("vendor.txt");
+pub const HEADERS: Template = template!("headers.txt");
+pub const PROMOTE: Template = template!("promote.txt");
+pub const FINISH: Template = template!("finish.txt");
 pub const UNDO: Template = template!("undo.txt");
 pub const CONVERSION: Template = template!("conversion.txt");
 

@@ -68,12 +68,8 @@ impl Port<'_> {
 
     /// The newest commit of the port branch that is neither an undoing nor undone.
     fn last_iteration(&self) -> Result<Commit<'_>> {
-        let mut commit = self.original.head()?;
-        while let Some(undone) =
-            history::undone_by(&commit).filter(|&undone| self.original.is_ancestor(undone, commit.id()))
-        {
-            commit = self.original.commit(undone)?.parent(0)?;
-        }
+        let head = self.original.head()?;
+        let commit = history::standing(&self.original, head.clone()).pop().unwrap_or(head);
         match history::step_of(&commit).as_deref() {
             Some(history::START) => Err(Error::new("there is no iteration to undo: the port is at its start")
                 .hint("to give the port up, switch to another branch, and delete its worktree and its two branches")),
@@ -99,7 +95,8 @@ impl Port<'_> {
 /// Where the annotated branch was before it took a conversion.
 fn before(annotated: &Checkout, conversion: Oid) -> Result<Commit<'_>> {
     let tip = annotated.head()?;
-    let is_plain_merge = tip.parent_id(1).ok() == Some(conversion) && annotated.is_automatic_merge(&tip)?;
+    let is_plain_merge = tip.parent_id(1).ok() == Some(conversion)
+        && (history::step_of(&tip).as_deref() == Some(history::MERGE) || annotated.is_automatic_merge(&tip)?);
     if tip.id() == conversion || is_plain_merge { Ok(tip.parent(0)?) } else { Err(of_the_users_own(annotated, &tip)?) }
 }
 

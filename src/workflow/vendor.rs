@@ -12,8 +12,8 @@ use crate::error::{Error, Result};
 use crate::files;
 use crate::frontend::Loaded;
 use crate::syntax::edit::{self, Edit};
+use crate::syntax::headers;
 use crate::syntax::span::ByteSpan;
-use crate::syntax::{headers, token};
 
 /// From the name by which a header is included to the file.
 type Headers = BTreeMap<PathBuf, PathBuf>;
@@ -122,7 +122,8 @@ fn add_with_siblings(name: PathBuf, file: PathBuf, copies: &mut Headers) -> Resu
     }
     let bytes = files::read(&file)?;
     let top = file.ancestors().nth(name.components().count()).unwrap_or(Path::new("/"));
-    for (_, included, is_quoted) in includes(&bytes).into_iter().filter(|(_, included, _)| is_plain(included)) {
+    for (_, included, is_quoted) in headers::includes(&bytes).into_iter().filter(|(_, included, _)| is_plain(included))
+    {
         let beside = Some(name.with_file_name(&included)).filter(|_| is_quoted);
         let in_library = Some(included).filter(|included| {
             name.components().count() > 1 && included.components().next() == name.components().next()
@@ -134,15 +135,6 @@ fn add_with_siblings(name: PathBuf, file: PathBuf, copies: &mut Headers) -> Resu
     Ok(())
 }
 
-/// The operand of each `#include`, the name in it, and whether that is in quotes.
-fn includes(bytes: &[u8]) -> Vec<(ByteSpan, PathBuf, bool)> {
-    let text = token::readable(bytes);
-    let lines = token::lex_file(&text).directives;
-    let found =
-        lines.iter().filter_map(|line| Some((headers::included(&text, line)?, line.tokens[2].span.to(line.span()))));
-    found.map(|(name, operand)| (operand, PathBuf::from(name), bytes[operand.start as usize] == b'"')).collect()
-}
-
 /// The text of the file at `path`, with its includes of the headers leading to their copies.
 fn redirect(text: &[u8], path: &Path, folder: &Path, copies: &Headers, root: &Path) -> Result<Vec<u8>> {
     let edit = |(operand, name, is_quoted): (ByteSpan, PathBuf, bool)| {
@@ -150,6 +142,6 @@ fn redirect(text: &[u8], path: &Path, folder: &Path, copies: &Headers, root: &Pa
         let copy = pathdiff::diff_paths(root.join(folder).join(&name), root.join(path).parent()?)?;
         (copies.contains_key(&name) && !is_beside).then(|| Edit::replace(operand, format!("\"{}\"", copy.display())))
     };
-    let edited = edit::apply_to_all(text, includes(text).into_iter().filter_map(edit).collect());
+    let edited = edit::apply_to_all(text, headers::includes(text).into_iter().filter_map(edit).collect());
     edited.map_err(|_| Error::internal(format!("two `#include` lines overlap in {}", path.display())))
 }

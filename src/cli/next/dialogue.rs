@@ -12,6 +12,7 @@ use crate::error::{Error, Failure, Result};
 use crate::workflow::bench::Bench;
 use crate::workflow::fix::{Change, Proposal};
 use crate::workflow::iteration::Request;
+use crate::workflow::stage::Phase;
 use crate::workflow::{Port, Runner, history};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -101,7 +102,7 @@ impl Dialogue<'_> {
                 show::cause::question(&id, found, &root)?;
                 show::line(format!("  Candidate {} of {candidates}.\n", self.candidate + 1))?;
                 let place = (found.file.clone(), found.line);
-                let proposal = self.recover(port.propose_bound(bench, &id, self.candidate))?;
+                let proposal = self.terminal.recover(port.propose_bound(bench, &id, self.candidate))?;
                 (id, place, proposal)
             }
         };
@@ -141,7 +142,7 @@ impl Dialogue<'_> {
                 (Choice::Accept, _) => {
                     if let Some(reason) = ask("Why does it stay? (nothing to go back)")? {
                         let accepted = self.terminal.without_interruption(|| accept::record(port, &id, &reason));
-                        self.has_committed |= self.recover(accepted)?.is_some();
+                        self.has_committed |= self.terminal.recover(accepted)?.is_some();
                         return Ok(Then::Reopen);
                     }
                 }
@@ -165,13 +166,13 @@ impl Dialogue<'_> {
         let change = change.map_or(String::new(), |change| format!(" ({change:+} so far)"));
         let open = report.causes.iter().filter(|cause| !cause.accepted && !self.skipped.contains(&cause.id)).count();
         let text = format!(
-            "-- {:.1}% checked; {} wild{change}; {} to go; {} ",
+            "{:.1}% checked; {} wild{change}; {} to go; {}",
             report.pointers.percent_checked(),
             report.pointers.wild,
             show::count(open, "cause"),
             show::count(report.trusted, "assumption"),
         );
-        show::line(format!("\n{}", style(format!("{text:-<width$}", width = show::text::width() - 1)).bold()))
+        show::heading(&text)
     }
 
     fn last_screen(&self, port: &Port, bench: &Bench) -> Result<Then> {
@@ -179,6 +180,9 @@ impl Dialogue<'_> {
             0 => show::all_done(&bench.survey.report).to_owned(),
             skipped => format!("That is all, but for the {skipped} that you skipped."),
         })?;
+        if port.phase()? == Phase::Causes {
+            show::line(show::ON_TO_FILES)?;
+        }
         while self.has_committed && choose(&[("[u]ndo", Choice::Undo), ("[q]uit", Choice::Quit)])? == Choice::Undo {
             if self.undo(port)? {
                 return Ok(Then::Reopen);
@@ -187,19 +191,8 @@ impl Dialogue<'_> {
         Ok(Then::Quit)
     }
 
-    /// Shows an error after which the dialogue can go on.
-    fn recover<T>(&self, result: Result<T>) -> Result<Option<T>> {
-        match result {
-            Err(error) if matches!(error.failure, Failure::Refused | Failure::Other) => {
-                self.terminal.report(&error);
-                Ok(None)
-            }
-            result => result.map(Some),
-        }
-    }
-
     fn undo(&self, port: &Port) -> Result<bool> {
-        Ok(self.recover(self.terminal.without_interruption(|| undo::run(port)))?.is_some())
+        Ok(self.terminal.recover(self.terminal.without_interruption(|| undo::run(port)))?.is_some())
     }
 
     fn apply(&mut self, port: &Port, proposal: &Proposal, subject: Subject) -> Result<Then> {

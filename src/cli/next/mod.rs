@@ -1,5 +1,6 @@
 mod auto;
 mod dialogue;
+mod files;
 mod prompt;
 
 use super::terminal::Terminal;
@@ -8,13 +9,15 @@ use crate::error::Result;
 use crate::progress::Progress;
 use crate::workflow::bench::Bench;
 use crate::workflow::fix::Proposal;
+use crate::workflow::stage::Phase;
 use crate::workflow::{Port, Runner};
 
-/// Step through the root causes, best first, with a fix for each where there is one
+/// Step through the root causes, best first, and later through the files to promote
 ///
 /// Shows a cause, what it holds back and its ready-made fix. You apply that, edit by hand, ask for an explanation,
-/// accept the cause, skip it, undo the last step or quit. Guessed and missing bounds come after the causes. Without a
-/// terminal it prints the top item and the commands that act on it.
+/// accept the cause, skip it, undo the last step or quit. Guessed and missing bounds come after the causes. After
+/// `promote --headers` it offers the files, least work first, and walks you through the bounds that each lacks. Without
+/// a terminal it prints the top item and the commands that act on it.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  3c-port next\n  3c-port next --auto --trust --limit 10")]
 pub struct Arguments {
@@ -30,12 +33,13 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments, runner: Runner, terminal: &Terminal) -> Result<()> {
-    if arguments.auto {
-        auto::run(arguments, &open(runner)?, terminal)
-    } else if terminal.is_interactive() {
-        dialogue::run(runner, terminal)
-    } else {
-        print_top(&open(runner)?, terminal)
+    let port = open(runner)?;
+    match (port.phase()? == Phase::Files, terminal.is_interactive()) {
+        _ if arguments.auto => auto::run(arguments, &port, terminal),
+        (true, true) => files::dialogue(&port, terminal),
+        (true, false) => files::print_top(&port),
+        (false, true) => dialogue::run(runner, terminal),
+        (false, false) => print_top(&port, terminal),
     }
 }
 
@@ -74,7 +78,10 @@ fn print_top(port: &Port, progress: &dyn Progress) -> Result<()> {
     show::line(show::summary(&survey.report))?;
     let mut commands = Vec::new();
     let id = match &item {
-        None => return show::line(show::all_done(&survey.report)),
+        None => {
+            show::line(show::all_done(&survey.report))?;
+            return if port.phase()? == Phase::Causes { show::line(show::ON_TO_FILES) } else { Ok(()) };
+        }
         Some(Item::Cause(id, proposal)) => {
             let Some(cause) = survey.cause(id) else { return Ok(()) };
             show::line("")?;
@@ -102,6 +109,5 @@ fn print_top(port: &Port, progress: &dyn Progress) -> Result<()> {
         (format!("accept {id} --reason TEXT"), "leave it as it is"),
         ("causes".to_owned(), "list the causes"),
     ]);
-    show::line("")?;
-    commands.iter().try_for_each(|(command, purpose)| show::line(format!("  3c-port {command:<30}# {purpose}")))
+    show::commands(&commands)
 }

@@ -117,15 +117,6 @@ pub fn spread(survey: &Survey, cause: &Cause, root: &Path) -> Result<()> {
     chain(cause, survey.guide.trails.of_causes.get(&cause.id).into_iter().flatten(), root)
 }
 
-pub fn name_of(found: &Declaration) -> String {
-    match (found.name.as_str(), found.scope.as_str()) {
-        ("return", scope) => format!("the result of `{scope}`"),
-        ("", scope) => format!("a parameter of `{scope}`"),
-        (name, "") => format!("`{name}`"),
-        (name, scope) => format!("`{name}` in `{scope}`"),
-    }
-}
-
 /// Why the declaration at a position of the report is as it is.
 pub fn declaration(survey: &Survey, position: usize, root: &Path) -> Result<()> {
     let (found, trails) = (&survey.report.declarations[position], &survey.guide.trails);
@@ -139,7 +130,7 @@ pub fn declaration(survey: &Survey, position: usize, root: &Path) -> Result<()> 
         (None, None) if found.missing_bound.is_some() => "is checked, but lacks a bound".to_owned(),
         (None, None) => "is checked, and needs no bound written".to_owned(),
     };
-    let heading = format!("{}:{}: {} {state}.", found.file, found.line, name_of(found));
+    let heading = format!("{}:{}: {} {state}.", found.file, found.line, found.label());
     text::wrapped("", &heading).into_iter().try_for_each(|row| line(style(row).bold()))?;
     if let Some(cause) = cause {
         chain(cause, trails.steps_of(trail), root)?;
@@ -162,13 +153,17 @@ pub fn declaration(survey: &Survey, position: usize, root: &Path) -> Result<()> 
     Ok(())
 }
 
-/// A declaration whose bound is in question, with its source lines.
+/// What is in doubt about a declaration's bound.
+pub fn doubt(found: &Declaration) -> String {
+    match (&found.bounds, &found.missing_bound) {
+        (Some(guess), _) => format!("{} is guessed to have the bound `{guess}`", found.label()),
+        (None, why) => format!("{} has no bound: {}", found.label(), why.as_deref().unwrap_or_default()),
+    }
+}
+
+/// A declaration whose bound is in question, with its source lines. The id may be empty.
 pub fn question(id: &str, found: &Declaration, root: &Path) -> Result<()> {
-    let state = match (&found.bounds, &found.missing_bound) {
-        (Some(guess), _) => format!("is guessed to have the bound `{guess}`"),
-        (None, why) => format!("has no bound: {}", why.as_deref().unwrap_or_default()),
-    };
-    paragraph(&format!("{} ", style(format!("bound {id}:")).yellow().bold()), &format!("{} {state}", name_of(found)))?;
+    paragraph(&format!("{} ", style(format!("{}:", format!("bound {id}").trim_end())).yellow().bold()), &doubt(found))?;
     let source = source_line(root, &found.file, found.line);
     let source = token::readable(&source);
     let name = if found.name == "return" { &found.scope } else { &found.name };

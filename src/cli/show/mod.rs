@@ -5,13 +5,14 @@ pub mod patch;
 pub mod text;
 
 use std::io::{self, Write};
+use std::path::PathBuf;
 
 use console::style;
 use serde::Serialize;
 
 use self::text::paragraph;
 use crate::error::Result;
-use crate::report::{Pointers, Report};
+use crate::report::{FileState, Pointers, Report};
 use crate::workflow::iteration::Outcome;
 
 /// Unlike `println!`, fails without a panic when the reader has gone.
@@ -41,10 +42,29 @@ pub fn summary(report: &Report) -> String {
     )
 }
 
+pub fn promoted(states: &[(PathBuf, FileState)]) -> String {
+    let number = |wanted: FileState| states.iter().filter(|(_, state)| *state == wanted).count();
+    let partly = Some(number(FileState::Partial)).filter(|&partial| partial > 0);
+    let partly = partly.map_or(String::new(), |partial| format!(", {partial} of them in part"));
+    format!("{} of {} promoted{partly}", states.len() - number(FileState::Unpromoted), count(states.len(), "file"))
+}
+
+/// The rule at the top of a screen.
+pub fn heading(words: &str) -> Result<()> {
+    line(format!("\n{}", style(format!("{:-<width$}", format!("-- {words} "), width = text::width() - 1)).bold()))
+}
+
+/// Each with its purpose.
+pub fn commands(commands: &[(String, &str)]) -> Result<()> {
+    line("")?;
+    commands.iter().try_for_each(|(command, purpose)| line(format!("  3c-port {command:<29} # {purpose}")))
+}
+
 pub fn abbreviated(commit: &str) -> &str {
     commit.get(..7).unwrap_or(commit)
 }
 
+pub const ON_TO_FILES: &str = "Next: `3c-port promote --headers` starts the second phase";
 pub const STALE: &str = "the annotated tree is behind the port branch; run `3c-port sync`";
 
 /// For a report with no cause left to show.

@@ -98,7 +98,7 @@ impl Reason {
             Reason::VariableLengthArray(_) => "variable-length-array",
             Reason::TrailingArray(_) => "trailing-array",
             Reason::InterfaceType(_) => "interface-type",
-            Reason::Unwritable { obstacle: Obstacle::Macro, .. } => "macro",
+            Reason::Unwritable { obstacle: Obstacle::Macro | Obstacle::Shared, .. } => "macro",
             Reason::Unwritable { .. } => "unwritable",
             Reason::UnknownConstruct(_) => "unknown-construct",
             Reason::MissingBound(_) => "missing-bound",
@@ -186,6 +186,7 @@ impl Reason {
             Reason::Unwritable { what, obstacle } => match obstacle {
                 Obstacle::Foreign => format!("{what} is spelled in a file that is not the project's"),
                 Obstacle::Macro => format!("a macro spells part of the type of {what}"),
+                Obstacle::Shared => format!("{what} is spelled in a macro that unconverted code may use"),
                 Obstacle::Inseparable => format!("{what} is declared along with others and cannot be split from them"),
                 Obstacle::Repeated => format!("{what} is in a file that is included more than once"),
                 Obstacle::Unspelled => format!("the type of {what} is not written out, so it cannot be rewritten"),
@@ -254,6 +255,9 @@ impl Reason {
             }
             Reason::Unwritable { obstacle: Obstacle::Macro, .. } => {
                 "Write the type out, or turn the macro into a typedef."
+            }
+            Reason::Unwritable { obstacle: Obstacle::Shared, .. } => {
+                "Turn the macro into a function, or leave it to `3c-port finish` if its header is not public."
             }
             Reason::Unwritable { .. } => "Write the type out, in a declaration of its own.",
             Reason::UnknownConstruct(_) => {

@@ -115,24 +115,16 @@ impl<'p> Generator<'_, 'p> {
         self.keep_for_others(slot, &setting, declarations)
     }
 
-    /// With `itypes_for_extern`, what other files can see keeps its declared type.
+    /// What unconverted code can see keeps its declared type.
     fn keep_for_others(&mut self, id: SlotId, setting: &Setting<'p>, declarations: &[Instance<'p>]) -> SlotId {
         let decl = self.model[id].decl;
-        let is_in_header = |unit: UnitId, decl: &ir::Decl| {
-            self.model.unit(unit).files.first().is_some_and(|main| main.id != decl.place.file)
-        };
-        let is_visible = match decl.kind {
-            DeclKind::Function(ir::Linkage::External) => decl.name != "main",
-            DeclKind::Global { linkage: ir::Linkage::External, .. } => true,
-            DeclKind::Local { .. } | DeclKind::Typedef { at_file_scope: false } => false,
-            _ => {
-                is_in_header(setting.unit, decl)
-                    || declarations.iter().any(|other| is_in_header(other.unit, other.decl))
-            }
-        };
-        if !(self.model.options.itypes_for_extern && is_visible && self.model.is_own(decl)) {
+        let all = declarations.iter().map(|other| (other.unit, other.decl)).chain([(setting.unit, decl)]);
+        if !(self.model.is_own(decl)
+            && self.model.exposure.keeps(all.map(|(unit, decl)| (self.model.unit(unit), decl))))
+        {
             return id;
         }
+        self.model.kept.extend(self.model.with_ports(id));
         let shape = self.model[id].inside.clone();
         let parts = match shape.unaliased() {
             Shape::Function(function) => function.ports().collect(),
@@ -223,9 +215,11 @@ impl<'p> Generator<'_, 'p> {
     pub(super) fn seed_level(&mut self, shape: &Shape<'p>, written: &ir::Level, setting: &Setting<'p>) {
         let Some(level) = shape.level().filter(|_| written.checked.is_none()) else { return };
         let subject = || setting.subject.clone();
-        let obstacle = written
-            .token()
-            .and_then(|token| if self.model.program.owns(token.span.file) { Ok(()) } else { Err(Obstacle::Foreign) });
+        let obstacle = written.token().and_then(|token| match token.span.start() {
+            place if self.model.can_edit(place) => Ok(()),
+            place if self.model.program.owns(place.file) => Err(Obstacle::Shared),
+            _ => Err(Obstacle::Foreign),
+        });
         let blanket = setting.blanket.as_ref().filter(|(_, reach)| *reach != Reach::Data || written.length().is_none());
         let reason = match (blanket, obstacle) {
             (Some((reason, _)), _) => reason.clone(),

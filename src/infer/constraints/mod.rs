@@ -28,11 +28,12 @@ use crate::ir::{DeclKind, Program};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
 
-pub fn generate<'p>(program: &'p Program, options: &'p Options) -> Model<'p> {
+pub fn generate<'p>(program: &'p Program, options: &'p Options, lifts: FxHashSet<Place>) -> Model<'p> {
     let symbols = Symbols::link(program);
     let generics = generics::find(program, &symbols, options);
     let mut generator = Generator {
         model: Model::new(program, options),
+        lifts,
         buffers: Vec::new(),
         followed: FxHashSet::default(),
         symbols: &symbols,
@@ -72,6 +73,7 @@ struct Generator<'g, 'p> {
     model: Model<'p>,
     symbols: &'g Symbols<'p>,
     generics: &'g generics::Generics,
+    lifts: FxHashSet<Place>,
     by_identity: FxHashMap<Identity<'p>, SlotId>,
     /// The first level that each `*` or `[` made.
     by_token: FxHashMap<Place, PointerId>,

@@ -216,7 +216,13 @@ impl<'p> Generator<'_, 'p> {
                 None => false,
             };
         let bounds = offer.as_ref().and_then(Offer::bounds);
-        let slot = match offer.filter(|_| is_interface) {
+        let lift = match offer {
+            Some(Offer::Written { unit, decl, .. }) => {
+                decl.layout.annotation.filter(|place| self.lifts.contains(place)).map(|place| (place, unit, decl))
+            }
+            _ => None,
+        };
+        let slot = match offer.filter(|_| is_interface && lift.is_none()) {
             Some(offer) => self.declare_with_interface(decl, setting, &offer),
             None => {
                 let shape = self.shape(&decl.ty, setting);
@@ -228,7 +234,26 @@ impl<'p> Generator<'_, 'p> {
             }
         };
         self.model[slot].bounds = bounds;
+        if let Some((place, unit, donor)) = lift {
+            self.model.lifted.insert(slot, place);
+            self.hold_to_interface(slot, unit, donor, setting);
+        }
         slot
+    }
+
+    /// Gives a declaration the types that its interface has. Bounds alone stand for an array.
+    fn hold_to_interface(&mut self, slot: SlotId, unit: UnitId, donor: &'p ir::Decl, setting: &Setting<'p>) {
+        let unit = self.model.unit(unit);
+        let level = |ty: &'p Type| if let Type::Level(level) = unit.resolve(ty) { Some(level) } else { None };
+        let written =
+            std::iter::successors(donor.annotation.itype.as_ref().and_then(level), |outer| level(&outer.inner));
+        let implied = donor.annotation.itype.is_none().then_some(Some(Checked::Array));
+        let shape = self.model[slot].inside.clone();
+        for (level, checked) in shape.levels().zip(written.map(|level| level.checked).chain(implied)) {
+            let Some(checked) = checked else { continue };
+            self.limit(level.id, checked, setting.site, &setting.subject);
+            Demand::of(checked).into_iter().for_each(|demand| self.demand(level.id, demand, setting.site.place));
+        }
     }
 
     /// Gives a declaration with no interface type yet the unknowns that let it gain one.

@@ -26,7 +26,7 @@ impl<'p> Generator<'_, 'p> {
             return Shape::Alias(text, Rc::new(target));
         }
         if let Some((token, shared)) = token.zip(target.level())
-            && self.model.program.owns(token.file)
+            && self.model.can_edit(token.start())
             && self.can_spell_out(typedef, shared, setting)
         {
             let id = self.pointer_to(&shared.inner, None, setting);

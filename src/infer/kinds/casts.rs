@@ -51,7 +51,7 @@ pub fn plan(
     }
     let mut agreed: FxHashMap<(Option<Span>, bool), Option<SlotId>> = FxHashMap::default();
     for (site, candidate) in &candidates {
-        let serves = candidate.serves.filter(|_| site.is_some_and(|site| model.program.owns(site.file)));
+        let serves = candidate.serves.filter(|_| site.is_some_and(|site| model.can_edit(site.start())));
         let common = agreed.entry((*site, candidate.argument.is_some())).or_insert(serves);
         *common = common.filter(|_| *common == serves);
     }
@@ -159,9 +159,8 @@ impl<'p> Planner<'_, 'p> {
         {
             sharers.entry(*written).and_modify(|count| *count += 1);
         }
-        wanted.retain(|&argument| {
-            span(argument).is_some_and(|span| sharers[&span] == 1 && model.program.owns(span.file))
-        });
+        wanted
+            .retain(|&argument| span(argument).is_some_and(|span| sharers[&span] == 1 && model.can_edit(span.start())));
         wanted
     }
 

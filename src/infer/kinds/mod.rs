@@ -18,7 +18,7 @@ use super::model::{Interface, KindEdge, Model, PointerId, Slot};
 use crate::syntax::keyword::Checked;
 
 pub struct Kinds {
-    /// Nothing leads into a pointer whose checked type is given.
+    /// Nothing leads into a pointer whose checked type is given, or out of a lifted interface type.
     pub(super) graph: DiGraph<(), KindEdge>,
     wild: Vec<bool>,
     pub casts: Casts,
@@ -65,7 +65,9 @@ impl Kinds {
     }
 
     fn add(&mut self, model: &Model, edges: &[KindEdge]) {
-        for edge in edges.iter().filter(|edge| !model.is_pinned(edge.to)) {
+        let lifted = model.lifted.keys().filter_map(|&slot| Some(model[slot].outside.level()?.id));
+        let sinks: FxHashSet<PointerId> = lifted.collect();
+        for edge in edges.iter().filter(|edge| !model.is_pinned(edge.to) && !sinks.contains(&edge.from)) {
             self.graph.add_edge(NodeIndex::new(edge.from.index()), NodeIndex::new(edge.to.index()), *edge);
         }
     }

@@ -89,7 +89,9 @@ fn to_declaration<'p>(model: &Model<'p>, types: &[Checked], bounds: &Inferred, i
             .skip(1)
             .filter(|level| level.length().is_none() && types[level.id.index()] == Checked::Array);
         // Code sees a parameter as it is declared, and a variable by its interface type.
-        let seen = if slot.is_port() { &slot.inside } else { &slot.outside };
+        // No bound can be added to an interface type once other files have it, so that waits for its bound.
+        let is_shared = model.options.file_by_file && model.kept.contains(&id) && slot.interface == Interface::None;
+        let seen = if slot.is_port() && !is_shared { &slot.inside } else { &slot.outside };
         seeds.extend(
             seen.level()
                 .filter(|_| is_lacking)

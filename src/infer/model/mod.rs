@@ -10,6 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 pub use self::shape::{Function, HoleId, Level, Shape};
 use super::Options;
 use super::causes::{Demand, Reason};
+use super::exposure::Exposure;
 use crate::ir::{self, DeclId, DeclKind, Length, Origin, Program, Unit};
 use crate::syntax::bounds::Bounds;
 use crate::syntax::keyword::{Checked, Role};
@@ -189,6 +190,11 @@ pub struct Call<'p> {
 pub struct Model<'p> {
     pub program: &'p Program,
     pub options: &'p Options,
+    pub(super) exposure: Exposure<'p>,
+    /// The declarations that keep their declared types for the sake of other code, and the parts of those that are functions.
+    pub kept: FxHashSet<SlotId>,
+    /// The declarations whose interface types become their declared types, each with the annotation that it goes by.
+    pub lifted: FxHashMap<SlotId, Place>,
     pub pointers: Vec<Pointer<'p>>,
     pub slots: Vec<Slot<'p>>,
     pub kind_edges: Vec<KindEdge>,
@@ -266,6 +272,9 @@ impl<'p> Model<'p> {
             program,
             options,
             sizes,
+            exposure: Exposure::of(program, options),
+            kept: FxHashSet::default(),
+            lifted: FxHashMap::default(),
             scans: Vec::new(),
             transparent: Vec::new(),
             unseen: Vec::new(),
@@ -337,6 +346,10 @@ impl<'p> Model<'p> {
 
     pub fn is_own(&self, decl: &ir::Decl) -> bool {
         decl.origin == Origin::Source && self.program.owns(decl.place.file)
+    }
+
+    pub fn can_edit(&self, place: Place) -> bool {
+        self.program.owns(place.file) && !self.exposure.is_in_shared_macro(place)
     }
 
     /// Whether a field is an array of one or none that ends a struct, as in the days before flexible members.

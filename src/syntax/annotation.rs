@@ -1,0 +1,37 @@
+//! Finds the parts of an annotation that is written out after a declarator.
+
+use super::keyword::Clause;
+use super::span::ByteSpan;
+use super::token::{self, Lexemes, Lexer, Token};
+
+/// `: itype(...) count(...)`, with the clauses in any order.
+pub struct Written {
+    /// From the end of the declarator.
+    pub whole: ByteSpan,
+    /// From the end of the token before it.
+    pub itype: Option<ByteSpan>,
+    pub has_bounds: bool,
+}
+
+/// `None` if no annotation starts at the offset, or a macro spells it.
+pub fn at(text: &[u8], offset: u32) -> Option<Written> {
+    const LONGEST: usize = 4096;
+    let start = offset as usize;
+    let text = token::readable(text.get(start..text.len().min(start + LONGEST))?);
+    let tokens: Vec<Token> = Lexer::new(&text, 0).take_while(|token| !matches!(token.text, ";" | "{")).collect();
+    let end_of = |index: usize| offset + tokens[index].span.end;
+    let (mut next, mut itype, mut has_bounds) = (1, None, false);
+    while let Some(clause) = Clause::of(tokens.text_at(next)).filter(|_| tokens.text_at(next + 1) == "(") {
+        let close = tokens.partner(next + 1)?;
+        match clause {
+            Clause::Itype => itype = Some(ByteSpan::new(end_of(next - 1), end_of(close))),
+            _ => has_bounds = true,
+        }
+        next = close + 1;
+    }
+    (tokens.text_at(0) == ":" && next > 1).then(|| Written {
+        whole: ByteSpan::new(offset, end_of(next - 1)),
+        itype,
+        has_bounds,
+    })
+}

@@ -1,0 +1,68 @@
+//! Ends a port: interface types become checked types wherever no unpromoted file and no public header needs them.
+
+use std::path::PathBuf;
+
+use rustc_hash::FxHashMap;
+
+use super::config;
+use super::fix::Change;
+use super::iteration::Outcome;
+use super::promote::{Promoter, Promotion};
+use super::stage::Phase;
+use crate::convert;
+use crate::error::{Error, Result};
+use crate::infer::Options;
+
+pub struct Finished {
+    /// `None` if there was nothing to do.
+    pub outcome: Option<Outcome>,
+    /// The files that are still to be promoted.
+    pub left: Vec<PathBuf>,
+}
+
+impl Promoter<'_, '_> {
+    pub fn finish(&mut self) -> Result<Finished> {
+        let port = self.port;
+        self.refuse_before_headers()?;
+        let tracked = port.original.tracked_files()?;
+        let names_nothing = |named: &&PathBuf| !tracked.iter().any(|file| file.starts_with(named));
+        if let Some(unknown) = port.config.public_headers.iter().find(names_nothing) {
+            return Err(Error::new(format!("the repository has no {}", unknown.display())).hint(format!(
+                "correct `public_headers` in {}; its paths start at the top of the repository",
+                config::FILE
+            )));
+        }
+        let (stage, mut done, mut left) = (port.stage()?, Vec::new(), Vec::new());
+        for path in port.sources()?.into_iter().filter(|path| !stage.promoted.contains(path)) {
+            if self.partial(&path)?.is_some() { &mut left } else { &mut done }.push(path);
+        }
+        let changes = self.lifted(&left)?;
+        let is_idle = changes.is_empty() && (stage.phase == Phase::Finished || !left.is_empty());
+        let promotion = Promotion::Finish { done: &done, left: left.len() };
+        let outcome = (!is_idle).then(|| self.commit(promotion, &changes, Vec::new())).transpose()?;
+        Ok(Finished { outcome, left })
+    }
+
+    /// A type that is lifted lets a bound flow or a body become a checked scope, which may lift another.
+    fn lifted(&mut self, left: &[PathBuf]) -> Result<Vec<Change>> {
+        const MOST_ROUNDS: usize = 4;
+        let (port, loaded) = (self.port, self.port.loaded(&mut self.bench.loaded)?);
+        let options =
+            Options { buildable: true, lifts_interfaces: true, ..port.options(Phase::Finished, &loaded.program) };
+        let mut texts = FxHashMap::default();
+        for _ in 0..MOST_ROUNDS {
+            let mut program = loaded.edited(&texts, port.runner.jobs)?;
+            program.sources.values_mut().for_each(|source| source.is_own &= !left.contains(&source.path));
+            let changed = convert::rewritten(&program, &options, port.runner.progress)?.files;
+            if changed.is_empty() {
+                break;
+            }
+            texts.extend(changed);
+        }
+        let changes =
+            texts.into_iter().filter_map(|(file, text)| port.change_to(&loaded.program.sources[&file].path, text));
+        let mut changes: Vec<Change> = changes.collect();
+        changes.sort_by(|a, b| a.path.cmp(&b.path));
+        Ok(changes)
+    }
+}

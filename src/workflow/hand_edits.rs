@@ -1,0 +1,71 @@
+//! What the user has changed in the annotated tree since its last conversion, committed or not.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use rustc_hash::FxHashMap;
+
+use super::fix::Change;
+use super::{Port, history};
+use crate::error::Result;
+use crate::frontend::Loaded;
+use crate::git::Checkout;
+use crate::ir::Program;
+use crate::merge::Versions;
+
+/// What becomes of a line that the user has edited and the conversion had changed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Carry {
+    /// It is taken with its checked types.
+    WholeLine,
+    /// The user's words go into the plain line, where they can be told apart. A bound is then an interface type.
+    OwnWords,
+}
+
+impl Port<'_> {
+    /// The original program, with the hand edits of some files in it and nothing else of the conversion.
+    pub(super) fn with_hand_edits(
+        &self,
+        loaded: &Loaded,
+        annotated: &Checkout,
+        is_wanted: impl Fn(&Path) -> bool,
+        carry: Carry,
+    ) -> Result<Program> {
+        let conversion = history::latest(&self.original)?.ok_or_else(super::behind)?.id;
+        let edited = annotated.differing_from(conversion)?;
+        let mut texts = FxHashMap::default();
+        for (&id, source) in loaded.program.sources.iter().filter(|(_, source)| source.is_own) {
+            if !(edited.contains(&source.path) && is_wanted(&source.path)) {
+                continue;
+            }
+            let Ok(ours) = fs::read(annotated.root.join(&source.path)) else { continue };
+            let base = annotated.text_at(conversion, &source.path)?;
+            let settle = |clash: Versions| {
+                let words = (carry == Carry::OwnWords).then(|| clash.merge_words()).flatten();
+                Some(words.unwrap_or_else(|| clash.ours.to_vec()))
+            };
+            let merged = Versions { base: &base, ours: &ours, theirs: &source.text }.merge_lines(settle);
+            texts.insert(id, merged.unwrap_or(ours));
+        }
+        loaded.edited(&texts, self.runner.jobs).map_err(|error| {
+            error.hint("that is the original code with your edits from the annotated tree in it; mend them there")
+        })
+    }
+
+    /// The change that gives a file of the original tree another text. `None` if it has that text.
+    pub(super) fn change_to(&self, path: &Path, new: Vec<u8>) -> Option<Change> {
+        let old = fs::read(self.original.root.join(path)).ok();
+        (old.as_ref() != Some(&new)).then(|| Change { path: path.to_owned(), old, new })
+    }
+
+    /// The annotated versions of some headers, and the headers that only the annotated tree has.
+    pub(super) fn annotated_headers(&self, annotated: &Checkout, headers: &[PathBuf]) -> Result<Vec<Change>> {
+        let mut paths = annotated.differing_from(self.original.head()?.id())?;
+        paths.extend(annotated.changes()?.untracked);
+        let is_new = |path: &Path| {
+            path.extension().is_some_and(|extension| extension == "h") && !self.original.root.join(path).exists()
+        };
+        paths.retain(|path| (headers.contains(path) || is_new(path)) && !annotated.root.join(path).is_symlink());
+        Ok(paths.iter().filter_map(|path| self.change_to(path, fs::read(annotated.root.join(path)).ok()?)).collect())
+    }
+}

@@ -1,0 +1,71 @@
+//! Asks `check` which lines of some changes cannot be done without.
+
+use super::Port;
+use super::fix::Change;
+use crate::error::{Error, Result};
+use crate::frontend::commands::CompileCommand;
+use crate::merge;
+use crate::report::{Diagnostic, Level};
+use crate::syntax::edit::{self, Edit};
+use crate::toolchain::check::{self, Depth};
+
+impl Port<'_> {
+    /// The errors of each command.
+    pub(super) fn errors(&self, commands: &[CompileCommand]) -> Result<Vec<Vec<Diagnostic>>> {
+        let found = check::check_each(commands, Depth::AllOfC, self.runner.jobs, self.runner.progress)?;
+        let errors = found.into_iter().map(Option::unwrap_or_default);
+        Ok(errors.map(|all| all.into_iter().filter(|found| found.severity == Level::Error).collect()).collect())
+    }
+
+    /// The same with some changes made, for the while, to the original tree.
+    pub(super) fn errors_with(&self, changes: &[Change], commands: &[CompileCommand]) -> Result<Vec<Vec<Diagnostic>>> {
+        let errors = self.write(changes).and_then(|()| self.errors(commands));
+        self.take_back(changes)?;
+        if self.runner.progress.is_interrupted() { Err(Error::interrupted()) } else { errors }
+    }
+
+    /// The least part of `offered` that leaves the commands with no error, once `fixed` are made. If all of it is not
+    /// enough, the errors that are left.
+    pub(super) fn needed(
+        &self,
+        fixed: &[Change],
+        offered: &[Change],
+        commands: &[CompileCommand],
+    ) -> Result<std::result::Result<Vec<Change>, Vec<Diagnostic>>> {
+        let errors = |lines: &[(usize, Edit)]| -> Result<Vec<Diagnostic>> {
+            Ok(self.errors_with(&[fixed, &assemble(offered, lines)].concat(), commands)?.concat())
+        };
+        if errors(&[])?.is_empty() {
+            return Ok(Ok(Vec::new()));
+        }
+        let lines_of = |(file, change): (usize, &Change)| {
+            let edits = merge::line_edits(change.old.as_deref().unwrap_or_default(), &change.new);
+            edits.into_iter().map(move |edit| (file, edit))
+        };
+        let mut kept: Vec<(usize, Edit)> = offered.iter().enumerate().flat_map(lines_of).collect();
+        let left = errors(&kept)?;
+        if !left.is_empty() {
+            return Ok(Err(left));
+        }
+        let mut run = kept.len();
+        while run > 1 {
+            run = run.div_ceil(2);
+            let mut at = 0;
+            while at < kept.len() {
+                let fewer = [&kept[..at], &kept[kept.len().min(at + run)..]].concat();
+                if errors(&fewer)?.is_empty() { kept = fewer } else { at += run }
+            }
+        }
+        Ok(Ok(assemble(offered, &kept)))
+    }
+}
+
+fn assemble(changes: &[Change], lines: &[(usize, Edit)]) -> Vec<Change> {
+    let part = |(file, change): (usize, &Change)| {
+        let edits: Vec<Edit> = lines.iter().filter(|(of, _)| *of == file).map(|(_, edit)| edit.clone()).collect();
+        let edits = Some(edits).filter(|edits| !edits.is_empty())?;
+        let new = edit::apply_to_all(change.old.as_deref().unwrap_or_default(), edits).ok()?;
+        Some(Change { new, ..change.clone() })
+    };
+    changes.iter().enumerate().filter_map(part).collect()
+}

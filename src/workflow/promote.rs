@@ -1,0 +1,232 @@
+//! Moves converted code into the original tree: the headers first, and then one source file at a time.
+//!
+//! Only a file that is promoted whole is copied from the annotated tree. All else is a buildable conversion of the
+//! original code with the hand edits in it, so that no guess comes in which could stop a valid run.
+
+use std::path::{Path, PathBuf};
+
+use super::bench::Bench;
+use super::fix::Change;
+use super::gate::Rebuild;
+use super::hand_edits::Carry;
+use super::iteration::{Outcome, Plan, Purpose};
+use super::stage::Phase;
+use super::{Port, list};
+use crate::error::{Error, Result};
+use crate::frontend::commands::CompileCommand;
+use crate::git::Checkout;
+use crate::infer::Options;
+use crate::ir::Program;
+use crate::report::Diagnostic;
+use crate::{convert, files};
+
+#[derive(Clone, Copy)]
+pub enum Promotion<'p> {
+    /// All of them, or the lines that one file needs.
+    Headers {
+        needed_by: Option<&'p Path>,
+    },
+    File {
+        path: &'p Path,
+        is_partial: bool,
+    },
+    /// `done` are the files that count as promoted from now on.
+    Finish {
+        done: &'p [PathBuf],
+        left: usize,
+    },
+}
+
+/// A run of promotions, each of which starts from what the last has parsed and built.
+pub struct Promoter<'p, 'r> {
+    pub(super) port: &'p Port<'r>,
+    pub(super) annotated: Checkout,
+    pub(super) bench: Bench,
+    is_built: bool,
+}
+
+impl<'r> Port<'r> {
+    pub fn promoter(&self) -> Result<Promoter<'_, 'r>> {
+        let annotated = self.ready_for_iteration()?;
+        self.refuse_if_edited()?;
+        if self.is_stale()? {
+            return Err(super::behind());
+        }
+        let bench = self.unassessed_bench()?;
+        self.store(&bench)?;
+        Ok(Promoter { port: self, annotated, bench, is_built: false })
+    }
+}
+
+impl Promoter<'_, '_> {
+    /// `None` if they are up to date.
+    pub fn headers(&mut self) -> Result<Option<Outcome>> {
+        let (port, sources) = (self.port, self.port.sources()?);
+        let program =
+            port.with_hand_edits(port.loaded(&mut self.bench.loaded)?, &self.annotated, |_| true, Carry::OwnWords)?;
+        let (definitions, headers): (Vec<Change>, Vec<Change>) =
+            self.buildable(&program)?.into_iter().partition(|change| sources.contains(&change.path));
+        if headers.is_empty() && port.phase()? != Phase::Causes {
+            return Ok(None);
+        }
+
+        let (commands, mut changes) = (port.compile_commands()?, headers.clone());
+        let errors = port.errors_with(&headers, &commands)?;
+        for source in &sources {
+            let is_own = |command: &CompileCommand| port.source_of(command).as_ref() == Some(source);
+            if commands.iter().zip(&errors).all(|(command, errors)| errors.is_empty() || !is_own(command)) {
+                continue;
+            }
+            let offered: Vec<Change> = definitions.iter().filter(|change| change.path == *source).cloned().collect();
+            let needed = port.needed(&headers, &offered, &port.commands_of(source)?)?;
+            changes.extend(self.or_refuse(needed, || {
+                Error::refused(format!("{} would not build with the converted headers", source.display()))
+                    .hint("a header in the annotated tree must keep its plain types, with `: itype(...)` or bounds after them")
+            })?);
+        }
+        let absorbed = headers.into_iter().map(|change| change.path).collect();
+        self.commit(Promotion::Headers { needed_by: None }, &changes, absorbed).map(Some)
+    }
+
+    /// The iterations that it made: none if the file has nothing to promote, and two if header lines had to go first.
+    pub fn file(&mut self, path: &Path, is_partial: bool) -> Result<Vec<Outcome>> {
+        let port = self.port;
+        self.refuse_before_headers()?;
+        let change = match is_partial {
+            true => self.partial(path)?,
+            false => port.change_to(path, files::read(&self.annotated.root.join(path))?),
+        };
+        let Some(change) = change else { return Ok(Vec::new()) };
+        let (mut changes, read) = (vec![change], port.loaded(&mut self.bench.loaded)?.headers_of(path));
+        let needed =
+            port.needed(&changes, &port.annotated_headers(&self.annotated, &read)?, &port.commands_of(path)?)?;
+        let headers = self.or_refuse(needed, || self.not_ready(path, is_partial))?;
+
+        let mut outcomes = Vec::new();
+        if headers.is_empty() || !port.errors_with(&headers, &port.compile_commands()?)?.concat().is_empty() {
+            changes.extend(headers);
+        } else {
+            outcomes.push(self.commit(Promotion::Headers { needed_by: Some(path) }, &headers, Vec::new())?);
+        }
+        outcomes.push(self.commit(Promotion::File { path, is_partial }, &changes, vec![path.to_owned()])?);
+        Ok(outcomes)
+    }
+
+    pub(super) fn refuse_before_headers(&self) -> Result<()> {
+        if self.port.phase()? != Phase::Causes {
+            return Ok(());
+        }
+        Err(Error::new("the headers have not been promoted yet").hint("run `3c-port promote --headers` first"))
+    }
+
+    /// As much of a file's conversion as builds with all other files as they are.
+    pub(super) fn partial(&mut self, path: &Path) -> Result<Option<Change>> {
+        let loaded = self.port.loaded(&mut self.bench.loaded)?;
+        let mut program =
+            self.port.with_hand_edits(loaded, &self.annotated, |edited| edited == path, Carry::WholeLine)?;
+        program.sources.values_mut().for_each(|source| source.is_own &= source.path == path);
+        Ok(self.buildable(&program)?.pop())
+    }
+
+    fn buildable(&self, program: &Program) -> Result<Vec<Change>> {
+        let options = Options { buildable: true, ..self.port.options(Phase::Files, program) };
+        let converted =
+            convert::files(program, convert::rewritten(program, &options, self.port.runner.progress)?).into_iter();
+        Ok(converted
+            .filter_map(|file| self.port.change_to(&file.path, file.converted.unwrap_or(file.original)))
+            .collect())
+    }
+
+    /// Where the user has named the Checked C compiler, the last word is that of the gate.
+    fn or_refuse(
+        &self,
+        needed: std::result::Result<Vec<Change>, Vec<Diagnostic>>,
+        refusal: impl FnOnce() -> Error,
+    ) -> Result<Vec<Change>> {
+        needed.or_else(|mut errors| {
+            errors.sort();
+            errors.dedup_by(|a, b| (&a.file, a.line, &a.message) == (&b.file, b.line, &b.message));
+            let lines = errors.iter().map(|error| format!("{}:{}: {}", error.file, error.line, error.message));
+            self.port.config.checked_cc.as_ref().map(|_| Vec::new()).ok_or_else(|| lines.fold(refusal(), Error::detail))
+        })
+    }
+
+    fn not_ready(&self, path: &Path, is_partial: bool) -> Error {
+        let (name, tree) = (path.display(), self.annotated.root.display());
+        let error = Error::refused(format!("{name} is not ready"));
+        if is_partial {
+            return error
+                .hint(format!("a line that you edit in {tree} keeps its checked types, so it needs its bounds"));
+        }
+        error
+            .hint(format!("`3c-port next` walks you through what it lacks; the lines are those in {tree}"))
+            .hint(format!("`3c-port promote --partial {name}` promotes all that builds today"))
+    }
+
+    /// `absorbed` are the files whose hand edits are all among the changes.
+    pub(super) fn commit(
+        &mut self,
+        promotion: Promotion,
+        changes: &[Change],
+        absorbed: Vec<PathBuf>,
+    ) -> Result<Outcome> {
+        let paths: Vec<PathBuf> = changes.iter().map(|change| change.path.clone()).collect();
+        let rebuild = match std::mem::take(&mut self.is_built) {
+            true => Rebuild::Only(self.port.loaded(&mut self.bench.loaded)?.dependents(&paths)),
+            false => Rebuild::All,
+        };
+        let added = changes.iter().filter(|change| change.old.is_none()).map(|change| change.path.clone()).collect();
+        let plan = Plan { purpose: Purpose::Promote(promotion), rebuild, added, absorbed };
+        let outcome;
+        (outcome, self.bench) = self.port.attempt(changes, &plan)?;
+        self.is_built = true;
+        Ok(outcome)
+    }
+
+    /// Promotes each file that it can. One that is not ready is tried again if others have been promoted since, as
+    /// their bounds may have reached it.
+    pub fn files(
+        &mut self,
+        paths: &[PathBuf],
+        is_partial: bool,
+        mut tell: impl FnMut(&Path, &[Outcome]) -> Result<()>,
+    ) -> Result<()> {
+        let (port, mut refused) = (self.port, Vec::new());
+        let mut pending: Vec<&PathBuf> = paths.iter().collect();
+        while !pending.is_empty() {
+            let start = port.original.head()?.id();
+            let mut again = Vec::new();
+            for path in pending {
+                let head = port.original.head()?.id();
+                match self.file(path, is_partial) {
+                    Ok(outcomes) => tell(path, &outcomes)?,
+                    Err(_) if port.runner.progress.is_interrupted() => return Err(Error::interrupted()),
+                    Err(error) if error.is_refusal() && port.original.head()?.id() == head => again.push((path, error)),
+                    Err(error) => return Err(error),
+                }
+            }
+            let has_moved = port.original.head()?.id() != start && !is_partial;
+            pending = if has_moved { again.drain(..).map(|(path, _)| path).collect() } else { Vec::new() };
+            refused = again;
+        }
+        if refused.len() < 2 {
+            return refused.pop().map_or(Ok(()), |(_, error)| Err(error));
+        }
+        let names = refused.iter().map(|(path, _)| path.display());
+        let mut summary = Error::refused(format!("{} files were not promoted: {}", refused.len(), list(names)));
+        for (path, error) in &refused {
+            summary = error
+                .details
+                .iter()
+                .fold(summary.detail(format!("{}: {}", path.display(), error.message)), |all, line| {
+                    all.detail(format!("  {line}"))
+                });
+        }
+        Err(match is_partial {
+            true => summary.hint("promote one of them alone to see the way on"),
+            false => summary.hint(
+                "`3c-port next` walks you through what they lack; with --partial, all that builds today is promoted",
+            ),
+        })
+    }
+}

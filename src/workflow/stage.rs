@@ -1,0 +1,115 @@
+//! How far a port has come, as the trailers on its branch tell it.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use git2::{Commit, Oid};
+use serde::{Deserialize, Serialize};
+
+use super::{Port, history};
+use crate::error::Result;
+use crate::git::Checkout;
+use crate::infer::Options;
+use crate::ir::Program;
+use crate::report::Declaration;
+use crate::syntax::headers;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Phase {
+    /// Root causes are fixed in the original code.
+    #[default]
+    Causes,
+    /// Files are promoted, and must build with those that are not.
+    Files,
+    Finished,
+}
+
+#[derive(Default)]
+pub struct Stage {
+    pub phase: Phase,
+    /// Under the names that they have now.
+    pub promoted: BTreeSet<PathBuf>,
+    /// Each with the commit that wrote it into the original code.
+    pub guesses: Vec<(Guess, Oid)>,
+}
+
+/// A guessed bound. Once it is written, no conversion can tell it from a sure one.
+#[derive(PartialEq, Eq, Serialize, Deserialize)]
+pub struct Guess {
+    pub file: String,
+    pub scope: String,
+    pub name: String,
+    pub bounds: String,
+}
+
+impl Guess {
+    /// A parameter that is copied has another name once it is converted, and so has a length in its bounds.
+    pub fn of(found: &Declaration) -> Option<Guess> {
+        let (name, bounds) = (found.name.replace("_arg", ""), found.bounds.as_ref()?.replace("_arg", ""));
+        Some(Guess { file: found.file.clone(), scope: found.scope.clone(), name, bounds })
+    }
+}
+
+pub fn phase_at(checkout: &Checkout, tip: Commit) -> Phase {
+    history::standing(checkout, tip).iter().rev().find_map(history::phase_begun_by).unwrap_or_default()
+}
+
+impl Port<'_> {
+    pub fn phase(&self) -> Result<Phase> {
+        Ok(phase_at(&self.original, self.original.head()?))
+    }
+
+    pub fn stage(&self) -> Result<Stage> {
+        let mut stage = Stage::default();
+        for commit in history::standing(&self.original, self.original.head()?) {
+            stage.phase = history::phase_begun_by(&commit).unwrap_or(stage.phase);
+            if stage.phase != Phase::Causes && !history::is_promotion(&commit) {
+                self.original.moves(&commit)?.into_iter().for_each(|(old, new)| stage.follow(&old, new));
+            }
+            stage.promoted.extend(history::files_promoted_by(&commit));
+            stage.guesses.extend(history::guesses_written_by(&commit).into_iter().map(|guess| (guess, commit.id())));
+        }
+        Ok(stage)
+    }
+
+    /// How the program is converted in a phase.
+    pub(super) fn options(&self, phase: Phase, program: &Program) -> Options {
+        Options {
+            file_by_file: phase == Phase::Files,
+            public_headers: self.public_headers(program),
+            ..Options::default()
+        }
+    }
+
+    /// Those that the configuration names, and those that they include.
+    fn public_headers(&self, program: &Program) -> Vec<PathBuf> {
+        let mains: Vec<_> = program.units.iter().filter_map(|unit| Some(unit.files.first()?.id)).collect();
+        let all = program.sources.iter().filter(|(id, source)| source.is_own && !mains.contains(id));
+        let is_named = |path: &Path| self.config.public_headers.iter().any(|named| path.starts_with(named));
+        let (mut public, mut others): (Vec<_>, Vec<_>) =
+            all.map(|(_, source)| source).partition(|source| is_named(&source.path));
+        let mut next = 0;
+        while let Some(header) = public.get(next).copied() {
+            for (_, name, _) in headers::includes(&header.text) {
+                let name: PathBuf = name
+                    .components()
+                    .skip_while(|part| part.as_os_str().as_encoded_bytes().starts_with(b"."))
+                    .collect();
+                public.extend(others.extract_if(.., |other| other.path.ends_with(&name)));
+            }
+            next += 1;
+        }
+        public.into_iter().map(|source| source.path.clone()).collect()
+    }
+}
+
+impl Stage {
+    /// A file is renamed, or deleted.
+    fn follow(&mut self, old: &Path, new: Option<PathBuf>) {
+        let of_file = self.guesses.iter_mut().filter(|(guess, _)| Path::new(&guess.file) == old);
+        of_file.for_each(|(guess, _)| guess.file = new.clone().unwrap_or_default().to_string_lossy().into_owned());
+        if self.promoted.remove(old) {
+            self.promoted.extend(new);
+        }
+    }
+}
