@@ -6,6 +6,7 @@ mod convert;
 mod error;
 mod files;
 mod fixes;
+mod forge;
 mod frontend;
 mod git;
 mod infer;

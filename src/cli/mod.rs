@@ -19,6 +19,8 @@ mod next;
 mod original_options;
 mod output;
 mod promote;
+mod report;
+mod review;
 mod show;
 mod start;
 mod status;
@@ -77,6 +79,8 @@ enum Command {
     Vendor(vendor::Arguments),
     Promote(promote::Arguments),
     Finish(finish::Arguments),
+    Review(review::Arguments),
+    Report(report::Arguments),
     Convert(convert::Arguments),
     Check(check::Arguments),
     Erase(erase::Arguments),
@@ -140,6 +144,8 @@ fn run(arguments: Arguments, for_compiler: &[OsString], terminal: &Terminal) -> 
         Command::Vendor(arguments) => vendor::run(&arguments, &open(runner)?, terminal)?,
         Command::Promote(arguments) => promote::run(&arguments, &open(runner)?, terminal)?,
         Command::Finish(_) => finish::run(&open(runner)?, terminal)?,
+        Command::Review(arguments) => review::run(&arguments, &open(runner)?)?,
+        Command::Report(arguments) => report::run(&arguments, &open(runner)?, terminal)?,
         Command::Convert(arguments) => convert::run(&arguments, runner)?,
         Command::Check(arguments) => return check::run(&arguments, runner),
         Command::Erase(arguments) => erase::run(&arguments)?,

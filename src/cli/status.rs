@@ -37,11 +37,7 @@ pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
     if arguments.json {
         return show::json(&status);
     }
-    show::line(match phase {
-        Phase::Causes => "Phase 1: fixing root causes",
-        Phase::Files => "Phase 2: promoting files",
-        Phase::Finished => "Phase 2: finished",
-    })?;
+    show::line(phase.name())?;
     let mut rows = vec![
         ("original", status.original.clone()),
         ("annotated", status.annotated.clone().unwrap_or_else(|| "missing".to_owned())),

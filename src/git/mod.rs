@@ -5,6 +5,7 @@
 
 mod origin;
 mod program;
+mod remote;
 mod trees;
 
 use std::ffi::OsStr;

@@ -37,6 +37,10 @@ impl Checkout {
         Ok(names.split(|&byte| byte == 0).filter(|name| !name.is_empty()).map(path_of).collect())
     }
 
+    pub fn patch(&self, from: Oid, to: Oid) -> Result<String> {
+        self.git(&["diff-tree", "--patch", "--find-renames", &from.to_string(), &to.to_string()])
+    }
+
     /// A file of a commit, as a checkout would write it.
     pub fn text_at(&self, commit: Oid, path: &Path) -> Result<Vec<u8>> {
         let mut object = std::ffi::OsString::from(format!("{commit}:"));

@@ -11,8 +11,10 @@ use crate::syntax::span::{ByteSpan, FileId, Place};
 use crate::syntax::token;
 
 pub struct Exposure<'p> {
-    /// Whether all that another file can see counts.
+    /// Whether all that has external linkage or is in a header counts.
     is_total: bool,
+    /// Whether all that two files declare counts.
+    is_file_by_file: bool,
     public: FxHashSet<FileId>,
     /// The headers that such code reads, with their `#define` lines.
     shared: FxHashMap<FileId, Vec<ByteSpan>>,
@@ -31,7 +33,8 @@ impl<'p> Exposure<'p> {
         let headers: FxHashSet<FileId> =
             readers.flat_map(|unit| unit.files.iter().skip(1)).map(|file| file.id).collect();
         Exposure {
-            is_total: options.itypes_for_extern || options.file_by_file,
+            is_total: options.itypes_for_extern,
+            is_file_by_file: options.file_by_file,
             shared: headers.union(&public).map(|&header| (header, definitions(program.text(header)))).collect(),
             used: units().filter(|unit| is_unconverted(unit)).flat_map(names_used).collect(),
             public,
@@ -40,13 +43,16 @@ impl<'p> Exposure<'p> {
 
     /// `declarations` are all those of one thing, each with its unit.
     pub fn keeps<'d>(&self, mut declarations: impl Iterator<Item = (&'d Unit, &'d Decl)>) -> bool {
+        let mut first_file = None;
         declarations.any(|(unit, decl)| {
+            let is_in_other_file = *first_file.get_or_insert(decl.place.file) != decl.place.file;
             let is_in_header = unit.files.first().is_some_and(|main| main.id != decl.place.file);
             match decl.kind {
                 DeclKind::Local { .. } | DeclKind::Typedef { at_file_scope: false } => false,
                 _ if self.public.contains(&decl.place.file) => true,
                 DeclKind::Function(Linkage::External) | DeclKind::Global { linkage: Linkage::External, .. } => {
-                    decl.name != "main" && (self.is_total || self.used.contains(decl.name.as_str()))
+                    let is_shared = self.is_file_by_file && (is_in_header || is_in_other_file);
+                    decl.name != "main" && (self.is_total || is_shared || self.used.contains(decl.name.as_str()))
                 }
                 _ => is_in_header && (self.is_total || self.shared.contains_key(&decl.place.file)),
             }

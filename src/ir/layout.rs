@@ -42,7 +42,7 @@ pub struct StarLayout {
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct DeclLayout {
-    /// Where `: itype(...)` and bounds go. Never in a macro's body.
+    /// Where `: itype(...)` and bounds go, or start if they are there. Never in a macro's body.
     pub annotation: Option<Place>,
     /// The start of a declarator that ends in parameters, whose result would claim an annotation.
     pub enclose_from: Option<u32>,

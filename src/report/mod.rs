@@ -6,6 +6,7 @@ mod assumptions;
 mod build;
 pub mod cause_id;
 mod diagnostics;
+pub mod page;
 mod places;
 mod sarif;
 pub mod trails;
@@ -187,6 +188,21 @@ impl Report {
 }
 
 impl Declaration {
+    /// What it has become, as a sentence with no full stop. `cause` is the nearest that reaches it.
+    pub fn verdict(&self, cause: Option<&Cause>) -> String {
+        let state = match (cause, &self.bounds) {
+            (Some(cause), _) if self.itype => {
+                format!("is wild behind its interface type, because of cause {}", cause.id)
+            }
+            (Some(cause), _) => format!("is wild, because of cause {}", cause.id),
+            (None, Some(bounds)) if self.guessed => format!("is checked, and its bound `{bounds}` is a guess"),
+            (None, Some(bounds)) => format!("is checked, with the bound `{bounds}`"),
+            (None, None) if self.missing_bound.is_some() => "is checked, but lacks a bound".to_owned(),
+            (None, None) => "is checked, and needs no bound written".to_owned(),
+        };
+        format!("{} {state}", self.label())
+    }
+
     /// Its name in a sentence.
     pub fn label(&self) -> String {
         match (self.name.as_str(), self.scope.as_str()) {

@@ -3,9 +3,7 @@
 use super::{Edits, Rewriter};
 use crate::infer::model::{Interface, Shape, SlotId};
 use crate::ir::Length;
-use crate::syntax::annotation;
 use crate::syntax::edit::Edit;
-use crate::syntax::span::FileId;
 
 impl Rewriter<'_, '_> {
     /// What a declaration has after its declarator once converted, from the space before the colon.
@@ -35,7 +33,6 @@ impl Rewriter<'_, '_> {
     /// `ends_in_parameters` says whether the declarator still does after its pointers are rewritten.
     pub(super) fn annotate(&self, slot: SlotId, ends_in_parameters: bool, edits: &mut Edits) {
         let decl = self.model[slot].decl;
-        edits.extend(self.lift(slot));
         let is_open = decl.annotation.is_empty() && self.model[slot].interface != Interface::Library;
         let Some((place, mut annotation)) = decl.layout.annotation.zip(self.whole_annotation(slot)).filter(|_| is_open)
         else {
@@ -46,13 +43,6 @@ impl Rewriter<'_, '_> {
             annotation.insert(0, ')');
         }
         edits.push((place.file, Edit::insert(place.offset, annotation)));
-    }
-
-    /// Takes out an interface type that becomes the declared type. The bounds stay.
-    fn lift(&self, slot: SlotId) -> Option<(FileId, Edit)> {
-        let place = self.model[slot].decl.layout.annotation.filter(|_| self.model.lifted.contains_key(&slot))?;
-        let written = annotation::at(self.model.program.text(place.file), place.offset)?;
-        Some((place.file, Edit::delete(if written.has_bounds { written.itype? } else { written.whole })))
     }
 
     /// Names the parameters of a prototype that the bounds of `slot` mention.

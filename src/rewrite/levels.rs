@@ -35,7 +35,7 @@ impl Rewrite {
 impl<'p> Rewriter<'_, 'p> {
     /// All of a declaration but its initializer.
     pub(super) fn declarator(&self, slot: SlotId) -> Result<Rewrite> {
-        let mut rewrite = Rewrite::default();
+        let mut rewrite = Rewrite { edits: self.lift(slot), ..Rewrite::default() };
         self.levels(&self.model[slot].inside, Some(slot), None, &mut rewrite)?;
         self.annotate(slot, rewrite.moved_from.is_none(), &mut rewrite.edits);
         Ok(rewrite)
@@ -81,6 +81,7 @@ impl<'p> Rewriter<'_, 'p> {
             }
             Shape::Function(function) => {
                 self.parameter_list(function, &mut rewrite.edits)?;
+                rewrite.edits.extend(self.lift(function.result));
                 self.annotate(function.result, false, &mut rewrite.edits);
                 self.levels(&self.model[function.result].inside, Some(function.result), None, rewrite)
             }

@@ -10,11 +10,13 @@ mod declarations;
 mod inactive;
 mod initializers;
 mod levels;
+mod lifts;
 mod spell;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::inactive::InactiveUse;
+pub use self::lifts::without_argument_casts;
 use crate::error::{Error, Result};
 use crate::infer::Solution;
 use crate::infer::model::{Model, SlotId};

@@ -9,9 +9,10 @@ use super::fix::Change;
 use super::iteration::Outcome;
 use super::promote::{Promoter, Promotion};
 use super::stage::Phase;
-use crate::convert;
 use crate::error::{Error, Result};
-use crate::infer::Options;
+use crate::infer::{self, Options};
+use crate::ir::Program;
+use crate::{convert, rewrite};
 
 pub struct Finished {
     /// `None` if there was nothing to do.
@@ -49,11 +50,16 @@ impl Promoter<'_, '_> {
         let (port, loaded) = (self.port, self.port.loaded(&mut self.bench.loaded)?);
         let options =
             Options { buildable: true, lifts_interfaces: true, ..port.options(Phase::Finished, &loaded.program) };
-        let mut texts = FxHashMap::default();
-        for _ in 0..MOST_ROUNDS {
-            let mut program = loaded.edited(&texts, port.runner.jobs)?;
+        let program = |texts: &FxHashMap<_, _>| -> Result<Program> {
+            let mut program = loaded.edited(texts, port.runner.jobs)?;
             program.sources.values_mut().for_each(|source| source.is_own &= !left.contains(&source.path));
-            let changed = convert::rewritten(&program, &options, port.runner.progress)?.files;
+            Ok(program)
+        };
+        // What is exposed until now counts as wild, so the casts that it needed go, and come back where they must.
+        let as_it_is = Options { lifts_interfaces: false, file_by_file: true, ..options.clone() };
+        let mut texts = rewrite::without_argument_casts(&infer::solve(&program(&FxHashMap::default())?, &as_it_is));
+        for _ in 0..MOST_ROUNDS {
+            let changed = convert::rewritten(&program(&texts)?, &options, port.runner.progress)?.files;
             if changed.is_empty() {
                 break;
             }

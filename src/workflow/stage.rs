@@ -24,6 +24,16 @@ pub enum Phase {
     Finished,
 }
 
+impl Phase {
+    pub fn name(self) -> &'static str {
+        match self {
+            Phase::Causes => "Phase 1: fixing root causes",
+            Phase::Files => "Phase 2: promoting files",
+            Phase::Finished => "Phase 2: finished",
+        }
+    }
+}
+
 #[derive(Default)]
 pub struct Stage {
     pub phase: Phase,

@@ -122,15 +122,7 @@ pub fn declaration(survey: &Survey, position: usize, root: &Path) -> Result<()> 
     let (found, trails) = (&survey.report.declarations[position], &survey.guide.trails);
     let trail = &trails.of_declarations[position];
     let cause = trail.causes.first().and_then(|id| survey.cause(id));
-    let state = match (cause, &found.bounds) {
-        (Some(cause), _) if found.itype => format!("is wild behind its interface type, because of cause {}", cause.id),
-        (Some(cause), _) => format!("is wild, because of cause {}", cause.id),
-        (None, Some(bounds)) if found.guessed => format!("is checked, and its bound `{bounds}` is a guess"),
-        (None, Some(bounds)) => format!("is checked, with the bound `{bounds}`"),
-        (None, None) if found.missing_bound.is_some() => "is checked, but lacks a bound".to_owned(),
-        (None, None) => "is checked, and needs no bound written".to_owned(),
-    };
-    let heading = format!("{}:{}: {} {state}.", found.file, found.line, found.label());
+    let heading = format!("{}:{}: {}.", found.file, found.line, found.verdict(cause));
     text::wrapped("", &heading).into_iter().try_for_each(|row| line(style(row).bold()))?;
     if let Some(cause) = cause {
         chain(cause, trails.steps_of(trail), root)?;

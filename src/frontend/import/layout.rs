@@ -170,7 +170,11 @@ impl<'a> Text<'_, 'a> {
             .stream
             .in_file(declarator.tokens.start, declarator.tokens.end.saturating_sub(1))
             .filter(|_| ends_in_parameters);
-        let annotation_end = if is_field { declarator.tokens.end } else { declarator.end };
+        let annotation_end = match &declarator.annotation.tokens {
+            written if !written.is_empty() => written.start,
+            _ if is_field => declarator.tokens.end,
+            _ => declarator.end,
+        };
         let can_enclose = enclosed.is_some() && declarator.end == declarator.tokens.end;
         let mut initializer = self.after(declarator.end - 1);
         if let (Some(written), Some(vanished)) = (&mut initializer, self.stream.vanished_before(declarator.end).last())

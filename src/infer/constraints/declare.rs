@@ -291,8 +291,12 @@ impl<'p> Generator<'_, 'p> {
             return self.seed_all(&b, Reach::Everything, &reason, setting.site);
         }
         let Some((a, b)) = functions else { return self.tie_slots(first, other, setting.site, Why::Redeclaration) };
+        let is_foreign = self.model.is_own(self.model[first].decl) && !self.model.is_own(self.model[other].decl);
         for (a, b) in a.ports().zip(b.ports()) {
-            self.tie_slots(a, b, setting.site, Why::Redeclaration);
+            // A prototype that cannot be edited has no say in how the body sees its interface types.
+            if !(is_foreign && matches!(self.model[b].interface, Interface::Written { .. })) {
+                self.tie_slots(a, b, setting.site, Why::Redeclaration);
+            }
             if self.model[a].function.is_some() && self.model[b].function.is_some() {
                 self.model[b].symbol = a;
             } else {

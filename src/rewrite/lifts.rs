@@ -1,0 +1,75 @@
+//! Takes out what a conversion wrote only because other files were not converted yet.
+
+use rustc_hash::FxHashMap;
+
+use super::{Edits, Rewriter};
+use crate::infer::Solution;
+use crate::infer::model::{Call, Interface, SlotId};
+use crate::ir::{CastKind, DeclKind, ExprKind};
+use crate::syntax::annotation;
+use crate::syntax::edit::{self, Edit};
+use crate::syntax::span::{ByteSpan, FileId};
+
+impl Rewriter<'_, '_> {
+    /// Removes an interface type that becomes the declared type. The bounds stay.
+    pub(super) fn lift(&self, slot: SlotId) -> Edits {
+        let decl = self.model[slot].decl;
+        let Some(place) = decl.layout.annotation.filter(|_| self.model.lifted.contains_key(&slot)) else {
+            return Edits::new();
+        };
+        let text = self.model.program.text(place.file);
+        let gone = annotation::at(text, place.offset)
+            .and_then(|written| if written.has_bounds { written.itype } else { Some(written.whole) });
+        let is_named = decl.kind != DeclKind::Result && !decl.name.is_empty() && decl.place.file == place.file;
+        let enclosing = gone.filter(|_| is_named).and_then(|_| enclosing(text, decl.place.offset, place.offset));
+        gone.into_iter().chain(enclosing.into_iter().flatten()).map(|span| (place.file, Edit::delete(span))).collect()
+    }
+}
+
+/// The parentheses around a declarator that ends in parameters, which keep its annotation from going to their result.
+fn enclosing(text: &[u8], name: u32, end: u32) -> Option<[ByteSpan; 2]> {
+    let inside = text[..end as usize].strip_suffix(b")").filter(|inside| inside.ends_with(b")"))?;
+    let mut depth = 1;
+    let open = inside.iter().rposition(|&byte| {
+        depth += i32::from(byte == b')') - i32::from(byte == b'(');
+        depth == 0
+    })? as u32;
+    (open < name).then(|| [ByteSpan::new(open, open + 1), ByteSpan::new(end - 1, end)])
+}
+
+/// The files without the trusted casts of wild arguments that a conversion would write again by itself.
+pub fn without_argument_casts(solution: &Solution) -> FxHashMap<FileId, Vec<u8>> {
+    let model = &solution.model;
+    let mut edits: FxHashMap<FileId, Vec<Edit>> = FxHashMap::default();
+    for call in model.calls.iter().filter(|call| !call.written.layout.is_in_macro) {
+        for (file, cast) in (0..call.arguments.len()).filter_map(|position| argument_cast(solution, call, position)) {
+            edits.entry(file).or_default().extend(cast.map(Edit::delete));
+        }
+    }
+    let apply = |(file, edits)| Some((file, edit::apply_to_all(model.program.text(file), edits).ok()?));
+    edits.into_iter().filter_map(apply).collect()
+}
+
+/// The text on either side of the operand.
+fn argument_cast(solution: &Solution, call: &Call, position: usize) -> Option<(FileId, [ByteSpan; 2])> {
+    let model = &solution.model;
+    let ExprKind::Cast(cast) = &call.written.arguments[position].kind else { return None };
+    let (whole, operand) = ((*call.written.layout.arguments.get(position)?)?, cast.operand.text?);
+    let (parameter, wanted) = (*call.function.parameters.get(position)?, call.expected.get(position)?.level()?);
+    let given = model.shape_of(&cast.operand)?.level()?;
+    let is_restated = solution.bounds_of(parameter).is_none_or(|declared| {
+        declared
+            .mentioned()
+            .into_iter()
+            .all(|other| call.written.arguments.get(other).is_some_and(|other| other.is_pure()))
+    });
+    let is_routine = cast.kind == CastKind::AssumeBounds
+        && model[parameter].interface == Interface::None
+        && model.is_pinned(wanted.id)
+        && solution.kinds.is_wild(given.id)
+        && given.inner.base().zip(wanted.inner.base()).is_some_and(|(given, wanted)| given.identity == wanted.identity);
+    let sides =
+        [ByteSpan::new(whole.bytes.start, operand.bytes.start), ByteSpan::new(operand.bytes.end, whole.bytes.end)];
+    (is_routine && is_restated && operand.file == whole.file && model.can_edit(whole.start()))
+        .then_some((whole.file, sides))
+}
