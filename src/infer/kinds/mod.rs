@@ -30,16 +30,19 @@ pub fn solve(model: &mut Model, types: &[Checked], bounds: &Inferred) -> Kinds {
     for _ in &model.pointers {
         kinds.graph.add_node(());
     }
-    kinds.add(model, &model.kind_edges);
+    let lifted = model.lifted.keys().filter_map(|&slot| Some(model[slot].outside.level()?.id));
+    let sinks: FxHashSet<PointerId> = lifted.collect();
+    let is_open = |model: &Model, edge: &KindEdge| !model.is_pinned(edge.to) && !sinks.contains(&edge.from);
+    kinds.add(model.kind_edges.iter().filter(|edge| is_open(model, edge)));
     let mut doubted = FxHashSet::default();
     loop {
         kinds.spread(model);
         // Where a cast cannot be written, the callee gives way instead, which may call for other casts.
         let (casts, mut concessions) = casts::plan(model, &kinds, types, bounds, &doubted);
         kinds.casts = casts;
-        concessions.retain(|edge| !kinds.is_wild(edge.to) && !model.is_pinned(edge.to));
+        concessions.retain(|edge| !kinds.is_wild(edge.to) && is_open(model, edge));
         if !concessions.is_empty() {
-            kinds.add(model, &concessions);
+            kinds.add(&concessions);
             continue;
         }
         // These come last, so that a pointer which is wild anyway gains no second cause.
@@ -64,10 +67,8 @@ impl Kinds {
             && (slot.interface != Interface::None || slot.declared.is_some_and(|declared| self.is_wild(declared)))
     }
 
-    fn add(&mut self, model: &Model, edges: &[KindEdge]) {
-        let lifted = model.lifted.keys().filter_map(|&slot| Some(model[slot].outside.level()?.id));
-        let sinks: FxHashSet<PointerId> = lifted.collect();
-        for edge in edges.iter().filter(|edge| !model.is_pinned(edge.to) && !sinks.contains(&edge.from)) {
+    fn add<'e>(&mut self, edges: impl IntoIterator<Item = &'e KindEdge>) {
+        for edge in edges {
             self.graph.add_edge(NodeIndex::new(edge.from.index()), NodeIndex::new(edge.to.index()), *edge);
         }
     }
