@@ -7,13 +7,14 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::model::{Interface, Model, Shape, SlotId};
 use super::{Options, Solution, solve_with};
-use crate::ir::{DeclKind, Program};
+use crate::ir::{Decl, DeclKind, Program};
 use crate::syntax::annotation;
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
 
 /// The interface type of one variable, field, parameter or result.
 struct Candidate {
+    symbol: SlotId,
     /// Its annotation on each declaration that has one.
     places: Vec<Place>,
     levels: Vec<Option<Checked>>,
@@ -43,6 +44,21 @@ pub fn solve<'p>(program: &'p Program, options: &'p Options) -> Solution<'p> {
     }
 }
 
+/// The function pointers whose interface types have interface types inside. Those inside cannot be edited, so if one
+/// such declaration stayed as it is, so would every function of that type.
+pub fn nested_interfaces<'p>(program: &'p Program, options: &'p Options) -> Vec<&'p Decl> {
+    let solution = solve_with(program, options, FxHashSet::default());
+    let model = &solution.model;
+    let is_nested = |found: &Candidate| {
+        let mut ports = model[found.symbol].outside.function().into_iter().flat_map(|function| function.ports());
+        ports.any(|port| model[port].interface != Interface::None)
+    };
+    let nested = candidates(&solution).into_iter().filter(is_nested);
+    nested
+        .flat_map(|found| Vec::from_iter(model.declarations(found.symbol).iter().map(|&slot| model[slot].decl)))
+        .collect()
+}
+
 fn candidates(solution: &Solution) -> Vec<Candidate> {
     let model = &solution.model;
     let symbols = model.slot_ids().filter(|&slot| model[slot].symbol == slot);
@@ -53,10 +69,11 @@ fn candidates(solution: &Solution) -> Vec<Candidate> {
             model.can_edit(*place) && annotation::at(model.program.text(place.file), place.offset).is_some()
         };
         let places = written.map(|decl| decl.layout.annotation.filter(is_editable)).collect::<Option<_>>()?;
-        declarations
-            .iter()
-            .all(|&slot| can_lift(model, slot))
-            .then(|| Candidate { places, levels: levels(solution, &model[symbol].outside) })
+        declarations.iter().all(|&slot| can_lift(model, slot)).then(|| Candidate {
+            symbol,
+            places,
+            levels: levels(solution, &model[symbol].outside),
+        })
     };
     symbols.filter_map(candidate).collect()
 }

@@ -21,6 +21,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use self::bounds::{Copied, Inferred};
 use self::causes::{Blame, Cause};
 use self::kinds::Kinds;
+pub use self::lifts::nested_interfaces;
 use self::model::{Function, Model, PointerId, SlotId};
 pub use self::options::Options;
 use crate::ir::{ParameterList, Program};

@@ -20,4 +20,6 @@ pub struct Options {
     pub public_headers: Vec<PathBuf>,
     /// Make interface types the declared types, where no code needs the unchecked ones.
     pub lifts_interfaces: bool,
+    /// By scope and name: fields and globals that get interface types if they stay wild, as parameters do.
+    pub interfaced: Vec<(String, String)>,
 }

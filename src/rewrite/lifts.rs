@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::{Edits, Rewriter};
 use crate::infer::Solution;
 use crate::infer::model::{Call, Interface, SlotId};
-use crate::ir::{CastKind, DeclKind, ExprKind};
+use crate::ir::{CastKind, Decl, DeclKind, ExprKind, Program};
 use crate::syntax::annotation;
 use crate::syntax::edit::{self, Edit};
 use crate::syntax::span::{ByteSpan, FileId};
@@ -13,17 +13,22 @@ use crate::syntax::span::{ByteSpan, FileId};
 impl Rewriter<'_, '_> {
     /// Removes an interface type that becomes the declared type. The bounds stay.
     pub(super) fn lift(&self, slot: SlotId) -> Edits {
-        let decl = self.model[slot].decl;
-        let Some(place) = decl.layout.annotation.filter(|_| self.model.lifted.contains_key(&slot)) else {
-            return Edits::new();
-        };
-        let text = self.model.program.text(place.file);
-        let gone = annotation::at(text, place.offset)
-            .and_then(|written| if written.has_bounds { written.itype } else { Some(written.whole) });
-        let is_named = decl.kind != DeclKind::Result && !decl.name.is_empty() && decl.place.file == place.file;
-        let enclosing = gone.filter(|_| is_named).and_then(|_| enclosing(text, decl.place.offset, place.offset));
-        gone.into_iter().chain(enclosing.into_iter().flatten()).map(|span| (place.file, Edit::delete(span))).collect()
+        if self.model.lifted.contains_key(&slot) {
+            removal(self.model.program, self.model[slot].decl)
+        } else {
+            Edits::new()
+        }
     }
+}
+
+fn removal(program: &Program, decl: &Decl) -> Edits {
+    let Some(place) = decl.layout.annotation else { return Edits::new() };
+    let text = program.text(place.file);
+    let gone = annotation::at(text, place.offset)
+        .and_then(|written| if written.has_bounds { written.itype } else { Some(written.whole) });
+    let is_named = decl.kind != DeclKind::Result && !decl.name.is_empty() && decl.place.file == place.file;
+    let enclosing = gone.filter(|_| is_named).and_then(|_| enclosing(text, decl.place.offset, place.offset));
+    gone.into_iter().chain(enclosing.into_iter().flatten()).map(|span| (place.file, Edit::delete(span))).collect()
 }
 
 /// The parentheses around a declarator that ends in parameters, which keep its annotation from going to their result.
@@ -37,17 +42,23 @@ fn enclosing(text: &[u8], name: u32, end: u32) -> Option<[ByteSpan; 2]> {
     (open < name).then(|| [ByteSpan::new(open, open + 1), ByteSpan::new(end - 1, end)])
 }
 
+/// The files without the interface types of these declarations.
+pub fn without_interfaces(program: &Program, decls: &[&Decl]) -> FxHashMap<FileId, Vec<u8>> {
+    edited(program, decls.iter().flat_map(|decl| removal(program, decl)))
+}
+
 /// The files without the trusted casts of wild arguments that a conversion would write again by itself.
 pub fn without_argument_casts(solution: &Solution) -> FxHashMap<FileId, Vec<u8>> {
-    let model = &solution.model;
-    let mut edits: FxHashMap<FileId, Vec<Edit>> = FxHashMap::default();
-    for call in model.calls.iter().filter(|call| !call.written.layout.is_in_macro) {
-        for (file, cast) in (0..call.arguments.len()).filter_map(|position| argument_cast(solution, call, position)) {
-            edits.entry(file).or_default().extend(cast.map(Edit::delete));
-        }
-    }
-    let apply = |(file, edits)| Some((file, edit::apply_to_all(model.program.text(file), edits).ok()?));
-    edits.into_iter().filter_map(apply).collect()
+    let calls = solution.model.calls.iter().filter(|call| !call.written.layout.is_in_macro);
+    let casts = calls.flat_map(|call| (0..call.arguments.len()).filter_map(|at| argument_cast(solution, call, at)));
+    edited(solution.model.program, casts.flat_map(|(file, sides)| sides.map(|side| (file, Edit::delete(side)))))
+}
+
+fn edited(program: &Program, edits: impl Iterator<Item = (FileId, Edit)>) -> FxHashMap<FileId, Vec<u8>> {
+    let mut by_file: FxHashMap<FileId, Vec<Edit>> = FxHashMap::default();
+    edits.for_each(|(file, edit)| by_file.entry(file).or_default().push(edit));
+    let apply = |(file, edits)| Some((file, edit::apply_to_all(program.text(file), edits).ok()?));
+    by_file.into_iter().filter_map(apply).collect()
 }
 
 /// The text on either side of the operand.

@@ -16,7 +16,7 @@ mod spell;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::inactive::InactiveUse;
-pub use self::lifts::without_argument_casts;
+pub use self::lifts::{without_argument_casts, without_interfaces};
 use crate::error::{Error, Result};
 use crate::infer::Solution;
 use crate::infer::model::{Model, SlotId};

@@ -21,6 +21,14 @@ pub struct Finished {
     pub left: Vec<PathBuf>,
 }
 
+/// What becomes of the interface types of function pointers, where they have others inside.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Callbacks {
+    /// This lifts more, but checked code may need one that is not inferred again.
+    InferredAnew,
+    Kept,
+}
+
 impl Promoter<'_, '_> {
     pub fn finish(&mut self) -> Result<Finished> {
         let port = self.port;
@@ -37,7 +45,10 @@ impl Promoter<'_, '_> {
         for path in port.sources()?.into_iter().filter(|path| !stage.promoted.contains(path)) {
             if self.partial(&path)?.is_some() { &mut left } else { &mut done }.push(path);
         }
-        let changes = self.lifted(&left)?;
+        let mut changes = self.lifted(&left, Callbacks::InferredAnew)?;
+        if !port.errors_with(&changes, &port.compile_commands()?)?.concat().is_empty() {
+            changes = self.lifted(&left, Callbacks::Kept)?;
+        }
         let is_idle = changes.is_empty() && (stage.phase == Phase::Finished || !left.is_empty());
         let promotion = Promotion::Finish { done: &done, left: left.len() };
         let outcome = (!is_idle).then(|| self.commit(promotion, &changes, Vec::new())).transpose()?;
@@ -45,10 +56,10 @@ impl Promoter<'_, '_> {
     }
 
     /// A type that is lifted lets a bound flow or a body become a checked scope, which may lift another.
-    fn lifted(&mut self, left: &[PathBuf]) -> Result<Vec<Change>> {
+    fn lifted(&mut self, left: &[PathBuf], callbacks: Callbacks) -> Result<Vec<Change>> {
         const MOST_ROUNDS: usize = 4;
         let (port, loaded) = (self.port, self.port.loaded(&mut self.bench.loaded)?);
-        let options =
+        let mut options =
             Options { buildable: true, lifts_interfaces: true, ..port.options(Phase::Finished, &loaded.program) };
         let program = |texts: &FxHashMap<_, _>| -> Result<Program> {
             let mut program = loaded.edited(texts, port.runner.jobs)?;
@@ -58,6 +69,12 @@ impl Promoter<'_, '_> {
         // What is exposed until now counts as wild, so the casts that it needed go, and come back where they must.
         let as_it_is = Options { lifts_interfaces: false, file_by_file: true, ..options.clone() };
         let mut texts = rewrite::without_argument_casts(&infer::solve(&program(&FxHashMap::default())?, &as_it_is));
+        if callbacks == Callbacks::InferredAnew {
+            let program = program(&texts)?;
+            let nested = infer::nested_interfaces(&program, &options);
+            texts.extend(rewrite::without_interfaces(&program, &nested));
+            options.interfaced = nested.iter().map(|decl| (decl.scope.clone(), decl.name.clone())).collect();
+        }
         for _ in 0..MOST_ROUNDS {
             let changed = convert::rewritten(&program(&texts)?, &options, port.runner.progress)?.files;
             if changed.is_empty() {

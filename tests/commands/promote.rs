@@ -1,1 +1,195 @@
+//! The second phase: `promote` and `finish`.
 
+use serde_json::json;
+
+use crate::Sandbox;
+
+const ANNOTATED: &str = "../project.annotated";
+
+/// The bound of `marks`, which the converter cannot find, as it is written by hand.
+pub const BOUND: &str = "s/int \\*marks : itype(_Array_ptr<int>)/& count(last + 1)/";
+
+impl Sandbox {
+    /// A port of three files, in which `marks` lacks a bound and `values` has a guessed one.
+    pub fn grades() -> Sandbox {
+        let project = Sandbox::new();
+        project
+            .write("Makefile", "all: $(patsubst %.c,%.o,$(wildcard *.c))\n\t$(CC) -o grades $^\ntest:\n\t./grades\n");
+        project.write("grades.h", "int final(int *marks, int last);\nint bump(int *counter);\n");
+        project.write(
+            "final.c",
+            "#include \"grades.h\"\n\nint final(int *marks, int last)\n{\n    int *same = marks;\n\n    return same[last];\n}\n",
+        );
+        project.write("bump.c", "#include \"grades.h\"\n\nint bump(int *counter)\n{\n    return ++*counter;\n}\n");
+        project.write(
+            "main.c",
+            "#include \"grades.h\"\n\nint main(void)\n{\n    int few[2] = {1, 2}, many[3] = {3, 4, 5}, runs = 0;\n\n    \
+             return final(few, 1) + final(many, 2) + bump(&runs) != 8;\n}\n",
+        );
+        project.commit_all();
+        project.ok("3c-port start --build make --test 'make test' && 3c-port promote --headers");
+        project
+    }
+
+    fn annotated(&self, path: &str) -> String {
+        self.read(&format!("{ANNOTATED}/{path}"))
+    }
+}
+
+#[test]
+fn the_example_goes_through_both_phases() {
+    let project = Sandbox::started();
+    project.fails("3c-port promote tally.c", 2, &["3c-port promote --headers"]);
+    project.fails("3c-port finish", 2, &["3c-port promote --headers"]);
+    project.ok("3c-port next --auto && 3c-port promote --headers");
+    assert_eq!(project.ok("git show --name-only --format="), "tally.h\n");
+    assert!(project.read("tally.h").contains("int tally_most(const struct tally *tally : itype(_Ptr<const struct"));
+    assert!(project.ok("3c-port promote --headers").contains("up to date"));
+    project.fails("3c-port promote taly.c", 2, &["the nearest name is tally.c"]);
+
+    project.ok(&format!("cd {ANNOTATED} && 3c-port promote tally.c"));
+    assert_eq!(project.ok("git show --name-only --format="), "tally.c\n");
+    assert_eq!(project.read("tally.c"), project.annotated("tally.c"));
+    let status = project.json("3c-port status --json");
+    assert_eq!((&status["phase"], &status["promoted"]), (&json!(2), &json!(["tally.c"])));
+
+    // What the unpromoted file uses keeps its interface types.
+    assert!(project.ok("3c-port finish").contains("Still to be promoted: main.c"));
+    assert!(project.read("tally.h").contains("itype"));
+    assert!(project.ok("3c-port promote --all && 3c-port finish").contains("The port is finished"));
+    let status = project.json("3c-port status --json");
+    assert_eq!((&status["pointers"]["wild"], &status["trusted"]), (&json!(0), &json!(0)));
+    assert_eq!(project.ok("git diff 3c/port 3c/annotated"), "");
+    assert_eq!(project.run("git grep itype").code, Some(1));
+    assert!(project.read("tally.c").contains("int tally_most(_Ptr<const struct tally> tally)\n_Checked {"));
+}
+
+#[test]
+fn a_file_that_is_not_ready_is_refused_and_can_be_promoted_in_part() {
+    let project = Sandbox::grades();
+    let before = project.state();
+    project.fails("3c-port promote final.c", 1, &["final.c is not ready", "final.c:7: ", "`same`", "--partial"]);
+    assert_eq!(project.state(), before);
+
+    project.fails("3c-port promote --all", 1, &["final.c is not ready"]);
+    assert_eq!(project.json("3c-port status --json")["promoted"], json!(["bump.c", "main.c"]));
+    project.ok("3c-port promote --all --partial && 3c-port finish");
+    assert!(project.read("final.c").contains("    int *same = marks;"));
+    assert!(project.read("grades.h").contains("int bump(_Ptr<int> counter);"));
+}
+
+#[test]
+fn a_bound_that_is_written_by_hand_reaches_the_other_files() {
+    let project = Sandbox::grades();
+    project.ok(&format!("cd {ANNOTATED} && sed -i '{BOUND}' grades.h final.c && echo '/* Mine. */' >> bump.c"));
+    project.ok(&format!("sed -i 's/ same =/ same : count(last + 1) =/' {ANNOTATED}/final.c"));
+    project.ok("3c-port promote final.c");
+    assert_eq!(project.ok("git show --name-only --format= HEAD HEAD^"), "final.c\ngrades.h\n");
+    assert!(project.read("grades.h").contains("count(last + 1)"));
+    assert!(project.annotated("bump.c").ends_with("/* Mine. */\n"));
+
+    project.ok("3c-port promote --all --partial && 3c-port finish");
+    assert!(project.read("bump.c").ends_with("/* Mine. */\n"));
+    assert!(project.read("final.c").contains("int final(_Array_ptr<int> marks : count(last + 1), int last)"));
+    assert_eq!(project.wild(), 0);
+}
+
+#[test]
+fn a_wrong_bound_fails_the_gate_and_stays_in_the_annotated_tree() {
+    let project = Sandbox::grades();
+    let wrong = BOUND.replace("last + 1", "last");
+    project
+        .ok(&format!("cd {ANNOTATED} && sed -i -e '{wrong}' -e 's/ same =/ same : count(last) =/' grades.h final.c"));
+    let before = project.state();
+    project.fails("3c-port promote final.c", 1, &["final.c:7"]);
+    assert_eq!(project.state(), before);
+}
+
+#[test]
+fn undo_takes_back_each_step() {
+    let project = Sandbox::started();
+    project.ok("3c-port next --auto");
+    let mut states = Vec::new();
+    for step in ["promote --headers", "promote tally.c", "promote --partial main.c", "finish"] {
+        states.push((project.state(), project.json("3c-port status --json")));
+        project.ok(&format!("3c-port {step}"));
+    }
+    for (state, status) in states.into_iter().rev() {
+        project.ok("3c-port undo");
+        assert_eq!((project.state(), project.json("3c-port status --json")), (state, status));
+    }
+}
+
+#[test]
+fn public_headers_keep_their_interface_types() {
+    let project = Sandbox::grades();
+    project.ok("3c-port promote --all --partial");
+    project.ok("echo 'public_headers = [\"grade.h\"]' >> 3c-port.toml && 3c-port commit");
+    project.fails("3c-port finish", 2, &["no grade.h", "public_headers"]);
+    project.ok("sed -i s/grade.h/grades.h/ 3c-port.toml && 3c-port commit && 3c-port finish");
+    assert!(project.read("grades.h").contains("int bump(int *counter : itype(_Ptr<int>));"));
+    project.write("../client.c", "#include \"project/grades.h\"\nint use(int *plain) { return bump(plain); }\n");
+    project.ok("3c-port check ../client.c");
+}
+
+#[test]
+fn callbacks_lose_their_interface_types_although_their_table_cannot() {
+    let project = Sandbox::new();
+    project.write(
+        "jobs.h",
+        "typedef int (*job)(int *counter);\nstruct entry { job run; };\nunion any { job run; long number; };\n\
+         int keep(struct entry *entry, int *counter);\nint is_set(struct entry *entry);\n",
+    );
+    project.write(
+        "jobs.c",
+        "#include \"jobs.h\"\nint is_set(struct entry *entry) { return entry->run != 0; }\n\
+         int keep(struct entry *entry, int *counter) { union any any; any.run = entry->run; return any.run(counter); }\n",
+    );
+    project.write(
+        "main.c",
+        "#include \"jobs.h\"\nstatic int peek(int *counter) { return *counter; }\n\
+         int main(void) { int zero = 0; struct entry entry = {peek}; return keep(&entry, &zero) + !is_set(&entry); }\n",
+    );
+    project.commit_all();
+    project.ok("3c-port start --build 'cc main.c jobs.c' --test ./a.out");
+    project.ok("3c-port promote --headers && 3c-port promote --all --partial && 3c-port finish");
+    assert!(project.read("main.c").contains("static int peek(_Ptr<int> counter)"), "{}", project.ok("cat *.[ch]"));
+}
+
+#[test]
+fn upstream_adds_renames_and_deletes_files() {
+    let project = Sandbox::grades();
+    project.write("spare.c", "int spare(int *unused) { return *unused; }\n");
+    project.ok("git switch -q main && git add spare.c && git commit -qm Add && git switch -q 3c/port");
+    project.ok("git merge -q main && 3c-port sync && 3c-port promote bump.c spare.c");
+    assert!(project.read("spare.c").contains("_Ptr<int>"));
+
+    project.ok(&format!("echo '/* Mine. */' >> {ANNOTATED}/final.c"));
+    project.ok("git switch -q main && git mv bump.c step.c && git mv final.c last.c && git commit -qm Rename");
+    project.ok("git switch -q 3c/port && git merge -q main && git rm -q spare.c && git commit -qm Delete");
+    project.ok("3c-port sync");
+    assert_eq!(project.json("3c-port status --json")["promoted"], json!(["step.c"]));
+    assert_eq!(project.ok(&format!("cd {ANNOTATED} && ls *.c")), "last.c\nmain.c\nstep.c\n");
+    assert!(project.annotated("last.c").ends_with("/* Mine. */\n"));
+    assert!(project.ok("3c-port promote --all --partial && 3c-port finish").contains("The port is finished"));
+}
+
+#[test]
+fn a_second_clone_finishes_a_pushed_port() {
+    let project = Sandbox::started();
+    project.ok("3c-port next --auto && 3c-port promote --headers && 3c-port promote tally.c");
+    project.ok(&format!("cd {ANNOTATED} && echo '/* Mine. */' >> main.c && git commit -qam Remark"));
+    project
+        .ok("git init -q --bare -b main ../remote && git push -q --all ../remote && git clone -q ../remote ../clone");
+    project.ok("3c-port -C ../clone start");
+    let status = project.json("3c-port -C ../clone status --json");
+    assert_eq!((&status["phase"], &status["promoted"]), (&json!(2), &json!(["tally.c"])));
+
+    project.ok("cd ../clone && 3c-port promote --all && 3c-port finish && git push -q origin 3c/port 3c/annotated");
+    assert!(project.read("../clone/main.c").ends_with("/* Mine. */\n"));
+    project
+        .ok(&format!("git pull -q --ff-only ../remote 3c/port && git -C {ANNOTATED} pull -q ../remote 3c/annotated"));
+    let status = project.json("3c-port status --json");
+    assert_eq!((&status["finished"], &status["stale"]), (&json!(true), &json!(false)));
+    assert_eq!(project.wild(), 0);
+}

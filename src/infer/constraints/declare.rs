@@ -109,6 +109,13 @@ impl<'p> Generator<'_, 'p> {
             .map(|donor| Offer::written(donor.unit, donor.decl, Vec::new(), false));
         let offer = donor.or(library.map(|entry| Offer::Library(&entry.result, entry)));
         let slot = self.declare_value(decl, &setting, offer);
+        let is_named = |(scope, name): &(String, String)| *scope == decl.scope && *name == decl.name;
+        if matches!(decl.kind, DeclKind::Global { .. } | DeclKind::Field { .. })
+            && self.model[slot].interface == Interface::None
+            && self.model.options.interfaced.iter().any(is_named)
+        {
+            self.split_port(slot, &setting);
+        }
         if let Some(outermost) = self.model[slot].declared.filter(|_| self.model.is_trailing_array(slot)) {
             self.seed(outermost, &Reason::TrailingArray(setting.subject.clone()), setting.site);
         }
@@ -141,8 +148,11 @@ impl<'p> Generator<'_, 'p> {
                 .pointers_in(&self.model[part].inside, Reach::Insides)
                 .into_iter()
                 .skip(usize::from(is_inside_free));
+            let is_void = self.model[part].inside.level().is_some_and(|level| level.inner.is_void());
             for pointer in hidden.chain(self.model[part].declared).collect::<Vec<_>>() {
-                self.seed(pointer, &Reason::InterfaceType(own.subject.clone()), own.site);
+                let seed = Seed { pointer, reason: Reason::InterfaceType(own.subject.clone()), site: own.site };
+                // A `void *` with no bound gets no interface type, and has a cause of its own.
+                if is_void { &mut self.model.unless_wild } else { &mut self.model.seeds }.push(seed);
             }
         }
         id
