@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use git2::Oid;
 use rustc_hash::FxHashMap;
 
 use super::fix::Change;
@@ -23,6 +24,12 @@ pub enum Carry {
 }
 
 impl Port<'_> {
+    /// The last conversion, and the files that differ from it.
+    pub(super) fn hand_edited(&self, annotated: &Checkout) -> Result<(Oid, Vec<PathBuf>)> {
+        let conversion = history::latest(&self.original)?.ok_or_else(super::behind)?.id;
+        Ok((conversion, annotated.differing_from(conversion)?))
+    }
+
     /// The original program, with the hand edits of some files in it and nothing else of the conversion.
     pub(super) fn with_hand_edits(
         &self,
@@ -31,8 +38,7 @@ impl Port<'_> {
         is_wanted: impl Fn(&Path) -> bool,
         carry: Carry,
     ) -> Result<Program> {
-        let conversion = history::latest(&self.original)?.ok_or_else(super::behind)?.id;
-        let edited = annotated.differing_from(conversion)?;
+        let (conversion, edited) = self.hand_edited(annotated)?;
         let mut texts = FxHashMap::default();
         for (&id, source) in loaded.program.sources.iter().filter(|(_, source)| source.is_own) {
             if !(edited.contains(&source.path) && is_wanted(&source.path)) {

@@ -98,8 +98,17 @@ impl Promoter<'_, '_> {
         };
         let Some(change) = change else { return Ok(Vec::new()) };
         let (mut changes, read) = (vec![change], port.loaded(&mut self.bench.loaded)?.headers_of(path));
-        let needed =
-            port.needed(&changes, &port.annotated_headers(&self.annotated, &read)?, &port.commands_of(path)?)?;
+        let (offered, commands) = (port.annotated_headers(&self.annotated, &read)?, port.commands_of(path)?);
+        let mut needed = port.needed(&changes, &offered, &commands)?;
+        // A bound that is written by hand may give the file the others that it lacks.
+        if needed.is_err()
+            && !is_partial
+            && port.hand_edited(&self.annotated)?.1.iter().any(|edited| edited == path || read.contains(edited))
+            && let Some(flowed) = port.desk()?.consequence(path).and_then(|flowed| port.change_to(path, flowed.new))
+        {
+            changes = vec![flowed];
+            needed = port.needed(&changes, &offered, &commands)?;
+        }
         let headers = self.or_refuse(needed, || self.not_ready(path, is_partial))?;
 
         let mut outcomes = Vec::new();

@@ -61,13 +61,15 @@ impl Port<'_> {
             };
             // The result of another file's function is listed with its definition.
             let is_in_reach = |found: &Declaration| {
-                is_own(found) || found.name == "return" || headers.iter().any(|header| header == Path::new(&found.file))
+                found.name == "return" || headers.iter().any(|header| header == Path::new(&found.file))
             };
             let declarations = &survey.report.declarations;
             let select = |is_wanted: &dyn Fn(&Declaration) -> bool| -> Vec<usize> {
                 (0..declarations.len()).filter(|&at| is_wanted(&declarations[at])).collect()
             };
-            let mut missing = select(&|found| found.missing_bound.is_some() && is_in_reach(found) && is_named(found));
+            let mut missing = select(&|found| {
+                found.missing_bound.is_some() && (is_own(found) || is_in_reach(found) && is_named(found))
+            });
             // A bound in a header or a signature may flow on to the others.
             missing.sort_by_key(|&at| (is_own(&declarations[at]), !declarations[at].itype));
             let guessed =

@@ -82,6 +82,33 @@ fn ready_made_fixes_free_a_third_of_bzip2() {
 }
 
 #[test]
+fn bzip2_goes_through_both_phases() {
+    let project = import("bzip2-sys", "bzip2-1.0.8", None);
+    project.ok("3c-port start --build 'make -j2 CFLAGS=-O0' --test 'make test' && 3c-port next --auto");
+    project.ok("3c-port promote --headers && 3c-port promote --all --partial && 3c-port finish");
+    let status = project.json("3c-port status --json");
+    assert!(
+        status["finished"] == true && status["pointers"]["checked"].as_u64().unwrap() >= 230,
+        "{}",
+        status["pointers"]
+    );
+
+    project.ok("git clone -q . ../clone");
+    let mut promoted = 0;
+    for iteration in project.json("3c-port log --json").as_array().unwrap() {
+        let commit = &iteration["commit"];
+        project.ok(&format!("cd ../clone && git checkout -q {commit} && git clean -qfdx"));
+        project.ok("3c-port -C ../clone exec -- make -j2 CFLAGS=-O0 test");
+        if iteration["step"] == "promote" {
+            let changed = project.ok(&format!("git show --name-only --format= {commit}"));
+            assert!(changed.lines().count() == 1 && changed.ends_with(".c\n"), "{changed}");
+            promoted += 1;
+        }
+    }
+    assert!(promoted >= 7, "{promoted}");
+}
+
+#[test]
 fn zlib() {
     port(&import("libz-sys", "src/zlib", Some("zlib")), 438, [0.68, 0.5], "*.c -- -DHAVE_UNISTD_H");
 }

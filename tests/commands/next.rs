@@ -2,6 +2,7 @@
 
 use rexpect::session::{PtySession, spawn_command};
 
+use crate::promote::BOUND;
 use crate::{FIX, Sandbox};
 
 const COLUMNS: usize = 80;
@@ -189,4 +190,30 @@ fn without_a_terminal_it_prints_the_top_cause_and_its_commands() {
         assert!(printed.contains("tally.h:11") && printed.contains(&format!("3c-port {command} {id}")), "{printed}");
     }
     assert!(!printed.contains('\x1b') && project.ok("3c-port --color always next").contains('\x1b'));
+}
+
+#[test]
+fn the_second_phase_walks_through_the_bounds_of_each_file() {
+    let editor = format!("sed -i '{BOUND}' grades.h final.c");
+    in_both_modes(Sandbox::grades, &editor, |project, mut screen| {
+        screen.at(&["0 of 4 files promoted", "> bump.c: ready", "bump.c passes `check`"], "p");
+        screen.at(&["Promote bump.c", "1 of 4 files promoted", "> main.c: ready"], "u");
+        screen.at(&["Undid", "0 of 4 files promoted", "> bump.c"], "r");
+        screen.at(&["Promote bump.c", "> main.c"], "n");
+        screen.at(&["> sum.c: ready, 1 guessed bound", "`values` in `sum` is guessed"], "k");
+        screen.at(&["sum.c passes `check`"], "p");
+        screen.at(&["with 1 guessed bound", "> final.c: 2 errors", "`marks` in `final`"], "x");
+        screen.at(&["final.c:3"], "s");
+        screen.at(&["`same` in `final`"], "e");
+        screen.at(&["From that follows", "same : count(2)", "final.c passes `check`"], "p");
+        assert!(screen.ends(0).contains("but for the files that you skipped"));
+        assert_eq!(
+            project.json("3c-port status --json")["promoted"],
+            serde_json::json!(["bump.c", "final.c", "sum.c"])
+        );
+        let audit = project.json("3c-port audit --json");
+        assert!(
+            audit.as_array().unwrap().iter().any(|found| found["kind"] == "guessed-bound" && found["written"] == true)
+        );
+    });
 }

@@ -7,25 +7,33 @@ use crate::Sandbox;
 const ANNOTATED: &str = "../project.annotated";
 
 /// The bound of `marks`, which the converter cannot find, as it is written by hand.
-pub const BOUND: &str = "s/int \\*marks : itype(_Array_ptr<int>)/& count(last + 1)/";
+pub const BOUND: &str = "s/int \\*marks : itype(_Array_ptr<int>)/& count(2)/";
 
 impl Sandbox {
-    /// A port of three files, in which `marks` lacks a bound and `values` has a guessed one.
+    /// A port of four files, in which `marks` lacks a bound and `values` has a guessed one.
     pub fn grades() -> Sandbox {
         let project = Sandbox::new();
         project
             .write("Makefile", "all: $(patsubst %.c,%.o,$(wildcard *.c))\n\t$(CC) -o grades $^\ntest:\n\t./grades\n");
-        project.write("grades.h", "int final(int *marks, int last);\nint bump(int *counter);\n");
-        project.write(
-            "final.c",
-            "#include \"grades.h\"\n\nint final(int *marks, int last)\n{\n    int *same = marks;\n\n    return same[last];\n}\n",
-        );
-        project.write("bump.c", "#include \"grades.h\"\n\nint bump(int *counter)\n{\n    return ++*counter;\n}\n");
-        project.write(
-            "main.c",
-            "#include \"grades.h\"\n\nint main(void)\n{\n    int few[2] = {1, 2}, many[3] = {3, 4, 5}, runs = 0;\n\n    \
-             return final(few, 1) + final(many, 2) + bump(&runs) != 8;\n}\n",
-        );
+        let files = [
+            ("final", "int final(int *marks)", "int *same = marks;\n\n    return same[*same - 4];"),
+            ("bump", "int bump(int *counter)", "return ++*counter;"),
+            (
+                "sum",
+                "int sum(int *values, int count)",
+                "int all = 0;\n    while (count--) all += values[count];\n    return all;",
+            ),
+            (
+                "main",
+                "int main(void)",
+                "int many[4] = {3, 5, 4, 6}, runs = 0;\n\n    \
+                 return final(many + many[0] - 2) + bump(&runs) + sum(many, 2) != 13;",
+            ),
+        ];
+        project.write("grades.h", files[..3].iter().map(|(_, head, _)| format!("{head};\n")).collect::<String>());
+        for (name, head, body) in files {
+            project.write(format!("{name}.c"), format!("#include \"grades.h\"\n\n{head}\n{{\n    {body}\n}}\n"));
+        }
         project.commit_all();
         project.ok("3c-port start --build make --test 'make test' && 3c-port promote --headers");
         project
@@ -72,7 +80,7 @@ fn a_file_that_is_not_ready_is_refused_and_can_be_promoted_in_part() {
     assert_eq!(project.state(), before);
 
     project.fails("3c-port promote --all", 1, &["final.c is not ready"]);
-    assert_eq!(project.json("3c-port status --json")["promoted"], json!(["bump.c", "main.c"]));
+    assert_eq!(project.json("3c-port status --json")["promoted"], json!(["bump.c", "main.c", "sum.c"]));
     project.ok("3c-port promote --all --partial && 3c-port finish");
     assert!(project.read("final.c").contains("    int *same = marks;"));
     assert!(project.read("grades.h").contains("int bump(_Ptr<int> counter);"));
@@ -82,26 +90,27 @@ fn a_file_that_is_not_ready_is_refused_and_can_be_promoted_in_part() {
 fn a_bound_that_is_written_by_hand_reaches_the_other_files() {
     let project = Sandbox::grades();
     project.ok(&format!("cd {ANNOTATED} && sed -i '{BOUND}' grades.h final.c && echo '/* Mine. */' >> bump.c"));
-    project.ok(&format!("sed -i 's/ same =/ same : count(last + 1) =/' {ANNOTATED}/final.c"));
     project.ok("3c-port promote final.c");
-    assert_eq!(project.ok("git show --name-only --format= HEAD HEAD^"), "final.c\ngrades.h\n");
-    assert!(project.read("grades.h").contains("count(last + 1)"));
+    assert!(project.read("final.c").contains("_Array_ptr<int> same : count(2) = marks;"));
+    // The caller is a checked scope, and so needs that line of the header.
+    project.ok("3c-port promote main.c");
+    assert_eq!(project.ok("git show --name-only --format= HEAD HEAD^"), "main.c\ngrades.h\n");
+    assert!(project.read("grades.h").contains("count(2)"));
     assert!(project.annotated("bump.c").ends_with("/* Mine. */\n"));
 
     project.ok("3c-port promote --all --partial && 3c-port finish");
     assert!(project.read("bump.c").ends_with("/* Mine. */\n"));
-    assert!(project.read("final.c").contains("int final(_Array_ptr<int> marks : count(last + 1), int last)"));
+    assert!(project.read("final.c").contains("int final(_Array_ptr<int> marks : count(2))"));
     assert_eq!(project.wild(), 0);
 }
 
 #[test]
 fn a_wrong_bound_fails_the_gate_and_stays_in_the_annotated_tree() {
     let project = Sandbox::grades();
-    let wrong = BOUND.replace("last + 1", "last");
-    project
-        .ok(&format!("cd {ANNOTATED} && sed -i -e '{wrong}' -e 's/ same =/ same : count(last) =/' grades.h final.c"));
+    let wrong = BOUND.replace('2', "1");
+    project.ok(&format!("cd {ANNOTATED} && sed -i -e '{wrong}' -e 's/ same =/ same : count(1) =/' grades.h final.c"));
     let before = project.state();
-    project.fails("3c-port promote final.c", 1, &["final.c:7"]);
+    project.fails("3c-port promote final.c", 1, &["the tests failed", "final.c:7"]);
     assert_eq!(project.state(), before);
 }
 
@@ -169,7 +178,7 @@ fn upstream_adds_renames_and_deletes_files() {
     project.ok("git switch -q 3c/port && git merge -q main && git rm -q spare.c && git commit -qm Delete");
     project.ok("3c-port sync");
     assert_eq!(project.json("3c-port status --json")["promoted"], json!(["step.c"]));
-    assert_eq!(project.ok(&format!("cd {ANNOTATED} && ls *.c")), "last.c\nmain.c\nstep.c\n");
+    assert_eq!(project.ok(&format!("cd {ANNOTATED} && ls *.c")), "last.c\nmain.c\nstep.c\nsum.c\n");
     assert!(project.annotated("last.c").ends_with("/* Mine. */\n"));
     assert!(project.ok("3c-port promote --all --partial && 3c-port finish").contains("The port is finished"));
 }
