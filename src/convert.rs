@@ -39,11 +39,13 @@ pub fn convert(
     let program = frontend::load(commands, project, jobs, progress)?.program;
     progress.begin(INFERRING, None);
     let solution = infer::solve(&program, options);
-    let rewritten = rewrite::rewrite(&solution);
+    progress.begin("Rewriting", None);
+    let rewritten = rewrite::rewrite(&solution).inspect_err(|_| progress.end())?;
+    progress.begin("Finding fixes", None);
     let fixes = fixes::find(&solution);
-    progress.end();
-    let rewritten = rewritten?;
+    progress.begin("Reporting", None);
     let report = Builder::new(&solution).report(&rewritten.inactive_uses, &fixes);
+    progress.end();
     Ok(Conversion {
         files: files(&program, rewritten),
         report,

@@ -3,7 +3,7 @@
 use std::io::{self, IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, OnceLock};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use clap::ColorChoice;
 use console::{StyledObject, Term, style};
@@ -17,12 +17,17 @@ use crate::progress::Progress;
 /// The exit code after Ctrl-C, as a shell gives it.
 pub const INTERRUPTED: u8 = 130;
 
+/// Has the seconds of each stage printed.
+const TIMINGS_VARIABLE: &str = "THREEC_TIMINGS";
+
 /// While this is set, Ctrl-C only sets `WAS_INTERRUPTED`.
 static IS_BUSY: AtomicBool = AtomicBool::new(false);
 static WAS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 pub struct Terminal {
     bar: Mutex<Option<ProgressBar>>,
+    /// The stage that is under way, if its time is to be printed.
+    timed: Mutex<Option<(String, Instant)>>,
 }
 
 impl Terminal {
@@ -32,7 +37,7 @@ impl Terminal {
             console::set_colors_enabled(color == ColorChoice::Always);
             console::set_colors_enabled_stderr(color == ColorChoice::Always);
         }
-        Terminal { bar: Mutex::new(None) }
+        Terminal { bar: Mutex::new(None), timed: Mutex::new(None) }
     }
 
     /// Whether somebody is there to answer a prompt.
@@ -114,6 +119,9 @@ impl Terminal {
 impl Progress for Terminal {
     fn begin(&self, stage: &str, steps: Option<usize>) {
         self.end();
+        if let (Some(_), Ok(mut timed)) = (std::env::var_os(TIMINGS_VARIABLE), self.timed.lock()) {
+            *timed = Some((stage.to_owned(), Instant::now()));
+        }
         if !io::stderr().is_terminal() {
             return;
         }
@@ -133,6 +141,9 @@ impl Progress for Terminal {
 
     fn end(&self) {
         self.replace_bar(None);
+        if let Some((stage, start)) = self.timed.lock().ok().and_then(|mut timed| timed.take()) {
+            let _ = writeln!(io::stderr(), "time: {:.3} {stage}", start.elapsed().as_secs_f64());
+        }
     }
 
     fn note(&self, text: &str) {

@@ -113,9 +113,8 @@ impl<'c, 's, 'p> Expander<'c, 's, 'p> {
             |word: &str| self.definition(word).is_some_and(|found| found.body.iter().any(|token| token.text == "*"));
         let (mut name, mut edits) = (String::new(), Edits::new());
         for &place in &cause.sites {
-            let text = token::readable(self.context.model.program.text(place.file));
-            let before =
-                text[..place.offset as usize].trim_end_matches(|letter: char| letter.is_whitespace() || letter == '*');
+            let text = token::readable(self.context.model.program.text_before(place));
+            let before = text.trim_end_matches(|letter: char| letter.is_whitespace() || letter == '*');
             let last = Place { offset: (before.len() as u32).checked_sub(1)?, ..place };
             let (found, edit) = self.write_out(place, has_star).or_else(|| self.write_out(last, has_star))?;
             name = found;

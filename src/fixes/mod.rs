@@ -183,7 +183,7 @@ impl<'s, 'p> Context<'s, 'p> {
 
     /// Some source on one line, with no comments.
     fn quote(&self, span: Span) -> String {
-        let text = token::readable(&self.model.program.text(span.file)[span.bytes.range()]);
+        let text = token::readable(self.model.program.text_of(span));
         token::join(Lexer::new(&text, 0).map(|token| token.text))
     }
 

@@ -38,7 +38,7 @@ pub(super) fn drafts(context: &Context) -> Vec<Draft> {
         if let Some(cause) = context.chief_cause(seeds.iter().copied()) {
             let (edits, removal) = by_cause.entry(cause).or_default();
             // Two words must not run together.
-            let before = model.program.text(span.file)[..span.bytes.start as usize].last();
+            let before = model.program.text_before(span.start()).last();
             edits.push(replace(span, if before.is_some_and(u8::is_ascii_alphanumeric) { " " } else { "" }));
             removal.seeds.extend(seeds);
         }

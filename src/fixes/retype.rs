@@ -64,7 +64,7 @@ fn for_web<'p>(context: &Context<'_, 'p>, web: &Web<'p>) -> Option<Vec<Draft>> {
     for level in &web.written {
         let Form::Pointer { star: Ok(star), .. } = &level.form else { return None };
         let Span { file, bytes } = star.token.span;
-        let text = token::readable(&model.program.text(file)[star.opening as usize..bytes.start as usize]);
+        let text = token::readable(model.program.text_of(Span { file, bytes: ByteSpan::new(star.opening, bytes.start) }));
         let shifted = |span: ByteSpan| ByteSpan::new(star.opening + span.start, star.opening + span.end);
         match Lexer::new(&text, 0).find(|token| token.text == "void") {
             Some(void) => words.push(Span { file, bytes: shifted(void.span) }),
@@ -120,7 +120,7 @@ fn is_used_out_of_sight(context: &Context, web: &Web) -> bool {
         })
     };
     inactive.iter().filter(|span| model.program.owns(span.file)).any(|span| {
-        let text = token::readable(&model.program.text(span.file)[span.bytes.range()]);
+        let text = token::readable(model.program.text_of(*span));
         Lexer::new(&text, 0).any(|token| is_named(span, token.text))
     })
 }

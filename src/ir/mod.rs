@@ -41,8 +41,17 @@ impl Program {
         self.sources.get(&file).is_some_and(|source| source.is_own)
     }
 
+    /// Empty for a system header, whose macros may spell any part of the code.
     pub fn text(&self, file: FileId) -> &[u8] {
         self.sources.get(&file).map_or(&[], |source| &source.text)
+    }
+
+    pub fn text_of(&self, span: Span) -> &[u8] {
+        self.text(span.file).get(span.bytes.range()).unwrap_or_default()
+    }
+
+    pub fn text_before(&self, place: Place) -> &[u8] {
+        self.text(place.file).get(..place.offset as usize).unwrap_or_default()
     }
 }
 

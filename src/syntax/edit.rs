@@ -71,6 +71,6 @@ pub fn with_blanks_before(text: &[u8], span: ByteSpan) -> ByteSpan {
 
 /// Widens a span over the spaces and tabs after it.
 pub fn with_blanks_after(text: &[u8], span: ByteSpan) -> ByteSpan {
-    let blanks = text[span.end as usize..].iter().take_while(is_blank).count();
+    let blanks = text.iter().skip(span.end as usize).take_while(is_blank).count();
     ByteSpan::new(span.start, span.end + blanks as u32)
 }
