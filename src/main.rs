@@ -29,6 +29,10 @@ use std::thread;
 /// Generated C nests expressions thousands deep, and the walks over them recurse. Only what is used is committed.
 const STACK_SIZE: usize = 512 << 20;
 
+/// The system's allocator takes a third of the time of a conversion.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     match thread::Builder::new().stack_size(STACK_SIZE).spawn(cli::main) {
         Ok(running) => running.join().unwrap_or(ExitCode::from(2)),

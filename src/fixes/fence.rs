@@ -346,9 +346,8 @@ impl<'c, 's, 'p> Fences<'c, 's, 'p> {
             let text = self.context.quote(*span);
             let tokens: Vec<Token> = Lexer::new(&text, 0).collect();
             let is_enclosed = tokens.text_at(0) == "(" && tokens.seek(1, &[","]) == Some(tokens.len() - 1);
-            let follows_word = self.context.model.program.text_before(span.start())
-                .last()
-                .is_some_and(u8::is_ascii_alphanumeric);
+            let follows_word =
+                self.context.model.program.text_before(span.start()).last().is_some_and(u8::is_ascii_alphanumeric);
             let before = format!("{}{before}", if follows_word { " " } else { "" });
             if is_enclosed {
                 let last = Place { offset: span.bytes.end - 1, ..span.end() };

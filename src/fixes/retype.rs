@@ -64,7 +64,8 @@ fn for_web<'p>(context: &Context<'_, 'p>, web: &Web<'p>) -> Option<Vec<Draft>> {
     for level in &web.written {
         let Form::Pointer { star: Ok(star), .. } = &level.form else { return None };
         let Span { file, bytes } = star.token.span;
-        let text = token::readable(model.program.text_of(Span { file, bytes: ByteSpan::new(star.opening, bytes.start) }));
+        let text =
+            token::readable(model.program.text_of(Span { file, bytes: ByteSpan::new(star.opening, bytes.start) }));
         let shifted = |span: ByteSpan| ByteSpan::new(star.opening + span.start, star.opening + span.end);
         match Lexer::new(&text, 0).find(|token| token.text == "void") {
             Some(void) => words.push(Span { file, bytes: shifted(void.span) }),

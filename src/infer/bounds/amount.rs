@@ -1,6 +1,6 @@
 //! Lengths and addresses as polynomials. Addresses count bytes, and nothing overflows.
 
-use std::collections::BTreeMap;
+use std::cmp::Ordering;
 use std::rc::Rc;
 
 use crate::infer::model::SlotId;
@@ -26,9 +26,40 @@ pub enum Atom {
     Opaque(usize),
 }
 
-/// Each product of atoms, sorted, with its coefficient.
+/// Its terms, in order, none with a coefficient of zero. Amounts are copied far more often than they are made.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Amount(BTreeMap<Vec<Atom>, i64>);
+pub struct Amount(Shared<Term>);
+
+/// A product of atoms, sorted, and its coefficient.
+type Term = (Shared<Atom>, i64);
+
+/// A list that takes no memory if it is empty.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct Shared<T>(Option<Rc<[T]>>);
+
+impl<T> Default for Shared<T> {
+    fn default() -> Self {
+        Shared(None)
+    }
+}
+
+impl<T> Shared<T> {
+    fn one(item: T) -> Self {
+        Shared(Some(Rc::new([item])))
+    }
+
+    fn of(items: Vec<T>) -> Self {
+        Shared((!items.is_empty()).then(|| items.into()))
+    }
+}
+
+impl<T> std::ops::Deref for Shared<T> {
+    type Target = [T];
+
+    fn deref(&self) -> &[T] {
+        self.0.as_deref().unwrap_or_default()
+    }
+}
 
 /// The addresses from `lower` up to, and not including, `upper`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -39,47 +70,75 @@ pub struct Extent {
 
 impl From<i64> for Amount {
     fn from(value: i64) -> Amount {
-        [(Vec::new(), value)].into_iter().collect()
+        if value == 0 { Amount::default() } else { Amount(Shared::one((Shared::default(), value))) }
     }
 }
 
 impl From<Atom> for Amount {
     fn from(atom: Atom) -> Amount {
-        [(vec![atom], 1)].into_iter().collect()
+        Amount(Shared::one((Shared::one(atom), 1)))
     }
 }
 
 impl FromIterator<(Vec<Atom>, i64)> for Amount {
     fn from_iter<Terms: IntoIterator<Item = (Vec<Atom>, i64)>>(terms: Terms) -> Amount {
-        let mut sum = BTreeMap::new();
-        for (mut product, coefficient) in terms {
+        let sorted = |(mut product, coefficient): (Vec<Atom>, i64)| {
             product.sort();
-            let known: &mut i64 = sum.entry(product).or_default();
-            *known = known.saturating_add(coefficient);
-        }
-        sum.retain(|_, coefficient| *coefficient != 0);
-        Amount(sum)
+            (Shared::of(product), coefficient)
+        };
+        Amount::sum(terms.into_iter().map(sorted).collect())
     }
 }
 
 impl Amount {
+    fn sum(mut terms: Vec<Term>) -> Amount {
+        terms.sort_by(|a, b| a.0.cmp(&b.0));
+        terms.dedup_by(|later, kept| {
+            let is_same = later.0 == kept.0;
+            kept.1 = if is_same { kept.1.saturating_add(later.1) } else { kept.1 };
+            is_same
+        });
+        terms.retain(|(_, coefficient)| *coefficient != 0);
+        Amount(Shared::of(terms))
+    }
+
     pub fn terms(&self) -> impl DoubleEndedIterator<Item = (&[Atom], i64)> {
-        self.0.iter().map(|(product, &coefficient)| (&product[..], coefficient))
+        self.0.iter().map(|(product, coefficient)| (&product[..], *coefficient))
+    }
+
+    fn atoms(&self) -> impl Iterator<Item = &Atom> {
+        self.0.iter().flat_map(|(product, _)| product.iter())
     }
 
     pub fn coefficient(&self, product: &[Atom]) -> i64 {
-        self.0.get(product).copied().unwrap_or(0)
+        self.terms().find(|(own, _)| *own == product).map_or(0, |(_, coefficient)| coefficient)
     }
 
     /// Itself and so many times another.
     pub fn plus_times(&self, other: &Amount, factor: i64) -> Amount {
-        let mut sum = self.0.clone();
-        for (product, coefficient) in other.terms() {
-            let (product, known) = sum.remove_entry(product).unwrap_or_else(|| (product.to_vec(), 0));
-            let total = known.saturating_add(coefficient.saturating_mul(factor));
-            sum.extend((total != 0).then_some((product, total)));
+        match (&*self.0, &*other.0) {
+            (_, []) => return self.clone(),
+            ([], _) if factor == 1 => return other.clone(),
+            _ => {}
         }
-        Amount(sum)
+        let mut sum = Vec::with_capacity(self.0.len() + other.0.len());
+        let mut own = self.0.iter().peekable();
+        for (product, coefficient) in other.0.iter() {
+            let mut total = coefficient.saturating_mul(factor);
+            while let Some(&term) = own.peek() {
+                match term.0.cmp(product) {
+                    Ordering::Less => sum.push(term.clone()),
+                    Ordering::Equal => total = term.1.saturating_add(total),
+                    Ordering::Greater => break,
+                }
+                own.next();
+            }
+            if total != 0 {
+                sum.push((product.clone(), total));
+            }
+        }
+        sum.extend(own.cloned());
+        Amount(Shared::of(sum))
     }
 
     pub fn plus(&self, other: &Amount) -> Amount {
@@ -94,6 +153,11 @@ impl Amount {
         const MOST_TERMS: usize = 32;
         if self.0.len().min(other.0.len()) > 1 && self.0.len() * other.0.len() > MOST_TERMS {
             return Atom::Operation("*", self.clone(), other.clone()).into();
+        }
+        for (number, amount) in [(self, other), (other, self)] {
+            if let [(Shared(None), factor)] = *number.0 {
+                return Amount::default().plus_times(amount, factor);
+            }
         }
         let times_term = |(left, a): (&[Atom], i64)| -> Vec<_> {
             other.terms().map(|(right, b)| ([left, right].concat(), a.saturating_mul(b))).collect()
@@ -115,7 +179,7 @@ impl Amount {
     }
 
     pub fn constant(&self) -> Option<i64> {
-        let is_constant = self.0.keys().flatten().all(|atom| matches!(atom, Atom::Macro(..)));
+        let is_constant = self.atoms().all(|atom| matches!(atom, Atom::Macro(..)));
         is_constant.then(|| self.folded().coefficient(&[]))
     }
 
@@ -126,18 +190,31 @@ impl Amount {
 
     /// Replaces each atom, at any depth, for which there is a replacement.
     pub fn replace(&self, replacement: &dyn Fn(&Atom) -> Option<Amount>) -> Amount {
-        if !self.has(&mut |atom| replacement(atom).is_some()) {
-            return self.clone();
+        self.replaced(replacement).unwrap_or_else(|| self.clone())
+    }
+
+    /// `None` if no atom has one.
+    fn replaced(&self, replacement: &dyn Fn(&Atom) -> Option<Amount>) -> Option<Amount> {
+        let mut sum: Option<Vec<Term>> = None;
+        for (position, term @ (product, coefficient)) in self.0.iter().enumerate() {
+            let first = product.iter().enumerate().find_map(|(at, atom)| Some((at, atom.replaced(replacement)?)));
+            let Some((at, mut value)) = first else {
+                sum.iter_mut().for_each(|sum| sum.push(term.clone()));
+                continue;
+            };
+            for (other, atom) in product.iter().enumerate().filter(|(other, _)| *other != at) {
+                let factor = (other > at).then(|| atom.replaced(replacement)).flatten();
+                value = value.times(&factor.unwrap_or_else(|| atom.clone().into()));
+            }
+            let scaled = value.0.iter().map(|(product, own)| (product.clone(), own.saturating_mul(*coefficient)));
+            sum.get_or_insert_with(|| self.0[..position].to_vec()).extend(scaled);
         }
-        self.terms().fold(Amount::default(), |sum, (product, coefficient)| {
-            let factors = product.iter().map(|atom| atom.replace(replacement));
-            sum.plus(&factors.fold(coefficient.into(), |product: Amount, factor| product.times(&factor)))
-        })
+        sum.map(Amount::sum)
     }
 
     /// Whether any atom, at any depth, passes a test.
     pub fn has(&self, test: &mut dyn FnMut(&Atom) -> bool) -> bool {
-        self.0.keys().flatten().any(|atom| atom.has(test))
+        self.0.iter().any(|(product, _)| product.iter().any(|atom| atom.has(test)))
     }
 
     /// Whether it reads a variable or a field.
@@ -161,16 +238,23 @@ impl Atom {
         if let Atom::Variable(symbol) | Atom::Member(_, symbol) = self { Some(*symbol) } else { None }
     }
 
-    fn replace(&self, replacement: &dyn Fn(&Atom) -> Option<Amount>) -> Amount {
-        let inside = |amount: &Amount| amount.replace(replacement);
-        replacement(self).unwrap_or_else(|| {
-            Amount::from(match self {
-                Atom::Member(record, field) => Atom::Member(inside(record), *field),
-                Atom::Content(address) => Atom::Content(inside(address)),
-                Atom::StringLength(address) => Atom::StringLength(inside(address)),
-                Atom::Operation(operator, left, right) => Atom::Operation(operator, inside(left), inside(right)),
-                _ => self.clone(),
-            })
+    fn replaced(&self, replacement: &dyn Fn(&Atom) -> Option<Amount>) -> Option<Amount> {
+        let inside = |amount: &Amount| amount.replaced(replacement);
+        replacement(self).or_else(|| {
+            Some(Amount::from(match self {
+                Atom::Member(record, field) => Atom::Member(inside(record)?, *field),
+                Atom::Content(address) => Atom::Content(inside(address)?),
+                Atom::StringLength(address) => Atom::StringLength(inside(address)?),
+                Atom::Operation(operator, left, right) => match (inside(left), inside(right)) {
+                    (None, None) => return None,
+                    (new_left, new_right) => Atom::Operation(
+                        operator,
+                        new_left.unwrap_or_else(|| left.clone()),
+                        new_right.unwrap_or_else(|| right.clone()),
+                    ),
+                },
+                _ => return None,
+            }))
         })
     }
 

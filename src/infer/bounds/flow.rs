@@ -85,6 +85,11 @@ impl Solver<'_, '_> {
 
     /// The bounds that a symbol's first few values have, in its own scope, best first.
     pub(super) fn offered(&self, symbol: SlotId) -> Vec<Extent> {
+        let sources = self.facts.definitions_of(symbol).filter_map(Flow::source);
+        self.remembered(&self.offers, symbol, sources, || self.read_offers(symbol))
+    }
+
+    fn read_offers(&self, symbol: SlotId) -> Vec<Extent> {
         const VALUES_READ: usize = 3;
         let is_port = self.model[symbol].is_port();
         let of_one = |flow: &Flow| {

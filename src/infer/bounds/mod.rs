@@ -15,6 +15,7 @@ mod grade;
 mod inferred;
 mod knowledge;
 mod lack;
+mod memo;
 mod needs;
 mod pairs;
 mod restate;
@@ -35,6 +36,7 @@ pub use self::doubts::{Doubt, DoubtKind};
 use self::facts::{Facts, Order, Origin, Value};
 pub use self::inferred::{Copied, Inferred};
 pub use self::lack::Lack;
+use self::memo::Memo;
 use super::model::{Model, Slot, SlotId};
 use crate::ir::DeclKind;
 use crate::syntax::keyword::Checked;
@@ -106,6 +108,8 @@ struct Solver<'s, 'p> {
     counters: FxHashMap<(Option<SlotId>, Option<Order>), BTreeSet<SlotId>>,
     /// By pointer, once asked for: the functions that may use it.
     users: RefCell<FxHashMap<SlotId, Rc<FxHashSet<SlotId>>>>,
+    offers: Memo<SlotId, Vec<Extent>>,
+    needs: Memo<(SlotId, bool), Option<Extent>>,
     /// By function.
     written_globals: FxHashMap<Option<SlotId>, BTreeSet<SlotId>>,
 }
@@ -168,6 +172,8 @@ impl<'s, 'p> Solver<'s, 'p> {
             tied: Vec::new(),
             speakers: FxHashMap::default(),
             users: RefCell::default(),
+            offers: Memo::default(),
+            needs: Memo::default(),
             counters,
             written_globals,
         }

@@ -57,6 +57,12 @@ impl Solver<'_, '_> {
     }
 
     pub(super) fn needed(&self, symbol: SlotId, is_partial: bool) -> Option<Extent> {
+        let receivers = self.facts.uses_of(symbol).filter_map(|flow| Some(flow.receiver()?.symbol));
+        let neighbours = self.facts.definitions_of(symbol).filter_map(Flow::source).chain(receivers).chain([symbol]);
+        self.remembered(&self.needs, (symbol, is_partial), neighbours, || self.find_needed(symbol, is_partial))
+    }
+
+    fn find_needed(&self, symbol: SlotId, is_partial: bool) -> Option<Extent> {
         const MOST_CANDIDATES: usize = 24;
         let needs: Vec<(&Flow, Need)> = self.outward_uses(symbol).map(|flow| (flow, self.need(flow))).collect();
         if !is_partial && needs.iter().any(|(_, need)| matches!(need, Need::Unknown)) {

@@ -1,0 +1,42 @@
+//! Remembers answers that depend only on the bounds of a symbol's neighbours.
+//!
+//! Each round of inference asks about every symbol that is still unbounded, and few of their neighbours have changed.
+
+use std::cell::RefCell;
+use std::hash::Hash;
+
+use rustc_hash::FxHashMap;
+
+use super::Solver;
+use super::amount::Extent;
+use crate::infer::model::SlotId;
+
+/// The neighbours that had bounds when an answer was worked out.
+type Circumstances = Vec<(SlotId, Extent)>;
+
+pub struct Memo<Question, Answer>(RefCell<FxHashMap<Question, (Circumstances, Answer)>>);
+
+impl<Question, Answer> Default for Memo<Question, Answer> {
+    fn default() -> Self {
+        Memo(RefCell::default())
+    }
+}
+
+impl Solver<'_, '_> {
+    pub(super) fn remembered<Question: Hash + Eq, Answer: Clone>(
+        &self,
+        memo: &Memo<Question, Answer>,
+        question: Question,
+        neighbours: impl Iterator<Item = SlotId>,
+        work_out: impl FnOnce() -> Answer,
+    ) -> Answer {
+        let bounded = neighbours.filter_map(|symbol| Some((symbol, self.bounds.get(&symbol)?.extent.clone())));
+        let now: Circumstances = bounded.collect();
+        if let Some((_, answer)) = memo.0.borrow().get(&question).filter(|(then, _)| *then == now) {
+            return answer.clone();
+        }
+        let answer = work_out();
+        memo.0.borrow_mut().insert(question, (now, answer.clone()));
+        answer
+    }
+}
