@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use crate::error::Result;
 use crate::frontend::commands::CompileCommand;
-use crate::frontend::{self, Project};
+use crate::frontend::{self, Loaded, Project};
 use crate::infer::Options;
 use crate::ir::Program;
 use crate::progress::Progress;
@@ -29,28 +29,37 @@ pub struct ConvertedFile {
     pub converted: Option<Vec<u8>>,
 }
 
+/// Without `with_fixes`, the report names no fix for any cause.
 pub fn convert(
     commands: &[CompileCommand],
     project: &Project,
     options: &Options,
+    with_fixes: bool,
     jobs: usize,
     progress: &dyn Progress,
 ) -> Result<Conversion> {
-    let program = frontend::load(commands, project, jobs, progress)?.program;
+    let Loaded { program, parsed, .. } = frontend::load(commands, project, jobs, progress)?;
+    if project.cache.is_some() {
+        progress.note(&format!("Parsed {parsed} of {} files; the rest were cached", program.units.len()));
+    }
     progress.begin(INFERRING, None);
     let solution = infer::solve(&program, options);
     progress.begin("Rewriting", None);
     let rewritten = rewrite::rewrite(&solution).inspect_err(|_| progress.end())?;
     progress.begin("Finding fixes", None);
-    let fixes = fixes::find(&solution);
+    let fixes = if with_fixes { fixes::find(&solution) } else { Vec::new() };
     progress.begin("Reporting", None);
     let report = Builder::new(&solution).report(&rewritten.inactive_uses, &fixes);
     progress.end();
-    Ok(Conversion {
+    let conversion = Conversion {
         files: files(&program, rewritten),
         report,
         unknown_allocators: solution.model.unknown_allocators(),
-    })
+    };
+    // The command is about to end, and freeing these piece by piece would add a tenth to its time.
+    std::mem::forget(solution);
+    std::mem::forget(program);
+    Ok(conversion)
 }
 
 /// The new texts alone.

@@ -161,6 +161,7 @@ pub fn run(arguments: &Arguments, runner: Runner) -> Result<()> {
         &commands,
         &Project { base: &base, owns: &|_| true, cache: arguments.cache_dir.as_deref() },
         &arguments.inference.options(),
+        arguments.json,
         runner.jobs,
         runner.progress,
     )?;

@@ -6,6 +6,8 @@
 //! SWAP(wild, other_wild);    // is written out, so that the macro's `t` can be checked
 //! ```
 
+use std::borrow::Cow;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Context, Draft, Edits, Safety, replace};
@@ -13,7 +15,7 @@ use crate::infer::causes::{Cause, Macros, Reason, Removal};
 use crate::infer::model::{KindEdge, PointerId, Why};
 use crate::ir::Obstacle;
 use crate::syntax::macros::Macro;
-use crate::syntax::span::{ByteSpan, Place, Span};
+use crate::syntax::span::{ByteSpan, FileId, Place, Span};
 use crate::syntax::token::{self, Lexemes, Lexer, Token};
 
 /// With more, it is the macro that should change.
@@ -22,6 +24,7 @@ const MOST_USES: usize = 3;
 struct Expander<'c, 's, 'p> {
     context: &'c Context<'s, 'p>,
     macros: Macros<'p>,
+    code: FxHashMap<FileId, Vec<Token<'c>>>,
     /// The text after `#define`, for the macros that mean the same in every configuration.
     definitions: FxHashMap<String, Option<String>>,
     /// Where the declaration or the cast that makes each pointer is.
@@ -32,7 +35,12 @@ pub(super) fn drafts(context: &Context) -> Vec<Draft> {
     let is_hidden = |cause: &Cause| matches!(cause.reason, Reason::Unwritable { obstacle: Obstacle::Macro, .. });
     let causes: Vec<_> =
         context.causes().filter(|(_, cause)| cause.through_macro.is_some() || is_hidden(cause)).collect();
-    let Some(expander) = causes.first().map(|_| Expander::new(context)) else { return Vec::new() };
+    if causes.is_empty() {
+        return Vec::new();
+    }
+    let sources = context.model.program.sources.iter();
+    let texts: Vec<_> = sources.map(|(&file, source)| (file, token::readable(&source.text))).collect();
+    let expander = Expander::new(context, &texts);
     let draft = |(position, cause): (usize, &Cause)| {
         let (name, edits, removal) =
             if is_hidden(cause) { expander.in_declarations(cause)? } else { expander.blocking_uses(cause)? };
@@ -51,16 +59,16 @@ pub(super) fn drafts(context: &Context) -> Vec<Draft> {
 }
 
 impl<'c, 's, 'p> Expander<'c, 's, 'p> {
-    fn new(context: &'c Context<'s, 'p>) -> Self {
+    fn new(context: &'c Context<'s, 'p>, texts: &'c [(FileId, Cow<str>)]) -> Self {
         let model = context.model;
         let mut definitions: FxHashMap<String, Option<String>> = FxHashMap::default();
-        for source in model.program.sources.values() {
-            let text = token::readable(&source.text);
-            for line in
-                token::lex_file(&text).directives.iter().filter(|line| matches!(line.name(), "define" | "undef"))
-            {
+        let mut code = FxHashMap::default();
+        for (file, text) in texts {
+            let lexed = token::lex_file(text);
+            code.insert(*file, lexed.code);
+            for line in lexed.directives.iter().filter(|line| matches!(line.name(), "define" | "undef")) {
                 let Some(name) = line.tokens.get(2) else { continue };
-                let bytes = &source.text[name.span.to(line.span()).range()];
+                let bytes = &model.program.text(*file)[name.span.to(line.span()).range()];
                 let own = str::from_utf8(bytes).ok().filter(|_| line.name() == "define").map(str::to_owned);
                 definitions.entry(name.text.to_owned()).and_modify(|known| *known = None).or_insert(own);
             }
@@ -69,7 +77,13 @@ impl<'c, 's, 'p> Expander<'c, 's, 'p> {
             model.transfers.iter().filter_map(|transfer| Some((transfer.wanted.level()?.id, transfer.expr.place)));
         let declared =
             model.slots.iter().flat_map(|slot| slot.own_pointers().map(|pointer| (pointer, slot.decl.place)));
-        Expander { context, macros: Macros::of(model.program), definitions, places: casts.chain(declared).collect() }
+        Expander {
+            context,
+            macros: Macros::of(model.program),
+            code,
+            definitions,
+            places: casts.chain(declared).collect(),
+        }
     }
 
     fn definition(&self, name: &str) -> Option<Macro<'_>> {
@@ -128,11 +142,10 @@ impl<'c, 's, 'p> Expander<'c, 's, 'p> {
         &self,
         place: Place,
         is_wanted: impl Fn(&str) -> bool,
-    ) -> Option<(String, (crate::syntax::span::FileId, crate::syntax::edit::Edit))> {
+    ) -> Option<(String, (FileId, crate::syntax::edit::Edit))> {
         const MOST_STEPS: usize = 8;
         let bytes = self.context.model.program.text(place.file);
-        let file = token::readable(bytes);
-        let code = token::lex_file(&file).code;
+        let code = self.code.get(&place.file)?;
         let last = code.partition_point(|token| token.span.start <= place.offset);
         // A use around the place starts after the end of the last function.
         let first = code[..last]
@@ -140,9 +153,10 @@ impl<'c, 's, 'p> Expander<'c, 's, 'p> {
             .rposition(|token| token.text == "}" && bytes[..token.span.start as usize].ends_with(b"\n"))
             .unwrap_or(0);
         let around = |at: usize| {
-            self.invocation(&code, at)
-                .filter(|(span, _)| span.contains(place.offset) && is_wanted(code[at].text))
-                .map(|found| (at, found))
+            self.definitions.get(code[at].text)?;
+            let end = code.partner(at + 1).filter(|_| code.text_at(at + 1) == "(").unwrap_or(at);
+            let is_near = place.offset < code[end].span.end && is_wanted(code[at].text);
+            Some((at, is_near.then(|| self.invocation(code, at))?.filter(|(span, _)| span.contains(place.offset))?))
         };
         let (at, (span, mut text)) = (first..last).find_map(around)?;
         // A comment or a directive among the arguments would be lost.

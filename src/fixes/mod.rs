@@ -16,6 +16,7 @@ mod signature;
 mod sized_call;
 mod webs;
 
+use std::cell::{OnceCell, RefCell};
 use std::cmp::Reverse;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -109,17 +110,31 @@ pub fn find(solution: &Solution) -> Vec<Vec<Fix>> {
         fence::drafts(&context),
     ];
     let mut seen = FxHashSet::default();
-    let mut drafts: Vec<Vec<Draft>> = vec![Vec::new(); solution.causes.len()];
+    // Each with what it frees alone.
+    let mut drafts: Vec<Vec<(Draft, usize)>> = vec![Vec::new(); solution.causes.len()];
     for draft in kinds.into_iter().flatten().filter(|draft| seen.insert(draft.edits.clone())) {
-        drafts[draft.cause].push(draft);
-    }
-    let finish = |draft: &Draft| {
         let gain = context.wildness.freed(&draft.removal);
-        let joint = if gain == 0 { Some(context.joint(draft, &drafts)?) } else { None };
-        let Draft { safety, title, rationale, .. } = draft.clone();
-        Some(Fix { safety, title, rationale, patch: Patch::new(solution.model.program, &draft.edits)?, gain, joint })
+        drafts[draft.cause].push((draft, gain));
+    }
+    let mut teams: FxHashMap<usize, Vec<&(Draft, usize)>> = FxHashMap::default();
+    for member in drafts.iter().flatten() {
+        member.0.team.into_iter().for_each(|team| teams.entry(team).or_default().push(member));
+    }
+    let mut joints = FxHashMap::default();
+    let mut finish = |own @ (draft, gain): &(Draft, usize)| {
+        let joint = match draft.team {
+            _ if *gain > 0 => None,
+            Some(team) => Some(joints.entry(team).or_insert_with(|| context.joint(&teams[&team])).clone()?),
+            None => {
+                let others = solution.causes[draft.cause].together.as_ref()?.causes.iter();
+                let others = others.filter(|&&cause| cause != draft.cause).filter_map(|&cause| drafts[cause].first());
+                Some(context.joint(&Vec::from_iter(others.chain([own])))?)
+            }
+        };
+        let (patch, title) = (Patch::new(solution.model.program, &draft.edits)?, draft.title.clone());
+        Some(Fix { safety: draft.safety, title, rationale: draft.rationale.clone(), patch, gain: *gain, joint })
     };
-    let mut fixes: Vec<Vec<Fix>> = drafts.iter().map(|own| own.iter().filter_map(finish).collect()).collect();
+    let mut fixes: Vec<Vec<Fix>> = drafts.iter().map(|own| own.iter().filter_map(&mut finish).collect()).collect();
     fixes.iter_mut().for_each(|own| own.sort_by_key(|fix| fix.gain == 0));
     fixes
 }
@@ -132,6 +147,9 @@ struct Context<'s, 'p> {
     cause_of: FxHashMap<usize, usize>,
     /// By symbol, for the functions that are called by name.
     calls: FxHashMap<SlotId, Vec<&'s Call<'p>>>,
+    /// By file, once asked for: where a declaration may follow its `#include`s.
+    include_ends: RefCell<FxHashMap<FileId, Vec<usize>>>,
+    inactive_words: OnceCell<FxHashMap<String, FxHashSet<Place>>>,
 }
 
 impl<'s, 'p> Context<'s, 'p> {
@@ -145,7 +163,15 @@ impl<'s, 'p> Context<'s, 'p> {
                 calls.entry(model[callee].symbol).or_default().push(call);
             }
         }
-        Context { solution, model, wildness: Wildness::of(solution), cause_of: cause_of.collect(), calls }
+        Context {
+            solution,
+            model,
+            wildness: Wildness::of(solution),
+            cause_of: cause_of.collect(),
+            calls,
+            include_ends: RefCell::default(),
+            inactive_words: OnceCell::new(),
+        }
     }
 
     fn causes(&self) -> impl Iterator<Item = (usize, &'s Cause)> + use<'s> {
@@ -162,22 +188,14 @@ impl<'s, 'p> Context<'s, 'p> {
         causes.min_by_key(|&cause| (Reverse(self.solution.causes[cause].affects), cause))
     }
 
-    /// The fixes with which one that frees nothing alone does pay.
-    fn joint(&self, draft: &Draft, drafts: &[Vec<Draft>]) -> Option<Joint> {
-        let members: Vec<&Draft> = match draft.team {
-            Some(_) => drafts.iter().flatten().filter(|other| other.team == draft.team).collect(),
-            None => {
-                let group = &self.solution.causes[draft.cause].together.as_ref()?.causes;
-                let others = group.iter().filter(|&&cause| cause != draft.cause);
-                others.filter_map(|&cause| drafts[cause].first()).chain([draft]).collect()
-            }
-        };
+    /// Several drafts as one, if that frees more than they do apart.
+    fn joint(&self, members: &[&(Draft, usize)]) -> Option<Joint> {
         let mut removal = Removal::default();
-        members.iter().for_each(|member| removal.add(&member.removal));
-        let apart: usize = members.iter().map(|member| self.wildness.freed(&member.removal)).sum();
+        members.iter().for_each(|(member, _)| removal.add(&member.removal));
+        let apart: usize = members.iter().map(|(_, gain)| gain).sum();
         let gain = Some(self.wildness.freed(&removal)).filter(|&gain| gain > apart)?;
-        let edits: Edits = members.iter().flat_map(|member| member.edits.clone()).collect();
-        let causes = members.iter().map(|member| member.cause).collect();
+        let edits: Edits = members.iter().flat_map(|(member, _)| member.edits.clone()).collect();
+        let causes = members.iter().map(|(member, _)| member.cause).collect();
         Some(Joint { causes, patch: Patch::new(self.model.program, &edits)?, gain })
     }
 

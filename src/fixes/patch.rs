@@ -30,14 +30,14 @@ impl Patch {
         for (file, edit) in edits.iter().filter(|&edit| seen.insert(edit)) {
             let source = program.sources.get(file).filter(|source| source.is_own)?;
             let position = files.iter().position(|known| known.file == *file).unwrap_or_else(|| {
-                let digest = blake3::hash(&source.text).into();
+                let digest = source.digest;
                 files.push(FilePatch { file: *file, path: source.path.clone(), digest, edits: Vec::new() });
                 files.len() - 1
             });
             files[position].edits.push(edit.clone());
         }
         files.sort_by(|a, b| a.path.cmp(&b.path));
-        let applies = |patch: &FilePatch| edit::apply_to_all(program.text(patch.file), patch.edits.clone()).is_ok();
+        let applies = |patch: &FilePatch| edit::are_compatible(program.text(patch.file), patch.edits.clone());
         (!files.is_empty() && files.iter().all(applies)).then_some(Patch(files))
     }
 

@@ -4,14 +4,14 @@
 //! struct tally { void *entries; };    // becomes `struct entry *entries`
 //! ```
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::webs::Web;
 use super::{Context, Draft, Edits, Safety, replace, some_of};
 use crate::infer::causes::{Reason, Removal};
 use crate::infer::model::{Interface, PointerId};
-use crate::ir::{BinaryOp, DeclKind, Expr, ExprKind, Form, Type, UnaryOp};
-use crate::syntax::span::{ByteSpan, Span};
+use crate::ir::{BinaryOp, DeclKind, Expr, ExprKind, Form, Program, Type, UnaryOp};
+use crate::syntax::span::{ByteSpan, Place, Span};
 use crate::syntax::token::{self, Lexer};
 
 pub(super) fn drafts<'p>(context: &Context<'_, 'p>, webs: &[Web<'p>]) -> Vec<Draft> {
@@ -99,31 +99,42 @@ fn for_web<'p>(context: &Context<'_, 'p>, web: &Web<'p>) -> Option<Vec<Draft>> {
 /// `struct tag` or its like, if the project defines that. A struct that only a typedef names has no tag.
 fn with_keyword(context: &Context, tag: &str) -> Option<String> {
     context.model.program.sources.values().find_map(|source| {
-        let text = token::readable(&source.text);
-        let words: Vec<&str> = text.contains(tag).then(|| Lexer::new(&text, 0).map(|token| token.text).collect())?;
-        let found =
-            words.windows(3).find(|words| matches!(words[0], "struct" | "union") && words[1..] == [tag, "{"])?;
-        Some(format!("{} {tag}", found[0]))
+        let is_defined_at = |at: usize| {
+            let rest = token::readable(&source.text[at..source.text.len().min(at + tag.len() + 256)]);
+            let before = source.text[..at].trim_ascii_end();
+            let keyword = ["struct", "union"].into_iter().find(|keyword| before.ends_with(keyword.as_bytes()))?;
+            let is_definition =
+                before.len() < at && Lexer::new(&rest, 0).take(2).map(|token| token.text).eq([tag, "{"]);
+            is_definition.then(|| format!("{keyword} {tag}"))
+        };
+        memchr::memmem::find_iter(&source.text, tag).find_map(is_defined_at)
     })
 }
 
 /// Whether code under an inactive `#if` names one of its declarations, and so may give it another type.
 fn is_used_out_of_sight(context: &Context, web: &Web) -> bool {
     let model = context.model;
-    let inactive: FxHashSet<Span> = model.units().flat_map(|(_, unit)| &unit.inactive).copied().collect();
-    let is_named = |span: &Span, word: &str| {
-        web.slots.iter().map(|&slot| &model[slot]).any(|slot| match (slot.decl.kind, slot.function) {
-            (_, Some(function)) if model[function].decl.name == word => true,
-            (DeclKind::Local { .. } | DeclKind::Parameter, _) => {
-                slot.decl.name == word && slot.decl.place.precedes(span.start())
+    let words = context.inactive_words.get_or_init(|| inactive_words(model.program));
+    web.slots.iter().map(|&slot| &model[slot]).any(|slot| {
+        let mut places = words.get(&slot.decl.name).into_iter().flatten();
+        slot.function.is_some_and(|function| words.contains_key(&model[function].decl.name))
+            || match slot.decl.kind {
+                DeclKind::Local { .. } | DeclKind::Parameter => places.any(|&place| slot.decl.place.precedes(place)),
+                _ => !slot.is_port() && places.next().is_some(),
             }
-            _ => slot.decl.name == word && !slot.is_port(),
-        })
-    };
-    inactive.iter().filter(|span| model.program.owns(span.file)).any(|span| {
-        let text = token::readable(model.program.text_of(*span));
-        Lexer::new(&text, 0).any(|token| is_named(span, token.text))
     })
+}
+
+/// Each word under an inactive `#if`, with the starts of the stretches that have it.
+fn inactive_words(program: &Program) -> FxHashMap<String, FxHashSet<Place>> {
+    let inactive: FxHashSet<Span> = program.units.iter().flat_map(|unit| &unit.inactive).copied().collect();
+    let mut words: FxHashMap<String, FxHashSet<Place>> = FxHashMap::default();
+    for span in inactive.into_iter().filter(|span| program.owns(span.file)) {
+        let text = token::readable(program.text_of(span));
+        let own: FxHashSet<&str> = Lexer::new(&text, 0).map(|token| token.text).collect();
+        own.into_iter().for_each(|word| _ = words.entry(word.to_owned()).or_default().insert(span.start()));
+    }
+    words
 }
 
 /// Whether the `void` of one of its declarations is also that of a declarator outside it.

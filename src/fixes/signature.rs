@@ -169,24 +169,31 @@ fn parameter_names(context: &Context, slot: SlotId) -> Vec<String> {
 
 /// The start of the line after the last `#include` before a place, and after any `#if` that only the former is in.
 fn after_includes(context: &Context, before: Place) -> Option<Place> {
-    let text = token::readable(context.model.program.text(before.file));
+    let text = context.model.program.text(before.file);
+    let mut known = context.include_ends.borrow_mut();
+    let ends = known.entry(before.file).or_insert_with(|| include_ends(text));
+    let end = ends[..ends.partition_point(|&end| end < before.offset as usize)].last().copied()?;
+    // A comment on that line may go on over several.
+    let find = |from: usize, part: &[u8]| memchr::memmem::find(&text[from..], part).map(|at| from + at);
+    let has_comment = memchr::memmem::find(&text[end..find(end, b"\n")?], b"/*").is_some();
+    let last = if has_comment { find(end, b"*/").unwrap_or(end) } else { end };
+    Some(Place { offset: find(last, b"\n")? as u32 + 1, ..before })
+}
+
+/// The end of each `#include` outside any braces, and of each `#endif` that closes an `#if` around the last of those.
+fn include_ends(text: &[u8]) -> Vec<usize> {
+    let text = token::readable(text);
     let lexed = token::lex_file(&text);
-    let (mut depth, mut last) = (0, None);
-    for line in lexed.directives.iter().take_while(|line| line.span().end < before.offset) {
+    let (mut ends, mut depth, mut last_depth) = (Vec::new(), 0, None);
+    let (mut braces, mut counted) = (0, 0);
+    for line in &lexed.directives {
         depth += i32::from(line.name().starts_with("if")) - i32::from(line.name() == "endif");
-        let is_at_top = line.position == 0
-            || lexed.code[..line.position]
-                .iter()
-                .fold(0, |open, token| open + i32::from(token.text == "{") - i32::from(token.text == "}"))
-                == 0;
-        if is_at_top && (line.name() == "include" || last.is_some_and(|(_, inside)| depth < inside)) {
-            last = Some((line.span().end as usize, depth));
+        let code = lexed.code[std::mem::replace(&mut counted, line.position)..line.position].iter();
+        braces += code.map(|token| i32::from(token.text == "{") - i32::from(token.text == "}")).sum::<i32>();
+        if braces == 0 && (line.name() == "include" || last_depth.is_some_and(|inside| depth < inside)) {
+            ends.push(line.span().end as usize);
+            last_depth = Some(depth);
         }
     }
-    // A comment on that line may go on over several.
-    let end = last?.0;
-    let rest = &text[end..];
-    let comment =
-        rest.find("/*").filter(|&start| !rest[..start].contains('\n')).and_then(|_| rest.find("*/")).unwrap_or(0);
-    Some(Place { offset: (end + comment + rest[comment..].find('\n')? + 1) as u32, ..before })
+    ends
 }

@@ -23,7 +23,7 @@ use crate::ir::{Program, Source};
 use crate::progress::Progress;
 use crate::syntax::span::FileId;
 
-pub use self::pool::check_libclang;
+pub use self::pool::libclang_version;
 
 /// Which files are the project's, and what their paths are relative to.
 pub struct Project<'a> {
@@ -38,6 +38,8 @@ pub struct Project<'a> {
 /// A program as it is on disk, and the means to read it as it would be after an edit.
 pub struct Loaded {
     pub program: Program,
+    /// How many units were not in the cache.
+    pub parsed: usize,
     /// One for each unit.
     requests: Vec<worker::Request>,
     base: PathBuf,
@@ -57,33 +59,27 @@ pub fn load(commands: &[CompileCommand], project: &Project, jobs: usize, progres
     // A file compiled twice with other flags is two units. The order makes the result independent of the build's.
     requests.sort();
     requests.dedup();
-    let units = match project.cache {
-        Some(folder) => pool::parse_changed(&requests, folder, jobs, progress)?,
-        None => pool::parse_all(&requests, jobs, progress)?,
-    };
+    let (units, parsed) = pool::parse_all(&requests, project.cache, jobs, progress)?;
 
     let mut sources = FxHashMap::default();
     for record in units.iter().flat_map(|unit| &unit.files) {
-        let (_, digest) = match sources.entry(record.id) {
+        let source = match sources.entry(record.id) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(unknown) => {
                 let text = files::read(&record.path)?;
-                let digest = blake3::hash(&text);
+                let digest = blake3::hash(&text).into();
                 let relative = record.path.strip_prefix(project.base).ok();
                 let path = relative.unwrap_or(&record.path).to_owned();
-                unknown.insert((Source { path, text, is_own: relative.is_some_and(project.owns) }, digest))
+                unknown.insert(Source { path, text, digest, is_own: relative.is_some_and(project.owns) })
             }
         };
-        if *digest != record.digest {
+        if source.digest != record.digest {
             return Err(Error::new(format!("{} changed while it was being read", record.path.display()))
                 .hint("run the command again"));
         }
     }
-    let program = Program {
-        units: units.into_iter().map(Arc::new).collect(),
-        sources: sources.into_iter().map(|(id, (source, _))| (id, source)).collect(),
-    };
-    Ok(Loaded { program, requests, base: project.base.to_owned(), standby: pool::Standby::default() })
+    let program = Program { units: units.into_iter().map(Arc::new).collect(), sources };
+    Ok(Loaded { program, parsed, requests, base: project.base.to_owned(), standby: pool::Standby::default() })
 }
 
 impl Loaded {
@@ -120,7 +116,7 @@ impl Loaded {
         let mut edited = worker::Texts::new();
         for (id, source) in &mut program.sources {
             if let Some(text) = texts.get(id) {
-                source.text.clone_from(text);
+                (source.text, source.digest) = (text.clone(), blake3::hash(text).into());
                 edited.push((self.base.join(&source.path), text.clone()));
             }
         }

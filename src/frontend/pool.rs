@@ -1,15 +1,15 @@
 //! Shares files out among worker processes.
 
+use std::cmp::Reverse;
 use std::env;
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{Read, Seek};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-use serde::de::DeserializeOwned;
-
-use super::cache::Cache;
+use super::cache::{self, Cache};
 use super::libclang;
 use super::worker::{self, Request, Texts};
 use crate::error::{Context, Error, Result};
@@ -18,31 +18,55 @@ use crate::parallel;
 use crate::progress::Progress;
 
 /// Fails as a conversion would if libclang is missing or too old, but before any long build.
-pub fn check_libclang() -> Result<()> {
-    Worker::start().map(drop)
+pub fn libclang_version() -> Result<String> {
+    Ok(Worker::start()?.libclang_version.clone())
 }
 
-/// Parses only what the cache in a folder lacks, and adds that to it.
-pub fn parse_changed(requests: &[Request], folder: &Path, jobs: usize, progress: &dyn Progress) -> Result<Vec<Unit>> {
-    let mut cache = Cache::open(folder, &Worker::start()?.libclang_version)?;
-    let mut units: Vec<Option<Unit>> = requests.iter().map(|request| cache.get(request)).collect();
-    let (missing, gaps): (Vec<Request>, Vec<&mut Option<Unit>>) =
-        requests.iter().cloned().zip(&mut units).filter(|(_, unit)| unit.is_none()).unzip();
-    for ((request, gap), unit) in missing.iter().zip(gaps).zip(parse_all(&missing, jobs, progress)?) {
-        cache.set(request, gap.insert(unit))?;
-    }
-    progress.note(&format!("Parsed {} of {} files; the rest were cached", missing.len(), requests.len()));
-    Ok(units.into_iter().flatten().collect())
-}
+/// The units in the order of the requests, or the error of the first that has one. What the cache in a folder has is not
+/// parsed, and the rest is added to it. Also returns how many were parsed.
+pub fn parse_all(
+    requests: &[Request],
+    folder: Option<&Path>,
+    jobs: usize,
+    progress: &dyn Progress,
+) -> Result<(Vec<Unit>, usize)> {
+    let libclang = || match libclang::location().filter(|path| path.is_file()).and_then(|path| cache::build_of(&path)) {
+        Some(build) => Ok(build),
+        None => libclang_version(),
+    };
+    let cache = folder.map(|folder| Cache::open(folder, &libclang()?)).transpose()?;
+    // A large file that came last would leave the other workers idle.
+    let mut order: Vec<usize> = (0..requests.len()).collect();
+    order.sort_by_cached_key(|&at| Reverse(fs::metadata(&requests[at].file).map_or(0, |found| found.len())));
 
-/// The units in the order of the requests, or the error of the first that has one.
-pub fn parse_all(requests: &[Request], jobs: usize, progress: &dyn Progress) -> Result<Vec<Unit>> {
+    let (parsed, first_failure) = (AtomicUsize::new(0), AtomicUsize::new(usize::MAX));
+    let unit = |worker: &mut Option<Worker>, request: &Request| {
+        if let Some(unit) = cache.as_ref().and_then(|cache| cache.get(request)) {
+            return Ok(unit);
+        }
+        parsed.fetch_add(1, Ordering::Relaxed);
+        let mut running = worker.take().map_or_else(Worker::start, Ok)?;
+        let (unit, encoded) = running.parse(request, &Texts::new())?;
+        *worker = Some(running);
+        cache.iter().try_for_each(|cache| cache.set(request, &unit, &encoded))?;
+        Ok(unit)
+    };
+    // Which error is shown must not depend on the number of workers, so a failure stops only the requests after it.
+    let unless_late = |worker: &mut Option<Worker>, &at: &usize| {
+        let result = (at < first_failure.load(Ordering::Relaxed)).then(|| unit(worker, &requests[at]));
+        if let Some(Err(_)) = result {
+            first_failure.fetch_min(at, Ordering::Relaxed);
+        }
+        progress.advance();
+        Ok(result.map(|result| (at, result)))
+    };
     progress.begin("Parsing", Some(requests.len()));
-    let units = parallel::map(requests, jobs, Worker::start, |worker, request| {
-        worker.parse(request, &Texts::new()).inspect(|_| progress.advance())
-    });
+    let results = parallel::map(&order, jobs, || Ok(None), unless_late);
     progress.end();
-    units
+    let mut results: Vec<(usize, Result<Unit>)> = results?.into_iter().flatten().collect();
+    results.sort_by_key(|(at, _)| *at);
+    cache.inspect(|cache| cache.trim(requests));
+    Ok((results.into_iter().map(|(_, unit)| unit).collect::<Result<_>>()?, parsed.into_inner()))
 }
 
 /// Workers that stay alive from one batch of requests to the next, while no file changes on disk.
@@ -54,7 +78,7 @@ impl Standby {
         let parse = |(): &mut (), request: &&Request| {
             let idle = self.0.lock().ok().and_then(|mut idle| idle.pop());
             let mut worker = idle.map_or_else(Worker::start, Ok)?;
-            let unit = worker.parse(request, edited);
+            let unit = worker.parse(request, edited).map(|(unit, _)| unit);
             if let (Ok(None), Ok(mut idle)) = (worker.child.try_wait(), self.0.lock()) {
                 idle.push(worker);
             }
@@ -63,6 +87,15 @@ impl Standby {
         parallel::map(requests, jobs, || Ok(()), parse)
     }
 }
+
+/// libclang is to parse on our own large stack, and glibc to keep the memory of one file for the next.
+const WORKER_VARIABLES: [(&str, &str); 5] = [
+    ("LIBCLANG_NOTHREADS", "1"),
+    ("MALLOC_ARENA_MAX", "1"),
+    ("MALLOC_MMAP_THRESHOLD_", "4194304"),
+    ("MALLOC_TOP_PAD_", "4194304"),
+    ("MALLOC_TRIM_THRESHOLD_", "268435456"),
+];
 
 struct Worker {
     child: Child,
@@ -77,11 +110,12 @@ impl Worker {
             let log = tempfile::tempfile()?;
             let mut command = Command::new(env::current_exe()?);
             command.envs(libclang::location().map(|path| (libclang::PATH_VARIABLE, path)));
+            command.envs(WORKER_VARIABLES);
             command.arg(worker::COMMAND).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(log.try_clone()?);
             Ok(Worker { child: command.spawn()?, log, libclang_version: String::new() })
         };
         let mut worker = spawn().context(|| "cannot start a parser process".to_owned())?;
-        let greeting = worker.reply().unwrap_or_else(|| {
+        let greeting = worker.reply().and_then(|bytes| postcard::from_bytes(&bytes).ok()).unwrap_or_else(|| {
             Err(worker
                 .crash("loading libclang")
                 .hint(format!("reinstall libclang, or point {} at another one", libclang::PATH_VARIABLE)))
@@ -90,14 +124,19 @@ impl Worker {
         Ok(worker)
     }
 
-    fn parse(&mut self, request: &Request, edited: &Texts) -> Result<Unit> {
+    /// The unit, and the bytes that it was sent as.
+    fn parse(&mut self, request: &Request, edited: &Texts) -> Result<(Unit, Vec<u8>)> {
         let sent = self.child.stdin.as_mut().and_then(|input| worker::send(input, &(request, edited)).ok());
-        sent.and_then(|()| self.reply()).unwrap_or_else(|| {
+        let mut answer = || match postcard::from_bytes(&self.reply()?).ok()? {
+            Ok(()) => self.reply().and_then(|bytes| Some(Ok((postcard::from_bytes(&bytes).ok()?, bytes)))),
+            Err(error) => Some(Err(error)),
+        };
+        sent.and_then(|()| answer()).unwrap_or_else(|| {
             Err(self.crash(&format!("reading {}", request.file.display())).hint(super::parse::CRASH_HINT))
         })
     }
 
-    fn reply<T: DeserializeOwned>(&mut self) -> Option<T> {
+    fn reply(&mut self) -> Option<Vec<u8>> {
         worker::receive(self.child.stdout.as_mut()?).ok()
     }
 

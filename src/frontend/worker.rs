@@ -1,13 +1,15 @@
 //! The worker process, and what passes between it and its parent.
 //!
 //! libclang allows one instance per process and may crash, so it never runs in the parent. A worker
-//! first says which libclang it loaded, then answers requests until its input ends.
+//! first says which libclang it loaded, then answers requests until its input ends: with an error, or
+//! with a success and then the unit.
 
+use std::fs::File;
 use std::io::{self, Read, Write};
+use std::os::fd::AsFd;
 use std::path::PathBuf;
 
 use clang::Index;
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::libclang;
@@ -28,14 +30,17 @@ pub struct Request {
 pub type Texts = Vec<(PathBuf, Vec<u8>)>;
 
 pub fn serve() -> Result<()> {
-    let (mut input, mut output) = (io::stdin().lock(), io::stdout().lock());
+    // `Stdout` would look for line ends in all that is sent.
+    let (mut input, mut output) = (io::stdin().lock(), File::from(io::stdout().as_fd().try_clone_to_owned()?));
     let clang = libclang::load();
     send(&mut output, &clang.as_ref().map(|_| clang::get_version()))?;
     let Ok(clang) = clang else { return Ok(()) };
     let index = Index::new(&clang, false, false);
     let mut session = Session::default();
-    while let Ok((request, edited)) = receive(&mut input) {
-        send(&mut output, &session.parse(&index, &request, edited))?;
+    while let Some((request, edited)) = receive(&mut input).ok().and_then(|bytes| postcard::from_bytes(&bytes).ok()) {
+        let unit = session.parse(&index, &request, edited);
+        send(&mut output, &unit.as_ref().map(drop))?;
+        unit.iter().try_for_each(|unit| send(&mut output, unit))?;
     }
     Ok(())
 }
@@ -47,10 +52,10 @@ pub(super) fn send(output: &mut impl Write, message: &impl Serialize) -> io::Res
     output.flush()
 }
 
-pub(super) fn receive<T: DeserializeOwned>(input: &mut impl Read) -> io::Result<T> {
+pub(super) fn receive(input: &mut impl Read) -> io::Result<Vec<u8>> {
     let mut length = [0; 8];
     input.read_exact(&mut length)?;
     let mut bytes = Vec::new();
     input.take(u64::from_le_bytes(length)).read_to_end(&mut bytes)?;
-    postcard::from_bytes(&bytes).map_err(io::Error::other)
+    Ok(bytes)
 }

@@ -32,6 +32,7 @@ pub struct Source {
     /// Relative to the base directory, for a file inside it.
     pub path: PathBuf,
     pub text: Vec<u8>,
+    pub digest: [u8; 32],
     /// Whether the file is the project's own, and so may be rewritten.
     pub is_own: bool,
 }

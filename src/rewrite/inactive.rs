@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::infer::model::{Model, SlotId};
 use crate::ir::DeclKind;
-use crate::syntax::span::{ByteSpan, FileId, Place};
+use crate::syntax::span::{ByteSpan, FileId, Place, Span};
 use crate::syntax::token::{self, Lexemes};
 
 /// The first mention of a name in one inactive stretch.
@@ -27,13 +27,11 @@ pub fn find(model: &Model, changed: &FxHashSet<SlotId>) -> Vec<InactiveUse> {
     for (file, skipped) in
         skipped_by_unit.into_iter().filter(|(_, skipped)| skipped.iter().all(|spans| !spans.is_empty()))
     {
-        let text = token::readable(model.program.text(file));
-        let code = token::lex_file(&text).code;
-        for stretch in &skipped[0] {
-            let mut seen = FxHashSet::default();
-            let first = code.partition_point(|token| token.span.start < stretch.start);
-            for at in (first..code.len()).take_while(|&at| stretch.contains(code[at].span.start)) {
-                let (name, place) = (code[at].text, Place { file, offset: code[at].span.start });
+        for &stretch in &skipped[0] {
+            let text = token::readable(model.program.text_of(Span { file, bytes: stretch }));
+            let (code, mut seen) = (token::lex_file(&text).code, FxHashSet::default());
+            for at in 0..code.len() {
+                let (name, place) = (code[at].text, Place { file, offset: stretch.start + code[at].span.start });
                 let is_inactive = || skipped.iter().all(|spans| spans.iter().any(|span| span.contains(place.offset)));
                 if names.has_changed(name, matches!(code.text_before(at), "." | "->"), place)
                     && is_inactive()

@@ -30,9 +30,19 @@ impl Edit {
 pub struct Overlap(pub u32);
 
 /// The edited text of `within`. Insertions at one offset keep their order, and deletions may overlap.
-pub fn apply(text: &[u8], within: ByteSpan, mut edits: Vec<Edit>) -> Result<Vec<u8>, Overlap> {
-    edits.sort_by_key(|edit| (edit.span.start, edit.span.end));
+pub fn apply(text: &[u8], within: ByteSpan, edits: Vec<Edit>) -> Result<Vec<u8>, Overlap> {
     let mut output = Vec::with_capacity(within.range().len());
+    splice(text, within, edits, |piece| output.extend(piece))?;
+    Ok(output)
+}
+
+/// Whether they can all be applied to a text.
+pub fn are_compatible(text: &[u8], edits: Vec<Edit>) -> bool {
+    splice(text, ByteSpan::new(0, text.len() as u32), edits, |_| {}).is_ok()
+}
+
+fn splice(text: &[u8], within: ByteSpan, mut edits: Vec<Edit>, mut put: impl FnMut(&[u8])) -> Result<(), Overlap> {
+    edits.sort_by_key(|edit| (edit.span.start, edit.span.end));
     let mut copied = within.start;
     let mut was_deleted = false;
     for mut edit in edits {
@@ -43,12 +53,12 @@ pub fn apply(text: &[u8], within: ByteSpan, mut edits: Vec<Edit>) -> Result<Vec<
         if edit.span.start < copied || edit.span.end > within.end {
             return Err(Overlap(edit.span.start));
         }
-        output.extend(&text[ByteSpan::new(copied, edit.span.start).range()]);
-        output.extend(edit.text);
+        put(&text[ByteSpan::new(copied, edit.span.start).range()]);
+        put(&edit.text);
         copied = edit.span.end;
     }
-    output.extend(&text[ByteSpan::new(copied, within.end).range()]);
-    Ok(output)
+    put(&text[ByteSpan::new(copied, within.end).range()]);
+    Ok(())
 }
 
 pub fn apply_to_all(text: &[u8], edits: Vec<Edit>) -> Result<Vec<u8>, Overlap> {

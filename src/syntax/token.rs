@@ -200,6 +200,7 @@ impl<'a> Lexer<'a> {
         Lexer { text, at: text.len().min(offset as usize + byte_order_mark), starts_line: true }
     }
 
+    #[inline]
     fn rest(&self) -> &'a [u8] {
         &self.text.as_bytes()[self.at..]
     }
@@ -231,9 +232,11 @@ impl<'a> Lexer<'a> {
                 [b' ' | b'\t' | 0x0b | 0x0c, ..] => self.at += 1,
                 [b'/', b'*', ..] => {
                     let inside = self.at + 2;
-                    self.at = self.text[inside..].find("*/").map_or(self.text.len(), |end| inside + end + 2);
+                    self.at = memchr::memmem::find(&self.text.as_bytes()[inside..], b"*/")
+                        .map_or(self.text.len(), |end| inside + end + 2);
                 }
                 [b'/', b'/', ..] => self.eat_while(|byte| !matches!(byte, b'\n' | b'\r')),
+                &[byte, ..] if byte.is_ascii() && byte != b'\\' => return,
                 _ if self.eat_splice() => {}
                 _ => match self.unicode_space() {
                     Some(space) => self.at += space.len_utf8(),
@@ -295,7 +298,10 @@ impl<'a> Lexer<'a> {
                 return Some(TokenKind::Quoted);
             }
             rest @ &[byte, ..] if is_word_byte(byte) || starts_universal_name(rest) => {
-                self.eat_while(is_word_byte);
+                self.at += rest.iter().position(|&byte| !is_word_byte(byte)).unwrap_or(rest.len());
+                if self.rest().first() == Some(&b'\\') {
+                    self.eat_while(is_word_byte);
+                }
                 while starts_universal_name(self.rest()) {
                     self.at += 1;
                     self.eat_while(is_word_byte);
@@ -343,8 +349,17 @@ impl<'a> Iterator for Lexer<'a> {
     }
 }
 
+#[inline]
 pub fn is_word_byte(byte: u8) -> bool {
-    byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'$' | 0x80..)
+    const TABLE: &[bool; 256] = &{
+        let (mut table, mut byte) = ([true; 256], 0_u8);
+        while byte < 0x80 {
+            table[byte as usize] = byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'$');
+            byte += 1;
+        }
+        table
+    };
+    TABLE[usize::from(byte)]
 }
 
 /// Writes tokens on one line, spaced the way people space declarations and bounds.

@@ -86,7 +86,7 @@ impl Port<'_> {
         let commands = self.compile_commands()?;
         let tracked = self.original.tracked_files()?;
         let owns = |path: &std::path::Path| tracked.contains(path) || new.iter().any(|file| file == path);
-        let project = Project { cache: None, base: &self.original.root, owns: &owns };
+        let project = Project { cache: Some(&self.cache.units), base: &self.original.root, owns: &owns };
         let loaded = frontend::load(&commands, &project, self.runner.jobs, self.runner.progress)?;
         if !loaded.program.sources.values().any(|source| source.is_own) {
             return Err(Error::new("none of the compile commands is for a file that this repository tracks")

@@ -24,16 +24,16 @@ pub struct Sighting {
 
 pub struct Cache {
     pub folder: PathBuf,
+    /// The folder of parsed files.
+    pub units: PathBuf,
     /// Compile commands hold absolute paths, so they do not survive a move or a copy of the checkout.
     root: String,
 }
 
 impl Cache {
     pub fn of(checkout: &Checkout) -> Cache {
-        Cache {
-            folder: checkout.common_directory().join("3c-port"),
-            root: checkout.root.to_string_lossy().into_owned(),
-        }
+        let folder = checkout.common_directory().join("3c-port");
+        Cache { units: folder.join("units"), folder, root: checkout.root.to_string_lossy().into_owned() }
     }
 
     fn get<T: DeserializeOwned>(&self, name: &str, key: &str) -> Option<T> {

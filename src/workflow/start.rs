@@ -53,7 +53,7 @@ pub fn start(folder: &Path, request: Request, runner: Runner) -> Result<Started>
         None => free_folder(&original.root, request.annotated.as_ref().map(|annotated| folder.join(annotated)))?,
     };
     original.check_identity()?;
-    frontend::check_libclang()?;
+    frontend::libclang_version()?;
 
     let resumed = original.tip(PORT_BRANCH).is_some() || original.remote_branch(PORT_BRANCH).is_some();
     let snapshot = Snapshot::take(&original)?;

@@ -9,7 +9,7 @@ use clang::source::{File, Location};
 use rustc_hash::FxHashMap;
 
 use crate::syntax::span::{FileId, Place};
-use crate::syntax::token::{self, Lexed};
+use crate::syntax::token::{self, Directive, Lexed, Lexemes};
 
 pub struct SourceFile<'a> {
     pub id: FileId,
@@ -19,6 +19,8 @@ pub struct SourceFile<'a> {
     /// The text, and the digest of the bytes that it was made from.
     content: OnceCell<(&'a str, [u8; 32])>,
     lexed: OnceCell<Lexed<'a>>,
+    /// Positions among its directives.
+    scope_pragmas: OnceCell<Vec<usize>>,
 }
 
 impl<'a> SourceFile<'a> {
@@ -38,6 +40,13 @@ impl<'a> SourceFile<'a> {
 
     pub fn lexed(&self) -> &Lexed<'a> {
         self.lexed.get_or_init(|| token::lex_file(self.text()))
+    }
+
+    /// Each `#pragma CHECKED_SCOPE`.
+    pub fn scope_pragmas(&self) -> impl Iterator<Item = &Directive<'a>> {
+        let lines = &self.lexed().directives;
+        let find = || (0..lines.len()).filter(|&at| lines[at].tokens.text_at(2) == "CHECKED_SCOPE").collect();
+        self.scope_pragmas.get_or_init(find).iter().map(|&at| &lines[at])
     }
 }
 
@@ -63,8 +72,16 @@ impl<'a> Files<'a> {
 
     pub fn at(&self, path: PathBuf) -> Rc<SourceFile<'a>> {
         let id = FileId::of(&path);
-        let new =
-            || Rc::new(SourceFile { id, path, arena: self.arena, content: OnceCell::new(), lexed: OnceCell::new() });
+        let new = || {
+            Rc::new(SourceFile {
+                id,
+                path,
+                arena: self.arena,
+                content: OnceCell::new(),
+                lexed: OnceCell::new(),
+                scope_pragmas: OnceCell::new(),
+            })
+        };
         self.by_id.borrow_mut().entry(id).or_insert_with(new).clone()
     }
 

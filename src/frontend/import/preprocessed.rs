@@ -222,8 +222,8 @@ impl<'f, 'a> Preprocessed<'f, 'a> {
     pub fn is_checked_scope(&self, place: Place) -> bool {
         let Some(file) = self.files.get(place.file) else { return false };
         let (mut is_on, mut saved) = (false, Vec::new());
-        for line in file.lexed().directives.iter().take_while(|line| line.span().start < place.offset) {
-            if line.tokens.text_at(2) == "CHECKED_SCOPE" && self.is_active(file.id, line.span().start) {
+        for line in file.scope_pragmas().take_while(|line| line.span().start < place.offset) {
+            if self.is_active(file.id, line.span().start) {
                 match line.tokens.text_at(3).to_lowercase().as_str() {
                     "push" => saved.push(is_on),
                     "pop" => is_on = saved.pop().unwrap_or(false),

@@ -30,7 +30,7 @@ pub struct Facts {
     pub blocks: Vec<Range<Order>>,
     /// In order: where control may arrive from afar, and each call of the program's own functions.
     pub interruptions: Vec<(Order, Interruption)>,
-    /// Each `return`, `goto`, `break` and `continue`, with what holds there.
+    /// In order: each `return`, `goto`, `break` and `continue`, with what holds there.
     pub jumps: Vec<(Order, Rc<Knowledge>)>,
     pub callers: FxHashMap<SlotId, FxHashSet<SlotId>>,
     /// The calls that were read: a function in a header is read for one unit only.

@@ -148,6 +148,11 @@ impl Solver<'_, '_> {
     }
 
     pub(super) fn agreement_at(&self, flow: &Flow, bound: &Extent) -> Agreement {
+        let question = (std::ptr::from_ref(flow), bound.clone());
+        self.remembered(&self.agreements, question, flow.source().into_iter(), || self.compare(flow, bound))
+    }
+
+    fn compare(&self, flow: &Flow, bound: &Extent) -> Agreement {
         let Some((receiver, wanted)) = flow.receiver().zip(self.wanted_at(flow, bound)).filter(|_| !flow.is_null())
         else {
             return Agreement::Equals;

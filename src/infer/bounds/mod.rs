@@ -33,7 +33,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::amount::{Atom, Extent};
 pub use self::doubts::{Doubt, DoubtKind};
-use self::facts::{Facts, Order, Origin, Value};
+use self::facts::{Facts, Flow, Order, Origin, Value};
+use self::flow::Agreement;
 pub use self::inferred::{Copied, Inferred};
 pub use self::lack::Lack;
 use self::memo::Memo;
@@ -109,6 +110,7 @@ struct Solver<'s, 'p> {
     /// By pointer, once asked for: the functions that may use it.
     users: RefCell<FxHashMap<SlotId, Rc<FxHashSet<SlotId>>>>,
     offers: Memo<SlotId, Vec<Extent>>,
+    agreements: Memo<(*const Flow, Extent), Agreement>,
     needs: Memo<(SlotId, bool), Option<Extent>>,
     /// By function.
     written_globals: FxHashMap<Option<SlotId>, BTreeSet<SlotId>>,
@@ -173,6 +175,7 @@ impl<'s, 'p> Solver<'s, 'p> {
             speakers: FxHashMap::default(),
             users: RefCell::default(),
             offers: Memo::default(),
+            agreements: Memo::default(),
             needs: Memo::default(),
             counters,
             written_globals,

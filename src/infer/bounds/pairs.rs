@@ -25,7 +25,8 @@ impl Solver<'_, '_> {
                 (flow.moment.order.min(write.moment.order), flow.moment.order.max(write.moment.order));
             let is_new_value =
                 |null: &Amount| *null == flow.value.address || null.as_atom().and_then(Atom::symbol) == Some(pointer);
-            let mut jumps = self.facts.jumps.iter().filter(|(order, _)| (first..second).contains(order));
+            let later = &self.facts.jumps[self.facts.jumps.partition_point(|(order, _)| *order < first)..];
+            let mut jumps = later.iter().take_while(|(order, _)| *order < second);
             (flow.is_null() || self.innermost_block(flow).contains(&write.moment.order))
                 && jumps.all(|(_, knowledge)| knowledge.nulls().iter().any(is_new_value))
         })

@@ -94,16 +94,22 @@ impl<'s, 'p> Wildness<'s, 'p> {
         let Solution { model, kinds, .. } = self.solution;
         let starts = removal.seeds.iter().map(|&seed| model.seeds[seed].pointer);
         let starts = starts.chain(removal.edges.iter().map(|&(_, to, _)| to)).chain(removal.pins.iter().copied());
-        let region = self.reach(starts.filter(|&pointer| kinds.is_wild(pointer)), |_| true);
+        // What keeps a seed of its own stays wild, and so does all that it leads to by an edge that stays.
+        let is_held = |pointer: PointerId| {
+            !removal.pins.contains(&pointer) && self.seeds_at(pointer).iter().any(|seed| !removal.seeds.contains(seed))
+        };
+        let starts = starts.filter(|&pointer| kinds.is_wild(pointer) && !is_held(pointer));
+        let region = self.reach(starts, |edge| !is_held(edge.to));
         let inside: FxHashSet<PointerId> = region.iter().copied().collect();
         let is_open = |edge: &KindEdge| !removal.pins.contains(&edge.to) && !removal.edges.contains(&edge.key());
         let stays_wild = |&pointer: &PointerId| {
-            let is_seeded = self.seeds_at(pointer).iter().any(|seed| !removal.seeds.contains(seed));
-            (is_seeded && !removal.pins.contains(&pointer))
-                || self
-                    .edges_to(pointer)
-                    .any(|edge| kinds.is_wild(edge.from) && !inside.contains(&edge.from) && is_open(edge))
+            self.edges_to(pointer).any(|edge| kinds.is_wild(edge.from) && !inside.contains(&edge.from) && is_open(edge))
         };
-        self.count(&region) - self.count(&self.reach(region.iter().copied().filter(stays_wild), is_open))
+        self.count(&region)
+            - self.count(
+                &self.reach(region.iter().copied().filter(stays_wild), |edge| {
+                    inside.contains(&edge.to) && is_open(edge)
+                }),
+            )
     }
 }
