@@ -18,6 +18,7 @@ mod parallel;
 mod progress;
 mod report;
 mod rewrite;
+mod store;
 mod survey;
 mod syntax;
 mod toolchain;

@@ -15,6 +15,7 @@ mod finish;
 mod fix;
 mod inputs;
 mod log;
+mod manual;
 mod next;
 mod original_options;
 mod output;
@@ -34,7 +35,7 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{ColorChoice, Parser, Subcommand};
+use clap::{ColorChoice, CommandFactory, Parser, Subcommand};
 
 use self::terminal::Terminal;
 use crate::error::{Context, Failure, Result};
@@ -86,13 +87,21 @@ enum Command {
     Erase(erase::Arguments),
     Cc(cc::Arguments),
     Exec(exec::Arguments),
+    Completions(manual::Completions),
+    Man(manual::Page),
     #[command(name = worker::COMMAND, hide = true)]
     Worker,
 }
 
 pub fn main() -> ExitCode {
     let (own, for_compiler) = split_off_compiler_arguments(std::env::args_os().collect());
-    let arguments = Arguments::parse_from(own);
+    let arguments = Arguments::try_parse_from(own).unwrap_or_else(|error| {
+        let _ = error.print();
+        if error.kind() == clap::error::ErrorKind::DisplayVersion {
+            let _ = show::line(crate::frontend::libclang_version().unwrap_or_else(|error| error.message));
+        }
+        std::process::exit(error.exit_code())
+    });
     let terminal = Terminal::new(arguments.color);
     match run(arguments, &for_compiler, &terminal) {
         Ok(code) => ExitCode::from(code),
@@ -128,22 +137,23 @@ fn run(arguments: Arguments, for_compiler: &[OsString], terminal: &Terminal) -> 
     }
     let jobs = arguments.jobs.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get);
     let runner = Runner { jobs, progress: terminal };
+    let port_to_change = || open(runner).and_then(Port::locked);
     match arguments.command {
         Command::Start(arguments) => start::run(arguments, runner)?,
         Command::Status(arguments) => status::run(&arguments, &open(runner)?)?,
         Command::Next(arguments) => next::run(&arguments, runner, terminal)?,
         Command::Causes(arguments) => causes::run(&arguments, &open(runner)?, terminal)?,
-        Command::Commit(arguments) => commit::run(&arguments, &open(runner)?)?,
-        Command::Sync(_) => sync::run(&open(runner)?)?,
+        Command::Commit(arguments) => commit::run(&arguments, &port_to_change()?)?,
+        Command::Sync(_) => sync::run(&port_to_change()?)?,
         Command::Explain(arguments) => explain::run(&arguments, &open(runner)?)?,
-        Command::Fix(arguments) => fix::run(&arguments, &open(runner)?, terminal)?,
-        Command::Accept(arguments) => accept::run(&arguments, &mut open(runner)?)?,
-        Command::Undo(_) => terminal.without_interruption(|| undo::run(&open(runner)?))?,
+        Command::Fix(arguments) => fix::run(&arguments, &port_to_change()?, terminal)?,
+        Command::Accept(arguments) => accept::run(&arguments, &mut port_to_change()?)?,
+        Command::Undo(_) => terminal.without_interruption(|| undo::run(&port_to_change()?))?,
         Command::Log(arguments) => log::run(&arguments, &open(runner)?, terminal)?,
         Command::Audit(arguments) => audit::run(&arguments, &open(runner)?, terminal)?,
-        Command::Vendor(arguments) => vendor::run(&arguments, &open(runner)?, terminal)?,
-        Command::Promote(arguments) => promote::run(&arguments, &open(runner)?, terminal)?,
-        Command::Finish(_) => finish::run(&open(runner)?, terminal)?,
+        Command::Vendor(arguments) => vendor::run(&arguments, &port_to_change()?, terminal)?,
+        Command::Promote(arguments) => promote::run(&arguments, &port_to_change()?, terminal)?,
+        Command::Finish(_) => finish::run(&port_to_change()?, terminal)?,
         Command::Review(arguments) => review::run(&arguments, &open(runner)?)?,
         Command::Report(arguments) => report::run(&arguments, &open(runner)?, terminal)?,
         Command::Convert(arguments) => convert::run(&arguments, runner)?,
@@ -151,6 +161,8 @@ fn run(arguments: Arguments, for_compiler: &[OsString], terminal: &Terminal) -> 
         Command::Erase(arguments) => erase::run(&arguments)?,
         Command::Cc(_) => return crate::toolchain::cc::run(for_compiler, terminal),
         Command::Exec(arguments) => return exec::run(&arguments),
+        Command::Completions(arguments) => manual::completions(&arguments, Arguments::command())?,
+        Command::Man(_) => manual::page(Arguments::command())?,
         Command::Worker => worker::serve()?,
     }
     Ok(0)

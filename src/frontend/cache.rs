@@ -1,4 +1,4 @@
-//! Keeps parsed units on disk, each with all that it depends on. Any entry may be deleted, or be damaged.
+//! Keeps parsed units on disk, each with all that it depends on.
 //!
 //! An entry is named after what is known before the parse: the request, this program and libclang. It lists what the
 //! parse then looked at: every file that it read, and every path at which a new header would have been found first.
@@ -6,7 +6,6 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
-use std::time::SystemTime;
 use std::{env, fs};
 
 use rustc_hash::FxHashMap;
@@ -14,19 +13,14 @@ use serde::{Deserialize, Serialize};
 
 use super::worker::Request;
 use crate::error::{Context, Result};
-use crate::files;
 use crate::ir::Unit;
+use crate::store::{Key, Store};
 use crate::syntax::token::{self, Lexer};
 
 type Digest = [u8; blake3::OUT_LEN];
 
 const SEARCH_OPTIONS: [&str; 4] = ["-I", "-iquote", "-isystem", "-idirafter"];
 const SEARCH_VARIABLES: [&str; 2] = ["CPATH", "C_INCLUDE_PATH"];
-const EXTENSION: &str = "unit";
-
-/// In megabytes: how much the cache may hold besides what the last run used.
-const SIZE_VARIABLE: &str = "THREEC_CACHE_MB";
-const USUAL_SIZE: u64 = 512;
 
 #[derive(Serialize, Deserialize)]
 struct Inputs {
@@ -48,32 +42,23 @@ struct Seen {
     tested: FxHashMap<PathBuf, Vec<String>>,
 }
 
-pub struct Cache<'c> {
-    folder: &'c Path,
+pub struct Cache {
+    store: Store,
     /// What every entry depends on.
     setting: String,
     seen: Mutex<Seen>,
 }
 
-/// Tells one build of a program or a library from another.
-pub fn build_of(path: &Path) -> Option<String> {
-    let found = fs::metadata(path).ok()?;
-    Some(format!("{:?} {} {:?}", path.canonicalize().ok()?, found.len(), found.modified().ok()?))
-}
-
-impl<'c> Cache<'c> {
-    pub fn open(folder: &'c Path, libclang: &str) -> Result<Cache<'c>> {
+impl Cache {
+    pub fn open(folder: &Path, libclang: &str) -> Result<Cache> {
         fs::create_dir_all(folder).cannot("create the cache folder", folder)?;
-        let build = env::current_exe().ok().and_then(|path| build_of(&path));
-        let variables = SEARCH_VARIABLES.map(env::var_os);
-        let setting = format!("{} {build:?} {libclang} {variables:?}", env!("CARGO_PKG_VERSION"));
-        Ok(Cache { folder, setting, seen: Mutex::default() })
+        let setting = format!("{libclang} {:?}", SEARCH_VARIABLES.map(env::var_os));
+        Ok(Cache { store: Store::at(folder.to_owned()), setting, seen: Mutex::default() })
     }
 
     pub fn get(&self, request: &Request) -> Option<Unit> {
-        let entry = fs::read(self.path(request)).ok()?;
-        let (_, body) = entry.split_first_chunk().filter(|(checksum, body)| blake3::hash(body) == **checksum)?;
-        let (inputs, unit): (Inputs, _) = postcard::take_from_bytes(body).ok()?;
+        let entry = self.store.get(self.key(request))?;
+        let (inputs, unit): (Inputs, _) = postcard::take_from_bytes(&entry).ok()?;
         let is_current = self.with_seen(|seen| {
             let is_same = |(path, digest): (PathBuf, Digest)| {
                 *seen.sources.entry(path).or_insert_with_key(|path| digest_of(path)) == Some(digest)
@@ -95,39 +80,16 @@ impl<'c> Cache<'c> {
             seen.search(&folders, &names)
         });
         let parsed = unit.files.iter().map(|file| (file.path.clone(), file.digest)).collect();
-        let path = self.path(request);
-        let inputs = postcard::to_stdvec(&Inputs { parsed, folders, names, found }).cannot("write", &path)?;
-        let checksum = blake3::Hasher::new().update(&inputs).update(encoded).finalize();
-        files::write(&path, &[checksum.as_bytes(), &inputs[..], encoded].concat())
+        let inputs = postcard::to_stdvec(&Inputs { parsed, folders, names, found }).cannot("cache", &request.file)?;
+        self.store.set(self.key(request), [&inputs, encoded].concat())
     }
 
-    /// Deletes the oldest entries that are not for these requests, until the rest are within the limit.
-    pub fn trim(&self, requests: &[Request]) {
-        let limit = env::var(SIZE_VARIABLE).ok().and_then(|text| text.parse().ok()).unwrap_or(USUAL_SIZE);
-        let used: BTreeSet<PathBuf> = requests.iter().map(|request| self.path(request)).collect();
-        let is_spare = |path: &PathBuf| {
-            let is_entry = path.file_stem().is_some_and(|stem| blake3::Hash::from_hex(stem.as_encoded_bytes()).is_ok());
-            is_entry && path.extension().is_some_and(|extension| extension == EXTENSION) && !used.contains(path)
-        };
-        let paths = fs::read_dir(self.folder).into_iter().flatten().flatten().map(|entry| entry.path());
-        let describe = |path: PathBuf| {
-            let found = fs::metadata(&path).ok()?;
-            Some((found.modified().ok()?, found.len(), path))
-        };
-        let mut spare: Vec<(SystemTime, u64, PathBuf)> = paths.filter(is_spare).filter_map(describe).collect();
-        spare.sort();
-        let mut total = 0;
-        for (_, size, path) in spare.iter().rev() {
-            total += size;
-            if total > limit.saturating_mul(1 << 20) {
-                let _ = fs::remove_file(path);
-            }
-        }
+    pub fn trim(&self, used: &[Request]) {
+        self.store.trim(used.iter().map(|request| self.key(request)));
     }
 
-    fn path(&self, Request { file, directory, flags }: &Request) -> PathBuf {
-        let key = format!("{} {file:?} {directory:?} {flags:?}", self.setting);
-        self.folder.join(format!("{}.{EXTENSION}", blake3::hash(key.as_bytes())))
+    fn key(&self, Request { file, directory, flags }: &Request) -> Key {
+        self.store.key(&format!("{} {file:?} {directory:?} {flags:?}", self.setting), b"")
     }
 
     fn with_seen<T>(&self, work: impl FnOnce(&mut Seen) -> T) -> T {

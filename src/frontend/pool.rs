@@ -9,13 +9,13 @@ use std::process::{Child, Command, Stdio};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::cache::{self, Cache};
+use super::cache::Cache;
 use super::libclang;
 use super::worker::{self, Request, Texts};
 use crate::error::{Context, Error, Result};
 use crate::ir::Unit;
-use crate::parallel;
 use crate::progress::Progress;
+use crate::{parallel, store};
 
 /// Fails as a conversion would if libclang is missing or too old, but before any long build.
 pub fn libclang_version() -> Result<String> {
@@ -30,7 +30,7 @@ pub fn parse_all(
     jobs: usize,
     progress: &dyn Progress,
 ) -> Result<(Vec<Unit>, usize)> {
-    let libclang = || match libclang::location().filter(|path| path.is_file()).and_then(|path| cache::build_of(&path)) {
+    let libclang = || match libclang::location().filter(|path| path.is_file()).and_then(|path| store::build_of(&path)) {
         Some(build) => Ok(build),
         None => libclang_version(),
     };
@@ -88,9 +88,10 @@ impl Standby {
     }
 }
 
-/// libclang is to parse on our own large stack, and glibc to keep the memory of one file for the next.
-const WORKER_VARIABLES: [(&str, &str); 5] = [
+/// libclang is to parse on our own large stack, and both allocators to keep the memory of one file for the next.
+const WORKER_VARIABLES: [(&str, &str); 6] = [
     ("LIBCLANG_NOTHREADS", "1"),
+    ("MIMALLOC_PURGE_DELAY", "1000"),
     ("MALLOC_ARENA_MAX", "1"),
     ("MALLOC_MMAP_THRESHOLD_", "4194304"),
     ("MALLOC_TOP_PAD_", "4194304"),

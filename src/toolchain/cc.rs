@@ -46,6 +46,7 @@ pub fn run(words: &[OsString], progress: &dyn Progress) -> Result<u8> {
     let mut driver = Driver {
         progress,
         compiler: Compiler::chosen(None)?,
+        home: PathBuf::new(),
         headers: PathBuf::new(),
         input: None,
         is_clang: false,
@@ -58,7 +59,8 @@ pub fn run(words: &[OsString], progress: &dyn Progress) -> Result<u8> {
     if !arguments.iter().any(is_c) {
         return driver.finish(words.to_vec());
     }
-    driver.headers = support::folder(&support::home(&directory), "include", &headers::all())?;
+    driver.home = support::home(&directory);
+    driver.headers = support::folder(&driver.home, "include", &headers::all())?;
     if arguments.iter().any(|argument| matches!(argument.flag(), "-E" | "-M" | "-MM" | "-###")) {
         driver.needs_headers = !is_native;
         return driver.finish(words.to_vec());
@@ -96,6 +98,7 @@ fn has_prefix(argument: &Argument, prefixes: &str) -> bool {
 struct Driver<'d> {
     progress: &'d dyn Progress,
     compiler: Compiler,
+    home: PathBuf,
     headers: PathBuf,
     /// Standard input, kept because it is read twice.
     input: Option<fs::File>,
@@ -150,7 +153,8 @@ impl Driver<'_> {
         let goal =
             if env::var_os(CHECKS_VARIABLE).is_some_and(|value| value == "0") { Goal::Erased } else { Goal::Checked };
         let pointer_size = compiler::pointer_size(arguments.iter().map(Argument::flag));
-        let Some(translation) = translate::translate(&preprocessed, Path::new("."), pointer_size, goal)? else {
+        let Some(translation) = translate::translate(&preprocessed, [Path::new("."), &self.home], pointer_size, goal)?
+        else {
             self.needs_headers |= mentions(self.headers.file_name().unwrap_or_default().as_encoded_bytes());
             return Ok(None);
         };

@@ -42,7 +42,7 @@ pub fn check_each(
         commands,
         jobs,
         || Ok(()),
-        |(), command| check_one(command, &headers, depth).inspect(|_| progress.advance()),
+        |(), command| check_one(command, &home, &headers, depth).inspect(|_| progress.advance()),
     );
     progress.end();
     results
@@ -59,7 +59,7 @@ pub fn check(commands: &[CompileCommand], depth: Depth, jobs: usize, progress: &
     Ok(Outcome { checked, found: Diagnostics::new(results.into_iter().flatten().flatten().collect()) })
 }
 
-fn check_one(command: &CompileCommand, headers: &Path, depth: Depth) -> Result<Option<Vec<Diagnostic>>> {
+fn check_one(command: &CompileCommand, home: &Path, headers: &Path, depth: Depth) -> Result<Option<Vec<Diagnostic>>> {
     files::read(&command.path())?;
     let compiler = Compiler::chosen(command.compiler.as_deref())?;
     let flags = flags::meaningful(&command.arguments);
@@ -85,12 +85,12 @@ fn check_one(command: &CompileCommand, headers: &Path, depth: Depth) -> Result<O
     }
     let pointer_size = compiler::pointer_size(flags.iter().map(String::as_str));
     let goal = if depth == Depth::AllOfC { Goal::Judgement } else { Goal::Findings };
-    let (plain_c, mut found) = match translate::translate(&preprocessed.stdout, &command.directory, pointer_size, goal)?
-    {
-        Some(Translation { plain_c: None, diagnostics, .. }) => return Ok(Some(diagnostics)),
-        Some(Translation { plain_c: Some(plain_c), diagnostics, .. }) => (plain_c, diagnostics),
-        None => (preprocessed.stdout, Vec::new()),
-    };
+    let (plain_c, mut found) =
+        match translate::translate(&preprocessed.stdout, [&command.directory, home], pointer_size, goal)? {
+            Some(Translation { plain_c: None, diagnostics, .. }) => return Ok(Some(diagnostics)),
+            Some(Translation { plain_c: Some(plain_c), diagnostics, .. }) => (plain_c, diagnostics),
+            None => (preprocessed.stdout, Vec::new()),
+        };
     if depth == Depth::AllOfC {
         let mut input = tempfile::tempfile()?;
         input.write_all(&plain_c)?;

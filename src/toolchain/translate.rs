@@ -8,6 +8,7 @@ use crate::check::{self, Analysis, Finding, Severity};
 use crate::error::{Error, Result};
 use crate::lower;
 use crate::report::{Diagnostic, Level};
+use crate::store::{self, Store};
 use crate::syntax::erase::{self, Style};
 use crate::syntax::keyword::Vocabulary;
 use crate::syntax::span::LineIndex;
@@ -23,7 +24,7 @@ pub struct Translation {
 }
 
 /// What the translation is for.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Goal {
     /// The findings alone.
     Findings,
@@ -34,11 +35,39 @@ pub enum Goal {
     Checked,
 }
 
-/// `None` for plain C. `directory` is where the preprocessor ran.
-pub fn translate(preprocessed: &[u8], directory: &Path, pointer_size: u8, goal: Goal) -> Result<Option<Translation>> {
+/// `None` for plain C. `directory` is where the preprocessor ran, and `home` where the support files are.
+pub fn translate(
+    preprocessed: &[u8],
+    [directory, home]: [&Path; 2],
+    pointer_size: u8,
+    goal: Goal,
+) -> Result<Option<Translation>> {
+    let store = Store::at(home.join(store::FOLDER));
+    let key = store.key(&format!("{goal:?} {pointer_size}"), preprocessed);
+    if let Some(entry) = store.get(key)
+        && let Ok(((has_text, has_errors), text)) = postcard::take_from_bytes::<(bool, bool)>(&entry)
+    {
+        return Ok(Some(Translation { plain_c: has_text.then(|| text.to_vec()), diagnostics: Vec::new(), has_errors }));
+    }
     if !is_checked_c(preprocessed) {
         return Ok(None);
     }
+    let translation = translate_anew(preprocessed, directory, pointer_size, goal)?;
+    // A diagnostic quotes its source line, which is more than the key says.
+    if let Translation { plain_c, diagnostics, has_errors } = &translation
+        && diagnostics.is_empty()
+        && let Ok(flags) = postcard::to_stdvec(&(plain_c.is_some(), has_errors))
+    {
+        // A build goes on without a cache, and not every one of its thousand runs need read the whole folder.
+        let _ = store.set(key, [&flags, plain_c.as_deref().unwrap_or_default()].concat());
+        if key.as_bytes()[0].is_multiple_of(16) {
+            store.trim([key].into_iter());
+        }
+    }
+    Ok(Some(translation))
+}
+
+fn translate_anew(preprocessed: &[u8], directory: &Path, pointer_size: u8, goal: Goal) -> Result<Translation> {
     let text = token::readable(preprocessed);
     let analysis = check::analyse(&text, pointer_size);
     let mut sources = Sources::new(directory);
@@ -49,7 +78,7 @@ pub fn translate(preprocessed: &[u8], directory: &Path, pointer_size: u8, goal: 
     let is_readable = analysis.findings.iter().all(|finding| finding.severity != Severity::Unreadable);
 
     if goal == Goal::Findings || (!is_readable && goal != Goal::Erased) {
-        return Ok(Some(Translation { plain_c: None, diagnostics, has_errors }));
+        return Ok(Translation { plain_c: None, diagnostics, has_errors });
     }
     let plain_c =
         edit::apply_to_all(preprocessed, lower::lower(&analysis, goal == Goal::Checked)).and_then(|lowered| {
@@ -63,7 +92,7 @@ pub fn translate(preprocessed: &[u8], directory: &Path, pointer_size: u8, goal: 
         Err(_) if !is_readable => None,
         Err(_) => return Err(Error::internal("the run-time checks of a file clash with one another")),
     };
-    Ok(Some(Translation { plain_c, diagnostics, has_errors }))
+    Ok(Translation { plain_c, diagnostics, has_errors })
 }
 
 pub fn is_checked_c(preprocessed: &[u8]) -> bool {

@@ -7,6 +7,7 @@ use git2::Oid;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::fix::Change;
 use crate::error::{Context, Result};
 use crate::files;
 use crate::frontend::commands::CompileCommand;
@@ -15,6 +16,7 @@ use crate::report::Report;
 use crate::survey::Survey;
 
 const GUIDE: &str = "guide.bin";
+const PENDING: &str = "pending.bin";
 
 #[derive(Serialize, Deserialize)]
 pub struct Sighting {
@@ -33,7 +35,7 @@ pub struct Cache {
 impl Cache {
     pub fn of(checkout: &Checkout) -> Cache {
         let folder = checkout.common_directory().join("3c-port");
-        Cache { units: folder.join("units"), folder, root: checkout.root.to_string_lossy().into_owned() }
+        Cache { units: folder.join(crate::store::FOLDER), folder, root: checkout.root.to_string_lossy().into_owned() }
     }
 
     fn get<T: DeserializeOwned>(&self, name: &str, key: &str) -> Option<T> {
@@ -76,6 +78,21 @@ impl Cache {
         sightings
             .extend(causes.map(|cause| (cause.id.clone(), Sighting { file: cause.file.clone(), line: cause.line })));
         self.set("sightings.json", "", &sightings)
+    }
+
+    /// The changes that a command had made on top of a commit when it ended.
+    pub fn pending(&self, commit: Oid) -> Option<Vec<Change>> {
+        let bytes = std::fs::read(self.folder.join(PENDING)).ok()?;
+        postcard::from_bytes(bytes.strip_prefix(commit.as_bytes())?).ok()
+    }
+
+    pub fn set_pending(&self, commit: Oid, changes: &[Change]) -> Result<()> {
+        let path = self.folder.join(PENDING);
+        files::write(&path, &postcard::to_extend(changes, commit.as_bytes().to_vec()).cannot("write", &path)?)
+    }
+
+    pub fn clear_pending(&self) {
+        let _ = std::fs::remove_file(self.folder.join(PENDING));
     }
 
     /// By id: where each cause was last seen.

@@ -3,6 +3,8 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use serde::{Deserialize, Serialize};
+
 use super::Port;
 use super::bench::Bench;
 use super::iteration::{Outcome, Plan, Purpose};
@@ -24,7 +26,7 @@ pub struct Proposal {
 }
 
 /// A file that this program rewrites or makes in a worktree.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Change {
     pub path: PathBuf,
     pub old: Option<Vec<u8>>,
@@ -109,11 +111,31 @@ impl Port<'_> {
         self.ready_for_iteration()?;
         self.refuse_if_edited()?;
         let head = self.original.head()?.id();
-        let outcome = self.write(changes).and_then(|()| self.iterate(plan));
-        if outcome.is_err() && self.original.head()?.id() == head {
+        self.with_changes(changes, || {
+            let outcome = self.iterate(plan);
+            Ok((outcome.is_ok() || self.original.head()?.id() != head, outcome))
+        })?
+    }
+
+    /// Makes some changes for as long as `work` runs, and longer only if it says that they are committed. If this process
+    /// is killed meanwhile, the next takes them back.
+    pub(super) fn with_changes<T>(&self, changes: &[Change], work: impl FnOnce() -> Result<(bool, T)>) -> Result<T> {
+        self.cache.set_pending(self.original.head()?.id(), changes)?;
+        let result = self.write(changes).and_then(|()| work());
+        if !matches!(result, Ok((true, _))) {
             self.take_back(changes)?;
         }
-        outcome
+        self.cache.clear_pending();
+        result.map(|(_, value)| value)
+    }
+
+    pub(super) fn recover(&self) -> Result<()> {
+        if let Some(changes) = self.cache.pending(self.original.head()?.id()) {
+            self.runner.progress.warn("the last command was interrupted; taking back what it had not committed");
+            self.take_back(&changes)?;
+        }
+        self.cache.clear_pending();
+        Ok(())
     }
 
     pub fn write(&self, changes: &[Change]) -> Result<()> {

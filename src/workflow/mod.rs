@@ -16,6 +16,7 @@ mod gate;
 mod hand_edits;
 pub mod history;
 pub mod iteration;
+mod lock;
 mod needed;
 mod page;
 pub mod promote;
@@ -66,6 +67,14 @@ impl<'r> Port<'r> {
             None => Err(Error::new("no port has been started in this repository")
                 .hint("run `3c-port start --build CMD --test CMD`")),
         }
+    }
+
+    /// For a command that changes the port. It first clears up after one that was killed.
+    pub fn locked(self) -> Result<Port<'r>> {
+        if lock::take(&self.original)? {
+            self.recover()?;
+        }
+        Ok(self)
     }
 
     fn new(config: Config, original: Checkout, runner: Runner<'r>) -> Port<'r> {

@@ -38,6 +38,7 @@ pub fn start(folder: &Path, request: Request, runner: Runner) -> Result<Started>
     let here = Checkout::containing(folder)?;
     here.head()?;
     let original = here.worktree_on(PORT_BRANCH)?.unwrap_or(here);
+    super::lock::take(&original)?;
     refuse_if_busy(&original)?;
     let edited = original.changes()?.edited;
     if !edited.is_empty() && original.branch().as_deref() != Some(PORT_BRANCH) {

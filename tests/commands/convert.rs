@@ -191,3 +191,12 @@ fn a_closed_pipe_ends_the_run_quietly() {
     let run = project.run("3c-port convert a.c | head -n 1");
     assert_eq!((run.stdout.as_str(), run.stderr.as_str()), ("_Ptr<int> pointer_0;\n", ""));
 }
+
+#[test]
+fn casts_in_the_macros_of_system_headers_are_left_alone() {
+    let project = Sandbox::new();
+    project.write("../system/cast.h", format!("{}#define AS(p) ((int *)(char *)(p))\n", "\n".repeat(500)));
+    project.write("a.c", "#include <cast.h>\nint *same(int *p, long *q) { p = AS(q); return AS(p); }\n");
+    let report = project.json("3c-port convert a.c --json -- -isystem ../system");
+    assert!(report["pointers"]["wild"].as_u64().unwrap() > 0);
+}

@@ -5,6 +5,7 @@ mod common;
 
 mod auto;
 mod bad_input;
+mod cache;
 mod cc;
 mod check;
 mod convert;
@@ -12,6 +13,8 @@ mod corpus;
 mod explain;
 mod fixes;
 mod forge;
+mod interruptions;
+mod manual;
 mod next;
 mod options;
 mod page;

@@ -34,6 +34,7 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, runner: Runner, terminal: &Terminal) -> Result<()> {
     let port = open(runner)?;
+    let port = if arguments.auto || terminal.is_interactive() { port.locked()? } else { port };
     match (port.phase()? == Phase::Files, terminal.is_interactive()) {
         _ if arguments.auto => auto::run(arguments, &port, terminal),
         (true, true) => files::dialogue(&port, terminal),

@@ -85,17 +85,13 @@ impl Solver<'_, '_> {
 
     /// The bounds that a symbol's first few values have, in its own scope, best first.
     pub(super) fn offered(&self, symbol: SlotId) -> Vec<Extent> {
-        let sources = self.facts.definitions_of(symbol).filter_map(Flow::source);
-        self.remembered(&self.offers, symbol, sources, || self.read_offers(symbol))
-    }
-
-    fn read_offers(&self, symbol: SlotId) -> Vec<Extent> {
         const VALUES_READ: usize = 3;
         let is_port = self.model[symbol].is_port();
         let of_one = |flow: &Flow| {
+            let supplied = Some(self.supplied(flow)).filter(|supplied| !supplied.is_empty())?;
             let translation = self.translation(flow.receiver()?, flow, &self.companions(symbol, flow));
             let mut found = Vec::new();
-            for supplied in self.supplied(flow) {
+            for supplied in supplied {
                 let counts = translation.counts(&supplied.upper.minus(&flow.value.address));
                 let range =
                     translation.range(&supplied).filter(|_| self.model[symbol].decl.kind != DeclKind::Parameter);
@@ -108,7 +104,10 @@ impl Solver<'_, '_> {
             Some(found).filter(|found| !found.is_empty())
         };
         let mut seen = FxHashSet::default();
-        let all = self.facts.definitions_of(symbol).filter_map(of_one).take(VALUES_READ).flatten();
+        let remembered = |flow: &Flow| {
+            self.remembered(&self.offers, std::ptr::from_ref(flow), flow.source().into_iter(), || of_one(flow))
+        };
+        let all = self.facts.definitions_of(symbol).filter_map(remembered).take(VALUES_READ).flatten();
         all.filter(|bound| seen.insert(bound.clone())).collect()
     }
 

@@ -109,7 +109,7 @@ struct Solver<'s, 'p> {
     counters: FxHashMap<(Option<SlotId>, Option<Order>), BTreeSet<SlotId>>,
     /// By pointer, once asked for: the functions that may use it.
     users: RefCell<FxHashMap<SlotId, Rc<FxHashSet<SlotId>>>>,
-    offers: Memo<SlotId, Vec<Extent>>,
+    offers: Memo<*const Flow, Option<Vec<Extent>>>,
     agreements: Memo<(*const Flow, Extent), Agreement>,
     needs: Memo<(SlotId, bool), Option<Extent>>,
     /// By function.
