@@ -201,7 +201,7 @@ impl Stmt {
 
     /// Visits every expression in it, at any depth, each before its operands.
     pub fn walk<'u>(&'u self, unit: &'u Unit, visit: &mut impl FnMut(&'u Expr)) {
-        let initializers = self.declared().iter().filter_map(|&decl| unit[decl].initializer.as_ref());
+        let initializers = self.declared().iter().filter_map(|&decl| unit[decl].initializer.as_deref());
         self.expressions().into_iter().chain(initializers).for_each(|expr| expr.walk(unit, visit));
         self.parts().into_iter().for_each(|part| part.walk(unit, visit));
     }

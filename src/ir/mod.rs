@@ -129,8 +129,8 @@ pub struct Decl {
     pub ty: Type,
     pub annotation: Annotation,
     pub layout: DeclLayout,
-    pub initializer: Option<Expr>,
-    pub body: Option<Body>,
+    pub initializer: Option<Box<Expr>>,
+    pub body: Option<Box<Body>>,
 }
 
 impl Decl {

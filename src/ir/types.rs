@@ -115,7 +115,7 @@ pub struct Quantifier {
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Annotation {
-    pub itype: Option<Type>,
+    pub itype: Option<Box<Type>>,
     pub bounds: Option<Bounds>,
 }
 

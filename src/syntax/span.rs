@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 /// A file's identity, the same in every process because it is a hash of the file's path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[repr(C, packed(4))]
 pub struct FileId(#[serde(with = "postcard::fixint::le")] u64);
 
 impl FileId {

@@ -167,7 +167,7 @@ impl<'i, 'a> Importer<'i, 'a> {
                 let end = |entity: &Entity<'a>| entity.get_range().map(|range| range.get_end());
                 let last = entity.get_children().into_iter().rfind(Entity::is_expression);
                 let value = last.filter(|last| has_initializer.unwrap_or_else(|| end(last) == end(&entity)));
-                self.decl_mut(id).initializer = value.map(|value| self.value(value));
+                self.decl_mut(id).initializer = value.map(|value| Box::new(self.value(value)));
             }
             _ => {}
         }
@@ -227,6 +227,7 @@ impl<'i, 'a> Importer<'i, 'a> {
         let open = open.map(|(text, at)| text.tokens()[at].written).filter(|written| !written.in_macro);
         let block = self.stmt(block);
         self.scope = outer;
-        self.decl_mut(id).body = Some(Body { block, end, open: open.map(|written| written.span.start()), is_checked });
+        self.decl_mut(id).body =
+            Some(Box::new(Body { block, end, open: open.map(|written| written.span.start()), is_checked }));
     }
 }

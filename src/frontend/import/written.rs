@@ -60,7 +60,8 @@ impl<'i, 'a> Importer<'i, 'a> {
             itype: parsed
                 .itype
                 .as_ref()
-                .and_then(|itype| self.written_type(Reading::of(reading.text, itype, reading.owner), ty)),
+                .and_then(|itype| self.written_type(Reading::of(reading.text, itype, reading.owner), ty))
+                .map(Box::new),
             bounds: parsed.bounds.clone().map(|tokens| Bounds(reading.text.quote(tokens))),
         }
     }

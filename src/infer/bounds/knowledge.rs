@@ -31,6 +31,7 @@ pub enum Proof {
 }
 
 fn keep_latest<T>(facts: &mut Vec<T>, new: T) {
+    facts.reserve_exact(1);
     facts.push(new);
     facts.drain(..facts.len().saturating_sub(MOST_FACTS));
 }

@@ -246,7 +246,7 @@ impl<'p> Generator<'_, 'p> {
         let unit = self.model.unit(unit);
         let level = |ty: &'p Type| if let Type::Level(level) = unit.resolve(ty) { Some(level) } else { None };
         let written =
-            std::iter::successors(donor.annotation.itype.as_ref().and_then(level), |outer| level(&outer.inner));
+            std::iter::successors(donor.annotation.itype.as_deref().and_then(level), |outer| level(&outer.inner));
         let implied = donor.annotation.itype.is_none().then_some(Some(Checked::Array));
         let shape = self.model[slot].inside.clone();
         for (level, checked) in shape.levels().zip(written.map(|level| level.checked).chain(implied)) {

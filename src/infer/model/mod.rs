@@ -268,6 +268,8 @@ impl<'p> Model<'p> {
                 *known = known.filter(|_| known == size);
             }
         }
+        // Room that is not used costs no memory, and a list that grows leaves its old copies behind.
+        let decls: usize = program.units.iter().map(|unit| unit.decls.len()).sum();
         Model {
             program,
             options,
@@ -283,17 +285,17 @@ impl<'p> Model<'p> {
             opaque: FxHashSet::default(),
             shapes: FxHashMap::default(),
             call_indices: FxHashMap::default(),
-            pointers: Vec::new(),
-            slots: Vec::new(),
-            kind_edges: Vec::new(),
-            type_edges: Vec::new(),
+            pointers: Vec::with_capacity(2 * decls),
+            slots: Vec::with_capacity(decls),
+            kind_edges: Vec::with_capacity(3 * decls),
+            type_edges: Vec::with_capacity(3 * decls),
             elements: FxHashSet::default(),
             arms: Vec::new(),
             limits: Vec::new(),
             seeds: Vec::new(),
             unless_wild: Vec::new(),
-            calls: Vec::new(),
-            transfers: Vec::new(),
+            calls: Vec::with_capacity(decls),
+            transfers: Vec::with_capacity(decls),
             typedef_uses: FxHashMap::default(),
             tied_ports: Vec::new(),
             type_names: Vec::new(),

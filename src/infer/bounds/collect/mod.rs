@@ -22,7 +22,7 @@ pub fn collect(model: &Model, types: &[Checked]) -> Facts {
     let mut collector = Collector {
         model,
         types,
-        facts: Facts::default(),
+        facts: Facts { flows: Vec::with_capacity(model.shapes.len()), ..Facts::default() },
         unit: UnitId(0),
         function: None,
         state: None,

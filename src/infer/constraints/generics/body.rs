@@ -188,7 +188,7 @@ impl<'f> Finder<'f> {
                     .into_iter()
                     .flatten()
                     .copied()
-                    .chain(self.unit[*name].initializer.as_ref().map(Some));
+                    .chain(self.unit[*name].initializer.as_deref().map(Some));
                 match (values.next(), values.next(), self.unit[*name].kind) {
                     (None, _, ir::DeclKind::Parameter) => Some(vec![self.unit[*name].name.clone()]),
                     (Some(value), None, ir::DeclKind::Local { is_static: false }) => {
