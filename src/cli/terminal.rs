@@ -54,8 +54,8 @@ impl Terminal {
                 WAS_INTERRUPTED.store(true, Ordering::SeqCst);
                 if !IS_BUSY.load(Ordering::SeqCst) {
                     if let Some(modes) = &modes {
-                        let _ = termios::tcsetattr(io::stdin(), OptionalActions::Now, modes);
                         let _ = Term::stderr().write_line("");
+                        let _ = termios::tcsetattr(io::stdin(), OptionalActions::Now, modes);
                     }
                     std::process::exit(INTERRUPTED.into());
                 }

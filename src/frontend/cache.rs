@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::{env, fs};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
 use super::worker::Request;
@@ -70,11 +70,13 @@ impl Cache {
 
     /// `encoded` is the unit as the worker sent it.
     pub fn set(&self, request: &Request, unit: &Unit, encoded: &[u8]) -> Result<()> {
-        let folders = searched_folders(request, unit);
+        let headers = unit.inclusions.iter().map(|(_, found)| request.directory.join(found));
+        let read: FxHashSet<PathBuf> = headers.chain([request.file.clone()]).collect();
+        let folders = searched_folders(request, unit, &read);
         let mut names: BTreeSet<String> = unit.inclusions.iter().map(|(name, _)| name.clone()).collect();
         let found = self.with_seen(|seen| {
-            for file in &unit.files {
-                let tested = seen.tested.entry(file.path.clone()).or_insert_with_key(|path| tested_headers(path));
+            for file in &read {
+                let tested = seen.tested.entry(file.clone()).or_insert_with_key(|path| tested_headers(path));
                 names.extend(tested.iter().cloned());
             }
             seen.search(&folders, &names)
@@ -120,7 +122,7 @@ fn digest_of(path: &Path) -> Option<Digest> {
 }
 
 /// Each folder where a unit's headers may have been sought. That of each header is among them.
-fn searched_folders(request: &Request, unit: &Unit) -> BTreeSet<PathBuf> {
+fn searched_folders(request: &Request, unit: &Unit, read: &FxHashSet<PathBuf>) -> BTreeSet<PathBuf> {
     let mut folders: Vec<PathBuf> = vec![PathBuf::new(), "/usr/local/include".into()];
     folders.extend(
         SEARCH_VARIABLES.iter().filter_map(env::var_os).flat_map(|list| Vec::from_iter(env::split_paths(&list))),
@@ -132,15 +134,14 @@ fn searched_folders(request: &Request, unit: &Unit) -> BTreeSet<PathBuf> {
             attached.and_then(|value| if value.is_empty() { flags.next() } else { Some(value) }).map(PathBuf::from),
         );
     }
-    folders.extend(unit.files.iter().filter_map(|file| Some(file.path.parent()?.to_owned())));
-    let mut roots = BTreeSet::new();
-    for (name, found) in &unit.inclusions {
-        // libclang names a header by the path that first led to it, which need not end in this name.
-        let text = found.to_string_lossy();
-        let root = text.strip_suffix(name.as_str()).map(str::to_owned);
-        roots.extend(root.or_else(|| Some(found.parent()?.to_string_lossy().into_owned())));
-    }
-    folders.into_iter().chain(roots.into_iter().map(PathBuf::from)).map(|path| request.directory.join(path)).collect()
+    let beside = read.iter().chain(unit.files.iter().map(|file| &file.path)).filter_map(|file| file.parent());
+    folders.extend(FxHashSet::from_iter(beside).into_iter().map(Path::to_owned));
+    let roots = unit.inclusions.iter().filter_map(|(name, found)| found.to_str()?.strip_suffix(name.as_str()));
+    folders
+        .into_iter()
+        .chain(BTreeSet::from_iter(roots).into_iter().map(PathBuf::from))
+        .map(|path| request.directory.join(path))
+        .collect()
 }
 
 /// The operands of `__has_include` in a file.

@@ -165,7 +165,11 @@ int main(void) {
 #[test]
 fn ctrl_c_restores_the_terminal_and_loses_nothing() {
     in_both_modes(Sandbox::started, FIX, |project, mut screen| {
-        screen.at(&[LIST], "e").at(&["+ struct entry *entries;"], CTRL_C).ends(130);
+        screen.at(&[LIST], "e").at(&["+ struct entry *entries;"], "");
+        // By now it waits for a key, and has changed the terminal's modes for that.
+        std::thread::sleep(std::time::Duration::from_millis(300));
+        screen.send(CTRL_C);
+        screen.ends(130);
         assert_eq!(project.ok("git diff --name-only"), "tally.h\n");
     });
     let slow = || {

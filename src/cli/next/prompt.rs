@@ -27,8 +27,10 @@ pub fn choose<T: Copy>(choices: &[(&str, T)]) -> Result<T> {
         let chosen = match Term::stdout().read_key() {
             Ok(Key::Escape | Key::Char('\u{4}')) => choices.last(),
             Ok(Key::Char(key)) => choices.iter().find(|(label, _)| key_of(label) == Some(key.to_ascii_lowercase())),
-            // Ctrl-C: its handler is about to end the program.
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => None,
+            // Ctrl-C: its handler is putting the terminal back, and another read would undo that.
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => loop {
+                std::thread::park();
+            },
             other => other.map(|_| None).context(|| "cannot read from the terminal".to_owned())?,
         };
         if let Some(&(label, choice)) = chosen {
