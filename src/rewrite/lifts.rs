@@ -8,7 +8,9 @@ use crate::infer::model::{Call, Interface, SlotId};
 use crate::ir::{CastKind, Decl, DeclKind, ExprKind, Program};
 use crate::syntax::annotation;
 use crate::syntax::edit::{self, Edit};
+use crate::syntax::keyword::Checked;
 use crate::syntax::span::{ByteSpan, FileId};
+use crate::syntax::token::{self, Lexemes, Lexer, Token};
 
 impl Rewriter<'_, '_> {
     /// Removes an interface type that becomes the declared type. The bounds stay.
@@ -47,7 +49,7 @@ pub fn without_interfaces(program: &Program, decls: &[&Decl]) -> FxHashMap<FileI
     edited(program, decls.iter().flat_map(|decl| removal(program, decl)))
 }
 
-/// The files without the trusted casts of wild arguments that a conversion would write again by itself.
+/// The files without the trusted casts of arguments that need none, or that a conversion would write again by itself.
 pub fn without_argument_casts(solution: &Solution) -> FxHashMap<FileId, Vec<u8>> {
     let calls = solution.model.calls.iter().filter(|call| !call.written.layout.is_in_macro);
     let casts = calls.flat_map(|call| (0..call.arguments.len()).filter_map(|at| argument_cast(solution, call, at)));
@@ -65,7 +67,8 @@ fn edited(program: &Program, edits: impl Iterator<Item = (FileId, Edit)>) -> FxH
 fn argument_cast(solution: &Solution, call: &Call, position: usize) -> Option<(FileId, [ByteSpan; 2])> {
     let model = &solution.model;
     let ExprKind::Cast(cast) = &call.written.arguments[position].kind else { return None };
-    let (whole, operand) = ((*call.written.layout.arguments.get(position)?)?, cast.operand.text?);
+    let whole = (*call.written.layout.arguments.get(position)?)?;
+    let operand = operand_of_bounds_cast(model.program.text_of(whole))?;
     let (parameter, wanted) = (*call.function.parameters.get(position)?, call.expected.get(position)?.level()?);
     let given = model.shape_of(&cast.operand)?.level()?;
     let is_restated = solution.bounds_of(parameter).is_none_or(|declared| {
@@ -77,10 +80,19 @@ fn argument_cast(solution: &Solution, call: &Call, position: usize) -> Option<(F
     let is_routine = cast.kind == CastKind::AssumeBounds
         && model[parameter].interface == Interface::None
         && model.is_pinned(wanted.id)
-        && solution.kinds.is_wild(given.id)
+        && (solution.kinds.is_wild(given.id)
+            || [given, wanted].iter().all(|level| solution.checked(level.id) == Some(Checked::Ptr)))
         && given.inner.base().zip(wanted.inner.base()).is_some_and(|(given, wanted)| given.identity == wanted.identity);
-    let sides =
-        [ByteSpan::new(whole.bytes.start, operand.bytes.start), ByteSpan::new(operand.bytes.end, whole.bytes.end)];
-    (is_routine && is_restated && operand.file == whole.file && model.can_edit(whole.start()))
-        .then_some((whole.file, sides))
+    let ByteSpan { start, end } = whole.bytes;
+    let sides = [ByteSpan::new(start, start + operand.start), ByteSpan::new(start + operand.end, end)];
+    (is_routine && is_restated && model.can_edit(whole.start())).then_some((whole.file, sides))
+}
+
+/// `None` unless the text is one `_Assume_bounds_cast<T>(operand, bounds)`, written out.
+fn operand_of_bounds_cast(text: &[u8]) -> Option<ByteSpan> {
+    let text = token::readable(text);
+    let tokens: Vec<Token> = Lexer::new(&text, 0).collect();
+    let open = tokens.closing_angle(1).filter(|_| tokens.text_at(0) == "_Assume_bounds_cast")? + 1;
+    let end = tokens.seek(open + 1, &[","]).filter(|_| tokens.partner(open) == Some(tokens.len() - 1))?;
+    Some(tokens[open + 1].span.to(tokens[end - 1].span))
 }

@@ -21,10 +21,10 @@ pub struct Finished {
     pub left: Vec<PathBuf>,
 }
 
-/// What becomes of the interface types of function pointers, where they have others inside.
+/// What becomes of the casts of arguments, and of interface types that have others inside.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Callbacks {
-    /// This lifts more, but checked code may need one that is not inferred again.
+enum Scaffolding {
+    /// This lifts more and trusts less, but checked code may need something that is not inferred again.
     InferredAnew,
     Kept,
 }
@@ -45,9 +45,9 @@ impl Promoter<'_, '_> {
         for path in port.sources()?.into_iter().filter(|path| !stage.promoted.contains(path)) {
             if self.partial(&path)?.is_some() { &mut left } else { &mut done }.push(path);
         }
-        let mut changes = self.lifted(&left, Callbacks::InferredAnew)?;
+        let mut changes = self.lifted(&left, Scaffolding::InferredAnew)?;
         if !port.errors_with(&changes, &port.compile_commands()?)?.concat().is_empty() {
-            changes = self.lifted(&left, Callbacks::Kept)?;
+            changes = self.lifted(&left, Scaffolding::Kept)?;
         }
         let is_idle = changes.is_empty() && (stage.phase == Phase::Finished || !left.is_empty());
         let promotion = Promotion::Finish { done: &done, left: left.len() };
@@ -56,7 +56,7 @@ impl Promoter<'_, '_> {
     }
 
     /// A type that is lifted lets a bound flow or a body become a checked scope, which may lift another.
-    fn lifted(&mut self, left: &[PathBuf], callbacks: Callbacks) -> Result<Vec<Change>> {
+    fn lifted(&mut self, left: &[PathBuf], scaffolding: Scaffolding) -> Result<Vec<Change>> {
         const MOST_ROUNDS: usize = 4;
         let (port, loaded) = (self.port, self.port.loaded(&mut self.bench.loaded)?);
         let mut options =
@@ -66,10 +66,11 @@ impl Promoter<'_, '_> {
             program.sources.values_mut().for_each(|source| source.is_own &= !left.contains(&source.path));
             Ok(program)
         };
-        // What is exposed until now counts as wild, so the casts that it needed go, and come back where they must.
-        let as_it_is = Options { lifts_interfaces: false, file_by_file: true, ..options.clone() };
-        let mut texts = rewrite::without_argument_casts(&infer::solve(&program(&FxHashMap::default())?, &as_it_is));
-        if callbacks == Callbacks::InferredAnew {
+        let mut texts = FxHashMap::default();
+        if scaffolding == Scaffolding::InferredAnew {
+            // What is exposed until now counts as wild, so the casts that it needed go, and come back where they must.
+            let as_it_is = Options { lifts_interfaces: false, file_by_file: true, ..options.clone() };
+            texts = rewrite::without_argument_casts(&infer::solve(&program(&texts)?, &as_it_is));
             let program = program(&texts)?;
             let nested = infer::nested_interfaces(&program, &options);
             texts.extend(rewrite::without_interfaces(&program, &nested));

@@ -166,6 +166,24 @@ fn callbacks_lose_their_interface_types_although_their_table_cannot() {
 }
 
 #[test]
+fn casts_that_only_an_unpromoted_macro_needed_go() {
+    let project = Sandbox::new();
+    project.write("bump.h", "#define BUMP(p) do { int *at = (p); ++*at; } while (0)\n");
+    project.write(
+        "main.c",
+        "#include \"bump.h\"\nstatic int get(int *from) { return *from; }\n\
+         int main(void) { int n = -1; int *counter = &n; BUMP(counter); return get(counter); }\n",
+    );
+    project.commit_all();
+    project
+        .ok("3c-port start --build 'cc main.c' --test ./a.out && 3c-port promote --headers && 3c-port promote main.c");
+    assert!(project.read("main.c").contains("get(_Assume_bounds_cast<_Ptr<int>>(counter))"));
+    project.ok("3c-port finish");
+    assert!(project.read("main.c").contains("return get(counter);"));
+    assert_eq!((project.wild(), project.json("3c-port audit --json")), (0, json!([])));
+}
+
+#[test]
 fn upstream_adds_renames_and_deletes_files() {
     let project = Sandbox::grades();
     project.write("spare.c", "int spare(int *unused) { return *unused; }\n");
