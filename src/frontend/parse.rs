@@ -26,6 +26,8 @@ pub const CRASH_HINT: &str =
 /// Where libclang believes Checked C's own headers to be. Nothing is there on disk.
 const HEADER_FOLDER: &str = "/3c-port/include";
 
+const LIKELY_CHECKED_C: [&str; 7] = ["tr<", "_cast<", "alloc<", "itype(", "_for_any(", "_For_any(", ": count("];
+
 const FREESTANDING: [&str; 3] = ["-ffreestanding", "-U__STDC_HOSTED__", "-D__STDC_HOSTED__=1"];
 
 #[derive(Default)]
@@ -85,13 +87,17 @@ impl Session {
         Err(Error::internal(format!("the Checked C in {} could not be masked consistently", request.file.display())))
     }
 
-    /// Masks a file by what it says itself, which is right unless its headers name Checked C anew.
+    /// Masks a file by what it says itself, which is mostly right. A wrong guess costs another parse.
     fn guess_mask(&mut self, path: &Path) -> Result<()> {
         let edited = self.edited.iter().find(|(edited, _)| edited == path);
         let bytes = edited.map_or_else(|| files::read(path), |(_, bytes)| Ok(bytes.clone()))?;
         let text = token::readable(&bytes);
-        let lexed = token::lex_file(&text);
-        self.set_mask(path, mask::mask(&text, &lexed, &Vocabulary::of(&[&lexed], |_, _| true)));
+        let masked = || {
+            let lexed = token::lex_file(&text);
+            mask::mask(&text, &lexed, &Vocabulary::of(&[&lexed], |_, _| true))
+        };
+        let is_likely = LIKELY_CHECKED_C.iter().any(|mark| text.contains(mark));
+        self.set_mask(path, is_likely.then(masked).flatten());
         Ok(())
     }
 

@@ -43,7 +43,7 @@ pub struct Expr {
     /// In a file's own text: for code from a macro's body, the invocation.
     pub place: Place,
     /// The macro that spells all of it, for a constant.
-    pub macro_name: Option<String>,
+    pub macro_name: Option<Box<str>>,
     /// For a pointer that is assigned, returned, passed or cast: the text that a cast can be put around.
     pub text: Option<Span>,
 }

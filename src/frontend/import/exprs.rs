@@ -63,7 +63,7 @@ impl<'i, 'a> Importer<'i, 'a> {
             integer(entity).filter(|_| !has_pointer).map_or_else(|| self.opaque(entity, &construct), ExprKind::Integer)
         });
         let expr = Expr { kind, place, macro_name: None, text: None };
-        Expr { macro_name: macro_name.filter(|_| is_literal_arithmetic(&expr)), ..expr }
+        Expr { macro_name: macro_name.filter(|_| is_literal_arithmetic(&expr)).map(Box::from), ..expr }
     }
 
     /// The object-like macro that expands to just this number, or to it in parentheses.

@@ -280,7 +280,7 @@ impl<'p> Generator<'_, 'p> {
         let Setting { site, subject, .. } = self.setting(expr);
         // To a function that wants an array, it is an array of one.
         let id = self.pointer(Pointer {
-            floor: Some((Checked::Array, site, subject)),
+            floor: Some((Checked::Array, site, subject.into())),
             hint: Some(Checked::Ptr),
             ..Pointer::default()
         });

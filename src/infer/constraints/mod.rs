@@ -169,7 +169,7 @@ impl<'p> Generator<'_, 'p> {
     fn limit(&mut self, pointer: PointerId, floor: Checked, site: Site<'p>, origin: impl Into<String>) {
         let known = &mut self.model.pointers[pointer.index()].floor;
         if known.as_ref().is_none_or(|(known, ..)| floor > *known) {
-            *known = Some((floor, site, origin.into()));
+            *known = Some((floor, site, origin.into().into_boxed_str()));
         }
     }
 

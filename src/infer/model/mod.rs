@@ -45,7 +45,7 @@ pub struct Pointer<'p> {
     /// Its checked type is given, by the source or the library table, and nothing can make it wild.
     pub pinned: Option<Checked>,
     /// The least type that its origin allows, and a name for that origin.
-    pub floor: Option<(Checked, Site<'p>, String)>,
+    pub floor: Option<(Checked, Site<'p>, Box<str>)>,
     /// The greatest type that its uses allow.
     pub ceiling: Option<(Demand, Place)>,
     /// The type that says most about its origin, for a function that returns it.

@@ -172,7 +172,7 @@ fn conflicts<'p>(model: &Model<'p>, ceilings: &[Ceiling]) -> Vec<Seed<'p>> {
     let mut is_settled: Vec<bool> = model.pointers.iter().map(|pointer| pointer.pinned.is_some()).collect();
     model.seeds.iter().for_each(|seed| is_settled[seed.pointer.index()] = true);
     let floors = model.pointers.iter().enumerate().filter_map(|(index, pointer)| {
-        pointer.floor.as_ref().map(|(floor, site, origin)| (PointerId(index as u32), *floor, *site, origin.as_str()))
+        pointer.floor.as_ref().map(|(floor, site, origin)| (PointerId(index as u32), *floor, *site, &**origin))
     });
     let pinned_origins = model.type_edges.iter().filter_map(|&(lesser, greater, site)| {
         Some((greater, model.pointers[lesser.index()].pinned?, site, "a checked pointer"))
