@@ -147,7 +147,9 @@ impl<'a, 'v> Scanner<'a, 'v> {
             (Keyword::Pointer(_), "<") => Construct::Pointer { keyword: at, close: tokens.closing_angle(at + 1)? },
             (Keyword::AssumeBoundsCast | Keyword::DynamicBoundsCast, "<") => {
                 let close = tokens.closing_angle(at + 1).filter(|close| tokens.text_at(close + 1) == "(")?;
-                let bounds = tokens.seek(close + 2, &[","])?..tokens.partner(close + 1)?;
+                let end = tokens.partner(close + 1)?;
+                // A bracket of another kind may open inside the parentheses and close after them.
+                let bounds = tokens[..=end].seek(close + 2, &[","])?..end;
                 self.cast_bounds.push(bounds.clone());
                 Construct::BoundsCast { keyword: at, close, bounds }
             }

@@ -166,7 +166,7 @@ impl<'p, T: Lexeme> Parser<'p, T> {
 
     /// Steps over a word and the bracketed tokens after it.
     fn skip_call(&mut self) -> Option<()> {
-        self.at = self.tokens.partner(self.at + 1)? + 1;
+        self.at = self.tokens.closer(self.at + 1)? + 1;
         Some(())
     }
 

@@ -83,8 +83,9 @@ impl Eraser<'_> {
     fn pointer(&mut self, keyword: usize, close: usize) -> Result<(), Overlap> {
         if self.style == Style::Readable
             && let Some(declarators) = self.declarators(keyword, close)
+            && self.pointer_as_declarators(keyword, close, &declarators)?
         {
-            return self.pointer_as_declarators(keyword, close, &declarators);
+            return Ok(());
         }
         self.replace(keyword..keyword + 2, "__typeof__(__typeof__(");
         self.replace(close..close + 1, ") *)");
@@ -92,17 +93,18 @@ impl Eraser<'_> {
     }
 
     /// `const _Ptr<char> a, b` becomes `char *const a, *const b`, and `_Ptr<int (void)> f` `int (*f)(void)`.
+    /// Declines if that would drop or repeat a line end, which may be what ends a comment or a directive.
     fn pointer_as_declarators(
         &mut self,
         keyword: usize,
         close: usize,
         declarators: &[Range<usize>],
-    ) -> Result<(), Overlap> {
+    ) -> Result<bool, Overlap> {
         let tokens = self.tokens;
         let inside = ByteSpan::new(tokens[keyword + 1].span.end, tokens[close].span.start);
-        let inner_edits =
-            self.edits.extract_if(.., |edit| inside.start <= edit.span.start && edit.span.start <= inside.end);
-        let pointee = edit::apply(self.text, inside, inner_edits.collect())?;
+        let is_inner = |edit: &Edit| inside.start <= edit.span.start && edit.span.start <= inside.end;
+        let pointee =
+            edit::apply(self.text, inside, self.edits.iter().filter(|edit| is_inner(edit)).cloned().collect())?;
         let (base, mut prefix, suffix) = split_type(&pointee);
         let grouped = suffix.first().is_some_and(|&byte| byte != b')');
         prefix.extend(if grouped { "(*" } else { "*" }.bytes());
@@ -116,10 +118,17 @@ impl Eraser<'_> {
         for qualifier in tokens[start..keyword].iter().chain(&tokens[trailing]) {
             prefix.extend(qualifier.text.bytes().chain([b' ']));
         }
+        let specifiers = tokens[start].span.to(tokens[declarators[0].start - 1].span);
+        let repeated = line_ends(&prefix) + line_ends(&suffix);
+        if line_ends(base) + repeated != line_ends(&self.text[specifiers.range()])
+            || (repeated > 0 && declarators.len() > 1)
+        {
+            return Ok(false);
+        }
+        self.edits.retain(|edit| !is_inner(edit));
         for (index, declarator) in declarators.iter().enumerate() {
             let prefix = if declarator.is_empty() { prefix.trim_ascii_end() } else { &prefix };
             if index == 0 {
-                let specifiers = tokens[start].span.to(tokens[declarator.start - 1].span);
                 let span =
                     if declarator.is_empty() { specifiers } else { edit::with_blanks_after(self.text, specifiers) };
                 self.edits.push(Edit::replace(span, [base, b" ", prefix].concat()));
@@ -128,7 +137,7 @@ impl Eraser<'_> {
             }
             self.edits.push(Edit::insert(tokens[declarator.end - 1].span.end, &*suffix));
         }
-        Ok(())
+        Ok(true)
     }
 
     /// The declarators that follow a checked type, unless macros may hide some or share the type.
@@ -218,6 +227,10 @@ impl Eraser<'_> {
     }
 }
 
+fn line_ends(text: &[u8]) -> usize {
+    text.iter().filter(|byte| matches!(byte, b'\r' | b'\n')).count()
+}
+
 /// Splits a plain type around the spot where a name would go: `int (*)[3]` into `int`, `(*` and `)[3]`.
 fn split_type(text: &[u8]) -> (&[u8], Vec<u8>, &[u8]) {
     let readable = super::token::readable(text);
@@ -276,6 +289,23 @@ mod tests {
         ] {
             assert_eq!(erased(checked, Style::Readable), plain);
         }
+    }
+
+    #[test]
+    fn a_type_on_several_lines_keeps_each_line_end_once() {
+        for (checked, plain) in [
+            ("_Ptr<void (int a,\n int b)> f;", "void (*f)(int a,\n int b);"),
+            ("_Ptr<void (int a,\n int b)> f, g;", "__typeof__(__typeof__(void (int a,\n int b)) *) f, g;"),
+            ("_Ptr<int // cell\n> p;", "__typeof__(__typeof__(int // cell\n) *) p;"),
+            ("const\n_Ptr<_Ptr<int>> p;", "const\n__typeof__(__typeof__(int *) *) p;"),
+        ] {
+            assert_eq!(erased(checked, Style::Readable), plain);
+        }
+    }
+
+    #[test]
+    fn a_quantifier_before_a_closing_bracket_is_passed_over() {
+        assert_eq!(erased("f(_For_any) _Ptr<int> p;", Style::Readable), "f(_For_any) int *p;");
     }
 
     #[test]

@@ -188,7 +188,7 @@ impl Vocabulary {
     fn learn_generics(&mut self, code: &[Token]) {
         for at in 0..code.len() {
             if matches!(self.keyword(code[at].text), Some(Keyword::ForAny | Keyword::ItypeForAny))
-                && let Some(name) = code.partner(at + 1).and_then(|close| function_name(code, close + 1))
+                && let Some(name) = code.closer(at + 1).and_then(|close| function_name(code, close + 1))
             {
                 self.generic_functions.insert(code[name].text.to_owned());
             }

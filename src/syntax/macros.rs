@@ -153,7 +153,7 @@ impl<'a> Expander<'a, '_> {
                     continue;
                 }
                 ("__VA_OPT__", ..) => {
-                    optional_end = body.partner(at + 1);
+                    optional_end = body.closer(at + 1);
                     let is_empty = variadic_index.is_none_or(|index| argument(index).is_empty());
                     at = optional_end.filter(|_| is_empty).unwrap_or(at + 1);
                     Vec::new()

@@ -6,7 +6,7 @@
 use super::constructs::{self, Construct};
 use super::keyword::Vocabulary;
 use super::span::ByteSpan;
-use super::token::Lexed;
+use super::token::{Lexed, splice_length};
 
 /// The `-D` flags that give masked text its meaning.
 pub const MACROS: [&str; 15] = [
@@ -59,8 +59,7 @@ pub fn mask(text: &str, file: &Lexed, vocabulary: &Vocabulary) -> Option<Masked>
                 hidden.push(first.span.to(last.span));
             }
             for token in &tokens[blanked] {
-                let inside = bytes[token.span.range()].iter_mut();
-                inside.filter(|byte| !matches!(byte, b'\\' | b'\r' | b'\n')).for_each(|byte| *byte = b' ');
+                blank(&mut bytes[token.span.range()]);
             }
             for (at, mark) in marks {
                 bytes[tokens[at].span.start as usize] = mark;
@@ -70,6 +69,20 @@ pub fn mask(text: &str, file: &Lexed, vocabulary: &Vocabulary) -> Option<Masked>
     hidden.sort_by_key(|span| span.start);
     Some(Masked { text: String::from_utf8_lossy(&bytes).into_owned(), hidden })
 }
+
+/// Only a line splice stays. The backslash of an escape would be a stray one without its quotes.
+fn blank(token: &mut [u8]) {
+    let mut at = 0;
+    while at < token.len() {
+        at += splice_length(&token[at..]).unwrap_or_else(|| {
+            token[at] = b' ';
+            1
+        });
+    }
+}
+
+#[cfg(test)]
+mod properties;
 
 #[cfg(test)]
 mod tests {
@@ -90,6 +103,7 @@ mod tests {
             ("_For_any(Elem) Elem *f(); Elem x = f<U>();", "               $    *f(); Elem x = f   ();"),
             ("_For_any(T) API(void) f(int); f<U>(0);", "            API(void) f(int); f   (0);"),
             ("#define p _Ptr\n#define P(T) p<T>\n", "#define p _Ptr\n#define P(T) p(T)\n"),
+            ("char *s : count('\\n');", "char *s              ;"),
             ("#define N(n) : \\\n count(n)\n", "#define N(n)   \\\n         \n"),
         ] {
             assert_eq!(masked(checked).as_deref(), Some(plain));
@@ -107,6 +121,7 @@ mod tests {
             "#define count(n) (n)\nstruct s { unsigned bits : count(3); };",
             "int ptr = 1; if (ptr < a && b > (c)) x = a < b > (c);",
             "x = c ? 1\n#if A\n : count(1)\n#else\n : count(2)\n#endif\n;",
+            "_Assume_bounds_cast<T>({) }}",
             "/* _Ptr<int> */ char *s = \"_Checked {\";",
         ] {
             assert_eq!(masked(plain), None, "{plain}");

@@ -81,6 +81,11 @@ pub trait Lexemes {
         }
     }
 
+    /// The bracket that closes the one at `open`. A scan that steps over it is sure to move forward.
+    fn closer(&self, open: usize) -> Option<usize> {
+        matches!(self.text_at(open), "(" | "[" | "{").then(|| self.partner(open))?
+    }
+
     /// The first token from `index` on, outside brackets, that is one of `stops` or closes a bracket.
     fn seek(&self, mut index: usize, stops: &[&str]) -> Option<usize> {
         loop {
@@ -207,14 +212,7 @@ impl<'a> Lexer<'a> {
 
     /// Steps over a backslash that joins two lines.
     fn eat_splice(&mut self) -> bool {
-        let [b'\\', after @ ..] = self.rest() else { return false };
-        let blanks = after.iter().take_while(|byte| matches!(byte, b' ' | b'\t')).count();
-        self.at += match after[blanks..] {
-            [b'\r', b'\n', ..] => blanks + 3,
-            [b'\n' | b'\r', ..] => blanks + 2,
-            _ => return false,
-        };
-        true
+        splice_length(self.rest()).inspect(|length| self.at += length).is_some()
     }
 
     /// A no-break space or its like, which clang takes for a blank.
@@ -325,6 +323,17 @@ impl<'a> Lexer<'a> {
         };
         self.at += length;
         Some(TokenKind::Punctuator)
+    }
+}
+
+/// How long the backslash and line end are that `text` starts with, if it does.
+pub fn splice_length(text: &[u8]) -> Option<usize> {
+    let after = text.strip_prefix(b"\\")?;
+    let blanks = after.iter().take_while(|byte| matches!(byte, b' ' | b'\t')).count();
+    match after[blanks..] {
+        [b'\r', b'\n', ..] => Some(blanks + 3),
+        [b'\n' | b'\r', ..] => Some(blanks + 2),
+        _ => None,
     }
 }
 

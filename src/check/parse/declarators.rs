@@ -82,7 +82,7 @@ impl Parser<'_> {
     fn opens_declarator(&self) -> bool {
         let mut next = self.at + 1;
         while self.text(next).starts_with("__attribute") {
-            next = self.source.tokens.partner(next + 1).map_or(next + 1, |close| close.max(next) + 1);
+            next = self.source.tokens.closer(next + 1).unwrap_or(next) + 1;
         }
         let word = self.text(next);
         !matches!(word, ")" | "...") && !self.starts_type(next) && Role::of(word) != Some(Role::Storage)

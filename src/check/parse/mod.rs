@@ -164,15 +164,19 @@ impl<'t> Parser<'t> {
 
     /// Steps over the bracket that is next, and all in it.
     fn skip_brackets(&mut self) -> Parsed<()> {
-        let close = self.source.tokens.partner(self.at).filter(|&close| close > self.at);
+        let close = self.source.tokens.closer(self.at);
         self.at = close.ok_or_else(|| self.expected("balanced brackets"))? + 1;
         Ok(())
     }
 
-    /// Parses a statement or a declaration, or else skips it.
+    /// Parses a statement or a declaration, or else skips it. Either way it moves on, so a loop over it ends.
     fn recovering<T>(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Option<T> {
         let (start, blocks, scope) = (self.at, self.blocks.len(), self.checker.scope);
-        let parsed = self.nested(parse).ok();
+        let mut parsed = self.nested(parse).ok();
+        if parsed.is_some() && self.at <= start {
+            self.expected("a declaration");
+            parsed = None;
+        }
         if parsed.is_none() {
             self.blocks.truncate(blocks);
             (self.at, self.checker.scope) = (if self.gives_up() { self.source.end } else { start }, scope);
@@ -181,7 +185,7 @@ impl<'t> Parser<'t> {
                 if text.is_empty() || (text == "}" && self.at > start) {
                     break;
                 }
-                self.at = self.source.tokens.partner(self.at).unwrap_or(self.at).max(self.at) + 1;
+                self.at = self.source.tokens.closer(self.at).unwrap_or(self.at) + 1;
                 if text == ";"
                     || (text == "{" && (follows_parenthesis || !matches!(self.peek(), ";" | ",")))
                     || text == "}"
