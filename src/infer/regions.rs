@@ -10,6 +10,7 @@ use super::model::{Function, Shape, SlotId, UnitId};
 use crate::ir::{self, BinaryOp, Body, CastKind, DeclId, DeclKind, Expr, ExprKind, Stmt, Type, UnaryOp};
 use crate::libc;
 use crate::syntax::keyword::Checked;
+use crate::syntax::span::Place;
 use crate::syntax::token::{self, Lexer};
 
 /// By symbol. A function that has nothing to do with pointers is left as it is.
@@ -25,11 +26,15 @@ pub fn find(solution: &Solution) -> FxHashSet<SlotId> {
     let mut refused: FxHashSet<SlotId> = doubts.filter_map(|doubt| doubt.function).collect();
     let mut found = FxHashSet::default();
     for (id, unit) in model.units().filter(|_| !model.options.no_checked_regions) {
+        let unchecked_fields = Scope { solution, unit: id, has_pointer: false }.unchecked_fields();
         for decl in unit.decl_ids() {
             let Some((body, function)) = unit[decl].body.as_ref().zip(model.slot_of(id, decl)) else { continue };
             let symbol = model[function].symbol;
-            let is_region =
-                !refused.contains(&symbol) && Scope { solution, unit: id, has_pointer: false }.admits(function, body);
+            let is_inside =
+                |field: &Place| body.open.is_some_and(|open| open.precedes(*field)) && field.offset < body.end;
+            let is_region = !refused.contains(&symbol)
+                && !unchecked_fields.iter().any(is_inside)
+                && Scope { solution, unit: id, has_pointer: false }.admits(function, body);
             if is_region { &mut found } else { &mut refused }.insert(symbol);
         }
     }
@@ -60,6 +65,15 @@ impl<'p> Scope<'_, 'p> {
         let mut is_admitted = self.admits_stmt(&body.block, returns_value);
         body.block.walk(model.unit(self.unit), &mut |expr| is_admitted = is_admitted && self.admits_expr(expr));
         is_admitted && self.has_pointer
+    }
+
+    /// A checked scope cannot define a struct with such a field, even one that it never uses.
+    fn unchecked_fields(&mut self) -> Vec<Place> {
+        let model = &self.solution.model;
+        let slots = model.unit(self.unit).decl_ids().filter_map(|decl| self.slot(decl)).map(|slot| &model[slot]);
+        let fields: Vec<_> =
+            slots.filter(|slot| matches!(slot.decl.kind, DeclKind::Field { .. }) && model.is_own(slot.decl)).collect();
+        fields.into_iter().filter(|field| !self.is_checked(&field.outside)).map(|field| field.decl.place).collect()
     }
 
     /// Whether no code in a body is hidden by `#if`, and its scopes have not been chosen by hand.

@@ -74,8 +74,14 @@ impl Solver<'_, '_> {
         match (slot.decl.kind, slot.interface) {
             // `memset` and its like return their argument, with the bounds of the part that they touched.
             (DeclKind::Result, Interface::Library) => !slot.decl.scope.contains("alloc"),
+            _ if !self.model.options.buildable || slot.is_array() => false,
             // What a function asks of its callers may be less than they give, and unchecked code may count on the rest.
-            (kind, _) => self.model.options.buildable && kind == DeclKind::Parameter,
+            (DeclKind::Parameter, _) => true,
+            // Writing a bound down makes it no more exact than the values that it came from.
+            _ => self.facts.definitions_of(symbol).any(|flow| {
+                flow.source().is_some_and(|source| self.inexact.contains(&source))
+                    || self.agreement_at(flow, &self.bounds[&symbol].extent) == Agreement::Exceeds
+            }),
         }
     }
 

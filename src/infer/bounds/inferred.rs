@@ -21,6 +21,8 @@ pub struct Inferred {
     long_strings: FxHashSet<SlotId>,
     /// The casts whose operands have no known bounds.
     pub unbounded_casts: FxHashSet<PointerId>,
+    /// The parameters that can have no checked type, as its bound would set their signature apart from another.
+    pub clashing_lengths: FxHashSet<SlotId>,
     pub doubts: Vec<Doubt>,
     /// Local pointers, each with an assignment that must make it null as well.
     pub resets: Vec<(SlotId, Place)>,
@@ -114,6 +116,7 @@ impl Solver<'_, '_> {
             unbounded_casts: unbounded
                 .filter_map(|flow| if let Target::Cast(cast, _) = flow.target { Some(cast) } else { None })
                 .collect(),
+            clashing_lengths: self.clashing_lengths(),
             doubts,
             inner_lacks,
             copies: self.copies(),

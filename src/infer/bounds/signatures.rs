@@ -4,12 +4,12 @@
 //! the other functions that they may hold all take one bound, or none does.
 
 use petgraph::unionfind::UnionFind;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::amount::{Atom, Extent};
 use super::{Basis, Bound, Solver};
-use crate::infer::model::SlotId;
-use crate::ir::DeclKind;
+use crate::infer::model::{Level, SlotId};
+use crate::ir::{DeclKind, Length};
 use crate::syntax::keyword::Checked;
 
 impl Solver<'_, '_> {
@@ -34,6 +34,16 @@ impl Solver<'_, '_> {
         let mut found: Vec<_> = by_set.into_values().filter(|members| members.iter().all(is_open)).collect();
         found.sort_unstable();
         found
+    }
+
+    /// The parameters whose brackets state a length, and so a bound, that the same parameter of another signature lacks.
+    pub(super) fn clashing_lengths(&self) -> FxHashSet<SlotId> {
+        let model = self.model;
+        let bound = |port: SlotId| self.bounds.get(&model[port].symbol).map(|bound| &bound.extent);
+        let has_length =
+            |port: &SlotId| matches!(model[*port].inside.level().and_then(Level::length), Some(Length::Fixed(_)));
+        let clashes = model.tied_ports.iter().filter(|&&(a, b)| bound(a) != bound(b));
+        clashes.flat_map(|&(a, b)| [a, b]).filter(has_length).collect()
     }
 
     /// Whether any set got a bound.

@@ -110,11 +110,12 @@ impl<'p> Generator<'_, 'p> {
             {
                 let (value, operand) = self.cast(cast, expr);
                 self.remember(expr, &value);
-                if let Some(given) = operand
-                    .shape
-                    .level()
-                    .filter(|given| given.inner.is_void() || self.are_compatible(&given.inner, &level.inner))
-                {
+                let needs_type = |given: &&Level<'p>| {
+                    given.inner.is_void()
+                        || self.are_compatible(&given.inner, &level.inner)
+                        || (level.inner.is_void() && !self.seems_one_object(&given.inner, call))
+                };
+                if let Some(given) = operand.shape.level().filter(needs_type) {
                     self.converts(given.id, level.id, site);
                 }
                 value
@@ -168,21 +169,23 @@ impl<'p> Generator<'_, 'p> {
     /// Whether a parameter's bounds, at this call, cover no more than one `pointee`. Where they are yet to be
     /// inferred, the other arguments suggest it.
     fn fits_one_object(&self, parameter: SlotId, pointee: &Shape<'p>, call: &ir::Call) -> bool {
-        let Some(bounds) = &self.model[parameter].bounds else {
-            let size = self.model.size_of(pointee).and_then(|size| i64::try_from(size).ok()).filter(|&size| size > 1);
-            let is_passed = |size| call.arguments.iter().any(|argument| argument.constant() == Some(size));
-            let is_multiplied = call
-                .arguments
-                .iter()
-                .any(|argument| matches!(argument.uncast().kind, ExprKind::Binary(ir::BinaryOp::Multiply, ..)));
-            return size.is_some_and(is_passed) || (pointee.class() != Some(Class::Integer) && !is_multiplied);
-        };
+        let Some(bounds) = &self.model[parameter].bounds else { return self.seems_one_object(pointee, call) };
         let amount = Product::at_call(bounds, &call.arguments);
         amount.is_some_and(|amount| {
             amount.measure == Measure::Bytes
                 && amount.variables.is_empty()
                 && amount.constant <= self.model.size_of(pointee).unwrap_or(0)
         })
+    }
+
+    fn seems_one_object(&self, pointee: &Shape<'p>, call: &ir::Call) -> bool {
+        let size = self.model.size_of(pointee).and_then(|size| i64::try_from(size).ok()).filter(|&size| size > 1);
+        let is_passed = |size| call.arguments.iter().any(|argument| argument.constant() == Some(size));
+        let is_multiplied = call
+            .arguments
+            .iter()
+            .any(|argument| matches!(argument.uncast().kind, ExprKind::Binary(ir::BinaryOp::Multiply, ..)));
+        size.is_some_and(is_passed) || (pointee.class() != Some(Class::Integer) && !is_multiplied)
     }
 
     fn formatted_argument(&mut self, expr: &'p Expr, demand: Option<Demand>) -> Value<'p> {

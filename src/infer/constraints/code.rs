@@ -235,7 +235,11 @@ impl<'p> Generator<'_, 'p> {
     fn dereference(&mut self, address: Value<'p>) -> Value<'p> {
         self.followed.extend(address.shape.level().map(|level| level.id));
         match address.shape.level() {
-            Some(level) => Value::stored(self.model.filled(&level.inner).clone()),
+            Some(level) => {
+                let object = Value::stored(self.model.filled(&level.inner).clone());
+                // A row has the bounds of the pointer that leads to it, and an unchecked pointer has none.
+                if address.source == Source::Object { object } else { Value { source: Source::Other, ..object } }
+            }
             None => Value { source: Source::Other, ..address },
         }
     }

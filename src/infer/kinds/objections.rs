@@ -100,6 +100,10 @@ fn to_declaration<'p>(model: &Model<'p>, types: &[Checked], bounds: &Inferred, i
                 .map(|level| seed(level.id, Reason::MissingBound)),
         );
     }
+    if bounds.clashing_lengths.contains(&id) {
+        let levels = slot.inside.level().into_iter().chain(slot.outside.level());
+        seeds.extend(levels.map(|level| seed(level.id, Reason::ConflictingDeclarations)));
+    }
     // Checked C wants a `return` on every path of a function whose result is checked.
     if let Some(result) =
         slot.inside.function().filter(|_| slot.decl.body.is_some() && bounds.fall_through.contains(&slot.symbol))

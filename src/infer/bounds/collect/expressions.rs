@@ -355,6 +355,11 @@ impl<'p> Collector<'_, 'p> {
         if self.level_of(expr).is_none() || library.is_some_and(|decl| decl.name == "memchr") {
             return Outcome::number(start);
         }
+        // One object that is used as an array is in conflict, and its size is no bound for what it is passed to.
+        let is_single = |level: Option<&Level>| level.is_some_and(|level| self.types[level.id.index()] == Checked::Ptr);
+        if is_single(model[function.result].outside.level()) && !is_single(self.level_of(expr)) {
+            return Outcome::number(start);
+        }
         let used = Use { symbol: model[function.result].symbol, view };
         Outcome::pointer(start.clone(), Origin::Declared { used, start, widening: 0 })
     }
