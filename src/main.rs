@@ -1,6 +1,7 @@
 //! Ports C programs to Checked C. `docs/architecture.md` maps the modules.
 
 mod check;
+mod children;
 mod cli;
 mod convert;
 mod error;
@@ -12,6 +13,7 @@ mod git;
 mod infer;
 mod ir;
 mod libc;
+mod limits;
 mod lower;
 mod merge;
 mod parallel;

@@ -52,7 +52,7 @@ impl Store {
 
     pub fn set(&self, key: Key, mut body: Vec<u8>) -> Result<()> {
         body.extend(blake3::keyed_hash(key.as_bytes(), &body).as_bytes());
-        files::write(&self.path(key), &body)
+        files::write_cached(&self.path(key), &body)
     }
 
     /// Deletes the oldest entries but those that are `used`, until the others are within the limit.

@@ -28,7 +28,7 @@ const KINDS: [(AssumptionKind, &str); 4] = [
 pub fn run(arguments: &Arguments, port: &Port, progress: &dyn Progress) -> Result<()> {
     let bench = port.bench()?;
     if port.is_stale()? {
-        progress.warn(&format!("{}; until then, some commits are not known", show::STALE));
+        progress.warn(&format!("{}; until then, some commits are not known", crate::workflow::STALE));
     }
     let audited = port.audit(&bench)?;
     if arguments.json {

@@ -27,7 +27,7 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments, port: &Port, progress: &dyn Progress) -> Result<()> {
     let report = port.report()?;
     if port.is_stale()? {
-        progress.warn(show::STALE);
+        progress.warn(crate::workflow::STALE);
     }
     let causes = &report.causes[..arguments.top.map_or(report.causes.len(), |top| top.min(report.causes.len()))];
     if arguments.json {

@@ -23,7 +23,8 @@ use crate::workflow::Runner;
 pub struct Arguments {
     #[command(flatten)]
     inputs: Inputs,
-    /// Only files under DIR are rewritten, and paths are relative to it [default: the working directory]
+    /// Only files under DIR are rewritten, and paths are relative to it [default: the working directory, or if some
+    /// source is outside that, the deepest folder that holds them all]
     #[arg(long, value_name = "DIR")]
     base_dir: Option<PathBuf>,
     #[command(flatten)]
@@ -72,10 +73,9 @@ impl Original {
         let mut stream = std::io::stderr().lock();
         let is_wanted = |cause: &&Cause| self.warn_all_root_cause || (self.warn_root_cause && cause.affects > 1);
         for Cause { file, line, column, affects, message, .. } in report.causes.iter().filter(is_wanted) {
-            writeln!(
-                stream,
-                "{file}:{line}:{column}: warning: Root cause for {affects} unchecked pointers: {message}"
-            )?;
+            let warning =
+                format!("{file}:{line}:{column}: warning: Root cause for {affects} unchecked pointers: {message}");
+            writeln!(stream, "{}", show::text::printable(&warning))?;
         }
         if self.dump_stats {
             let figures = serde_json::json!({
@@ -166,7 +166,11 @@ pub fn run(arguments: &Arguments, runner: Runner) -> Result<()> {
         runner.progress,
     )?;
     if arguments.output.is_chosen() || !arguments.json {
-        arguments.output.write(&base, &conversion.files, main)?;
+        let project = match arguments.base_dir {
+            Some(_) => vec![base.clone()],
+            None => output::project_folders(&arguments.inputs.files, &sources)?,
+        };
+        arguments.output.write(&base, &project, &conversion.files, main)?;
     }
     arguments.original.print(&conversion.report)?;
     for name in &conversion.unknown_allocators {

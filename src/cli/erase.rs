@@ -35,7 +35,7 @@ pub fn run(arguments: &Arguments) -> Result<()> {
         let converted = plain_c(path, &original, &paths)?;
         results.push(ConvertedFile { path: path.strip_prefix(&base).unwrap_or(path).to_owned(), original, converted });
     }
-    arguments.output.write(&base, &results, &results[0].path)
+    arguments.output.write(&base, &output::project_folders(&arguments.files, &paths)?, &results, &results[0].path)
 }
 
 /// `None` if the file is plain C already.

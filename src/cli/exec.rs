@@ -1,6 +1,6 @@
 use std::ffi::OsString;
-use std::process::Command;
 
+use super::terminal::Terminal;
 use super::working_directory;
 use crate::error::{Error, Result};
 use crate::toolchain::{exit_code, shims};
@@ -14,11 +14,12 @@ pub struct Arguments {
     command: Vec<OsString>,
 }
 
-pub fn run(arguments: &Arguments) -> Result<u8> {
+pub fn run(arguments: &Arguments, terminal: &Terminal) -> Result<u8> {
     let program = &arguments.command[0];
-    let mut command = Command::new(program);
+    let mut command = crate::children::command(program);
     shims::install(command.args(&arguments.command[1..]), &working_directory()?)?;
-    let status = command.status().map_err(|error| {
+    // A debugger or a shell has its own use for Ctrl-C.
+    let status = terminal.ignoring_interruption(|| Ok(command.status()))?.map_err(|error| {
         Error::new(format!("cannot run `{}`", program.display()))
             .detail(error)
             .hint("for a shell command, use `3c-port exec -- sh -c '...'`")

@@ -104,6 +104,7 @@ fn find(survey: &Survey, subject: &str) -> Result<Vec<usize>> {
         name.map_or(String::new(), |name| format!(" `{name}`"))
     ));
     Err(nearest.into_iter().fold(error, |error, found| {
-        error.hint(format!("the nearest is {}: `3c-port explain {file}:{}:{}`", found.label(), found.line, found.name))
+        let place = crate::files::shell_word(format!("{file}:{}:{}", found.line, found.name).as_ref());
+        error.hint(format!("the nearest is {}: `3c-port explain {place}`", found.label()))
     }))
 }

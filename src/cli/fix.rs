@@ -1,9 +1,9 @@
 use std::num::NonZeroUsize;
 
 use super::terminal::Terminal;
-use super::{show, sync};
+use super::{lock, open, show, sync};
 use crate::error::{Error, Result};
-use crate::workflow::Port;
+use crate::workflow::Runner;
 
 /// Apply a cause's ready-made fix, as one iteration
 ///
@@ -21,7 +21,8 @@ pub struct Arguments {
     choice: Option<NonZeroUsize>,
 }
 
-pub fn run(arguments: &Arguments, port: &Port, terminal: &Terminal) -> Result<()> {
+pub fn run(arguments: &Arguments, runner: Runner, terminal: &Terminal) -> Result<()> {
+    let port = &if arguments.dry_run { open(runner) } else { lock(runner) }?;
     let id = &arguments.id;
     port.refuse_if_edited()?;
     if !arguments.dry_run {

@@ -13,7 +13,7 @@ use crate::frontend::commands::{self, CompileCommand};
 pub struct Inputs {
     /// The files to read [default: all those in the compile database]
     #[arg(value_name = "FILE")]
-    files: Vec<PathBuf>,
+    pub files: Vec<PathBuf>,
     /// A compile_commands.json, or the folder that holds one
     #[arg(short = 'p', value_name = "DB")]
     pub database: Option<PathBuf>,

@@ -18,7 +18,7 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments, port: &Port, progress: &dyn Progress) -> Result<()> {
     let iterations = history::iterations(&port.original)?;
     if port.is_stale()? {
-        progress.warn(show::STALE);
+        progress.warn(crate::workflow::STALE);
     }
     if arguments.json {
         return show::json(&iterations);

@@ -38,7 +38,8 @@ use std::process::ExitCode;
 use clap::{ColorChoice, CommandFactory, Parser, Subcommand};
 
 use self::terminal::Terminal;
-use crate::error::{Context, Failure, Result};
+use crate::children;
+use crate::error::{Context, Error, Failure, Result};
 use crate::frontend::worker;
 use crate::workflow::{Port, Runner};
 
@@ -59,6 +60,9 @@ struct Arguments {
     /// How many files to parse at once [default: the number of processors]
     #[arg(short, long, value_name = "N", global = true)]
     jobs: Option<NonZeroUsize>,
+    /// Run the commands in a 3c-port.toml that came with a clone or a merge, without asking
+    #[arg(long, global = true)]
+    yes: bool,
     #[command(subcommand)]
     command: Command,
 }
@@ -94,16 +98,29 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
-    let (own, for_compiler) = split_off_compiler_arguments(std::env::args_os().collect());
+    let words: Vec<OsString> = std::env::args_os().collect();
+    // Each `cc` of a build starts a keeper, which therefore skips the making of a command line parser.
+    if let [_, command, mark] = &words[..]
+        && command == children::COMMAND
+    {
+        children::keep(&mark.to_string_lossy());
+        return ExitCode::SUCCESS;
+    }
+    let (own, for_compiler) = split_off_compiler_arguments(words);
     let arguments = Arguments::try_parse_from(own).unwrap_or_else(|error| {
         let _ = error.print();
         if error.kind() == clap::error::ErrorKind::DisplayVersion {
             let _ = show::line(crate::frontend::libclang_version().unwrap_or_else(|error| error.message));
+            children::release();
         }
         std::process::exit(error.exit_code())
     });
     let terminal = Terminal::new(arguments.color);
-    match run(arguments, &for_compiler, &terminal) {
+    let result = run(arguments, &for_compiler, &terminal);
+    if !matches!(result, Err(Error { failure: Failure::Interrupted, .. })) {
+        children::release();
+    }
+    match result {
         Ok(code) => ExitCode::from(code),
         Err(error) => {
             terminal.report(&error);
@@ -136,8 +153,9 @@ fn run(arguments: Arguments, for_compiler: &[OsString], terminal: &Terminal) -> 
         std::env::set_current_dir(directory).cannot("change to", directory)?;
     }
     let jobs = arguments.jobs.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get);
-    let runner = Runner { jobs, progress: terminal };
-    let port_to_change = || open(runner).and_then(Port::locked);
+    let confirm = |commands: &[String]| terminal.confirm(commands, arguments.yes);
+    let runner = Runner { jobs, progress: terminal, confirm: &confirm };
+    let port_to_change = || lock(runner);
     match arguments.command {
         Command::Start(arguments) => start::run(arguments, runner)?,
         Command::Status(arguments) => status::run(&arguments, &open(runner)?)?,
@@ -146,7 +164,7 @@ fn run(arguments: Arguments, for_compiler: &[OsString], terminal: &Terminal) -> 
         Command::Commit(arguments) => commit::run(&arguments, &port_to_change()?)?,
         Command::Sync(_) => sync::run(&port_to_change()?)?,
         Command::Explain(arguments) => explain::run(&arguments, &open(runner)?)?,
-        Command::Fix(arguments) => fix::run(&arguments, &port_to_change()?, terminal)?,
+        Command::Fix(arguments) => fix::run(&arguments, runner, terminal)?,
         Command::Accept(arguments) => accept::run(&arguments, &mut port_to_change()?)?,
         Command::Undo(_) => terminal.without_interruption(|| undo::run(&port_to_change()?))?,
         Command::Log(arguments) => log::run(&arguments, &open(runner)?, terminal)?,
@@ -154,13 +172,13 @@ fn run(arguments: Arguments, for_compiler: &[OsString], terminal: &Terminal) -> 
         Command::Vendor(arguments) => vendor::run(&arguments, &port_to_change()?, terminal)?,
         Command::Promote(arguments) => promote::run(&arguments, &port_to_change()?, terminal)?,
         Command::Finish(_) => finish::run(&port_to_change()?, terminal)?,
-        Command::Review(arguments) => review::run(&arguments, &open(runner)?)?,
+        Command::Review(arguments) => review::run(&arguments, runner)?,
         Command::Report(arguments) => report::run(&arguments, &open(runner)?, terminal)?,
         Command::Convert(arguments) => convert::run(&arguments, runner)?,
         Command::Check(arguments) => return check::run(&arguments, runner),
         Command::Erase(arguments) => erase::run(&arguments)?,
         Command::Cc(_) => return crate::toolchain::cc::run(for_compiler, terminal),
-        Command::Exec(arguments) => return exec::run(&arguments),
+        Command::Exec(arguments) => return exec::run(&arguments, terminal),
         Command::Completions(arguments) => manual::completions(&arguments, Arguments::command())?,
         Command::Man(_) => manual::page(Arguments::command())?,
         Command::Worker => worker::serve()?,
@@ -170,6 +188,10 @@ fn run(arguments: Arguments, for_compiler: &[OsString], terminal: &Terminal) -> 
 
 fn working_directory() -> Result<PathBuf> {
     std::env::current_dir().context(|| "cannot find the working directory".to_owned())
+}
+
+fn lock(runner: Runner) -> Result<Port> {
+    Port::lock(&working_directory()?, runner)
 }
 
 fn open(runner: Runner) -> Result<Port> {

@@ -15,6 +15,13 @@ const SWITCHES: [&str; 7] = [
 const WITH_VALUE: [&str; 6] =
     ["output-dir", "output-postfix", "base-dir", "extra-arg", "extra-arg-before", "use-malloc"];
 
+const NOT_TAKEN: &str = "stats-output wildptrstats-output perptrstats-output disable-arr-hu enccty allow-rewrite-failures \
+    allow-unwritable-changes dump-unwritable-changes allow-sources-outside-base-dir verbose dump-intermediate \
+    constraint-output debug-solver debug-arr-solver only-g-sol only-l-sol disable-rds disable-fnedgs disable-arr-missd";
+
+/// `-handle-varargs` asks for what is always done.
+const IGNORED: &str = "handle-varargs";
+
 /// Gives each a second dash. `words` are those after `convert`.
 pub fn respell(words: Vec<OsString>) -> Vec<OsString> {
     let mut respelled = Vec::new();
@@ -37,6 +44,11 @@ pub fn respell(words: Vec<OsString>) -> Vec<OsString> {
                 whole.push(&word);
                 respelled.push(whole);
                 respelled.extend(value.map_or_else(|| words.next(), |_| None));
+            }
+            _ if name == IGNORED => {}
+            // So that the error names all of `-verbose`, and `-perptrstats-output` is not taken for `-p`.
+            _ if !text.starts_with("--") && NOT_TAKEN.split_whitespace().any(|other| other == name) => {
+                respelled.push(format!("-{text}").into())
             }
             _ => respelled.push(word),
         }

@@ -19,8 +19,8 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, port: &Port, progress: &dyn Progress) -> Result<()> {
     if port.is_stale()? {
-        progress.warn(show::STALE);
+        progress.warn(crate::workflow::STALE);
     }
-    files::write(&arguments.html, port.page()?.as_bytes())?;
+    files::write_named(&arguments.html, port.page()?.as_bytes())?;
     show::text::paragraph("Wrote ", &arguments.html.to_string_lossy())
 }

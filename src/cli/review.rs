@@ -4,7 +4,7 @@ use super::show::text::{paragraph, printable};
 use super::show::{self, count};
 use crate::error::Result;
 use crate::forge::{Kind, Request};
-use crate::workflow::Port;
+use crate::workflow::Runner;
 use crate::workflow::review::{Action, Options};
 
 /// Offer each iteration as a pull request, stacked
@@ -40,7 +40,9 @@ pub struct Arguments {
     api_url: Option<String>,
 }
 
-pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
+pub fn run(arguments: &Arguments, runner: Runner) -> Result<()> {
+    let pushes = arguments.push && !arguments.dry_run;
+    let port = if pushes { super::lock(runner) } else { super::open(runner) }?;
     let options = Options {
         together: arguments.together,
         draft: arguments.draft,
@@ -49,7 +51,7 @@ pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
         forge: arguments.forge,
         api: arguments.api_url.as_deref(),
     };
-    if arguments.push && !arguments.dry_run {
+    if pushes {
         let mut open = 0;
         let published = port.publish_reviews(&options, |action, request| {
             open += usize::from(!matches!(action, Action::Merged | Action::Closed));

@@ -45,7 +45,10 @@ pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
     rows.extend((phase != Phase::Causes).then(|| ("files", show::promoted(&states))));
     rows.extend(figures(&report, &status));
     rows.extend((!status.uncommitted.is_empty()).then(|| ("uncommitted", status.uncommitted.join(", "))));
-    rows.extend(status.stale.then(|| ("stale", "the port branch has moved since the last conversion".to_owned())));
+    rows.extend(
+        (status.stale && annotated.is_some())
+            .then(|| ("stale", "the port branch has moved since the last conversion".to_owned())),
+    );
     let hand_edits = annotated
         .as_ref()
         .map(|annotated| annotated.changes())

@@ -7,10 +7,11 @@ use std::time::{Duration, Instant};
 
 use clap::ColorChoice;
 use console::{StyledObject, Term, style};
+use dialoguer::Input;
 use indicatif::{ProgressBar, ProgressStyle};
 use rustix::termios::{self, OptionalActions};
 
-use super::show::text::wrapped_for;
+use super::show::text::{inert, printable, wrapped_for};
 use crate::error::{Error, Failure, Result};
 use crate::progress::Progress;
 
@@ -43,6 +44,19 @@ impl Terminal {
     /// Whether somebody is there to answer a prompt.
     pub fn is_interactive(&self) -> bool {
         io::stdin().is_terminal() && io::stdout().is_terminal() && io::stderr().is_terminal()
+    }
+
+    /// Shows commands that the user has not seen, and returns whether they may run.
+    pub fn confirm(&self, commands: &[String], is_agreed: bool) -> Result<bool> {
+        let lines = String::from_iter(commands.iter().map(|line| format!("\n  {line}")));
+        self.note(&format!("3c-port.toml has commands that came with a clone or a merge:{lines}"));
+        if is_agreed || !(io::stdin().is_terminal() && io::stderr().is_terminal()) {
+            return Ok(is_agreed);
+        }
+        self.catch_interrupts()?;
+        let answer = Input::<String>::new().with_prompt("Run them? [y/N]").allow_empty(true).report(false).interact();
+        let answer = answer.map_err(|error| Error::new("cannot read from the terminal").detail(error))?;
+        Ok(matches!(answer.trim().to_lowercase().as_str(), "y" | "yes"))
     }
 
     /// From now on, Ctrl-C puts the terminal back as it is before it ends the program.
@@ -128,7 +142,7 @@ impl Progress for Terminal {
         let template =
             if steps.is_some() { "{spinner} {msg} {bar:30} {pos}/{len}" } else { "{spinner} {elapsed:>3} {wide_msg}" };
         let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner());
-        let bar = ProgressBar::new(steps.unwrap_or(0) as u64).with_style(style).with_message(stage.to_owned());
+        let bar = ProgressBar::new(steps.unwrap_or(0) as u64).with_style(style).with_message(printable(stage));
         bar.enable_steady_tick(Duration::from_millis(100));
         self.replace_bar(Some(bar));
     }
@@ -149,7 +163,7 @@ impl Progress for Terminal {
     fn note(&self, text: &str) {
         self.end();
         // There is nowhere left to report a failure to write here.
-        let _ = writeln!(io::stderr(), "{text}");
+        let _ = writeln!(io::stderr(), "{}", inert(text, console::colors_enabled_stderr()));
     }
 
     fn is_interrupted(&self) -> bool {

@@ -1,6 +1,6 @@
 //! Finds the token for a forge. It is never printed or stored.
 
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use super::{Kind, Site};
 use crate::error::{Error, Result};
@@ -39,8 +39,11 @@ pub fn find(site: &Site) -> Result<Token> {
     let from_gh = || {
         let host = site.api.host_str().filter(|_| site.kind == Kind::Github)?;
         let host = if host == "api.github.com" { "github.com" } else { host };
-        let output =
-            Command::new("gh").args(["auth", "token", "--hostname", host]).stdin(Stdio::null()).output().ok()?;
+        let output = crate::children::command("gh")
+            .args(["auth", "token", "--hostname", host])
+            .stdin(Stdio::null())
+            .output()
+            .ok()?;
         token(String::from_utf8(output.stdout).ok().filter(|_| output.status.success())?, "`gh auth token`")
     };
     match variables.iter().find_map(|name| token(std::env::var(name).ok()?, name)).or_else(from_gh) {

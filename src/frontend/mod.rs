@@ -6,6 +6,7 @@ pub mod commands;
 pub mod flags;
 mod import;
 mod libclang;
+mod oversize;
 mod parse;
 mod pool;
 pub mod worker;
@@ -46,10 +47,21 @@ pub struct Loaded {
     standby: pool::Standby,
 }
 
+/// libclang's bindings take no other paths.
+pub fn refuse_unless_utf8(path: &Path) -> Result<()> {
+    path.to_str().map(drop).ok_or_else(|| not_utf8(&format!("{path:?}")))
+}
+
+fn not_utf8(which: &str) -> Error {
+    Error::new(format!("the path {which} is not UTF-8, so the parser cannot be given it"))
+        .hint("rename it, for instance with `convmv -f latin1 -t utf8`; only sources and headers need such a path")
+}
+
 pub fn load(commands: &[CompileCommand], project: &Project, jobs: usize, progress: &dyn Progress) -> Result<Loaded> {
     let mut requests = Vec::new();
     for command in commands {
         let file = files::canonical(&command.directory.join(&command.file))?;
+        [&file, &command.directory].into_iter().try_for_each(|path| refuse_unless_utf8(path))?;
         requests.push(worker::Request {
             directory: command.directory.clone(),
             file,

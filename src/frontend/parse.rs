@@ -20,8 +20,7 @@ use crate::syntax::keyword::Vocabulary;
 use crate::syntax::mask::{self, Masked};
 use crate::syntax::token::{self, Lexed};
 
-pub const CRASH_HINT: &str =
-    "if `clang -fsyntax-only` crashes on that file too, try a newer libclang; if not, please report this";
+pub const CRASH_HINT: &str = "if `clang -fsyntax-only` crashes on that file too, it may be nested too deep, or need a newer libclang; if not, please report this";
 
 /// Where libclang believes Checked C's own headers to be. Nothing is there on disk.
 const HEADER_FOLDER: &str = "/3c-port/include";
@@ -81,7 +80,7 @@ impl Session {
                 return Err(does_not_parse(&request.file, &errors));
             }
             let imported =
-                import::unit(preprocessed, &|path| self.masks.get(path).map(|masked| masked.hidden.as_slice()));
+                import::unit(preprocessed, &|path| self.masks.get(path).map(|masked| masked.hidden.as_slice()))?;
             return Ok(Unit { pointer_size: unit.get_target().pointer_width as u64 / 8, ..imported });
         }
         Err(Error::internal(format!("the Checked C in {} could not be masked consistently", request.file.display())))
@@ -143,6 +142,7 @@ impl Session {
             "-Wno-everything",
             "-ferror-limit=0",
             "-fno-spell-checking",
+            "-fbracket-depth=1000",
             "-idirafter",
             HEADER_FOLDER,
         ];

@@ -5,7 +5,7 @@ use std::env;
 use std::fs::{self, File};
 use std::io::{Read, Seek};
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Stdio};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -14,6 +14,7 @@ use super::libclang;
 use super::worker::{self, Request, Texts};
 use crate::error::{Context, Error, Result};
 use crate::ir::Unit;
+use crate::limits::Watch;
 use crate::progress::Progress;
 use crate::{parallel, store};
 
@@ -109,7 +110,7 @@ impl Worker {
     fn start() -> Result<Worker> {
         let spawn = || -> std::io::Result<Worker> {
             let log = tempfile::tempfile()?;
-            let mut command = Command::new(env::current_exe()?);
+            let mut command = crate::children::command(env::current_exe()?);
             command.envs(libclang::location().map(|path| (libclang::PATH_VARIABLE, path)));
             command.envs(WORKER_VARIABLES);
             command.arg(worker::COMMAND).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(log.try_clone()?);
@@ -128,6 +129,9 @@ impl Worker {
     /// The unit, and the bytes that it was sent as.
     fn parse(&mut self, request: &Request, edited: &Texts) -> Result<(Unit, Vec<u8>)> {
         let sent = self.child.stdin.as_mut().and_then(|input| worker::send(input, &(request, edited)).ok());
+        let mut watch = Watch::new(&self.child, &request.file);
+        let within = self.child.stdout.iter().try_for_each(|pipe| watch.wait_for(pipe));
+        within.inspect_err(|_| _ = self.child.wait())?;
         let mut answer = || match postcard::from_bytes(&self.reply()?).ok()? {
             Ok(()) => self.reply().and_then(|bytes| Some(Ok((postcard::from_bytes(&bytes).ok()?, bytes)))),
             Err(error) => Some(Err(error)),

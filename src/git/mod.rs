@@ -3,22 +3,30 @@
 //! `git2` reads, and writes trees. It runs no hooks, signing or filter programs, so the `git` program
 //! does whatever those affect: status, commits, merges and worktrees.
 
+mod change;
+mod journal;
+mod locks;
+mod merges;
 mod origin;
 mod program;
 mod remote;
+mod repair;
+mod trailers;
 mod trees;
+mod worktrees;
 
-use std::ffi::OsStr;
-use std::io::Write;
+use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use git2::build::TreeUpdateBuilder;
-use git2::{BranchType, Commit, ErrorCode, FileMode, Oid, Repository, RepositoryState};
+use git2::{BranchType, Commit, ErrorCode, Oid, Repository, RepositoryState};
 use rustc_hash::FxHashSet;
 
+pub use self::change::Change;
+pub use self::merges::Conflict;
 pub use self::program::Changes;
-use crate::error::{Context, Error, Result};
+pub use self::trailers::{trailer, trailers};
+use crate::error::{Error, Result};
 use crate::files;
 
 impl From<git2::Error> for Error {
@@ -38,7 +46,15 @@ pub struct Checkout {
 
 impl Checkout {
     pub fn containing(folder: &Path) -> Result<Checkout> {
+        if let Some(error) = worktrees::moved(folder) {
+            return Err(error);
+        }
         match Repository::discover(folder) {
+            Err(error) if error.message().contains("extension") || error.message().contains("object format") => {
+                Err(Error::new("this repository is stored in a format that 3c-port cannot read")
+                    .detail(error.message())
+                    .hint("it reads SHA-1 objects and refs in files; `git clone --ref-format=files` makes such refs"))
+            }
             Err(error) if error.code() == ErrorCode::NotFound => {
                 Err(Error::new(format!("{} is not in a Git repository", folder.display())).hint(
                     "make one with `git init && git add . && git commit`, or use `3c-port convert`, which needs none",
@@ -56,20 +72,6 @@ impl Checkout {
     /// The Git directory that all the worktrees share.
     pub fn common_directory(&self) -> &Path {
         self.repository.commondir()
-    }
-
-    /// The worktree that has a branch checked out.
-    pub fn worktree_on(&self, branch: &str) -> Result<Option<Checkout>> {
-        let main = Repository::open(self.common_directory())?;
-        let names = main.worktrees()?;
-        let linked = names
-            .iter()
-            .flatten()
-            .flatten()
-            .filter_map(|name| Repository::open_from_worktree(&main.find_worktree(name).ok()?).ok());
-        let mut all: Vec<Repository> = linked.collect();
-        all.extend([main, Repository::open(&self.root)?]);
-        Ok(all.into_iter().filter_map(Checkout::of).find(|checkout| checkout.branch().as_deref() == Some(branch)))
     }
 
     /// `None` for a detached `HEAD`.
@@ -99,6 +101,15 @@ impl Checkout {
     /// Whether `later` has `earlier` among its ancestors.
     pub fn is_ancestor(&self, earlier: Oid, later: Oid) -> bool {
         self.repository.graph_descendant_of(later, earlier).unwrap_or(false)
+    }
+
+    pub fn is_shallow(&self) -> bool {
+        self.repository.is_shallow()
+    }
+
+    /// Whether a branch, a tag or any other ref leads to a commit.
+    pub fn is_reachable(&self, id: Oid) -> Result<bool> {
+        Ok(!self.git(&["for-each-ref", "--count=1", "--contains", &id.to_string()])?.is_empty())
     }
 
     /// Whether any remote had the commit at the last fetch or push.
@@ -147,45 +158,37 @@ impl Checkout {
     }
 
     pub fn tracked_files(&self) -> Result<FxHashSet<PathBuf>> {
-        let mut index = self.repository.index()?;
-        index.read(false)?;
-        Ok(index.iter().map(|entry| path_of(&entry.path)).collect())
+        // libgit2 cannot read an index that is split or sparse.
+        Ok(paths_in(&self.git_with(&["ls-files", "-z"], &[], b"")?).collect())
+    }
+
+    /// A file as the index has it.
+    pub fn staged(&self, path: &Path) -> Option<Vec<u8>> {
+        self.git_with(&["cat-file", "blob"], &[Path::new(&object_name("", path))], b"").ok()
+    }
+
+    /// The parent and the id of each ordinary commit that this worktree's reflog knows to have been made here.
+    pub fn own_commits(&self) -> Vec<[Oid; 2]> {
+        let Ok(log) = self.repository.reflog("HEAD") else { return Vec::new() };
+        let is_commit = |message: &[u8]| message.starts_with(b"commit: ") || message.starts_with(b"commit (amend): ");
+        let own = log.iter().filter(|entry| entry.message_bytes().is_some_and(is_commit));
+        own.map(|entry| [entry.id_old(), entry.id_new()]).collect()
     }
 
     /// A file's text at `HEAD` and in the working tree; empty where there is no such file.
     pub fn versions(&self, path: &Path) -> Result<(Vec<u8>, Vec<u8>)> {
-        let entry = self.head()?.tree()?.get_path(path).ok();
-        let committed = entry
-            .and_then(|entry| self.repository.find_blob(entry.id()).ok())
-            .map_or(Vec::new(), |blob| blob.content().to_vec());
-        let file = self.root.join(path);
+        let (committed, file) = (self.text_at(self.head()?.id(), path).unwrap_or_default(), self.root.join(path));
         Ok((committed, if file.is_file() { files::read(&file)? } else { Vec::new() }))
     }
-
-    /// The tree of a commit with some files' texts replaced, as `git add` would store them.
-    pub fn tree_with<'f>(&self, commit: &Commit, files: impl Iterator<Item = (&'f Path, &'f [u8])>) -> Result<Oid> {
-        let tree = commit.tree()?;
-        let mut update = TreeUpdateBuilder::new();
-        for (path, text) in files {
-            let mut blob = self.repository.blob_writer(Some(path))?;
-            blob.write_all(text).cannot("store", path)?;
-            let is_executable =
-                tree.get_path(path).is_ok_and(|entry| entry.filemode() == i32::from(FileMode::BlobExecutable));
-            update.upsert(path, blob.commit()?, if is_executable { FileMode::BlobExecutable } else { FileMode::Blob });
-        }
-        Ok(update.create_updated(&self.repository, &tree)?)
-    }
 }
 
-pub fn trailer(commit: &Commit, key: &str) -> Option<String> {
-    trailers(commit, key).pop()
+/// Those of a list that Git has printed with `-z`.
+fn paths_in(names: &[u8]) -> impl Iterator<Item = PathBuf> {
+    names.split(|&byte| byte == 0).filter(|name| !name.is_empty()).map(path_of)
 }
 
-pub fn trailers(commit: &Commit, key: &str) -> Vec<String> {
-    let Some(all) = commit.message().ok().and_then(|message| git2::message_trailers_strs(message).ok()) else {
-        return Vec::new();
-    };
-    all.iter().filter(|(name, _)| *name == key).map(|(_, value)| value.to_owned()).collect()
+fn object_name(revision: &str, path: &Path) -> OsString {
+    [revision.as_ref(), path.as_os_str()].join(OsStr::new(":"))
 }
 
 pub fn path_of(bytes: &[u8]) -> PathBuf {

@@ -1,14 +1,15 @@
-//! What is done through the `git` program.
+//! What is done through the `git` program. Whatever takes one of Git's locks is noted in the journal.
 
 use std::io::{Seek, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
 use git2::Oid;
 
 use super::Checkout;
-use crate::error::{Error, Failure, Result};
+use super::repair::{self, Repair};
+use crate::children;
+use crate::error::{Context, Error, Failure, Result};
 
 /// How a working tree differs from its `HEAD`, ignored files aside.
 #[derive(Default)]
@@ -18,20 +19,41 @@ pub struct Changes {
     pub untracked: Vec<PathBuf>,
 }
 
+/// These are set in hooks and in `git rebase --exec`, or by the user, and would make a command mean something else.
+const MISLEADING_VARIABLES: [&str; 7] = [
+    "GIT_DIR",
+    "GIT_WORK_TREE",
+    "GIT_INDEX_FILE",
+    "GIT_LITERAL_PATHSPECS",
+    "GIT_GLOB_PATHSPECS",
+    "GIT_ICASE_PATHSPECS",
+    "GIT_REFLOG_ACTION",
+];
+
 impl Checkout {
+    /// For a command that takes no lock.
     pub fn git(&self, arguments: &[&str]) -> Result<String> {
         Ok(String::from_utf8_lossy(&self.git_with(arguments, &[], b"")?).trim().to_owned())
     }
 
+    /// For one that changes refs or the index, and leaves the files alone.
+    pub fn git_locking(&self, arguments: &[&str]) -> Result<()> {
+        self.guarded(Repair::Locks, || self.git(arguments).map(drop))
+    }
+
     pub(super) fn git_with(&self, arguments: &[&str], paths: &[&Path], input: &[u8]) -> Result<Vec<u8>> {
-        let mut stdin = tempfile::tempfile()?;
-        stdin.write_all(input)?;
-        stdin.rewind()?;
-        let mut command = Command::new("git");
-        // These are set in hooks and in `git rebase --exec`, and would send the command to another worktree.
-        command.env_remove("GIT_DIR").env_remove("GIT_WORK_TREE").env_remove("GIT_INDEX_FILE");
-        let output = command.current_dir(&self.root).args(arguments).args(paths).stdin(stdin).output();
-        let output = output.map_err(|error| {
+        let file = || -> std::io::Result<std::fs::File> {
+            let mut file = tempfile::tempfile()?;
+            file.write_all(input).and_then(|()| file.rewind()).map(|()| file)
+        };
+        let stdin = match input {
+            [] => std::process::Stdio::null(),
+            _ => file().cannot("write in", &std::env::temp_dir())?.into(),
+        };
+        let mut command = children::command("git");
+        MISLEADING_VARIABLES.iter().for_each(|name| _ = command.env_remove(name));
+        command.current_dir(&self.root).arg("--no-optional-locks").args(arguments).args(paths).stdin(stdin);
+        let output = command.output().map_err(|error| {
             Error::new("cannot run `git`").detail(error).hint("install Git, and check that it is on PATH")
         })?;
         if !output.status.success() {
@@ -41,6 +63,23 @@ impl Checkout {
                 .detail(String::from_utf8_lossy(&output.stderr)));
         }
         Ok(output.stdout)
+    }
+
+    /// Runs a command on exactly these paths, and not at all on none.
+    fn git_on(&self, arguments: &[&str], paths: &[PathBuf]) -> Result<()> {
+        let literal = paths.iter().flat_map(|path| [b":(literal)", path.as_os_str().as_bytes(), b"\0"].concat());
+        let arguments = [arguments, &["--pathspec-from-file=-", "--pathspec-file-nul"]].concat();
+        if paths.is_empty() { Ok(()) } else { self.git_with(&arguments, &[], &Vec::from_iter(literal)).map(drop) }
+    }
+
+    pub(super) fn reset_index(&self, paths: &[PathBuf]) -> Result<()> {
+        self.git_on(&["reset", "--quiet"], paths)
+    }
+
+    /// Overwrites files with what the index has.
+    pub(super) fn check_out(&self, paths: &[PathBuf]) -> Result<()> {
+        let names = Vec::from_iter(paths.iter().flat_map(|path| [path.as_os_str().as_bytes(), b"\0"].concat()));
+        self.git_with(&["checkout-index", "--force", "--index", "-z", "--stdin"], &[], &names).map(drop)
     }
 
     pub fn changes(&self) -> Result<Changes> {
@@ -72,35 +111,24 @@ impl Checkout {
 
     /// Commits these files as they are in the working tree, and no others. On failure the index is as it was.
     pub fn commit_files(&self, edited: &[PathBuf], new: &[PathBuf], message: &str, run_hooks: bool) -> Result<()> {
-        let pathspecs = |paths: &[PathBuf]| -> Vec<u8> {
-            paths.iter().flat_map(|path| [b":(literal)", path.as_os_str().as_bytes(), b"\0"].concat()).collect()
-        };
-        let on = |arguments: &[&str], paths: &[PathBuf]| match paths {
-            [] => Ok(Vec::new()),
-            _ => self.git_with(
-                &[arguments, &["--pathspec-from-file=-", "--pathspec-file-nul"]].concat(),
-                &[],
-                &pathspecs(paths),
-            ),
-        };
-        on(&["add", "--intent-to-add", "--force"], new)?;
         let hooks = if run_hooks { "--verify" } else { "--no-verify" };
         // A message can be longer than an argument may.
-        let mut file = tempfile::NamedTempFile::new()?;
-        file.write_all(message.as_bytes())?;
+        let file =
+            tempfile::NamedTempFile::new().and_then(|mut file| file.write_all(message.as_bytes()).map(|()| file));
+        let file = file.cannot("write in", &std::env::temp_dir())?;
         let from_file = format!("--file={}", file.path().display());
         let commit = ["commit", "--quiet", "--only", "--allow-empty", "--cleanup=whitespace", hooks, &from_file];
-        let paths = [edited, new].concat();
-        let committed = if paths.is_empty() { self.git_with(&commit, &[], b"") } else { on(&commit, &paths) };
-        if committed.is_err() {
-            on(&["reset", "--quiet"], new)?;
-        }
-        committed.map(drop).map_err(|error| Error { failure: Failure::Refused, ..error })
+        let (head, paths) = (self.head()?.id().to_string(), [edited, new].concat());
+        self.guarded(Repair::Commit { head, edited: repair::stored(edited), new: repair::stored(new) }, || {
+            self.git_on(&["add", "--intent-to-add", "--force"], new)?;
+            let committed = if paths.is_empty() { self.git(&commit).map(drop) } else { self.git_on(&commit, &paths) };
+            committed.map_err(|error| Error { failure: Failure::Refused, ..error })
+        })
     }
 
     /// A commit that no branch has yet.
     pub fn commit_tree(&self, tree: Oid, parents: &[Oid], message: &str) -> Result<Oid> {
-        let signs = self.repository.config()?.get_bool("commit.gpgsign").unwrap_or(false);
+        let signs = self.git(&["config", "--type=bool", "commit.gpgsign"]).is_ok_and(|value| value == "true");
         let mut arguments = vec!["commit-tree".to_owned(), tree.to_string()];
         arguments.extend(
             parents
@@ -112,9 +140,36 @@ impl Checkout {
         Ok(String::from_utf8_lossy(&id).trim().parse()?)
     }
 
-    /// Checks a branch out in a new folder, even if a worktree that is gone still claims it.
-    pub fn add_worktree(&self, folder: &Path, branch: &str) -> Result<Checkout> {
-        self.git_with(&["worktree", "add", "--quiet", "--force", "--"], &[folder, Path::new(branch)], b"")?;
-        Checkout::containing(folder)
+    /// Moves the branch and its files to a commit, unless that would overwrite an edit.
+    pub fn move_to(&self, commit: Oid) -> Result<()> {
+        let reset = ["reset", "--quiet", "--keep", "--no-recurse-submodules", &commit.to_string()];
+        self.guarded(self.move_of(commit)?, || self.refresh().and_then(|()| self.git(&reset)).map(drop))
+    }
+
+    /// To a branch, or to a commit with no branch.
+    pub fn switch(&self, branch: Option<&str>, commit: Oid) -> Result<()> {
+        let id = commit.to_string();
+        let target = branch.map_or(["--detach", &id], |branch| ["--", branch]);
+        self.guarded(self.move_of(commit)?, || self.git(&[&["switch", "--quiet"], &target[..]].concat()).map(drop))
+    }
+
+    /// Gives the files the texts of a commit for as long as `work` runs, and longer if it commits them.
+    pub fn with_files_of<T>(&self, commit: Oid, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.guarded(self.move_of(commit)?, || {
+            self.refresh()?;
+            self.git(&["read-tree", "-m", "-u", "--no-recurse-submodules", "HEAD", &commit.to_string()])?;
+            work()
+        })
+    }
+
+    fn move_of(&self, to: Oid) -> Result<Repair> {
+        let Changes { edited, untracked } = self.changes()?;
+        let dirty = repair::stored(&[edited, untracked].concat());
+        Ok(Repair::Move { from: self.head()?.id().to_string(), to: to.to_string(), dirty })
+    }
+
+    /// Some commands take a file with a new time for one with an edit.
+    fn refresh(&self) -> Result<()> {
+        self.git(&["update-index", "-q", "--ignore-submodules", "--refresh"]).map(drop)
     }
 }

@@ -58,7 +58,7 @@ impl Checkout {
     /// Fetches all its branches, and forgets those that it has deleted.
     pub fn fetch(&self, remote: &str) -> Result<()> {
         let all = format!("+refs/heads/*:refs/remotes/{remote}/*");
-        self.git(&["fetch", "--quiet", "--prune", "--no-prune-tags", "--no-tags", "--", remote, &all]).map(drop)
+        self.git_locking(&["fetch", "--quiet", "--prune", "--no-prune-tags", "--no-tags", "--", remote, &all])
     }
 
     /// Moves branches of a remote forward, to these commits.
@@ -67,7 +67,7 @@ impl Checkout {
             branches.iter().map(|(branch, commit)| format!("{commit}:refs/heads/{branch}")).collect();
         let arguments =
             ["push", "--quiet", "--no-follow-tags", "--", remote].into_iter().chain(moves.iter().map(String::as_str));
-        if moves.is_empty() { Ok(()) } else { self.git(&Vec::from_iter(arguments)).map(drop) }
+        if moves.is_empty() { Ok(()) } else { self.git_locking(&Vec::from_iter(arguments)) }
     }
 
     pub fn contains(&self, tip: Oid, commit: Oid) -> bool {

@@ -1,19 +1,13 @@
-//! Compares and merges trees.
+//! Reads, compares and makes trees.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use git2::{Commit, Delta, DiffFindOptions, Oid};
+use git2::build::TreeUpdateBuilder;
+use git2::{AttrCheckFlags, AttrValue, Commit, Delta, DiffFindOptions, FileMode, Oid};
 
-use super::{Checkout, path_of};
-use crate::error::Result;
-
-/// A file that both sides of a merge have edited.
-pub struct Conflict {
-    pub path: PathBuf,
-    /// The base, ours and theirs.
-    pub texts: [Vec<u8>; 3],
-    mode: u32,
-}
+use super::{Checkout, object_name, paths_in};
+use crate::error::{Context, Result};
 
 impl Checkout {
     /// The files that a commit renames, each with its new name, and those that it deletes.
@@ -30,11 +24,23 @@ impl Checkout {
         Ok(moves.collect())
     }
 
-    /// The tracked files of the working tree that are not as a commit has them.
+    /// The tracked files of the working tree that may not be as a commit has them.
     pub fn differing_from(&self, commit: Oid) -> Result<Vec<PathBuf>> {
-        let names =
-            self.git_with(&["diff", "--name-only", "--no-renames", "-z", &commit.to_string(), "--"], &[], b"")?;
-        Ok(names.split(|&byte| byte == 0).filter(|name| !name.is_empty()).map(path_of).collect())
+        // `git diff` would lock the index to refresh it.
+        let mut paths = [self.differences(commit, self.head()?.id())?, self.changes()?.edited].concat();
+        paths.sort();
+        paths.dedup();
+        Ok(paths)
+    }
+
+    pub(super) fn differences(&self, from: Oid, to: Oid) -> Result<Vec<PathBuf>> {
+        let (from, to) = (self.commit(from)?.tree()?, self.commit(to)?.tree()?);
+        let diff = self.repository.diff_tree_to_tree(Some(&from), Some(&to), None)?;
+        Ok(diff.deltas().filter_map(|delta| delta.new_file().path().map(Path::to_owned)).collect())
+    }
+
+    pub(super) fn files_of(&self, commit: Oid) -> Result<Vec<PathBuf>> {
+        Ok(paths_in(&self.git_with(&["ls-tree", "-r", "--name-only", "-z", &commit.to_string()], &[], b"")?).collect())
     }
 
     pub fn patch(&self, from: Oid, to: Oid) -> Result<String> {
@@ -43,30 +49,40 @@ impl Checkout {
 
     /// A file of a commit, as a checkout would write it.
     pub fn text_at(&self, commit: Oid, path: &Path) -> Result<Vec<u8>> {
-        let mut object = std::ffi::OsString::from(format!("{commit}:"));
-        object.push(path);
-        self.git_with(&["cat-file", "--filters"], &[Path::new(&object)], b"")
+        self.git_with(&["cat-file", "--filters"], &[Path::new(&object_name(&commit.to_string(), path))], b"")
     }
 
-    /// Of the merge that is under way. `None` stands for one in which a side has deleted or added the file.
-    pub fn conflicts(&self) -> Result<Vec<Option<Conflict>>> {
-        let mut index = self.repository.index()?;
-        index.read(true)?;
-        let read = |conflict: git2::IndexConflict| {
-            let (base, ours, theirs) = (conflict.ancestor?, conflict.our?, conflict.their?);
-            let text = |id: Oid| Some(self.repository.find_blob(id).ok()?.content().to_vec());
-            Some(Conflict {
-                path: path_of(&ours.path),
-                texts: [text(base.id)?, text(ours.id)?, text(theirs.id)?],
-                mode: ours.mode,
-            })
+    /// The same as it is stored.
+    pub fn stored_at(&self, commit: Oid, path: &Path) -> Option<Vec<u8>> {
+        let entry = self.commit(commit).ok()?.tree().ok()?.get_path(path).ok()?;
+        Some(self.repository.find_blob(entry.id()).ok()?.content().to_vec())
+    }
+
+    /// The tree of a commit with some files' texts replaced, as `git add` would store them.
+    pub fn tree_with<'f>(&self, commit: &Commit, files: impl Iterator<Item = (&'f Path, &'f [u8])>) -> Result<Oid> {
+        let tree = commit.tree()?;
+        let mut update = TreeUpdateBuilder::new();
+        for (path, text) in files {
+            let is_executable =
+                tree.get_path(path).is_ok_and(|entry| entry.filemode() == i32::from(FileMode::BlobExecutable));
+            let mode = if is_executable { FileMode::BlobExecutable } else { FileMode::Blob };
+            update.upsert(path, self.store(path, text)?, mode);
+        }
+        Ok(update.create_updated(&self.repository, &tree)?)
+    }
+
+    /// libgit2 converts line ends, but runs no filter program and knows no encodings.
+    fn store(&self, path: &Path, text: &[u8]) -> Result<Oid> {
+        let is_unset = |name: &str| {
+            let value = self.repository.get_attr_bytes(path, name, AttrCheckFlags::FILE_THEN_INDEX);
+            value.is_ok_and(|value| matches!(AttrValue::from_bytes(value), AttrValue::Unspecified | AttrValue::False))
         };
-        index.conflicts()?.map(|conflict| Ok(read(conflict?))).collect()
-    }
-
-    pub fn resolve(&self, conflict: &Conflict, text: &[u8]) -> Result<()> {
-        let (mode, blob) = (format!("{:o}", conflict.mode), self.repository.blob(text)?.to_string());
-        self.git_with(&["update-index", "--cacheinfo", &mode, &blob], &[&conflict.path], b"")?;
-        self.git_with(&["checkout-index", "--force", "--index", "--"], &[&conflict.path], b"").map(drop)
+        if is_unset("filter") && is_unset("working-tree-encoding") {
+            let mut blob = self.repository.blob_writer(Some(path))?;
+            blob.write_all(text).cannot("store", path)?;
+            return Ok(blob.commit()?);
+        }
+        let id = self.git_with(&["hash-object", "-w", "--stdin", "--path"], &[path], text)?;
+        Ok(String::from_utf8_lossy(&id).trim().parse()?)
     }
 }

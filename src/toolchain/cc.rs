@@ -14,12 +14,11 @@ use super::compiler::{self, Compiler};
 use super::translate::{self, Goal};
 use super::{exit_code, record, support};
 use crate::error::{Error, Result};
-use crate::files;
 use crate::frontend::arguments::{self, Argument, Language};
 use crate::frontend::commands::CompileCommand;
 use crate::progress::Progress;
-
 use crate::syntax::headers;
+use crate::{files, limits};
 
 /// `0` leaves the run-time checks out.
 pub const CHECKS_VARIABLE: &str = "THREEC_CHECKS";
@@ -74,7 +73,7 @@ pub fn run(words: &[OsString], progress: &dyn Progress) -> Result<u8> {
             // The compiler names its output after its input.
             let name = Path::new(Path::new(path).file_name().unwrap_or(path)).with_extension("i");
             let file = scratch.path().join(position.to_string()).join(name);
-            files::write(&file, &plain_c)?;
+            files::write_cached(&file, &plain_c)?;
             replacements.push((position, file));
         }
     }
@@ -132,10 +131,8 @@ impl Driver<'_> {
                     .arg(&self.headers)
                     .args([headers::FEATURE_MACRO, "-E", "-x", "c"])
                     .arg(path);
-                let output = command
-                    .stdin(self.standard_input()?)
-                    .output()
-                    .map_err(|error| self.compiler.failed_to_start(error))?;
+                let output = limits::output(command.stdin(self.standard_input()?), path.as_ref())
+                    .map_err(|error| self.compiler.failed_to_start(error))??;
                 // Given the source itself, the compiler would bury the cause under its view of the annotations.
                 if !output.status.success() && translate::is_checked_c(&output.stdout) {
                     io::stderr().write_all(&output.stderr)?;

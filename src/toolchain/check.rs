@@ -13,7 +13,7 @@ use crate::frontend::flags;
 use crate::progress::Progress;
 use crate::report::{Diagnostic, Diagnostics, Level};
 use crate::syntax::headers;
-use crate::{files, parallel};
+use crate::{files, limits, parallel};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Depth {
@@ -35,7 +35,7 @@ pub fn check_each(
     jobs: usize,
     progress: &dyn Progress,
 ) -> Result<Vec<Option<Vec<Diagnostic>>>> {
-    let home = support::home(commands.first().map_or(Path::new("."), |first| &first.directory));
+    let home = support::home(&std::env::current_dir()?);
     let headers = support::folder(&home, "include", &headers::all())?;
     progress.begin("Checking", Some(commands.len()));
     let results = parallel::map(
@@ -66,7 +66,7 @@ fn check_one(command: &CompileCommand, home: &Path, headers: &Path, depth: Depth
     let run = |arguments: &[&std::ffi::OsStr], input: Stdio| {
         let mut run = compiler.command();
         run.current_dir(&command.directory).env("LC_ALL", "C").args(&flags).arg("-w").args(arguments).stdin(input);
-        run.output().map_err(|error| compiler.failed_to_start(error))
+        limits::output(&mut run, &command.path()).map_err(|error| compiler.failed_to_start(error))?
     };
     let source = Path::new(".").join(&command.file);
     let preprocessed = run(

@@ -34,7 +34,7 @@ impl Compiler {
 
     /// With nothing in its environment that would lead back here.
     pub fn command(&self) -> Command {
-        let mut command = Command::new(self.name());
+        let mut command = crate::children::command(self.name());
         command.args(&self.0[1..]).env("PATH", shims::real_path());
         command
             .env_remove(shims::COMPILER_VARIABLE)

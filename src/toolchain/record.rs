@@ -36,6 +36,7 @@ impl Recorder {
 /// Does nothing unless a `Recorder` is attached to the build.
 pub fn note(commands: &[CompileCommand]) -> Result<()> {
     let Some(folder) = env::var_os(FOLDER_VARIABLE).filter(|_| !commands.is_empty()) else { return Ok(()) };
+    commands.iter().try_for_each(|command| crate::frontend::refuse_unless_utf8(&command.path()))?;
     let write = || -> std::io::Result<()> {
         let text = serde_json::to_vec(commands)?;
         tempfile::Builder::new().disable_cleanup(true).tempfile_in(&folder)?.write_all(&text)

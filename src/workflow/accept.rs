@@ -41,14 +41,14 @@ impl Port<'_> {
         let previous = previous.ok_or_else(super::behind)?;
 
         let file_now = self.original.root.join(&path);
-        let text = Config::with_accepted(&files::read_text(&file_now)?, &id, reason, &format!("{file}: {what}"))?;
+        let old = files::read(&file_now)?;
+        let text = Config::with_accepted(&String::from_utf8_lossy(&old), &id, reason, &format!("{file}: {what}"))?;
         let values = json!({ "file": file, "what": what, "reason": reason, "after": survey.report.pointers });
         let message = Step::Accept { cause: &id }.sign_off(&templates::ACCEPT.render(&self.original.root, &values)?);
-        let changes = [Change { path: path.clone(), old: Some(files::read(&file_now)?), new: text.clone().into() }];
-        self.write(&changes)?;
-        if let Err(error) = self.original.commit_files(&[path], &[], &message, true) {
-            return self.take_back(&changes).and(Err(error));
-        }
+        let changes = [Change { path: path.clone(), old: Some(old), new: text.into() }];
+        self.intending(&[], || {
+            self.with_changes(&changes, || self.original.commit_files(&[path], &[], &message, true))
+        })?;
         self.config = Config::load(&self.original.root)?;
         let committed = files::read(&file_now)?;
         let tree = self

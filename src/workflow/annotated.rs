@@ -7,10 +7,11 @@ use serde_json::json;
 
 use super::bench::Bench;
 use super::history::{self, Step};
+use super::recovery::Intent;
 use super::{ANNOTATED_BRANCH, Port, refuse_if_busy, templates};
 use crate::convert::ConvertedFile;
 use crate::error::{Error, Result};
-use crate::git::{Changes, Checkout};
+use crate::git::{Changes, Checkout, Conflict};
 use crate::merge::Versions;
 
 pub const KEEP_HAND_EDITS: &str = "Keep hand edits to the annotated code";
@@ -19,7 +20,9 @@ impl Port<'_> {
     /// The annotated worktree, if it can take a conversion now.
     pub(super) fn ready_annotated(&self) -> Result<Checkout> {
         let missing = || {
-            Error::new(format!("no worktree has {ANNOTATED_BRANCH} checked out")).hint("`3c-port start` makes it again")
+            Error::new(format!("no worktree has {ANNOTATED_BRANCH} checked out"))
+                .hint("if you have moved it, `3c-port start --annotated DIR` takes it up there, with its edits")
+                .hint("if it is gone, `3c-port start` makes it again")
         };
         let annotated = self.annotated()?.ok_or_else(missing)?;
         refuse_if_busy(&annotated)?;
@@ -49,7 +52,7 @@ impl Port<'_> {
     /// Commits any hand edits in the annotated worktree, then merges a new conversion into them. `absorbed` are the
     /// files whose hand edits the conversion was made from.
     pub(super) fn publish(&self, conversion: Oid, annotated: &Checkout, absorbed: &[PathBuf]) -> Result<()> {
-        let (commit, tree) = (conversion.to_string(), self.original.commit(conversion)?.tree()?);
+        let tree = self.original.commit(conversion)?.tree()?;
         let Changes { edited, untracked: mut new } = annotated.changes()?;
         // A new file that has been promoted would be in the way of the merge.
         new.retain(|path| tree.get_path(path).is_ok());
@@ -57,24 +60,11 @@ impl Port<'_> {
             annotated.commit_files(&edited, &new, KEEP_HAND_EDITS, false)?;
             self.runner.progress.note(&format!("Committed your edits in {} first.", annotated.root.display()));
         }
-        let message = "Merge the new conversion into the hand edits";
-        let merged = annotated.git(&[
-            "merge",
-            "--quiet",
-            "--ff",
-            "--commit",
-            "--no-squash",
-            "--no-verify",
-            "--no-verify-signatures",
-            "--message",
-            message,
-            &commit,
-        ]);
-        if merged.is_err() && annotated.operation().is_some() && settle_conflicts(annotated, absorbed)? {
-            let message = Step::Merge.sign_off(message);
-            return annotated.git(&["commit", "--quiet", "--no-verify", "--message", &message]).map(drop);
+        let merged = merge(annotated, conversion, absorbed);
+        if merged.is_ok() || annotated.operation().is_some() {
+            Intent::withdraw(annotated);
         }
-        merged.map(drop).map_err(|error| match annotated.operation() {
+        merged.map_err(|error| match annotated.operation() {
             Some(_) => Error {
                 details: error.details,
                 ..Error::refused("the new conversion conflicts with hand edits in the annotated tree")
@@ -89,17 +79,22 @@ impl Port<'_> {
     }
 }
 
-/// Resolves the files in which no line is changed by both sides, and returns whether that was all of them.
-fn settle_conflicts(annotated: &Checkout, absorbed: &[PathBuf]) -> Result<bool> {
-    let conflicts = annotated.conflicts()?;
-    let mut settled = 0;
-    for conflict in conflicts.iter().flatten() {
-        let [base, ours, theirs] = &conflict.texts;
-        let settle = |clash: Versions| absorbed.contains(&conflict.path).then(|| clash.theirs.to_vec());
-        if let Some(text) = (Versions { base, ours, theirs }).merge_lines(settle) {
-            annotated.resolve(conflict, &text)?;
-            settled += 1;
-        }
+/// The result is made before any file is touched where it can be, as half of that is the easiest to clear up.
+fn merge(annotated: &Checkout, conversion: Oid, absorbed: &[PathBuf]) -> Result<()> {
+    const MESSAGE: &str = "Merge the new conversion into the hand edits";
+    let head = annotated.head()?.id();
+    if annotated.contains(conversion, head) {
+        return annotated.move_to(conversion);
     }
-    Ok(settled > 0 && settled == conflicts.len())
+    // Unlike Git, this finds a conflict only in a line that both sides change.
+    let settle = |conflict: &Conflict| {
+        let [base, ours, theirs] = &conflict.texts;
+        let is_absorbed = absorbed.contains(&conflict.path);
+        Versions { base, ours, theirs }.merge_lines(|clash: Versions| is_absorbed.then(|| clash.theirs.to_vec()))
+    };
+    let Some((tree, is_settled)) = annotated.merged_tree(conversion, &settle) else {
+        return annotated.merge(conversion, MESSAGE, &settle);
+    };
+    let message = if is_settled { Step::Merge.sign_off(MESSAGE) } else { format!("{MESSAGE}\n") };
+    annotated.move_to(annotated.commit_tree(tree, &[head, conversion], &message)?)
 }

@@ -7,7 +7,6 @@ use git2::Oid;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::fix::Change;
 use crate::error::{Context, Result};
 use crate::files;
 use crate::frontend::commands::CompileCommand;
@@ -16,7 +15,6 @@ use crate::report::Report;
 use crate::survey::Survey;
 
 const GUIDE: &str = "guide.bin";
-const PENDING: &str = "pending.bin";
 
 #[derive(Serialize, Deserialize)]
 pub struct Sighting {
@@ -25,7 +23,7 @@ pub struct Sighting {
 }
 
 pub struct Cache {
-    pub folder: PathBuf,
+    folder: PathBuf,
     /// The folder of parsed files.
     pub units: PathBuf,
     /// Compile commands hold absolute paths, so they do not survive a move or a copy of the checkout.
@@ -34,7 +32,7 @@ pub struct Cache {
 
 impl Cache {
     pub fn of(checkout: &Checkout) -> Cache {
-        let folder = checkout.common_directory().join("3c-port");
+        let folder = checkout.own_folder();
         Cache { units: folder.join(crate::store::FOLDER), folder, root: checkout.root.to_string_lossy().into_owned() }
     }
 
@@ -46,7 +44,7 @@ impl Cache {
 
     fn set(&self, name: &str, key: &str, value: &impl Serialize) -> Result<()> {
         let path = self.folder.join(name);
-        files::write(&path, &serde_json::to_vec(&(key, value)).cannot("write", &path)?)
+        files::write_cached(&path, &serde_json::to_vec(&(key, value)).cannot("write", &path)?)
     }
 
     pub fn commands(&self) -> Vec<CompileCommand> {
@@ -71,28 +69,13 @@ impl Cache {
     pub fn set_survey(&self, commit: Oid, survey: &Survey) -> Result<()> {
         let path = self.folder.join(GUIDE);
         let body = postcard::to_stdvec(&survey.guide).cannot("write", &path)?;
-        files::write(&path, &[checksum_of(commit, &body).as_bytes(), &body[..]].concat())?;
+        files::write_cached(&path, &[checksum_of(commit, &body).as_bytes(), &body[..]].concat())?;
         self.set("report.json", &survey_key(commit), &survey.report)?;
         let mut sightings = self.sightings();
         let causes = survey.report.causes.iter();
         sightings
             .extend(causes.map(|cause| (cause.id.clone(), Sighting { file: cause.file.clone(), line: cause.line })));
         self.set("sightings.json", "", &sightings)
-    }
-
-    /// The changes that a command had made on top of a commit when it ended.
-    pub fn pending(&self, commit: Oid) -> Option<Vec<Change>> {
-        let bytes = std::fs::read(self.folder.join(PENDING)).ok()?;
-        postcard::from_bytes(bytes.strip_prefix(commit.as_bytes())?).ok()
-    }
-
-    pub fn set_pending(&self, commit: Oid, changes: &[Change]) -> Result<()> {
-        let path = self.folder.join(PENDING);
-        files::write(&path, &postcard::to_extend(changes, commit.as_bytes().to_vec()).cannot("write", &path)?)
-    }
-
-    pub fn clear_pending(&self) {
-        let _ = std::fs::remove_file(self.folder.join(PENDING));
     }
 
     /// By id: where each cause was last seen.

@@ -11,10 +11,12 @@ use crate::report::cause_id;
 
 pub const FILE: &str = "3c-port.toml";
 const FORMAT: i64 = 1;
+const KEYS: [&str; 9] =
+    ["format", "setup", "build", "test", "checked_cc", "directory", "compile_commands", "public_headers", "accepted"];
+const ACCEPTED_KEYS: [&str; 3] = ["id", "reason", "cause"];
 
 /// Paths are relative to the top of the repository.
 #[derive(Clone, Default, Deserialize)]
-#[serde(deny_unknown_fields)]
 pub struct Config {
     #[serde(rename = "format")]
     _format: i64,
@@ -34,7 +36,6 @@ pub struct Config {
 
 /// A cause that is to stay.
 #[derive(Clone, Deserialize)]
-#[serde(deny_unknown_fields)]
 struct Accepted {
     id: String,
     reason: String,
@@ -45,27 +46,51 @@ struct Accepted {
 
 impl Config {
     pub fn load(root: &Path) -> Result<Config> {
+        Config::parse(&Config::text(root)?)
+    }
+
+    /// With its byte-order mark, which our edits keep.
+    pub fn text(root: &Path) -> Result<String> {
         let file = root.join(FILE);
+        if file.is_symlink() {
+            return Err(Error::new(format!("{} is a symbolic link", file.display()))
+                .hint("replace it with a copy of what it points to: the port commits its changes to this file"));
+        }
         if !file.exists() {
             return Err(Error::new(format!("{} is missing", file.display()))
                 .hint(format!("bring it back with `git checkout -- {FILE}`")));
         }
-        Config::parse(&files::read_text(&file)?)
+        files::read_text(&file)?;
+        Ok(String::from_utf8_lossy(&files::read(&file)?).into_owned())
     }
 
     pub fn parse(text: &str) -> Result<Config> {
         let document = document(text)?;
         match document.get("format").and_then(toml_edit::Item::as_integer) {
             Some(FORMAT) => {
+                refuse_unknown_keys(&document)?;
                 toml_edit::de::from_str(text).context(|| format!("{FILE} is not valid")).map_err(correct_it)
             }
             Some(other) => {
                 Err(Error::new(format!("{FILE} is in format {other}, and this 3c-port reads format {FORMAT}"))
                     .hint("upgrade 3c-port"))
             }
-            None => Err(Error::new(format!("{FILE} does not state its format"))
-                .hint(format!("add the line `format = {FORMAT}`"))),
+            None => refuse_unknown_keys(&document).and(Err(Error::new(format!("{FILE} does not state its format"))
+                .hint(format!("add the line `format = {FORMAT}`")))),
         }
+    }
+
+    /// The settings that say what is run, each as one line that hides nothing.
+    pub fn commands(&self) -> Vec<String> {
+        let directory = self.directory.as_ref().map(|path| path.to_string_lossy().into_owned());
+        let values = [
+            ("directory", &directory),
+            ("setup", &self.setup),
+            ("build", &self.build),
+            ("test", &self.test),
+            ("checked_cc", &self.checked_cc),
+        ];
+        values.iter().filter_map(|(key, value)| Some(format!("{key} = {:?}", value.as_ref()?))).collect()
     }
 
     /// The reason for which a cause was accepted.
@@ -94,8 +119,7 @@ impl Config {
         }
         tables.iter_mut().filter(|table| is_it(table)).for_each(|table| table["reason"] = toml_edit::value(reason));
         *item = tables.into();
-        let written = document.to_string();
-        Ok(if text.contains("\r\n") { written.replace("\r\n", "\n").replace('\n', "\r\n") } else { written })
+        Ok(saved_like(text, &document))
     }
 
     /// A file's text with this configuration's values set in it. Comments and other keys stay.
@@ -115,12 +139,32 @@ impl Config {
             *value.decor_mut() = decor.unwrap_or_default();
             document[key] = value.into();
         }
-        Ok(document.to_string())
+        Ok(saved_like(text, &document))
     }
 }
 
 fn document(text: &str) -> Result<DocumentMut> {
     text.parse().context(|| format!("{FILE} is not valid TOML")).map_err(correct_it)
+}
+
+/// The text of a document, with the byte-order mark and the line ends of the one that it was read from.
+fn saved_like(original: &str, document: &DocumentMut) -> String {
+    let mark = if original.starts_with('\u{feff}') { "\u{feff}" } else { "" };
+    let text = format!("{mark}{}", document.to_string().trim_start_matches('\u{feff}'));
+    if original.contains("\r\n") { text.replace("\r\n", "\n").replace('\n', "\r\n") } else { text }
+}
+
+fn refuse_unknown_keys(document: &DocumentMut) -> Result<()> {
+    let accepted = document.get("accepted").cloned().and_then(|item| item.into_array_of_tables().ok());
+    let inner = accepted.iter().flatten().flat_map(Table::iter).map(|(key, _)| (key, &ACCEPTED_KEYS[..]));
+    let mut keys = document.iter().map(|(key, _)| (key, &KEYS[..])).chain(inner);
+    let Some((key, valid)) = keys.find(|(key, valid)| !valid.contains(key)) else { return Ok(()) };
+    let error = Error::new(format!("{FILE} has an unknown key, `{key}`"));
+    let nearest = valid.iter().min_by_key(|valid| strsim::damerau_levenshtein(valid, &key.to_lowercase()));
+    Err(error.hint(match KEYS.contains(&key) {
+        true => "move that line above the first `[[accepted]]`".to_owned(),
+        false => format!("the nearest valid key is `{}`", nearest.unwrap_or(&"")),
+    }))
 }
 
 fn correct_it(error: Error) -> Error {

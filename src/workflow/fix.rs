@@ -1,16 +1,15 @@
 //! Applies a ready-made fix as one iteration, and takes it out again if that fails.
 
 use std::fs;
-use std::path::{Path, PathBuf};
-
-use serde::{Deserialize, Serialize};
+use std::path::Path;
 
 use super::Port;
 use super::bench::Bench;
 use super::iteration::{Outcome, Plan, Purpose};
-use crate::error::{Context, Error, Result};
+use crate::error::{Error, Result};
 use crate::files;
 use crate::fixes::{FilePatch, Fix};
+pub use crate::git::Change;
 use crate::report::Cause;
 use crate::survey::Effect;
 
@@ -25,30 +24,14 @@ pub struct Proposal {
     pub changes: Vec<Change>,
 }
 
-/// A file that this program rewrites or makes in a worktree.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Change {
-    pub path: PathBuf,
-    pub old: Option<Vec<u8>>,
-    pub new: Vec<u8>,
-}
-
 impl Change {
     pub(super) fn all_of(fix: &Fix, root: &Path) -> Result<Vec<Change>> {
         let change = |part: &FilePatch| {
             let old = files::read(&root.join(&part.path))?;
-            let new = part.apply(&old).ok_or_else(|| changed_since(&part.path))?;
+            let new = part.apply(&old).ok_or_else(|| Change::outdated(&part.path))?;
             Ok(Change { path: part.path.clone(), old: Some(old), new })
         };
         fix.patch.0.iter().map(change).collect()
-    }
-
-    /// Writes nothing unless every file is as it was.
-    pub(super) fn write_all(changes: &[Change], root: &Path) -> Result<()> {
-        if let Some(changed) = changes.iter().find(|change| fs::read(root.join(&change.path)).ok() != change.old) {
-            return Err(changed_since(&changed.path));
-        }
-        changes.iter().try_for_each(|change| files::write(&root.join(&change.path), &change.new))
     }
 }
 
@@ -110,57 +93,15 @@ impl Port<'_> {
     pub(super) fn attempt(&self, changes: &[Change], plan: &Plan) -> Result<(Outcome, Bench)> {
         self.ready_for_iteration()?;
         self.refuse_if_edited()?;
-        let head = self.original.head()?.id();
-        self.with_changes(changes, || {
-            let outcome = self.iterate(plan);
-            Ok((outcome.is_ok() || self.original.head()?.id() != head, outcome))
-        })?
+        self.with_changes(changes, || self.iterate(plan))
     }
 
-    /// Makes some changes for as long as `work` runs, and longer only if it says that they are committed. If this process
-    /// is killed meanwhile, the next takes them back.
-    pub(super) fn with_changes<T>(&self, changes: &[Change], work: impl FnOnce() -> Result<(bool, T)>) -> Result<T> {
-        self.cache.set_pending(self.original.head()?.id(), changes)?;
-        let result = self.write(changes).and_then(|()| work());
-        if !matches!(result, Ok((true, _))) {
-            self.take_back(changes)?;
-        }
-        self.cache.clear_pending();
-        result.map(|(_, value)| value)
-    }
-
-    pub(super) fn recover(&self) -> Result<()> {
-        if let Some(changes) = self.cache.pending(self.original.head()?.id()) {
-            self.runner.progress.warn("the last command was interrupted; taking back what it had not committed");
-            self.take_back(&changes)?;
-        }
-        self.cache.clear_pending();
-        Ok(())
-    }
-
-    pub fn write(&self, changes: &[Change]) -> Result<()> {
-        Change::write_all(changes, &self.original.root)
-    }
-
-    /// A file that somebody has edited since is left as it is.
-    pub fn take_back(&self, changes: &[Change]) -> Result<()> {
-        for change in changes {
-            let file = self.original.root.join(&change.path);
-            match (fs::read(&file).ok(), &change.old) {
-                (now, old) if now == *old => {}
-                (Some(now), Some(old)) if now == change.new => files::write(&file, old)?,
-                (Some(now), None) if now == change.new => {
-                    fs::remove_file(&file).cannot("remove", &file)?;
-                    let folders = change.path.ancestors().skip(1).filter(|folder| !folder.as_os_str().is_empty());
-                    let _ = folders.into_iter().try_for_each(|folder| fs::remove_dir(self.original.root.join(folder)));
-                }
-                _ => self
-                    .runner
-                    .progress
-                    .warn(&format!("{} was edited meanwhile, so it is left as it is", change.path.display())),
-            }
-        }
-        Ok(())
+    /// Makes some changes for as long as `work` runs, and longer only if it commits them.
+    pub(super) fn with_changes<T>(&self, changes: &[Change], work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let note = self.original.write_for_now(changes)?;
+        let result = work();
+        let mended = note.mend().map(|remarks| remarks.iter().for_each(|remark| self.runner.progress.warn(remark)));
+        result.and_then(|value| mended.map(|()| value))
     }
 
     /// Clears the working tree of its edits. Those of the user's own go to Git's stash, and then it returns true.
@@ -168,17 +109,12 @@ impl Port<'_> {
         let is_intact =
             |change: &Change| fs::read(self.original.root.join(&change.path)).is_ok_and(|now| now == change.new);
         if ready_made.iter().all(is_intact) {
-            self.take_back(ready_made)?;
+            self.original.take_back(ready_made)?;
         }
         let has_own = !self.original.changes()?.edited.is_empty();
         if has_own {
-            self.original.git(&["stash", "push", "--quiet", "--message", "Dropped in 3c-port next"])?;
+            self.original.git_locking(&["stash", "push", "--quiet", "--message", "Dropped in 3c-port next"])?;
         }
         Ok(has_own)
     }
-}
-
-fn changed_since(path: &Path) -> Error {
-    Error::new(format!("{} has changed since it was converted", path.display()))
-        .hint("`3c-port commit` makes an iteration of your edits; or `git stash` them")
 }

@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::{Read, Seek};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::time::SystemTime;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -64,7 +64,7 @@ impl Port<'_> {
         self.run_recorded(&[Step::Test])
     }
 
-    fn known_commands(&self) -> Vec<CompileCommand> {
+    pub(super) fn known_commands(&self) -> Vec<CompileCommand> {
         match &self.config.compile_commands {
             Some(database) => commands::read_database(&self.original.root.join(database)).unwrap_or_default(),
             None => self.cache.commands(),
@@ -191,6 +191,7 @@ impl Port<'_> {
     /// Its output is shown only if it fails.
     pub(super) fn run(&self, step: Step, worktree: &Path, recorder: Option<&Recorder>) -> Result<()> {
         let Some(script) = self.command(step) else { return Ok(()) };
+        self.confirm_commands()?;
         let (activity, failure) = match step {
             Step::Setup => ("Setting up", "the set-up failed"),
             Step::Build => ("Building", "the build failed"),
@@ -198,7 +199,7 @@ impl Port<'_> {
         };
         let directory = worktree.join(self.config.directory.as_deref().unwrap_or(Path::new("")));
         let mut log = tempfile::tempfile()?;
-        let mut command = Command::new("sh");
+        let mut command = crate::children::command("sh");
         command
             .args(["-c", script])
             .current_dir(&directory)
@@ -231,7 +232,7 @@ impl Port<'_> {
         log.read_to_end(&mut output)?;
         let shown = if output.trim_ascii().is_empty() { "" } else { "; its output is above" };
         if !shown.is_empty() {
-            progress.note(String::from_utf8_lossy(&output).trim_end());
+            progress.note(console::strip_ansi_codes(&String::from_utf8_lossy(&output)).trim_end());
         }
         Err(Error::refused(failure).detail(format!("`{script}` exited with status {}{shown}", exit_code(status))))
     }

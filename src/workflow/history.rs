@@ -94,7 +94,10 @@ impl Step<'_> {
                 )
             }
         };
-        format!("{}\n\n{trailers}", message.trim())
+        // `git log` shows a message as it is, and a file's name can hold anything.
+        let message = message.trim().replace("\r\n", "\n");
+        let is_control = |letter: char| letter.is_control() && !"\n\t".contains(letter);
+        format!("{}\n\n{trailers}", message.replace(is_control, "\u{fffd}"))
     }
 }
 
@@ -146,6 +149,10 @@ pub fn standing<'c>(checkout: &'c Checkout, tip: Commit<'c>) -> Vec<Commit<'c>> 
     }
     commits.reverse();
     commits
+}
+
+pub fn has_start(checkout: &Checkout, tip: Commit) -> bool {
+    standing(checkout, tip).first().and_then(step_of).as_deref() == Some(START)
 }
 
 /// `None` for a commit of the user's own.

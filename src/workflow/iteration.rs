@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use git2::Commit;
+use git2::{Commit, Oid};
 use serde_json::json;
 
 use super::bench::Bench;
@@ -10,6 +10,7 @@ use super::fix::Proposal;
 use super::gate::{Rebuild, Step as GateStep};
 use super::history::{self, Step};
 use super::promote::Promotion;
+use super::recovery::Intent;
 use super::stage::{self, Guess, Phase};
 use super::{Port, config, templates};
 use crate::error::{Error, Result};
@@ -122,7 +123,11 @@ impl Port<'_> {
         let message =
             self.message(plan.purpose, &paths, &guesses, &earlier, &bench.survey.report).map_err(not_committed)?;
         let run_hooks = request.is_none_or(|request| request.verify);
-        self.original.commit_files(&changes.edited, &added, &message, run_hooks).map_err(not_committed)?;
+        let head = self.original.head()?.id();
+        let committed =
+            self.intending(&plan.absorbed, || self.original.commit_files(&changes.edited, &added, &message, run_hooks));
+        let is_there = self.original.head()?.id() != head;
+        committed.map_err(|error| if is_there { error } else { not_committed(error) })?;
         if let Some(first) = left_out.first() {
             let others = if left_out.len() > 1 { format!(" and {} more", left_out.len() - 1) } else { String::new() };
             self.runner
@@ -137,6 +142,27 @@ impl Port<'_> {
         let (files, mut bench) = if is_current { (files, bench) } else { self.convert(&[])? };
         self.publish(self.commit_conversion(&files, &mut bench)?, &annotated, &plan.absorbed)?;
         Ok((Outcome { added, guesses: guesses.len(), ..self.outcome(&earlier, &bench.survey.report)? }, bench))
+    }
+
+    /// Makes a commit of the port branch, which the next command converts if this one gets no further.
+    pub(super) fn intending(&self, absorbed: &[PathBuf], commit: impl FnOnce() -> Result<()>) -> Result<()> {
+        let head = self.original.head()?.id();
+        Intent::Iteration { head: head.to_string(), absorbed: absorbed.to_vec() }.declare(&self.original)?;
+        let committed = commit();
+        if self.original.head()?.id() == head {
+            Intent::withdraw(&self.original);
+        }
+        committed
+    }
+
+    /// Converts the commit on top of `parent`, unless the user has gone on from there.
+    pub(super) fn finish_iteration(&self, parent: Oid, absorbed: &[PathBuf]) -> Result<()> {
+        if self.original.head()?.parent_id(0).ok() != Some(parent) || !self.is_stale()? {
+            return Ok(());
+        }
+        self.refuse_if_edited()?;
+        let (annotated, (files, mut bench)) = (self.ready_for_iteration()?, self.convert(&[])?);
+        self.publish(self.commit_conversion(&files, &mut bench)?, &annotated, absorbed)
     }
 
     fn phase_after(&self, purpose: Purpose) -> Result<Phase> {

@@ -1,7 +1,7 @@
 //! The port as a Git workflow: its two branches, its gate and its iterations.
 //!
-//! All that lasts is in Git: `3c-port.toml` and commit trailers. Whatever is kept in the Git directory
-//! is a cache. Nothing here writes to the terminal.
+//! All that lasts is in Git: `3c-port.toml` and commit trailers. What is kept in the Git directory is a cache, or is
+//! about this copy of the repository alone. Nothing here writes to the terminal.
 
 mod accept;
 mod annotated;
@@ -10,6 +10,7 @@ pub mod auto;
 pub mod bench;
 mod cache;
 pub mod config;
+mod consent;
 pub mod finish;
 pub mod fix;
 mod gate;
@@ -20,7 +21,9 @@ mod lock;
 mod needed;
 mod page;
 pub mod promote;
+mod recovery;
 pub mod review;
+mod snapshot;
 mod sources;
 pub mod stage;
 pub mod start;
@@ -39,12 +42,14 @@ use crate::progress::Progress;
 
 pub const PORT_BRANCH: &str = "3c/port";
 pub const ANNOTATED_BRANCH: &str = "3c/annotated";
+pub const STALE: &str = "the annotated tree is behind the port branch; run `3c-port sync`";
 
 /// How to go about long work.
 #[derive(Clone, Copy)]
 pub struct Runner<'r> {
     pub jobs: usize,
     pub progress: &'r dyn Progress,
+    pub confirm: consent::Confirm<'r>,
 }
 
 pub struct Port<'r> {
@@ -58,8 +63,20 @@ impl<'r> Port<'r> {
     /// The port that `folder` belongs to, from either worktree.
     pub fn open(folder: &Path, runner: Runner<'r>) -> Result<Port<'r>> {
         let here = Checkout::containing(folder)?;
+        recovery::recover_if_free(&here, runner);
+        Port::find(&here, runner)
+    }
+
+    /// The same for a command that changes the port.
+    pub fn lock(folder: &Path, runner: Runner<'r>) -> Result<Port<'r>> {
+        let here = Checkout::containing(folder)?;
+        recovery::lock_and_recover(&here, runner)?;
+        Port::find(&here, runner)
+    }
+
+    fn find(here: &Checkout, runner: Runner<'r>) -> Result<Port<'r>> {
         match here.worktree_on(PORT_BRANCH)? {
-            Some(original) => Ok(Port::new(Config::load(&original.root)?, original, runner)),
+            Some(original) => Port::at(original, runner),
             None if here.tip(PORT_BRANCH).is_some() => {
                 Err(Error::new(format!("the branch {PORT_BRANCH} is not checked out"))
                     .hint(format!("go back to the port with `git switch {PORT_BRANCH}` or `3c-port start`")))
@@ -69,12 +86,14 @@ impl<'r> Port<'r> {
         }
     }
 
-    /// For a command that changes the port. It first clears up after one that was killed.
-    pub fn locked(self) -> Result<Port<'r>> {
-        if lock::take(&self.original)? {
-            self.recover()?;
+    fn at(original: Checkout, runner: Runner<'r>) -> Result<Port<'r>> {
+        if original.is_shallow() && !history::has_start(&original, original.head()?) {
+            return Err(Error::new(
+                "this clone is too shallow: the port's record is its commits, and it lacks the first",
+            )
+            .hint("fetch them with `git remote set-branches origin '*' && git fetch --unshallow`"));
         }
-        Ok(self)
+        Ok(Port::new(Config::load(&original.root)?, original, runner))
     }
 
     fn new(config: Config, original: Checkout, runner: Runner<'r>) -> Port<'r> {

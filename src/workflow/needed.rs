@@ -19,7 +19,7 @@ impl Port<'_> {
 
     /// The same with some changes made, for the while, to the original tree.
     pub(super) fn errors_with(&self, changes: &[Change], commands: &[CompileCommand]) -> Result<Vec<Vec<Diagnostic>>> {
-        let errors = self.with_changes(changes, || Ok((false, self.errors(commands)?)));
+        let errors = self.with_changes(changes, || self.errors(commands));
         if self.runner.progress.is_interrupted() { Err(Error::interrupted()) } else { errors }
     }
 

@@ -169,7 +169,7 @@ impl Promoter<'_, '_> {
         }
         error
             .hint(format!("`3c-port next` walks you through what it lacks; the lines are those in {tree}"))
-            .hint(format!("`3c-port promote --partial {name}` promotes all that builds today"))
+            .hint(format!("`3c-port promote --partial {}` promotes all that builds today", files::shell_word(path)))
     }
 
     /// `absorbed` are the files whose hand edits are all among the changes.

@@ -5,18 +5,21 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use git2::Oid;
 use serde_json::json;
 
 use super::bench::Bench;
 use super::config::{self, Config};
 use super::gate::{Rebuild, Step as GateStep};
-use super::history::Step;
+use super::history::{self, Step};
+use super::recovery::{self, Intent};
+use super::snapshot::Snapshot;
 use super::stage::Phase;
-use super::{ANNOTATED_BRANCH, PORT_BRANCH, Port, Runner, list_paths, refuse_if_busy, templates};
+use super::{ANNOTATED_BRANCH, PORT_BRANCH, Port, Runner, consent, list_paths, refuse_if_busy, templates};
 use crate::convert::ConvertedFile;
-use crate::error::{Context, Error, Result};
+use crate::error::{Error, Result};
 use crate::frontend::{self, commands};
-use crate::git::Checkout;
+use crate::git::{Change, Checkout};
 use crate::{files, report::Report};
 
 /// Paths are relative to the working directory.
@@ -28,6 +31,15 @@ pub struct Request {
     pub annotated: Option<PathBuf>,
 }
 
+impl Request {
+    /// Its commands, which the user need not confirm.
+    fn typed(&self) -> Config {
+        let mut config = Config::default();
+        (config.setup, config.build, config.test) = (self.setup.clone(), self.build.clone(), self.test.clone());
+        config
+    }
+}
+
 pub struct Started {
     pub resumed: bool,
     pub annotated: PathBuf,
@@ -37,13 +49,18 @@ pub struct Started {
 pub fn start(folder: &Path, request: Request, runner: Runner) -> Result<Started> {
     let here = Checkout::containing(folder)?;
     here.head()?;
+    recovery::lock_and_recover(&here, runner)?;
     let original = here.worktree_on(PORT_BRANCH)?.unwrap_or(here);
-    super::lock::take(&original)?;
+    frontend::refuse_unless_utf8(&original.root)?;
     refuse_if_busy(&original)?;
     let edited = original.changes()?.edited;
     if !edited.is_empty() && original.branch().as_deref() != Some(PORT_BRANCH) {
         let error = list_paths(Error::new("the working tree has uncommitted changes"), &edited);
         return Err(error.hint("commit them or `git stash` them, then run `3c-port start` again"));
+    }
+    let wanted = request.annotated.as_ref().map_or_else(|| beside(&original.root), |named| folder.join(named));
+    if original.worktree_on(ANNOTATED_BRANCH)?.is_none() {
+        original.reconnect(ANNOTATED_BRANCH, &wanted)?;
     }
     let worktree = match original.worktree_on(ANNOTATED_BRANCH)? {
         Some(annotated) if annotated.root == original.root => {
@@ -51,29 +68,42 @@ pub fn start(folder: &Path, request: Request, runner: Runner) -> Result<Started>
                 .hint(format!("`git switch {PORT_BRANCH}` first")));
         }
         Some(annotated) => annotated.root,
-        None => free_folder(&original.root, request.annotated.as_ref().map(|annotated| folder.join(annotated)))?,
+        None => free_folder(wanted)?,
     };
     original.check_identity()?;
     frontend::libclang_version()?;
 
     let resumed = original.tip(PORT_BRANCH).is_some() || original.remote_branch(PORT_BRANCH).is_some();
+    if resumed && original.branch().is_none() && !original.is_reachable(original.head()?.id())? {
+        return Err(Error::new("going back to the port would leave behind a commit that no branch has")
+            .detail(original.summary("HEAD")?)
+            .hint("keep it with `git branch NAME`, then run `3c-port start` again"));
+    }
     let snapshot = Snapshot::take(&original)?;
     let root = original.root.clone();
+    Intent::Start {
+        base: snapshot.commit.to_string(),
+        branch: snapshot.branch.clone(),
+        worktree: worktree.clone().into(),
+    }
+    .declare(&original)?;
     let report = if resumed {
-        resume(original, &request, &worktree, runner)
+        resume(original, &request.typed(), &worktree, runner)
     } else {
         begin(original, folder, request, &worktree, runner)
     };
     let report = report.map_err(|error| snapshot.restore(&root, error))?;
+    Intent::withdraw(&Checkout::containing(&root)?);
     Ok(Started { resumed, annotated: files::canonical(&worktree)?, report })
 }
 
-fn free_folder(root: &Path, requested: Option<PathBuf>) -> Result<PathBuf> {
-    let folder = requested.unwrap_or_else(|| {
-        let mut beside = root.as_os_str().to_owned();
-        beside.push(".annotated");
-        beside.into()
-    });
+fn beside(root: &Path) -> PathBuf {
+    let mut beside = root.as_os_str().to_owned();
+    beside.push(".annotated");
+    beside.into()
+}
+
+fn free_folder(folder: PathBuf) -> Result<PathBuf> {
     if fs::symlink_metadata(&folder).is_ok() {
         return Err(Error::new(format!("{} already exists, where the annotated worktree is to go", folder.display()))
             .hint("move it away, or choose another place with `--annotated DIR`"));
@@ -86,24 +116,27 @@ fn begin(original: Checkout, folder: &Path, request: Request, worktree: &Path, r
         return Err(Error::new(format!("the branch {taken} is in the way of a new port"))
             .hint(format!("rename it with `git branch -m {taken} NAME`")));
     }
-    let text = configuration(&original.root, folder, request)?;
+    let (text, typed) = configuration(&original.root, folder, request)?;
+    consent::remember(&original, typed.commands())?;
     let port = Port::new(Config::parse(&text)?, original, runner);
     port.cache.set_commands(&[])?;
     let not_started = |error: Error| {
         error.hint("a port starts from a program that builds and passes; mend it or the command, then run `3c-port start` again")
     };
+    port.confirm_commands()?;
     port.run_recorded(&[GateStep::Setup]).and_then(|()| port.gate(&Rebuild::All)).map_err(not_started)?;
     let (files, mut bench) = port.convert_for(Phase::Causes, &[])?;
     port.assess(&mut bench)?;
 
     let root = &port.original.root;
     let message = templates::START.render(root, &json!({ "after": bench.survey.report.pointers }))?;
-    port.original.git(&["switch", "--quiet", "--create", PORT_BRANCH])?;
-    files::write(&root.join(config::FILE), text.as_bytes())?;
+    port.original.git_locking(&["switch", "--quiet", "--no-track", "--create", PORT_BRANCH])?;
     let file = [PathBuf::from(config::FILE)];
+    let change = Change { path: file[0].clone(), old: fs::read(root.join(config::FILE)).ok(), new: text.into() };
     let is_tracked = port.original.tracked_files()?.contains(&file[0]);
     let (edited, new) = file.split_at(usize::from(is_tracked));
-    port.original.commit_files(edited, new, &Step::Start.sign_off(&message), true)?;
+    port.with_changes(&[change], || port.original.commit_files(edited, new, &Step::Start.sign_off(&message), true))
+        .map_err(|error| error.hint("see to what Git or its hook says, then run `3c-port start` again"))?;
     port.open_annotated(Some((&files, &mut bench)), worktree)?;
     if port.config.build.is_none() && port.config.test.is_none() {
         runner
@@ -113,10 +146,10 @@ fn begin(original: Checkout, folder: &Path, request: Request, worktree: &Path, r
     Ok(bench.survey.report)
 }
 
-/// The text of the configuration: the project's own if it has one, with the request's values set.
-fn configuration(root: &Path, folder: &Path, request: Request) -> Result<String> {
+/// The text of the configuration: the project's own if it has one, with the request's values set. Then those alone.
+fn configuration(root: &Path, folder: &Path, request: Request) -> Result<(String, Config)> {
     let file = root.join(config::FILE);
-    let text = if file.exists() { files::read_text(&file)? } else { templates::CONFIG.text(root)? };
+    let text = if file.symlink_metadata().is_ok() { Config::text(root)? } else { templates::CONFIG.text(root)? };
     let existing = Config::parse(&text)?;
     let folder = files::canonical(folder)?;
     let from_root = |path: PathBuf| {
@@ -136,22 +169,54 @@ fn configuration(root: &Path, folder: &Path, request: Request) -> Result<String>
         from_root(folder).filter(|_| request.setup.is_some() || request.build.is_some() || request.test.is_some());
     (config.setup, config.build, config.test, config.compile_commands) =
         (request.setup, request.build, request.test, database.and_then(from_root));
-    config.written_into(&text)
+    Ok((config.written_into(&text)?, config))
 }
 
-fn resume(original: Checkout, request: &Request, worktree: &Path, runner: Runner) -> Result<Report> {
-    if request.setup.is_some() || request.build.is_some() || request.test.is_some() || request.database.is_some() {
-        runner.progress.warn(&format!("resuming with the commands in {}; edit that file to change them", config::FILE));
+/// After a start from `base` was interrupted: finishes it if it got as far as a commit, and takes it back if not.
+pub(super) fn carry_on(
+    here: &Checkout,
+    base: Oid,
+    branch: Option<&str>,
+    worktree: &Path,
+    runner: Runner,
+) -> Result<()> {
+    let (Some(tip), original) = (here.tip(PORT_BRANCH), here.worktree_on(PORT_BRANCH)?) else { return Ok(()) };
+    let has_started = history::has_start(here, tip.clone());
+    match original {
+        Some(original) if has_started => {
+            let port = Port::at(original, runner)?;
+            match port.annotated()? {
+                Some(annotated) => port.set_up(&annotated),
+                None => _ = resume(port.original, &Config::default(), &free_folder(worktree.to_owned())?, runner)?,
+            }
+        }
+        _ if tip.id() == base && !has_started => {
+            original.iter().try_for_each(|original| original.switch(branch, base))?;
+            here.git_locking(&["branch", "--quiet", "-D", PORT_BRANCH])?;
+        }
+        _ => {}
     }
+    Ok(())
+}
+
+fn resume(original: Checkout, typed: &Config, worktree: &Path, runner: Runner) -> Result<Report> {
     let is_new_clone = original.tip(PORT_BRANCH).is_none();
     for branch in [PORT_BRANCH, ANNOTATED_BRANCH].into_iter().filter(|branch| original.tip(branch).is_none()) {
         if let Some(remote) = original.remote_branch(branch) {
-            original.git(&["branch", "--quiet", "--track", branch, &remote])?;
+            original.git_locking(&["branch", "--quiet", "--track", branch, &remote])?;
         }
     }
-    original.git(&["switch", "--quiet", PORT_BRANCH])?;
-    let port = Port::new(Config::load(&original.root)?, original, runner);
-    if is_new_clone {
+    if let Some(tip) = original.tip(PORT_BRANCH).filter(|_| original.branch().as_deref() != Some(PORT_BRANCH)) {
+        original.switch(Some(PORT_BRANCH), tip.id())?;
+    }
+    let port = Port::at(original, runner)?;
+    let (same, others): (Vec<_>, Vec<_>) =
+        typed.commands().into_iter().partition(|line| port.config.commands().contains(line));
+    if !others.is_empty() {
+        runner.progress.warn(&format!("resuming with the commands in {}; edit that file to change them", config::FILE));
+    }
+    consent::remember(&port.original, same)?;
+    if port.annotated()?.is_none() && (is_new_clone || port.known_commands().is_empty()) {
         port.run_recorded(&[GateStep::Setup])?;
     }
     if port.annotated()?.is_none() {
@@ -160,6 +225,9 @@ fn resume(original: Checkout, request: &Request, worktree: &Path, runner: Runner
         port.report()?;
         port.open_annotated(conversion.as_mut().map(|(files, bench)| (&files[..], bench)), worktree)?;
     }
+    if port.is_stale()? {
+        runner.progress.warn(super::STALE);
+    }
     port.report()
 }
 
@@ -167,7 +235,7 @@ impl Port<'_> {
     /// Makes the annotated worktree, and its branch too if given a first conversion.
     fn open_annotated(&self, first: Option<(&[ConvertedFile], &mut Bench)>, worktree: &Path) -> Result<()> {
         if let Some((files, bench)) = first {
-            self.original.git(&[
+            self.original.git_locking(&[
                 "branch",
                 "--quiet",
                 ANNOTATED_BRANCH,
@@ -179,7 +247,16 @@ impl Port<'_> {
             .original
             .add_worktree(worktree, ANNOTATED_BRANCH)
             .map_err(|error| error.hint("choose another place with `--annotated DIR`"))?;
-        // The port can go on without the annotated tree being buildable.
+        if annotated.root.join(".gitmodules").exists() {
+            let place = annotated.root.display();
+            self.runner.progress.warn(&format!("to build in {place}, first run `git submodule update --init` there"));
+        }
+        self.set_up(&annotated);
+        Ok(())
+    }
+
+    /// The port can go on without the annotated tree being buildable.
+    fn set_up(&self, annotated: &Checkout) {
         if let Err(error) = self.run(GateStep::Setup, &annotated.root, None) {
             self.runner.progress.warn(&format!(
                 "{} in {}; run it there yourself before you build",
@@ -187,58 +264,5 @@ impl Port<'_> {
                 annotated.root.display()
             ));
         }
-        Ok(())
-    }
-}
-
-/// What a failed start must put back.
-struct Snapshot {
-    /// The arguments of `git switch` that return to where the checkout was.
-    head: Vec<String>,
-    absent_branches: Vec<&'static str>,
-    untracked: Vec<PathBuf>,
-    config: Option<Vec<u8>>,
-}
-
-impl Snapshot {
-    fn take(checkout: &Checkout) -> Result<Snapshot> {
-        let commit = checkout.head()?.id().to_string();
-        Ok(Snapshot {
-            head: checkout.branch().map_or(vec!["--detach".to_owned(), commit], |branch| vec![branch]),
-            absent_branches: [PORT_BRANCH, ANNOTATED_BRANCH]
-                .into_iter()
-                .filter(|branch| checkout.tip(branch).is_none())
-                .collect(),
-            untracked: checkout.changes()?.untracked,
-            config: fs::read(checkout.root.join(config::FILE)).ok(),
-        })
-    }
-
-    /// Returns `error`, with a word on anything that could not be put back.
-    fn restore(&self, root: &Path, error: Error) -> Error {
-        match Checkout::containing(root).and_then(|checkout| self.put_back(&checkout)) {
-            Ok(()) => error,
-            Err(second) => error
-                .hint(format!("the repository could not be put back as it was: {}; see `git status`", second.message)),
-        }
-    }
-
-    fn put_back(&self, checkout: &Checkout) -> Result<()> {
-        let head: Vec<&str> = ["switch", "--quiet"].into_iter().chain(self.head.iter().map(String::as_str)).collect();
-        checkout.git(&head)?;
-        for branch in self.absent_branches.iter().filter(|branch| checkout.tip(branch).is_some()) {
-            checkout.git(&["branch", "--quiet", "-D", branch])?;
-        }
-        let file = checkout.root.join(config::FILE);
-        if let Some(text) = self.config.as_ref().filter(|text| fs::read(&file).ok().as_ref() != Some(text)) {
-            files::write(&file, text)?;
-        }
-        // What the build left is moved, not deleted: the user may have saved a file while it ran.
-        let aside = super::Cache::of(checkout).folder.join("set-aside");
-        for path in checkout.changes()?.untracked.iter().filter(|path| !self.untracked.contains(path)) {
-            let (from, to) = (checkout.root.join(path), aside.join(path));
-            fs::create_dir_all(to.with_file_name("")).and_then(|()| fs::rename(&from, &to)).cannot("move", &from)?;
-        }
-        Ok(())
     }
 }

@@ -104,6 +104,6 @@ impl Desk {
     }
 
     pub fn write(&self, changes: &[Change]) -> Result<()> {
-        Change::write_all(changes, &self.annotated.root)
+        self.annotated.write(changes)
     }
 }

@@ -11,6 +11,9 @@ use crate::files;
 
 const OVERRIDES: &str = ".3c-port/templates";
 
+/// Stops a template of the project's own that would never end.
+const MOST_STEPS: u64 = 200_000_000;
+
 pub struct Template {
     name: &'static str,
     built_in: &'static str,
@@ -38,7 +41,9 @@ pub const CONVERSION: Template = template!("conversion.txt");
 impl Template {
     pub fn text(&self, root: &Path) -> Result<String> {
         let path = root.join(OVERRIDES).join(self.name);
-        if path.exists() { files::read_text(&path) } else { Ok(self.built_in.to_owned()) }
+        // What a link leads to outside would end up in a commit or a pull request.
+        let read = || files::read_text(&files::inside(root, &Path::new(OVERRIDES).join(self.name))?);
+        if path.exists() { read() } else { Ok(self.built_in.to_owned()) }
     }
 
     pub fn render(&self, root: &Path, values: &impl Serialize) -> Result<String> {
@@ -51,7 +56,9 @@ impl Template {
         environment.add_filter("positions", |keys: Vec<String>| {
             Value::from(BTreeMap::from_iter(keys.into_iter().zip(0_usize..)))
         });
-        let rendered = environment.render_named_str(self.name, &self.text(root)?, minijinja::value::Serde(values));
+        let text = self.text(root)?;
+        environment.set_fuel((text != self.built_in).then_some(MOST_STEPS));
+        let rendered = environment.render_named_str(self.name, &text, minijinja::value::Serde(values));
         rendered
             .context(|| format!("cannot fill in the template {OVERRIDES}/{}", self.name))
             .map_err(|error| error.hint("correct it, or delete it to use the built-in one"))

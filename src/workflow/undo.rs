@@ -9,6 +9,7 @@ use super::annotated::KEEP_HAND_EDITS;
 use super::gate::Rebuild;
 use super::history;
 use super::iteration::{Outcome, Plan, Purpose};
+use super::recovery::Intent;
 use super::{Port, list_paths};
 use crate::error::{Error, Result};
 use crate::git::Checkout;
@@ -50,20 +51,33 @@ impl Port<'_> {
             return Ok(Undone { commit, reverted: Some(self.revert(&target)?) });
         }
 
-        let back = conversion.map(|conversion| before(&annotated, conversion)).transpose()?;
-        let reset = |checkout: &Checkout, mode: &str, to: Oid| {
-            checkout.git(&["reset", "--quiet", mode, &to.to_string()]).map(drop)
+        let tip = annotated.head()?.id();
+        let Some(back) = conversion.map(|conversion| before(&annotated, conversion)).transpose()?.map(|back| back.id())
+        else {
+            return self.original.move_to(target.parent_id(0)?).map(|()| Undone { commit, reverted: None });
         };
-        reset(&self.original, "--keep", target.parent_id(0)?)?;
-        if let Some(back) = back {
-            reset(&annotated, "--keep", back.id())
-                .or_else(|error| reset(&self.original, "--keep", target.id()).and(Err(error)))?;
-            // The iteration committed these edits to make way for its conversion.
-            if back.summary().ok().flatten() == Some(KEEP_HAND_EDITS) && !is_pushed(back.id())? {
-                annotated.git(&["reset", "--quiet", "--intent-to-add", "HEAD^"])?;
-            }
+        Intent::Undo { dropped: target.id().to_string(), tip: tip.to_string(), back: back.to_string() }
+            .declare(&self.original)?;
+        let moved = self.original.move_to(target.parent_id(0)?).and_then(|()| annotated.move_to(back));
+        let settled = self.settle_undo(target.id(), tip, back).map(|()| Intent::withdraw(&self.original));
+        moved.and(settled).map(|()| Undone { commit, reverted: None })
+    }
+
+    /// Brings the dropped commit back unless the annotated branch has gone from `tip` to `back` too.
+    pub(super) fn settle_undo(&self, dropped: Oid, tip: Oid, back: Oid) -> Result<()> {
+        let Some(annotated) = self.annotated()? else { return Ok(()) };
+        let now = annotated.head()?;
+        if self.original.head()?.id() != self.original.commit(dropped)?.parent_id(0)? {
+            return Ok(());
         }
-        Ok(Undone { commit, reverted: None })
+        if now.id() == tip {
+            return self.original.move_to(dropped);
+        }
+        // The iteration committed these edits to make way for its conversion.
+        if now.id() == back && now.summary().ok().flatten() == Some(KEEP_HAND_EDITS) && !annotated.is_pushed(back)? {
+            annotated.git_locking(&["reset", "--quiet", "--intent-to-add", "HEAD^"])?;
+        }
+        Ok(())
     }
 
     /// The newest commit of the port branch that is neither an undoing nor undone.
@@ -79,16 +93,9 @@ impl Port<'_> {
     }
 
     fn revert(&self, target: &Commit) -> Result<Outcome> {
-        let restore = |from: &str, to: &str| self.original.git(&["read-tree", "-m", "-u", from, to]);
-        let (head, earlier) = (self.original.head()?.id(), target.parent_id(0)?.to_string());
-        restore("HEAD", &earlier)?;
         // This very tree has been through the gate before.
         let plan = Plan { rebuild: Rebuild::Nothing, ..Plan::of(Purpose::Undo(target)) };
-        let iterated = self.iterate(&plan);
-        if iterated.is_err() && self.original.head()?.id() == head {
-            restore(&earlier, "HEAD")?;
-        }
-        self.assessed(iterated?)
+        self.assessed(self.original.with_files_of(target.parent_id(0)?, || self.iterate(&plan))?)
     }
 }
 

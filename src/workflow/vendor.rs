@@ -105,6 +105,7 @@ fn find(loaded: &Loaded, root: &Path, header: &Path) -> Result<(PathBuf, PathBuf
             let nearest = loaded
                 .inclusions()
                 .map(|(name, _)| name)
+                .filter(|name| !headers::is_of_c_library(name))
                 .min_by_key(|name| strsim::damerau_levenshtein(name, &header.to_string_lossy()));
             let error = Error::new(format!("the build includes no header {shown}"));
             Err(error.hint(nearest.map_or("name it as the `#include` line does".to_owned(), |name| {

@@ -5,22 +5,28 @@ mod common;
 
 mod auto;
 mod bad_input;
+mod boundaries;
 mod cache;
 mod cc;
 mod check;
 mod convert;
 mod corpus;
 mod explain;
+mod faults;
+mod file_forms;
 mod fixes;
 mod forge;
 mod interruptions;
+mod limits;
 mod manual;
 mod next;
 mod options;
 mod page;
 mod promote;
 mod records;
+mod repositories;
 mod review;
+mod stored;
 mod undo;
 mod vendor;
 mod workflow;
@@ -104,6 +110,26 @@ impl Sandbox {
 
     fn wild(&self) -> u64 {
         self.json("3c-port status --json")["pointers"]["wild"].as_u64().unwrap()
+    }
+
+    /// Takes a port of the example that has been started through both phases. Each command follows `place`.
+    #[track_caller]
+    fn goes_to_the_end(&self, place: &str) {
+        for step in ["next --auto --limit 1", "undo", "next --auto", "promote --headers", "promote --all", "finish"] {
+            self.ok(&format!("{place} && 3c-port {step}"));
+        }
+        let status = self.json(&format!("{place} && git fsck >&2 && 3c-port status --json"));
+        assert_eq!((&status["finished"], &status["pointers"]["wild"]), (&true.into(), &0.into()));
+        assert_eq!((&status["stale"], &status["uncommitted"]), (&false.into(), &Value::Array(Vec::new())));
+    }
+
+    /// Runs a command that must fail with a way out, and leave the repository as it was.
+    #[track_caller]
+    fn refuses(&self, script: &str, code: i32, phrases: &[&str]) {
+        let state = || self.ok("git status --porcelain --branch; git for-each-ref; git worktree list; git diff; ls ..");
+        let before = state();
+        self.fails(script, code, &[phrases, &["error: ", "hint: "]].concat());
+        assert_eq!(state(), before);
     }
 
     /// Runs a command that must fail with an error that holds each of `phrases`.

@@ -208,7 +208,7 @@ fn a_second_clone_finishes_a_pushed_port() {
     project.ok(&format!("cd {ANNOTATED} && echo '/* Mine. */' >> main.c && git commit -qam Remark"));
     project
         .ok("git init -q --bare -b main ../remote && git push -q --all ../remote && git clone -q ../remote ../clone");
-    project.ok("3c-port -C ../clone start");
+    project.ok("3c-port -C ../clone start --yes");
     let status = project.json("3c-port -C ../clone status --json");
     assert_eq!((&status["phase"], &status["promoted"]), (&json!(2), &json!(["tally.c"])));
 

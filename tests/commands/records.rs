@@ -56,7 +56,8 @@ int main(void) {
     }
     project.ok("git commit -q --allow-empty -m Nothing && 3c-port sync");
 
-    let audit = project.json("git clone -q . ../clone && cd ../clone && 3c-port start >&2 && 3c-port audit --json");
+    let audit =
+        project.json("git clone -q . ../clone && cd ../clone && 3c-port start --yes >&2 && 3c-port audit --json");
     let describe = |found: &Value| {
         json!([found["line"], found["kind"], commits.iter().position(|commit| found["commit"] == *commit)])
     };

@@ -108,7 +108,7 @@ fn a_fresh_clone_resumes_and_caches_can_be_deleted() {
     assert_eq!(project.json("3c-port status --json"), status);
 
     project.ok("git clone -q -b main . ../clone");
-    assert!(project.ok("3c-port -C ../clone start").contains("Resumed"));
+    assert!(project.ok("3c-port -C ../clone start --yes").contains("Resumed"));
     let resumed = project.json("3c-port -C ../clone status --json");
     assert_eq!((&resumed["causes"], &resumed["at_start"]), (&status["causes"], &status["at_start"]));
     assert_eq!(project.ok("git -C ../clone.annotated rev-parse HEAD"), project.ok("git rev-parse 3c/annotated"));

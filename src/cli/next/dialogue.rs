@@ -201,7 +201,7 @@ impl Dialogue<'_> {
         match self.terminal.without_interruption(|| show::outcome("Committed", &port.apply(proposal)?)) {
             Err(error) if error.is_refusal() && port.original.head()?.id() == head => {
                 self.terminal.report(&error);
-                port.write(&proposal.changes)?;
+                port.original.write(&proposal.changes)?;
                 self.review(port, &Subject { ready_made: &proposal.changes, ..subject }, true)
             }
             applied => applied.map(|()| self.committed()),

@@ -215,8 +215,7 @@ pub fn print_top(port: &Port) -> Result<()> {
         paragraph("  ", &format!("{}:{}: {}", found.file, found.line, show::cause::doubt(found)))?;
     }
     errors(task, usize::MAX)?;
-    let name = task.path.to_string_lossy();
-    let name = printable(&shlex::try_quote(&name).unwrap_or_default());
+    let name = printable(&crate::files::shell_word(&task.path));
     let mut commands = vec![
         (
             format!("promote {name}"),

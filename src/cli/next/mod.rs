@@ -4,7 +4,7 @@ mod files;
 mod prompt;
 
 use super::terminal::Terminal;
-use super::{open, show};
+use super::{lock, open, show};
 use crate::error::Result;
 use crate::progress::Progress;
 use crate::workflow::bench::Bench;
@@ -33,8 +33,7 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments, runner: Runner, terminal: &Terminal) -> Result<()> {
-    let port = open(runner)?;
-    let port = if arguments.auto || terminal.is_interactive() { port.locked()? } else { port };
+    let port = if arguments.auto || terminal.is_interactive() { lock(runner) } else { open(runner) }?;
     match (port.phase()? == Phase::Files, terminal.is_interactive()) {
         _ if arguments.auto => auto::run(arguments, &port, terminal),
         (true, true) => files::dialogue(&port, terminal),
@@ -71,7 +70,7 @@ fn print_top(port: &Port, progress: &dyn Progress) -> Result<()> {
         bench.survey.report.causes.iter().find(|cause| !cause.accepted).map(|cause| Item::Cause(cause.id.clone(), None))
     } else {
         if port.is_stale()? {
-            progress.warn(show::STALE);
+            progress.warn(crate::workflow::STALE);
         }
         top(port, &mut bench, &[])?
     };

@@ -4,7 +4,7 @@ pub mod cause;
 pub mod patch;
 pub mod text;
 
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 
 use console::style;
@@ -17,11 +17,25 @@ use crate::workflow::iteration::Outcome;
 
 /// Unlike `println!`, fails without a panic when the reader has gone.
 pub fn line(text: impl std::fmt::Display) -> Result<()> {
-    Ok(writeln!(io::stdout(), "{text}")?)
+    Ok(writeln!(io::stdout(), "{}", text::inert(&text.to_string(), console::colors_enabled()))?)
+}
+
+/// The very bytes for a program, and for a terminal nothing that it would obey.
+pub fn source(bytes: &[u8]) -> Result<()> {
+    let mut output = io::stdout();
+    Ok(match output.is_terminal() {
+        true => output.write_all(text::inert(&String::from_utf8_lossy(bytes), false).as_bytes()),
+        false => output.write_all(bytes),
+    }?)
 }
 
 pub fn json(value: &impl Serialize) -> Result<()> {
-    line(serde_json::to_string_pretty(value).map_err(io::Error::from)?)
+    let json = serde_json::to_string_pretty(value).map_err(io::Error::from)?;
+    let escaped = json.split_inclusive(text::is_obeyed).map(|part| match part.char_indices().next_back() {
+        Some((at, last)) if text::is_obeyed(last) => format!("{}\\u{:04x}", &part[..at], u32::from(last)),
+        _ => part.to_owned(),
+    });
+    Ok(writeln!(io::stdout(), "{}", String::from_iter(escaped))?)
 }
 
 /// `3 pointers`, `1 pointer`.
@@ -65,7 +79,6 @@ pub fn abbreviated(commit: &str) -> &str {
 }
 
 pub const ON_TO_FILES: &str = "Next: `3c-port promote --headers` starts the second phase";
-pub const STALE: &str = "the annotated tree is behind the port branch; run `3c-port sync`";
 
 /// For a report with no cause left to show.
 pub fn all_done(report: &Report) -> &'static str {
@@ -85,7 +98,7 @@ pub fn outcome(verb: &str, outcome: &Outcome) -> Result<()> {
     let change = |what: &str, before: usize, after: usize| {
         line(format!("  {what}: {before} -> {after} ({:+})", after as i64 - before as i64))
     };
-    if let Some(before) = outcome.before {
+    if let Some(before) = outcome.before.filter(|before| before.wild + outcome.after.wild > 0) {
         change("wild pointers", before.wild, outcome.after.wild)?;
     }
     if let (Some(before), after) = outcome.trusted

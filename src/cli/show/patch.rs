@@ -1,6 +1,5 @@
 //! Diffs: as patches for programs, and as changed lines for people.
 
-use std::io::{self, Write};
 use std::path::Path;
 
 use console::style;
@@ -14,15 +13,13 @@ use crate::workflow::fix::{Change, Proposal};
 
 /// A patch that `git apply` accepts, whatever the files' encoding.
 pub fn diff(path: &Path, old: &[u8], new: &[u8]) -> Result<()> {
-    let name = path.to_string_lossy();
-    let end = if name.contains(' ') { "\t" } else { "" };
     let mut patch = Vec::new();
     TextDiff::from_lines(old, new)
         .unified_diff()
-        .header(&format!("a/{name}{end}"), &format!("b/{name}{end}"))
+        .header(&header("a", path), &header("b", path))
         .to_writer(&mut patch)?;
     if !console::colors_enabled() {
-        return Ok(io::stdout().write_all(&patch)?);
+        return super::source(&patch);
     }
     String::from_utf8_lossy(&patch).lines().enumerate().try_for_each(|(number, text)| {
         line(match text.as_bytes().first() {
@@ -33,6 +30,19 @@ pub fn diff(path: &Path, old: &[u8], new: &[u8]) -> Result<()> {
             _ => style(text),
         })
     })
+}
+
+/// A file's name as Git writes it in a patch.
+fn header(side: &str, path: &Path) -> String {
+    let is_special = |letter: char| letter.is_control() || "\"\\".contains(letter);
+    if let Some(name) = path.to_str().filter(|name| !name.contains(is_special)) {
+        return format!("{side}/{name}{}", if name.contains(' ') { "\t" } else { "" });
+    }
+    let escaped = path.as_os_str().as_encoded_bytes().iter().map(|&byte| match char::from(byte) {
+        letter if letter.is_ascii() && !is_special(letter) => letter.to_string(),
+        _ => format!("\\{byte:03o}"),
+    });
+    format!("\"{side}/{}\"", String::from_iter(escaped))
 }
 
 /// The lines that change, in no more than about `room` rows. Returns whether that was all of them.

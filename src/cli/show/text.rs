@@ -17,7 +17,26 @@ pub fn width() -> usize {
 }
 
 pub fn printable(text: &str) -> String {
-    text.trim_end().replace('\t', "    ").replace(|letter: char| letter.is_control(), "\u{fffd}")
+    text.trim_end().replace('\t', "    ").replace(|letter: char| letter == '\n' || is_obeyed(letter), "\u{fffd}")
+}
+
+/// A control character other than a line end or a tab, or one that turns the direction of the text.
+pub fn is_obeyed(letter: char) -> bool {
+    matches!(letter, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+        || (letter.is_control() && !"\n\t".contains(letter))
+}
+
+/// Lines with nothing in them that a terminal obeys but, if `keeps_colours`, the styles that this program uses.
+pub fn inert(text: &str, keeps_colours: bool) -> String {
+    const STYLES: [&str; 11] = ["0", "1", "2", "31", "32", "33", "36", "91", "92", "93", "94"];
+    let text = text.replace("\r\n", "\n");
+    let is_style = |at: usize| {
+        let code = text[at..].strip_prefix("\x1b[").and_then(|rest| rest.split_once('m'));
+        keeps_colours && code.is_some_and(|(code, _)| STYLES.contains(&code))
+    };
+    text.char_indices()
+        .map(|(at, letter)| if is_obeyed(letter) && !is_style(at) { '\u{fffd}' } else { letter })
+        .collect()
 }
 
 /// The lines of a text that starts with `lead` and goes on under the end of that. In a pipe it is one line.

@@ -45,6 +45,11 @@ pub fn stripped(mut entity: Entity) -> Entity {
 
 impl<'i, 'a> Importer<'i, 'a> {
     pub(super) fn expr(&mut self, entity: Entity<'a>) -> Expr {
+        let nothing = || Expr { kind: ExprKind::Integer(0), place: Place::NOWHERE, macro_name: None, text: None };
+        self.nested(entity, |importer| importer.shallow_expr(entity)).unwrap_or_else(nothing)
+    }
+
+    fn shallow_expr(&mut self, entity: Entity<'a>) -> Expr {
         let macro_name = self.macro_at(entity);
         let entity = stripped(entity);
         let place = self.place(entity);

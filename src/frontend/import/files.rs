@@ -8,7 +8,7 @@ use bumpalo::Bump;
 use clang::source::{File, Location};
 use rustc_hash::FxHashMap;
 
-use crate::syntax::span::{FileId, Place};
+use crate::syntax::span::{FileId, LineIndex, Place};
 use crate::syntax::token::{self, Directive, Lexed, Lexemes};
 
 pub struct SourceFile<'a> {
@@ -99,6 +99,13 @@ impl<'a> Files<'a> {
         });
         known[position..].rotate_left(1);
         known[known.len() - 1].1
+    }
+
+    /// `file:line`.
+    pub fn describe(&self, place: Place) -> String {
+        let Some(file) = self.get(place.file) else { return "a built-in header".to_owned() };
+        let (line, _) = LineIndex::new(file.text().as_bytes()).line_and_column(place.offset);
+        format!("{}:{line}", file.path.display())
     }
 
     pub fn place(&self, location: Location<'a>) -> Place {

@@ -25,12 +25,15 @@ use rustc_hash::{FxHashMap, FxHashSet};
 pub use self::files::Files;
 use self::layout::Text;
 pub use self::preprocessed::Preprocessed;
+use super::oversize;
+use crate::error::Result;
 use crate::ir::{Decl, DeclId, FileRecord, RecordId, Unit};
+use crate::limits;
 use crate::syntax::span::{ByteSpan, FileId, Place, Span};
 use crate::syntax::token::Lexemes;
 
 /// `hidden` gives the masked spans of a file.
-pub fn unit<'h>(preprocessed: Preprocessed, hidden: &dyn Fn(&Path) -> Option<&'h [ByteSpan]>) -> Unit {
+pub fn unit<'h>(preprocessed: Preprocessed, hidden: &dyn Fn(&Path) -> Option<&'h [ByteSpan]>) -> Result<Unit> {
     let mut unit = Unit::default();
     let mut texts = FxHashMap::default();
     for file in &preprocessed.read {
@@ -65,15 +68,21 @@ pub fn unit<'h>(preprocessed: Preprocessed, hidden: &dyn Fn(&Path) -> Option<&'h
         parsed: FxHashMap::default(),
         claimed: FxHashSet::default(),
         scope: String::new(),
+        depth: 0,
+        too_deep: None,
     };
     for &entity in &preprocessed.declarations {
         importer.top_level(entity);
     }
     let mut unit = importer.unit;
+    let too_deep = importer.too_deep.map(|place| (place, format!("code nested more than {} deep", limits::depth())));
+    if let Some((place, what)) = too_deep.or_else(|| oversize::find(&unit).map(|(decl, what)| (decl.place, what))) {
+        return Err(limits::exceeded(format!("{}: {what} is past the limit", preprocessed.files.describe(place))));
+    }
     drop(texts);
     unit.macros = preprocessed.macro_records;
     unit.inclusions = preprocessed.inclusions;
-    unit
+    Ok(unit)
 }
 
 struct Importer<'i, 'a> {
@@ -92,6 +101,9 @@ struct Importer<'i, 'a> {
     claimed: FxHashSet<(Purpose, FileId, usize)>,
     /// The enclosing function.
     scope: String,
+    /// Of the statement or expression that is being imported.
+    depth: usize,
+    too_deep: Option<Place>,
 }
 
 /// A file's expanded code, and the index of one of its tokens.
@@ -115,6 +127,22 @@ impl<'i, 'a> Importer<'i, 'a> {
         if !entity.is_in_system_header() {
             self.declaration(entity);
         }
+    }
+
+    /// `None` for code that is nested too deep. The cost of a place in a chain of operators grows with its length, so a
+    /// long one is measured before it is read.
+    fn nested<T>(&mut self, entity: Entity<'a>, import: impl FnOnce(&mut Self) -> T) -> Option<T> {
+        const UNUSUAL: usize = 64;
+        fn is_deeper(entity: Entity, room: usize) -> bool {
+            room == 0 || entity.get_children().into_iter().any(|child| is_deeper(child, room - 1))
+        }
+        if self.too_deep.is_none() && self.depth == UNUSUAL && is_deeper(entity, limits::depth()) {
+            self.too_deep = Some(self.place(entity));
+        }
+        self.depth += 1;
+        let imported = self.too_deep.is_none().then(|| import(self));
+        self.depth -= 1;
+        imported
     }
 
     fn add(&mut self, decl: Decl) -> DeclId {

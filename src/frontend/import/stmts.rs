@@ -13,6 +13,10 @@ fn children(entity: Entity) -> Vec<Entity> {
 
 impl<'a> Importer<'_, 'a> {
     pub(super) fn stmt(&mut self, entity: Entity<'a>) -> Stmt {
+        self.nested(entity, |importer| importer.shallow_stmt(entity)).unwrap_or(Stmt::Block(Vec::new()))
+    }
+
+    fn shallow_stmt(&mut self, entity: Entity<'a>) -> Stmt {
         if entity.is_expression() {
             return Stmt::Expr(self.expr(entity));
         }
