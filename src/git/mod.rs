@@ -7,6 +7,7 @@ mod change;
 mod journal;
 mod locks;
 mod merges;
+mod modes;
 mod origin;
 mod program;
 mod remote;

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use git2::Oid;
 
 use super::Checkout;
+use super::modes::Modes;
 use super::repair::{self, Repair};
 use crate::children;
 use crate::error::{Context, Error, Failure, Result};
@@ -143,33 +144,32 @@ impl Checkout {
     /// Moves the branch and its files to a commit, unless that would overwrite an edit.
     pub fn move_to(&self, commit: Oid) -> Result<()> {
         let reset = ["reset", "--quiet", "--keep", "--no-recurse-submodules", &commit.to_string()];
-        self.guarded(self.move_of(commit)?, || self.refresh().and_then(|()| self.git(&reset)).map(drop))
+        self.moving(commit, &reset, || Ok(()))
     }
 
     /// To a branch, or to a commit with no branch.
     pub fn switch(&self, branch: Option<&str>, commit: Oid) -> Result<()> {
         let id = commit.to_string();
         let target = branch.map_or(["--detach", &id], |branch| ["--", branch]);
-        self.guarded(self.move_of(commit)?, || self.git(&[&["switch", "--quiet"], &target[..]].concat()).map(drop))
+        self.moving(commit, &[&["switch", "--quiet"], &target[..]].concat(), || Ok(()))
     }
 
     /// Gives the files the texts of a commit for as long as `work` runs, and longer if it commits them.
     pub fn with_files_of<T>(&self, commit: Oid, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        self.guarded(self.move_of(commit)?, || {
-            self.refresh()?;
-            self.git(&["read-tree", "-m", "-u", "--no-recurse-submodules", "HEAD", &commit.to_string()])?;
-            work()
-        })
+        self.moving(commit, &["read-tree", "-m", "-u", "--no-recurse-submodules", "HEAD", &commit.to_string()], work)
     }
 
-    fn move_of(&self, to: Oid) -> Result<Repair> {
-        let Changes { edited, untracked } = self.changes()?;
+    /// Runs a command that gives the files the texts of a commit, and then some more work.
+    fn moving<T>(&self, to: Oid, command: &[&str], then: impl FnOnce() -> Result<T>) -> Result<T> {
+        let (from, Changes { edited, untracked }) = (self.head()?.id(), self.changes()?);
         let dirty = repair::stored(&[edited, untracked].concat());
-        Ok(Repair::Move { from: self.head()?.id().to_string(), to: to.to_string(), dirty })
-    }
-
-    /// Some commands take a file with a new time for one with an edit.
-    fn refresh(&self) -> Result<()> {
-        self.git(&["update-index", "-q", "--ignore-submodules", "--refresh"]).map(drop)
+        let modes = Modes::of(&self.root, &self.differences(from, to)?);
+        self.guarded(Repair::Move { from: from.to_string(), to: to.to_string(), dirty, modes: modes.clone() }, || {
+            // Some commands take a file with a new time for one with an edit.
+            self.git(&["update-index", "-q", "--ignore-submodules", "--refresh"])?;
+            self.git(command)?;
+            modes.restore(&self.root);
+            then()
+        })
     }
 }

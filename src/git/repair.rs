@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use git2::Oid;
 use serde::{Deserialize, Serialize};
 
+use super::modes::Modes;
 use super::{Change, Checkout};
 use crate::error::{Context, Result};
 use crate::files;
@@ -25,7 +26,7 @@ pub(super) enum Repair {
     /// Git moves the branch before it saves the index.
     Commit { head: String, edited: Vec<OsString>, new: Vec<OsString> },
     /// Git takes the files from one commit to another, one by one. Those in `dirty` held work of the user's.
-    Move { from: String, to: String, dirty: Vec<OsString> },
+    Move { from: String, to: String, dirty: Vec<OsString>, modes: Modes },
     /// The same for a merge, in a worktree with no edits.
     Merge { ours: String, theirs: String },
     /// `known` are the worktrees that were there before.
@@ -59,11 +60,12 @@ impl Checkout {
             Repair::Commit { head, edited, new } if now.parent_id(0).ok() == head.parse().ok() => {
                 self.reset_index(&[paths(edited), paths(new)].concat())?
             }
-            Repair::Move { from, to, dirty } if [from, to].contains(&&now.id().to_string()) => {
+            Repair::Move { from, to, dirty, modes } if [from, to].contains(&&now.id().to_string()) => {
                 let commits = [from.parse()?, to.parse()?];
                 let mut moved = self.differences(commits[0], commits[1])?;
                 moved.retain(|path| !dirty.iter().any(|dirty| dirty == path));
-                self.put_back(&moved, commits, false, remarks)?
+                self.put_back(&moved, commits, false, remarks)?;
+                modes.restore(&self.root)
             }
             Repair::Merge { ours, theirs } if now.id() == ours.parse()? => {
                 // With this file whole, it is an ordinary conflict for the user to resolve.

@@ -11,12 +11,18 @@ use crate::error::{Error, Result};
 use crate::files;
 
 impl Checkout {
-    /// The worktree that has a branch checked out.
+    /// The worktree that has a branch checked out, or that has left it for a rebase or a bisection.
     pub fn worktree_on(&self, branch: &str) -> Result<Option<Checkout>> {
         let main = Checkout::of(Repository::open(self.common_directory())?);
         let linked = self.worktree_records().into_iter().filter_map(|record| self.sibling(&recorded_folder(&record)?));
         let mut all = linked.chain(main).chain(self.sibling(&self.root));
-        Ok(all.find(|checkout| checkout.branch().as_deref() == Some(branch)))
+        Ok(all.find(|checkout| checkout.branch().or_else(|| checkout.branch_to_return_to()).as_deref() == Some(branch)))
+    }
+
+    fn branch_to_return_to(&self) -> Option<String> {
+        let records = ["rebase-merge/head-name", "rebase-apply/head-name", "BISECT_START"];
+        let name = records.iter().find_map(|record| fs::read_to_string(self.repository.path().join(record)).ok())?;
+        Some(name.trim_end().trim_start_matches("refs/heads/").to_owned())
     }
 
     /// The worktree in a folder, if it is one of this repository. A copy of a repository lists those of its original.

@@ -93,7 +93,9 @@ impl<'r> Port<'r> {
             )
             .hint("fetch them with `git remote set-branches origin '*' && git fetch --unshallow`"));
         }
-        Ok(Port::new(Config::load(&original.root)?, original, runner))
+        // Halfway through a rebase, the file may be missing or hold a conflict.
+        let config = Config::load(&original.root).or_else(|error| refuse_if_busy(&original).and(Err(error)))?;
+        Ok(Port::new(config, original, runner))
     }
 
     fn new(config: Config, original: Checkout, runner: Runner<'r>) -> Port<'r> {
@@ -125,6 +127,7 @@ impl<'r> Port<'r> {
     }
 
     pub fn refuse_if_edited(&self) -> Result<()> {
+        refuse_if_busy(&self.original)?;
         let edited = self.original.changes()?.edited;
         if edited.is_empty() {
             return Ok(());

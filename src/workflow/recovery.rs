@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::{PORT_BRANCH, Port, Runner, lock, start};
+use super::{PORT_BRANCH, Port, Runner, lock, refuse_if_busy, start};
 use crate::error::{Context, Failure, Result};
 use crate::files;
 use crate::git::Checkout;
@@ -79,7 +79,8 @@ fn is_needed(here: &Checkout) -> bool {
 }
 
 fn carry_on(here: &Checkout, intent: Intent, runner: Runner) -> Result<()> {
-    let port = || here.worktree_on(PORT_BRANCH)?.map(|original| Port::at(original, runner)).transpose();
+    let open = |original: Checkout| refuse_if_busy(&original).and_then(|()| Port::at(original, runner));
+    let port = || here.worktree_on(PORT_BRANCH)?.map(open).transpose();
     match intent {
         Intent::Start { base, branch, worktree } => {
             start::carry_on(here, base.parse()?, branch.as_deref(), Path::new(&worktree), runner)

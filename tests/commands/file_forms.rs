@@ -7,8 +7,8 @@ const HEADER: &str = "/* NOTE */\n#ifndef SUM_H\n#define SUM_H\nstruct row {\n  
 const SOURCE: &str = "#include <stdlib.h>\n#include \"sum.h\"\n#define FIRST(row) \\\n    ((row)->cells[0])\n\n/* NOTE */\n\
     int sum(struct row *row) {\n    int total = FIRST(row);\n    for (int i = 1; i < row->length; i++) // NOTE\n        \
     total += row->cells[i];\n    return total;\n}\n\nint main(void) {\n    const char *note = \"NOTE\";\n    \
-    struct row row = {0};\n    int *spare;\n    row.length = 3;\n    row.cells = calloc(row.length, sizeof(int));\n    \
-    spare = &row.length;\n    return sum(&row) + (*spare - 3) + !note;\n}\n";
+    struct row row = {0};\n    int three = 3, *spare;\n    row.length = 3;\n    row.cells = calloc(row.length, sizeof(int));\n    \
+    spare = &three;\n    return sum(&row) + (*spare - 3) + !note;\n}\n";
 
 fn replaced(text: &str, from: &str, to: &[u8]) -> Vec<u8> {
     text.split(from).map(str::as_bytes).collect::<Vec<_>>().join(to)
@@ -23,7 +23,7 @@ const FORMS: [(&str, Form); 11] = [
     ("byte-order mark", |text| format!("\u{feff}{text}").into()),
     ("Latin-1", |text| replaced(text, "NOTE", b"caf\xe9 \xff")),
     // The second byte of the first letter is a backslash.
-    ("Shift JIS", |text| replaced(&text.replace("\"NOTE", "\""), "NOTE", b"\x95\x5c\x8e\xa6")),
+    ("Shift JIS", |text| replaced(text, " NOTE", b" \x95\x5c\x8e\xa6")),
     ("UTF-8", |text| replaced(text, "NOTE", "naïve 表示".as_bytes())),
     ("tabs", |text| replaced(text, "    ", b"\t")),
     ("form feeds", |text| replaced(text, "\n\n", b"\n\x0c\n")),

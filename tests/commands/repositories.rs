@@ -172,11 +172,14 @@ fn a_merge_or_a_rebase_under_way() {
     project.ok(START);
     for operation in ["merge", "rebase"] {
         project.run(&format!("git {operation} other"));
-        for command in ["commit", "sync", "undo", "start"] {
+        for command in
+            ["commit", "sync", "undo", "start", "promote --headers", "next --auto", "-C ../project.annotated sync"]
+        {
             project.refuses(&format!("3c-port {command}"), 1, &[&format!("a {operation} is under way")]);
         }
         project.ok(&format!("git {operation} --abort"));
     }
+    project.ok("git rebase -q --force-rebase --exec '3c-port check' main");
 }
 
 #[test]

@@ -1,1 +1,41 @@
+//! Ports as earlier releases stored them. `repository.txt` is what `git fast-export --all` printed, and `answers.json`
+//! is what that release said of it. Format 1 was written by 0.3.0.
 
+use serde_json::Value;
+
+use crate::{MANIFEST_DIR, Sandbox};
+
+/// Keys may have been added.
+#[track_caller]
+fn assert_keeps(old: &Value, new: &Value, path: &str) {
+    match (old, new) {
+        (Value::Object(old), _) => {
+            old.iter().for_each(|(key, old)| assert_keeps(old, &new[key], &format!("{path}.{key}")))
+        }
+        (Value::Array(old), Value::Array(new)) if old.len() == new.len() => {
+            old.iter().zip(new).for_each(|(old, new)| assert_keeps(old, new, path))
+        }
+        _ => assert_eq!(old, new, "{path}"),
+    }
+}
+
+#[test]
+fn a_port_in_format_1_opens_whole_and_goes_on() {
+    let (project, stored) = (Sandbox::new(), format!("{MANIFEST_DIR}/tests/stored/1"));
+    project.ok(&format!(
+        "git init -q -b main && git fast-import --quiet < '{stored}/repository.txt' && git reset -q --hard"
+    ));
+    let refs = project.ok("git for-each-ref");
+    project.ok("3c-port start --yes");
+    for (command, old) in project.json(&format!("cat '{stored}/answers.json'")).as_object().unwrap() {
+        assert_keeps(old, &project.json(&format!("3c-port {command} --json")), command);
+    }
+    assert_eq!(project.cause("union")["accepted"], true);
+    assert_eq!(project.ok("git for-each-ref"), refs);
+
+    assert!(project.ok("3c-port undo").contains("Undid"));
+    project.ok("3c-port promote bump.c && 3c-port promote --all --partial");
+    assert!(project.ok("3c-port finish").contains("The port is finished"));
+    let bump = project.read("bump.c");
+    assert!(bump.contains("int bump(_Ptr<int> counter)") && bump.ends_with("/* Never overflows. */\n"), "{bump}");
+}

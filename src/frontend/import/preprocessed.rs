@@ -1,7 +1,6 @@
 //! What libclang's preprocessor did: the files it read, the lines it skipped, the macros it knew.
 
 use std::cell::OnceCell;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
@@ -114,11 +113,12 @@ impl<'f, 'a> Preprocessed<'f, 'a> {
     fn include(&mut self, entity: Entity<'a>, moment: Moment, failed: bool) -> Result<()> {
         let place = self.note(entity, moment);
         let Some(handle) = entity.get_file() else { return Ok(()) };
-        // The bindings panic on such a path, and have no way to ask for its bytes.
-        let Ok(path) = catch_unwind(AssertUnwindSafe(|| handle.get_path())) else {
+        let path = handle.get_path();
+        // The bindings have no way to ask for the bytes of such a path.
+        if path.to_string_lossy().contains(char::REPLACEMENT_CHARACTER) && !path.exists() {
             let place = self.files.describe(place.unwrap_or(Place::NOWHERE));
             return Err(crate::frontend::not_utf8(&format!("of the header that {place} includes")));
-        };
+        }
         self.inclusions.push((entity.get_name().unwrap_or_default(), path));
         let Some(file) = self.files.get(self.files.id(handle)) else { return Ok(()) };
         crate::frontend::refuse_unless_utf8(&file.path)?;
