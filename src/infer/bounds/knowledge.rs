@@ -97,9 +97,24 @@ impl Knowledge {
         kept.iter().for_each(|amount| self.assume_natural(amount));
     }
 
+    /// A variable moves by a constant, or by an unknown amount if that is zero. One that shrinks is then below its
+    /// limits, as in `while (n--) p[n]`. One that grows need not be above them, since it may wrap round.
+    pub fn step(&mut self, symbol: SlotId, by: i64) {
+        self.change(symbol, by.cmp(&0));
+        for amount in self.slack.iter_mut().filter(|_| by < 0) {
+            *amount = amount.plus_times(&amount.coefficient(&[Atom::Variable(symbol)]).into(), by.saturating_neg());
+        }
+    }
+
     /// Keeps what holds on another path too.
     pub fn join(&mut self, other: &Knowledge) {
-        self.slack.retain(|amount| other.slack.contains(amount));
+        self.slack.retain_mut(|amount| {
+            if other.slack.contains(amount) {
+                return true;
+            }
+            let excess = other.slack.iter().find_map(|theirs| theirs.minus(amount).constant());
+            excess.map(|excess| *amount = amount.plus(&excess.max(0).into())).is_some()
+        });
         self.nulls.retain(|pointer| other.nulls.contains(pointer));
         self.values.retain(|value| other.values.contains(value));
         self.widened.iter_mut().for_each(|(string, elements)| *elements = other.widening(*string).min(*elements));

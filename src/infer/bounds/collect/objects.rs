@@ -1,6 +1,5 @@
 //! Reads of objects, and stores to them.
 
-use std::cmp::Ordering;
 use std::rc::Rc;
 
 use super::Collector;
@@ -164,24 +163,17 @@ impl<'p> Collector<'_, 'p> {
     }
 
     pub(super) fn write(&mut self, target: Atom, kind: WriteKind, place: Place, knowledge: &Rc<Knowledge>) {
-        self.write_towards(Ordering::Equal, target, kind, place, knowledge);
+        self.write_moved(0, target, kind, place, knowledge);
     }
 
-    fn write_towards(
-        &mut self,
-        direction: Ordering,
-        target: Atom,
-        kind: WriteKind,
-        place: Place,
-        knowledge: &Rc<Knowledge>,
-    ) {
+    fn write_moved(&mut self, by: i64, target: Atom, kind: WriteKind, place: Place, knowledge: &Rc<Knowledge>) {
         let Some(symbol) = target.symbol() else { return };
         let moment = self.moment(place, knowledge);
         let in_loop = self.in_loop();
         let is_nested = self.exits.iter().any(|exits| exits.began > 0 && Some(exits.began) != in_loop);
         let write = Write { target, kind, moment, block: self.block, in_loop, is_nested };
         self.facts.writes.entry(symbol).or_default().push(write);
-        self.learn(|knowledge| knowledge.change(symbol, direction));
+        self.learn(|knowledge| knowledge.step(symbol, by));
     }
 
     /// The old value and the new, for `+=` and its kin.
@@ -209,9 +201,9 @@ impl<'p> Collector<'_, 'p> {
         self.deliver(&object, target, &new, target, knowledge);
         match object {
             Object::Named(_, atom) => {
-                let direction = (sign * operand.constant().unwrap_or(0)).cmp(&0);
+                let by = operand.constant().unwrap_or(0).saturating_mul(sign * self.element_size(target));
                 let kind = WriteKind::Value { value: new.amount.clone(), began: None };
-                self.write_towards(direction, atom, kind, expr.place, knowledge);
+                self.write_moved(by, atom, kind, expr.place, knowledge);
             }
             _ => self.forget_memory(false),
         }
