@@ -21,7 +21,8 @@ fn tokens_are_in_order(text: &str) {
     let mut end = 0;
     for token in Lexer::new(text, 0) {
         assert!(end <= token.span.start && token.span.start < token.span.end);
-        assert_eq!(token.text, &text[token.span.range()]);
+        let written = &text[token.span.range()];
+        assert!(token.text == written || written.contains('\\'));
         end = token.span.end;
     }
 }

@@ -6,7 +6,8 @@
 use super::constructs::{self, Construct};
 use super::keyword::Vocabulary;
 use super::span::ByteSpan;
-use super::token::{Lexed, splice_length};
+use super::splice;
+use super::token::Lexed;
 
 /// The `-D` flags that give masked text its meaning.
 pub const MACROS: [&str; 15] = [
@@ -74,7 +75,7 @@ pub fn mask(text: &str, file: &Lexed, vocabulary: &Vocabulary) -> Option<Masked>
 fn blank(token: &mut [u8]) {
     let mut at = 0;
     while at < token.len() {
-        at += splice_length(&token[at..]).unwrap_or_else(|| {
+        at += splice::length(&token[at..]).unwrap_or_else(|| {
             token[at] = b' ';
             1
         });

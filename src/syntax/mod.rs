@@ -14,5 +14,6 @@ pub mod keyword;
 pub mod macros;
 pub mod mask;
 pub mod span;
+pub mod splice;
 pub mod stream;
 pub mod token;

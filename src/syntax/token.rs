@@ -6,6 +6,7 @@
 use std::borrow::Cow;
 
 use super::span::ByteSpan;
+use super::splice;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TokenKind {
@@ -19,6 +20,7 @@ pub enum TokenKind {
 #[derive(Clone, Copy, Debug)]
 pub struct Token<'a> {
     pub kind: TokenKind,
+    /// Without its line splices, unless it is quoted.
     pub text: &'a str,
     pub span: ByteSpan,
     starts_line: bool,
@@ -212,7 +214,7 @@ impl<'a> Lexer<'a> {
 
     /// Steps over a backslash that joins two lines.
     fn eat_splice(&mut self) -> bool {
-        splice_length(self.rest()).inspect(|length| self.at += length).is_some()
+        splice::length(self.rest()).inspect(|length| self.at += length).is_some()
     }
 
     /// A no-break space or its like, which clang takes for a blank.
@@ -228,12 +230,11 @@ impl<'a> Lexer<'a> {
                     self.at += 1;
                 }
                 [b' ' | b'\t' | 0x0b | 0x0c, ..] => self.at += 1,
-                [b'/', b'*', ..] => {
-                    let inside = self.at + 2;
-                    self.at = memchr::memmem::find(&self.text.as_bytes()[inside..], b"*/")
-                        .map_or(self.text.len(), |end| inside + end + 2);
-                }
-                [b'/', b'/', ..] => self.eat_while(|byte| !matches!(byte, b'\n' | b'\r')),
+                rest @ [b'/', ..] => match splice::bytes(rest).nth(1) {
+                    Some((inside, b'*')) => self.at += inside + comment_length(&rest[inside..]),
+                    Some((_, b'/')) => self.eat_while(|byte| !matches!(byte, b'\n' | b'\r')),
+                    _ => return,
+                },
                 &[byte, ..] if byte.is_ascii() && byte != b'\\' => return,
                 _ if self.eat_splice() => {}
                 _ => match self.unicode_space() {
@@ -315,25 +316,30 @@ impl<'a> Lexer<'a> {
                     _ => Some(TokenKind::Word),
                 };
             }
-            [b'.', b'.', b'.', ..] | [b'<', b'<', b'=', ..] => 3,
-            [b'-', b'>', ..] => 2,
-            [first @ (b'+' | b'-' | b'&' | b'|' | b'#' | b'<'), second, ..] if first == second => 2,
-            [first, b'=', ..] if b"+-*/%&|^<>=!".contains(first) => 2,
-            _ => 1,
+            rest @ ([_, b'\\', ..] | [_, _, b'\\', ..]) => {
+                let (ends, bytes): (Vec<usize>, Vec<u8>) = splice::bytes(rest).take(3).unzip();
+                ends[punctuator_length(&bytes) - 1]
+            }
+            rest => punctuator_length(rest),
         };
         self.at += length;
         Some(TokenKind::Punctuator)
     }
 }
 
-/// How long the backslash and line end are that `text` starts with, if it does.
-pub fn splice_length(text: &[u8]) -> Option<usize> {
-    let after = text.strip_prefix(b"\\")?;
-    let blanks = after.iter().take_while(|byte| matches!(byte, b' ' | b'\t')).count();
-    match after[blanks..] {
-        [b'\r', b'\n', ..] => Some(blanks + 3),
-        [b'\n' | b'\r', ..] => Some(blanks + 2),
-        _ => None,
+/// Of the rest of a block comment.
+fn comment_length(rest: &[u8]) -> usize {
+    let closes = |&slash: &usize| splice::trim_end(&rest[..slash]).ends_with(b"*");
+    memchr::memchr_iter(b'/', rest).find(closes).map_or(rest.len(), |slash| slash + 1)
+}
+
+fn punctuator_length(text: &[u8]) -> usize {
+    match text {
+        [b'.', b'.', b'.', ..] | [b'<', b'<', b'=', ..] => 3,
+        [b'-', b'>', ..] => 2,
+        [first @ (b'+' | b'-' | b'&' | b'|' | b'#' | b'<'), second, ..] if first == second => 2,
+        [first, b'=', ..] if b"+-*/%&|^<>=!".contains(first) => 2,
+        _ => 1,
     }
 }
 
@@ -349,9 +355,10 @@ impl<'a> Iterator for Lexer<'a> {
         self.skip_trivia();
         let start = self.at;
         let kind = self.eat_token()?;
+        let text = &self.text[start..self.at];
         Some(Token {
             kind,
-            text: &self.text[start..self.at],
+            text: if kind == TokenKind::Quoted { text } else { splice::joined(text) },
             span: ByteSpan::new(start as u32, self.at as u32),
             starts_line: std::mem::take(&mut self.starts_line),
         })
@@ -401,6 +408,7 @@ mod tests {
         assert_eq!(texts("a/* _Ptr< */b // c \\\n d\ne"), ["a", "b", "e"]);
         assert_eq!(texts(r#"L"a\"b\\" '\'' x"#), [r#"L"a\"b\\""#, r"'\''", "x"]);
         assert_eq!(texts("int\u{a0}caf\u{e9}"), ["int", "caf\u{e9}"]);
+        assert_eq!(texts("a\\\nb-\\\r\n>c/\\\n*/ *\\\n/.\\\n.\\\n./\\\n/ d"), ["ab", "->", "c", "..."]);
         assert_eq!(texts("don't\nx"), ["don", "'t", "x"]);
         assert_eq!(texts("\u{feff}1e+5 p->q>>=2"), ["1e+5", "p", "->", "q", ">", ">=", "2"]);
     }

@@ -55,6 +55,27 @@ fn each_form_of_source_converts_like_the_clean_one() {
 }
 
 #[test]
+fn a_line_splice_can_be_anywhere() {
+    let project = Sandbox::new();
+    let convert = |period: usize, phase: usize| {
+        for (name, text) in [("sum.h", HEADER), ("sum.c", SOURCE)] {
+            let text = text.replace("\\\n", "");
+            let splice = |at: usize| if at % period == phase { "\\\n" } else { "" };
+            project.write(
+                name,
+                String::from_iter(text.char_indices().map(|(at, letter)| format!("{}{letter}", splice(at)))),
+            );
+        }
+        project.ok("3c-port convert --in-place sum.c && 3c-port cc sum.c -o sum && ./sum");
+        project.ok("cat sum.h sum.c").replace("\\\n", "").replace(' ', "")
+    };
+    let clean = convert(1, 1);
+    for (period, phase) in [(1, 0), (3, 0), (3, 1), (3, 2)] {
+        assert_eq!(convert(period, phase), clean, "{period}, {phase}");
+    }
+}
+
+#[test]
 fn an_empty_file_stays_empty() {
     let project = Sandbox::new();
     project.ok(": > empty.c && : > empty.h && printf '#include \"empty.h\"\\nint *p;' > user.c");

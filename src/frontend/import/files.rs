@@ -9,6 +9,7 @@ use clang::source::{File, Location};
 use rustc_hash::FxHashMap;
 
 use crate::syntax::span::{FileId, LineIndex, Place};
+use crate::syntax::splice;
 use crate::syntax::token::{self, Directive, Lexed, Lexemes};
 
 pub struct SourceFile<'a> {
@@ -109,6 +110,10 @@ impl<'a> Files<'a> {
     }
 
     pub fn place(&self, location: Location<'a>) -> Place {
-        Place { file: location.file.map_or(FileId::NONE, |file| self.id(file)), offset: location.offset }
+        let file = location.file.map_or(FileId::NONE, |file| self.id(file));
+        // To clang, a token begins with the splices just before it.
+        let past_splices =
+            |file: &Rc<SourceFile>| splice::skip(file.text().as_bytes(), location.offset as usize) as u32;
+        Place { file, offset: self.by_id.borrow().get(&file).map_or(location.offset, past_splices) }
     }
 }
