@@ -8,6 +8,7 @@ use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
 use std::sync::LazyLock;
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec};
@@ -61,6 +62,28 @@ fn megabytes_past_limit(bytes: u64) -> Option<f64> {
     Some((MEGABYTES * *FACTOR).min(2048.0)).filter(|limit| bytes as f64 > limit * MEGABYTE)
 }
 
+/// For work on a file that this process does itself. It cannot be stopped, so the error must end the program.
+pub fn in_time<T: Send + 'static>(file: &Path, work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    let (sender, receiver) = mpsc::channel();
+    std::thread::Builder::new().stack_size(crate::STACK_SIZE).spawn(move || _ = sender.send(work()))?;
+    let seconds = allowed(file, SECONDS);
+    receiver.recv_timeout(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX)).map_err(
+        |error| match error {
+            RecvTimeoutError::Timeout => too_much(file, format!("{seconds:.0} seconds")),
+            RecvTimeoutError::Disconnected => Error::internal(format!("reading {} failed", file.display())),
+        },
+    )?
+}
+
+fn allowed(file: &Path, (base, each): (f64, f64)) -> f64 {
+    (base + each * std::fs::metadata(file).map_or(0.0, |found| found.len() as f64 / MEGABYTE)) * *FACTOR
+}
+
+fn too_much(file: &Path, what: String) -> Error {
+    exceeded(format!("reading {} takes more than the limit of {what}", file.display()))
+        .detail("the usual cause is deep nesting, or a macro, an `#include` or a type that doubles at every step")
+}
+
 /// Ends a child, and its own children, once they spend too much on one file.
 pub struct Watch {
     file: PathBuf,
@@ -98,17 +121,12 @@ impl Watch {
         let Some((time, memory)) = self.family.usage() else { return Ok(()) };
         let (first, last) = self.spent.unwrap_or((time, time));
         (self.spent, self.idle) = (Some((first, time)), if time == last { self.idle + 1 } else { 0 });
-        let size = std::fs::metadata(&self.file).map_or(0.0, |found| found.len() as f64 / MEGABYTE);
-        let allowed = |(base, each): (f64, f64)| (base + each * size) * *FACTOR;
-        let (name, seconds, megabytes) = (self.file.display(), allowed(SECONDS), allowed(MEGABYTES_OF_MEMORY));
-        let too_much = |what: String| {
-            Err(exceeded(format!("reading {name} takes more than the limit of {what}"))
-                .detail("the usual cause is a macro, an `#include` or a type that doubles at every step"))
-        };
+        let (file, name) = (&self.file, self.file.display());
+        let (seconds, megabytes) = (allowed(file, SECONDS), allowed(file, MEGABYTES_OF_MEMORY));
         if memory as f64 > megabytes * MEGABYTE {
-            too_much(format!("{megabytes:.0} MiB of memory"))
+            Err(too_much(file, format!("{megabytes:.0} MiB of memory")))
         } else if time.saturating_sub(first).as_secs_f64() > seconds {
-            too_much(format!("{seconds:.0} seconds"))
+            Err(too_much(file, format!("{seconds:.0} seconds")))
         } else if (Watch::PERIOD * self.idle).as_secs_f64() > SECONDS_IDLE * *FACTOR {
             Err(exceeded(format!("reading {name} has made no progress for {:.0} seconds", SECONDS_IDLE * *FACTOR))
                 .detail("it may include a pipe or a device"))

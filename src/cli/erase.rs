@@ -3,13 +3,13 @@ use std::path::{Path, PathBuf};
 use super::output::{self, Output};
 use crate::convert::ConvertedFile;
 use crate::error::{Error, Result};
-use crate::files;
 use crate::syntax::edit::{self, Edit};
 use crate::syntax::erase::{self, Style};
 use crate::syntax::headers;
 use crate::syntax::keyword::Vocabulary;
 use crate::syntax::span::LineIndex;
 use crate::syntax::token::{self, Lexed};
+use crate::{files, limits};
 
 /// Turn Checked C back into readable plain C
 ///
@@ -32,7 +32,8 @@ pub fn run(arguments: &Arguments) -> Result<()> {
     let mut results = Vec::new();
     for path in &paths {
         let original = files::read(path)?;
-        let converted = plain_c(path, &original, &paths)?;
+        let owned = (path.clone(), original.clone(), paths.clone());
+        let converted = limits::in_time(path, move || plain_c(&owned.0, &owned.1, &owned.2))?;
         results.push(ConvertedFile { path: path.strip_prefix(&base).unwrap_or(path).to_owned(), original, converted });
     }
     arguments.output.write(&base, &output::project_folders(&arguments.files, &paths)?, &results, &results[0].path)

@@ -96,7 +96,11 @@ pub fn read_database(path: &Path) -> Result<Vec<CompileCommand>> {
             .filter_map(|word| Path::new(word).file_name()?.to_str());
         let compiler = names.into_iter().find(|name| is_compiler(name)).map(str::to_owned);
         let arguments = arguments::parse(words.into_iter().map(OsString::from), &directory);
-        if !CompileCommand::all_of(&directory, &arguments).is_empty() {
+        // A command may leave out its file.
+        let is_source =
+            |argument: &Argument| matches!(argument, Argument::Input { language, .. } if *language != Language::Object);
+        let is_implied = entry.file.extension() == Some("c".as_ref()) && !arguments.iter().any(is_source);
+        if is_implied || !CompileCommand::all_of(&directory, &arguments).is_empty() {
             commands.push(CompileCommand { compiler, ..CompileCommand::new(&directory, &entry.file, &arguments) });
         }
     }

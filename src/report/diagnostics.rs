@@ -47,8 +47,13 @@ impl std::fmt::Display for Diagnostic {
             "{file}:{line}:{column}: {}: {message}",
             if *severity == Level::Error { "error" } else { "warning" }
         )?;
-        let before = source.char_indices().take_while(|(offset, _)| offset + 1 < *column as usize);
-        let indent: String = before.map(|(_, letter)| if letter == '\t' { letter } else { ' ' }).collect();
+        // A generated line can be of any length.
+        const SHOWN: usize = 200;
+        let before = source.char_indices().take_while(|(offset, _)| offset + 1 < *column as usize).count();
+        let skipped = before.saturating_sub(SHOWN);
+        let source = String::from_iter(source.chars().skip(skipped).take(2 * SHOWN));
+        let blank = |letter| if letter == '\t' { letter } else { ' ' };
+        let indent = String::from_iter(source.chars().take(before - skipped).map(blank));
         if source.is_empty() { Ok(()) } else { write!(formatter, "\n{line:5} | {source}\n      | {indent}^") }
     }
 }

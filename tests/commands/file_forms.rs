@@ -129,6 +129,14 @@ fn the_database_and_the_configuration_take_a_mark_and_crlf_and_keep_comments() {
 }
 
 #[test]
+fn a_command_in_the_database_may_leave_out_its_file() {
+    let project = Sandbox::new();
+    project.write("one.c", "TYPE *p;\n");
+    project.write("compile_commands.json", r#"[{"directory": ".", "file": "one.c", "command": "cc -DTYPE=int -c"}]"#);
+    assert_eq!(project.json("3c-port convert -p . --json")["pointers"]["checked"], 1);
+}
+
+#[test]
 fn a_mistyped_key_names_the_nearest() {
     let project = Sandbox::started();
     for (text, phrase) in [

@@ -54,7 +54,11 @@ fn an_include_that_never_ends() {
 fn nesting() {
     let chain = |length| format!("int f(int *p) {{ return {} 0; }}\n", "*p + ".repeat(length));
     refused(&chain(20_000), &["convert"], 1.0, "big.c:1: code nested more than 10000 deep");
+    refused(&"_Ptr<".repeat(400_000), &["erase"], 0.05, "more than the limit of");
     let project = Sandbox::new();
+    project.write("long.c", format!("_Ptr<int> p;\nvoid f(void) {{ {}; }}\n", "if (p) ; else ".repeat(5000)));
+    let said = project.run("3c-port check long.c").stderr;
+    assert!(said.contains("nested more than 4000 deep") && said.len() < 1000, "{said}");
     project.write(
         "deep.c",
         format!("{}int g(int *p) {{ return {}*p{}; }}\n", chain(2000), "(".repeat(900), ")".repeat(900)),

@@ -36,7 +36,7 @@ fn a_name_that_is_not_utf_8_is_refused_only_for_code() {
     project.refuses(&format!("cd ../{name} && {START}"), 2, &["caf\\xE9", "not UTF-8"]);
     project.ok(&format!("touch {name}.c {name}.h && echo \"#include \\\"{name}.h\\\"\" >> main.c && {COMMIT}"));
     project.refuses(START, 2, &["main.c:25", "not UTF-8"]);
-    project.refuses(&format!("3c-port start --build 'cc -c caf*.c'"), 1, &["caf\\xE9.c", "not UTF-8"]);
+    project.refuses("3c-port start --build 'cc -c caf*.c'", 1, &["caf\\xE9.c", "not UTF-8"]);
     project.fails(&format!("3c-port convert {name}.c"), 2, &["caf\\xE9.c", "not UTF-8"]);
     project.ok(&format!("echo '_Ptr<int> p;' > {name}.c && 3c-port check {name}.c && 3c-port cc -c {name}.c"));
 }

@@ -25,7 +25,10 @@ impl Parser<'_> {
     pub(super) fn deepen(&mut self) -> Parsed<()> {
         self.depth += 1;
         if self.depth > DEEPEST {
-            return Err(self.stop(self.at, format!("code nested more than {DEEPEST} deep is not supported")));
+            let stop = self.stop(self.at, format!("code nested more than {DEEPEST} deep is not supported"));
+            // Each enclosing level would report an error of its own.
+            self.stops = MOST_SYNTAX_ERRORS;
+            return Err(stop);
         }
         Ok(())
     }
