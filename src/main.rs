@@ -1,5 +1,7 @@
 //! Ports C programs to Checked C. `docs/architecture.md` maps the modules.
 
+#![cfg_attr(not(test), warn(unused_crate_dependencies))]
+
 mod check;
 mod children;
 mod cli;

@@ -1,4 +1,6 @@
 //! Shares a list of work out among threads.
+//!
+//! The state of a thread can be a whole process, and rayon would make one for each split of the list.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;

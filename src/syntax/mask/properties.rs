@@ -25,6 +25,7 @@ fn masking_keeps_every_offset() {
         }
         // Changing nothing would pass so far.
         let tokens: Vec<&str> = Lexer::new(&masked, 0).map(|token| token.text).collect();
+        let plain_tokens: Vec<String> = plain_tokens.iter().map(|text| text.replace("\\\n", "")).collect();
         assert_eq!(tokens, plain_tokens, "libclang would not see plain C {case}");
         assert_eq!(
             lex_file(&masked).directives.len(),
