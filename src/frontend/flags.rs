@@ -28,8 +28,17 @@ pub fn meaningful(options: &[String]) -> Vec<String> {
             || KEPT_PREFIXES.split_whitespace().any(|kept| flag.starts_with(kept));
         let fortifies =
             argument.value_of("-D").is_some_and(|name| name.as_encoded_bytes().starts_with(b"_FORTIFY_SOURCE"));
-        if is_kept && !fortifies && !matches!(flag, "-mllvm" | "-include-pch") {
-            flags.extend(argument.words().map(|word| word.to_string_lossy().into_owned()));
+        if !is_kept || fortifies || matches!(flag, "-mllvm" | "-include-pch") {
+            continue;
+        }
+        // gcc would read more options from a file by that name, and some of those run programs.
+        let with_at = KEPT_PREFIXES.split_whitespace().find_map(|kept| {
+            let value = argument.value_of(kept).filter(|value| value.as_encoded_bytes().starts_with(b"@"))?;
+            Some(format!("{kept}./{}", value.display()))
+        });
+        match with_at {
+            Some(option) => flags.push(option),
+            None => flags.extend(argument.words().map(|word| word.to_string_lossy().into_owned())),
         }
     }
     flags
@@ -40,8 +49,8 @@ mod tests {
     #[test]
     fn only_options_with_a_meaning_are_kept() {
         let options =
-            "-O2 -o x.o -I inc -Wp,-DA,-D_FORTIFY_SOURCE=2 -MF -Ideps -fipa-pta -std=c99 -D _FORTIFY_SOURCE=3 -Werror";
+            "-O2 -o x.o -I inc -Wp,-DA,-D_FORTIFY_SOURCE=2 -MF -Ideps -fipa-pta -std=c99 -D _FORTIFY_SOURCE=3 -Werror -I@x";
         let options: Vec<String> = options.split(' ').map(str::to_owned).collect();
-        assert_eq!(super::meaningful(&options), ["-I", "inc", "-DA", "-std=c99"]);
+        assert_eq!(super::meaningful(&options), ["-I", "inc", "-DA", "-std=c99", "-I./@x"]);
     }
 }
