@@ -48,8 +48,7 @@ pub fn meaningful(options: &[String]) -> Vec<String> {
 mod tests {
     #[test]
     fn only_options_with_a_meaning_are_kept() {
-        let options =
-            "-O2 -o x.o -I inc -Wp,-DA,-D_FORTIFY_SOURCE=2 -MF -Ideps -fipa-pta -std=c99 -D _FORTIFY_SOURCE=3 -Werror -I@x";
+        let options = "-O2 -o x.o -I inc -Wp,-DA,-D_FORTIFY_SOURCE=2 -MF -Ideps -fipa-pta -std=c99 -D _FORTIFY_SOURCE=3 -Werror -I@x";
         let options: Vec<String> = options.split(' ').map(str::to_owned).collect();
         assert_eq!(super::meaningful(&options), ["-I", "inc", "-DA", "-std=c99", "-I./@x"]);
     }

@@ -222,6 +222,15 @@ impl<'a> Lexer<'a> {
         self.text.get(self.at..)?.chars().next().filter(|next| !next.is_ascii() && next.is_whitespace())
     }
 
+    /// Gives back the end of a token that was read byte by byte, if a no-break space or its like is in it.
+    #[inline]
+    fn end_at_unicode_space(&mut self, start: usize) {
+        let token = &self.text[start..self.at];
+        if !token.is_ascii() {
+            self.at = start + token.find(|next: char| !next.is_ascii() && next.is_whitespace()).unwrap_or(token.len());
+        }
+    }
+
     fn skip_trivia(&mut self) {
         loop {
             match self.rest() {
@@ -290,6 +299,7 @@ impl<'a> Lexer<'a> {
             [] => return None,
             [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => {
                 self.eat_number();
+                self.end_at_unicode_space(start);
                 return Some(TokenKind::Number);
             }
             &[quote @ (b'"' | b'\''), ..] => {
@@ -305,11 +315,7 @@ impl<'a> Lexer<'a> {
                     self.at += 1;
                     self.eat_while(is_word_byte);
                 }
-                let word = &self.text[start..self.at];
-                if !word.is_ascii() {
-                    self.at =
-                        start + word.find(|next: char| !next.is_ascii() && next.is_whitespace()).unwrap_or(word.len());
-                }
+                self.end_at_unicode_space(start);
                 let is_prefix = matches!(&self.text[start..self.at], "L" | "u" | "U" | "u8");
                 return match self.rest() {
                     [b'"' | b'\'', ..] if is_prefix => self.eat_token(),
@@ -407,7 +413,7 @@ mod tests {
     fn comments_strings_and_splices_hide_nothing_and_invent_nothing() {
         assert_eq!(texts("a/* _Ptr< */b // c \\\n d\ne"), ["a", "b", "e"]);
         assert_eq!(texts(r#"L"a\"b\\" '\'' x"#), [r#"L"a\"b\\""#, r"'\''", "x"]);
-        assert_eq!(texts("int\u{a0}caf\u{e9}"), ["int", "caf\u{e9}"]);
+        assert_eq!(texts("int\u{a0}caf\u{e9} 1\u{a0}"), ["int", "caf\u{e9}", "1"]);
         assert_eq!(texts("a\\\nb-\\\r\n>c/\\\n*/ *\\\n/.\\\n.\\\n./\\\n/ d"), ["ab", "->", "c", "..."]);
         assert_eq!(texts("don't\nx"), ["don", "'t", "x"]);
         assert_eq!(texts("\u{feff}1e+5 p->q>>=2"), ["1e+5", "p", "->", "q", ">", ">=", "2"]);

@@ -21,7 +21,7 @@ fn masking_keeps_every_offset() {
         let ends_line = |byte| matches!(byte, b'\r' | b'\n');
         for (at, (old, new)) in text.bytes().zip(masked.bytes()).enumerate() {
             let may_change = is_construct[at] && !ends_line(old) && !ends_line(new);
-            assert!(old == new || may_change, "byte {at} changed {case}");
+            assert!(old == new || may_change, "the byte after {:?} changed {case}", masked.get(..at));
         }
         // Changing nothing would pass so far.
         let tokens: Vec<&str> = Lexer::new(&masked, 0).map(|token| token.text).collect();
