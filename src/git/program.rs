@@ -53,7 +53,9 @@ impl Checkout {
         };
         let mut command = children::command("git");
         MISLEADING_VARIABLES.iter().for_each(|name| _ = command.env_remove(name));
-        command.current_dir(&self.root).arg("--no-optional-locks").args(arguments).args(paths).stdin(stdin);
+        // Git's upkeep would outlive us, and a kill would leave a lock that stops it for good and in silence.
+        command.args(["--no-optional-locks", "-c", "maintenance.auto=false", "-c", "gc.auto=0"]);
+        command.current_dir(&self.root).args(arguments).args(paths).stdin(stdin);
         let output = command.output().map_err(|error| {
             Error::new("cannot run `git`").detail(error).hint("install Git, and check that it is on PATH")
         })?;

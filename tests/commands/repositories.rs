@@ -132,6 +132,16 @@ fn hooks_run_and_every_commit_is_signed() {
 }
 
 #[test]
+fn upkeep_is_left_to_the_users_own_git() {
+    let graph = "test -e .git/objects/info/commit-graphs";
+    let project = ports(
+        "git config maintenance.commit-graph.enabled true && git config maintenance.commit-graph.auto -1 \
+         && git config maintenance.autoDetach false",
+    );
+    project.ok(&format!("! {graph} && git commit -q --allow-empty -m Mine && {graph}"));
+}
+
+#[test]
 fn no_identity() {
     let project = Sandbox::example();
     project.ok("git config user.useConfigOnly true");
@@ -178,6 +188,11 @@ fn a_merge_or_a_rebase_under_way() {
             project.refuses(&format!("3c-port {command}"), 1, &[&format!("a {operation} is under way")]);
         }
         project.ok(&format!("git {operation} --abort"));
+    }
+    for (operation, begin, end) in [("cherry-pick", "other", "--abort"), ("bisect", "start HEAD HEAD~2", "reset")] {
+        project.run(&format!("git {operation} {begin}"));
+        project.refuses("3c-port sync", 1, &[&format!("a {operation} is under way")]);
+        project.ok(&format!("git {operation} {end}"));
     }
     project.ok("git rebase -q --force-rebase --exec '3c-port check' main");
 }
