@@ -64,10 +64,19 @@ impl Solver<'_, '_> {
         if self.model[counter].is_port() {
             return Vec::from_iter((sign < 0).then_some(variable));
         }
-        let mut limits = knowledge.upper_limits(&variable.plus(&i64::from(sign > 0).into()));
+        let ahead = if sign > 0 { 1 } else { self.already_taken(counter, moved) };
+        let mut limits = knowledge.upper_limits(&variable.plus(&ahead.into()));
         limits.retain(|limit| limit.coefficient(&[]) >= 0 && moved.in_loop.is_some());
         let at_entry =
             |atom: &Atom| if let Atom::Entry(name) = atom { Some(Atom::Variable(*name).into()) } else { None };
         limits.iter().map(|limit| knowledge.expanded(limit).replace(&at_entry)).collect()
+    }
+
+    /// What a counter has surely lost since it was set, by the time that the pointer moves: 1 in `while (n--) p++`.
+    fn already_taken(&self, counter: SlotId, moved: &Write) -> i64 {
+        let order = moved.moment.order;
+        let earlier = self.facts.writes_of(counter).iter().rev().filter(|write| write.moment.order < order);
+        let sure = earlier.filter(|write| self.facts.blocks[write.block].contains(&order));
+        sure.map_while(|write| step(write)?.constant().filter(|&by| by < 0)).fold(0, i64::saturating_sub)
     }
 }
