@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 
 use super::Solver;
 use super::amount::{Amount, Atom};
-use super::facts::{Flow, Interruption, Order, Target, View, Write, WriteKind};
+use super::facts::{Flow, Interruption, Moment, Order, Target, View, Write, WriteKind};
 use crate::infer::model::SlotId;
 use crate::ir::DeclKind;
 
@@ -42,7 +42,7 @@ impl Solver<'_, '_> {
                 flow.is_null()
                     || is_the_one()
                     || flow.moment.order > write.moment.order
-                    || (is_zero && !self.is_sure_with(write, flow))
+                    || (is_zero && !self.is_sure_with(write, &flow.moment))
             },
         )
     }
@@ -84,13 +84,13 @@ impl Solver<'_, '_> {
                     && self.innermost_block(other).contains(&write.moment.order)
             })
         };
-        let next = later.iter().filter(is_near).find(|write| self.is_sure_with(write, flow));
+        let next = later.iter().filter(is_near).find(|write| self.is_sure_with(write, &flow.moment));
         let next = next.filter(|write| self.are_adjacent(pointer, flow, write) && !is_again(write));
         next.or_else(|| {
             earlier
                 .iter()
                 .rfind(is_near)
-                .filter(|write| self.is_sure_with(write, flow) && self.are_adjacent(pointer, flow, write))
+                .filter(|write| self.is_sure_with(write, &flow.moment) && self.are_adjacent(pointer, flow, write))
         })
     }
 
@@ -105,9 +105,9 @@ impl Solver<'_, '_> {
         begun.iter().rfind(|block| block.contains(&order)).cloned().unwrap_or_default()
     }
 
-    /// Whether a write is in no branch that a flow is outside.
-    fn is_sure_with(&self, write: &Write, flow: &Flow) -> bool {
-        self.facts.blocks[write.block].contains(&flow.moment.order)
+    /// Whether a write is in no branch that a moment is outside.
+    pub(super) fn is_sure_with(&self, write: &Write, moment: &Moment) -> bool {
+        self.facts.blocks[write.block].contains(&moment.order)
     }
 
     /// Whether a write is to the same struct as a flow, and nothing between them can use the pointer.

@@ -76,7 +76,7 @@ impl Solver<'_, '_> {
     fn already_taken(&self, counter: SlotId, moved: &Write) -> i64 {
         let order = moved.moment.order;
         let earlier = self.facts.writes_of(counter).iter().rev().filter(|write| write.moment.order < order);
-        let sure = earlier.filter(|write| self.facts.blocks[write.block].contains(&order));
+        let sure = earlier.filter(|write| self.is_sure_with(write, &moved.moment));
         sure.map_while(|write| step(write)?.constant().filter(|&by| by < 0)).fold(0, i64::saturating_sub)
     }
 }
