@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use fastrand::Rng;
-
-use crate::syntax::token::{self, Lexemes, Lexer, Token};
+use threec_port::fuzzed::{Lexemes, Lexer, Token, readable};
 
 const PHRASES: &str = "_Ptr<int>|_Array_ptr<char>|_Nt_array_ptr<char>|_Ptr<T>|_Array_ptr<void>|_Ptr<int (int)>|_Checked|\
     _Nt_checked|_Unchecked|_Bounds_only|_Bundled|_Single|_Array|_Nt_array|_For_any(T)|_Itype_for_any(T)|<int>|\
@@ -23,7 +22,7 @@ const PHRASES: &str = "_Ptr<int>|_Array_ptr<char>|_Nt_array_ptr<char>|_Ptr<T>|_A
 /// As `libfuzzer_sys::fuzz_mutator` wants it: changes the first `size` bytes, and returns their new number.
 pub fn mutate(data: &mut [u8], size: usize, max_size: usize, seed: u32) -> usize {
     let mut rng = Rng::with_seed(seed.into());
-    let changed = if rng.u8(..4) > 0 { with_other_tokens(&token::readable(&data[..size]), &mut rng) } else { None };
+    let changed = if rng.u8(..4) > 0 { with_other_tokens(&readable(&data[..size]), &mut rng) } else { None };
     match changed.filter(|text| text.len() <= max_size) {
         Some(text) => {
             data[..text.len()].copy_from_slice(text.as_bytes());

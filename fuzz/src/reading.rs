@@ -1,16 +1,16 @@
 //! What `convert` and `erase` do with a file as it is written: lex, mask, erase, and parse its declarations.
 
+use threec_port::fuzzed::{
+    Lexed, Lexer, Parser, Style, Vocabulary, annotation_at, erase, includes, lex_file, mask, readable, start_of,
+};
+
 use crate::assert_same_lines;
-use crate::syntax::erase::{self, Style};
-use crate::syntax::keyword::Vocabulary;
-use crate::syntax::token::{self, Lexed, Lexer};
-use crate::syntax::{annotation, declaration, headers, mask};
 
 pub fn read(bytes: &[u8]) {
-    let text = token::readable(bytes);
+    let text = readable(bytes);
     assert_eq!(text.len(), bytes.len());
     tokens_are_in_order(&text);
-    let file = token::lex_file(&text);
+    let file = lex_file(&text);
     let vocabulary = Vocabulary::of(&[&file], |_, _| true);
     masking_moves_nothing(&text, &file, &vocabulary);
     erasing_moves_no_line(bytes, &file, &vocabulary);
@@ -28,7 +28,7 @@ fn tokens_are_in_order(text: &str) {
 }
 
 fn masking_moves_nothing(text: &str, file: &Lexed, vocabulary: &Vocabulary) {
-    let Some(masked) = mask::mask(text, file, vocabulary) else { return };
+    let Some(masked) = mask(text, file, vocabulary) else { return };
     assert_eq!(masked.text.len(), text.len());
     let ends_line = |byte| matches!(byte, b'\r' | b'\n');
     assert!(text.bytes().zip(masked.text.bytes()).all(|(old, new)| old == new || !(ends_line(old) || ends_line(new))));
@@ -37,21 +37,21 @@ fn masking_moves_nothing(text: &str, file: &Lexed, vocabulary: &Vocabulary) {
 /// Malformed Checked C may be refused.
 fn erasing_moves_no_line(bytes: &[u8], file: &Lexed, vocabulary: &Vocabulary) {
     for style in [Style::Readable, Style::ForCompiler] {
-        if let Ok(Some(plain)) = erase::erase(bytes, file, vocabulary, style) {
+        if let Ok(Some(plain)) = erase(bytes, file, vocabulary, style) {
             assert_same_lines(bytes, &plain);
         }
     }
 }
 
 fn parts_lie_within_the_file(bytes: &[u8], file: &Lexed) {
-    assert!(headers::includes(bytes).iter().all(|(operand, ..)| operand.end as usize <= bytes.len()));
+    assert!(includes(bytes).iter().all(|(operand, ..)| operand.end as usize <= bytes.len()));
     let is_type_name = |name: &str| name.starts_with(char::is_uppercase) || name.ends_with("_t");
     // Each place costs a pass over its declaration, so only some are tried.
     for at in (0..file.code.len()).step_by(file.code.len() / 32 + 1) {
-        let written = annotation::at(bytes, file.code[at].span.end);
+        let written = annotation_at(bytes, file.code[at].span.end);
         assert!(written.is_none_or(|written| written.whole.end as usize <= bytes.len()));
-        let Some(start) = declaration::start_of(&file.code, at) else { continue };
-        let found = declaration::Parser::new(&file.code, start, &is_type_name).declaration(Some(at));
+        let Some(start) = start_of(&file.code, at) else { continue };
+        let found = Parser::new(&file.code, start, &is_type_name).declaration(Some(at));
         assert!(found.iter().flat_map(|found| &found.declarators).all(|found| found.terminator <= file.code.len()));
     }
 }
