@@ -4,7 +4,8 @@ use super::show;
 use crate::error::Result;
 use crate::progress::Progress;
 use crate::report::Iteration;
-use crate::workflow::{Port, history};
+use crate::workflow::Port;
+use crate::workflow::state::history;
 
 /// List the iterations with their figures, from the start on
 #[derive(clap::Args)]

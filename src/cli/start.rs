@@ -4,7 +4,7 @@ use console::style;
 
 use super::{show, working_directory};
 use crate::error::Result;
-use crate::workflow::start::{self, Request};
+use crate::workflow::steps::start::{self, Request};
 use crate::workflow::{ANNOTATED_BRANCH, PORT_BRANCH, Runner};
 
 /// Begin a port, or resume one whose branches exist

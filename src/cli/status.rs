@@ -3,8 +3,9 @@ use std::path::PathBuf;
 use super::show::{self, count};
 use crate::error::Result;
 use crate::report::{FileState, Report, Status};
-use crate::workflow::stage::Phase;
-use crate::workflow::{Port, history};
+use crate::workflow::Port;
+use crate::workflow::state::history;
+use crate::workflow::state::stage::Phase;
 
 /// Show the figures, what is uncommitted or stale, and what to run next
 #[derive(clap::Args)]

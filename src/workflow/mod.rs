@@ -3,39 +3,21 @@
 //! All that lasts is in Git: `3c-port.toml` and commit trailers. What is kept in the Git directory is a cache, or is
 //! about this copy of the repository alone. Nothing here writes to the terminal.
 
-mod accept;
-mod annotated;
-mod audit;
-pub mod auto;
-pub mod bench;
-mod cache;
 pub mod config;
-mod consent;
-pub mod finish;
-pub mod fix;
-mod gate;
-mod hand_edits;
-pub mod history;
 pub mod iteration;
-mod lock;
-mod needed;
-mod page;
-pub mod promote;
+pub mod promotion;
 mod recovery;
 pub mod review;
-mod snapshot;
-mod sources;
-pub mod stage;
-pub mod start;
-pub mod tasks;
+pub mod state;
+pub mod steps;
 mod templates;
-pub mod undo;
-mod vendor;
 
 use std::path::{Path, PathBuf};
 
-use self::cache::Cache;
 use self::config::Config;
+use self::iteration::consent;
+use self::state::cache::Cache;
+use self::state::history;
 use crate::error::{Error, Result};
 use crate::git::Checkout;
 use crate::progress::Progress;

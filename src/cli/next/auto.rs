@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::fixes::Safety;
 use crate::progress::Progress;
 use crate::workflow::Port;
-use crate::workflow::auto::{Event, Request};
+use crate::workflow::steps::auto::{Event, Request};
 
 pub fn run(arguments: &Arguments, port: &Port, terminal: &Terminal) -> Result<()> {
     sync::if_stale(port)?;

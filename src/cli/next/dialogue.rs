@@ -9,11 +9,12 @@ use super::{Item, top};
 use crate::cli::terminal::Terminal;
 use crate::cli::{accept, editor, open, show, sync, undo};
 use crate::error::{Error, Failure, Result};
-use crate::workflow::bench::Bench;
-use crate::workflow::fix::{Change, Proposal};
 use crate::workflow::iteration::Request;
-use crate::workflow::stage::Phase;
-use crate::workflow::{Port, Runner, history};
+use crate::workflow::state::bench::Bench;
+use crate::workflow::state::history;
+use crate::workflow::state::stage::Phase;
+use crate::workflow::steps::fix::{Change, Proposal};
+use crate::workflow::{Port, Runner};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Choice {

@@ -12,8 +12,8 @@ use crate::cli::{editor, promote, sync, undo};
 use crate::error::Result;
 use crate::report::{Declaration, FileState};
 use crate::workflow::Port;
-use crate::workflow::stage::Phase;
-use crate::workflow::tasks::{Desk, Task};
+use crate::workflow::promotion::tasks::{Desk, Task};
+use crate::workflow::state::stage::Phase;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Choice {

@@ -7,9 +7,9 @@ use super::terminal::Terminal;
 use super::{lock, open, show};
 use crate::error::Result;
 use crate::progress::Progress;
-use crate::workflow::bench::Bench;
-use crate::workflow::fix::Proposal;
-use crate::workflow::stage::Phase;
+use crate::workflow::state::bench::Bench;
+use crate::workflow::state::stage::Phase;
+use crate::workflow::steps::fix::Proposal;
 use crate::workflow::{Port, Runner};
 
 /// Step through the root causes, best first, and later through the files to promote

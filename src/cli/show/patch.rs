@@ -9,7 +9,7 @@ use super::text::{paragraph, printable, wrapped};
 use super::{count, line};
 use crate::error::Result;
 use crate::fixes::Safety;
-use crate::workflow::fix::{Change, Proposal};
+use crate::workflow::steps::fix::{Change, Proposal};
 
 /// A patch that `git apply` accepts, whatever the files' encoding.
 pub fn diff(path: &Path, old: &[u8], new: &[u8]) -> Result<()> {

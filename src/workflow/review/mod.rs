@@ -3,7 +3,9 @@
 //! Nothing is recorded here. A branch is named after its commit, and the forge is asked about it each time, so any run
 //! in any clone goes on from where the last one stopped.
 
+mod audit;
 mod body;
+mod page;
 mod stack;
 
 use git2::Oid;

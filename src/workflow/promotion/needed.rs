@@ -1,31 +1,35 @@
 //! Asks `check` which lines of some changes cannot be done without.
 
-use super::Port;
-use super::fix::Change;
 use crate::error::{Error, Result};
 use crate::frontend::commands::CompileCommand;
 use crate::merge;
 use crate::report::{Diagnostic, Level};
 use crate::syntax::edit::{self, Edit};
 use crate::toolchain::check::{self, Depth};
+use crate::workflow::Port;
+use crate::workflow::steps::fix::Change;
 
 impl Port<'_> {
     /// The errors of each command.
-    pub(super) fn errors(&self, commands: &[CompileCommand]) -> Result<Vec<Vec<Diagnostic>>> {
+    pub(in crate::workflow) fn errors(&self, commands: &[CompileCommand]) -> Result<Vec<Vec<Diagnostic>>> {
         let found = check::check_each(commands, Depth::AllOfC, self.runner.jobs, self.runner.progress)?;
         let errors = found.into_iter().map(Option::unwrap_or_default);
         Ok(errors.map(|all| all.into_iter().filter(|found| found.severity == Level::Error).collect()).collect())
     }
 
     /// The same with some changes made, for the while, to the original tree.
-    pub(super) fn errors_with(&self, changes: &[Change], commands: &[CompileCommand]) -> Result<Vec<Vec<Diagnostic>>> {
+    pub(in crate::workflow) fn errors_with(
+        &self,
+        changes: &[Change],
+        commands: &[CompileCommand],
+    ) -> Result<Vec<Vec<Diagnostic>>> {
         let errors = self.with_changes(changes, || self.errors(commands));
         if self.runner.progress.is_interrupted() { Err(Error::interrupted()) } else { errors }
     }
 
     /// The least part of `offered` that leaves the commands with no error, once `fixed` are made. If all of it is not
     /// enough, the errors that are left.
-    pub(super) fn needed(
+    pub(in crate::workflow) fn needed(
         &self,
         fixed: &[Change],
         offered: &[Change],

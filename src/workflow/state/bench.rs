@@ -4,20 +4,20 @@ use std::path::PathBuf;
 
 use git2::Oid;
 
-use super::Port;
 use super::stage::Phase;
 use crate::convert::ConvertedFile;
 use crate::error::{Error, Result};
 use crate::frontend::{self, Loaded, Project};
 use crate::report::Report;
 use crate::survey::{self, Lab, Survey};
+use crate::workflow::Port;
 
 pub struct Bench {
     pub survey: Survey,
     /// The program, once it has had to be parsed.
-    pub(super) loaded: Option<Loaded>,
+    pub(in crate::workflow) loaded: Option<Loaded>,
     /// The commit that the survey is of. `None` if it takes in uncommitted edits.
-    pub(super) commit: Option<Oid>,
+    pub(in crate::workflow) commit: Option<Oid>,
     phase: Phase,
 }
 
@@ -36,7 +36,7 @@ impl Port<'_> {
         Ok(bench)
     }
 
-    pub(super) fn unassessed_bench(&self) -> Result<Bench> {
+    pub(in crate::workflow) fn unassessed_bench(&self) -> Result<Bench> {
         let head = self.original.head()?.id();
         let mut bench = match self.cache.survey(head) {
             Some(survey) => Bench { survey, loaded: None, commit: Some(head), phase: self.phase()? },
@@ -48,12 +48,12 @@ impl Port<'_> {
         Ok(bench)
     }
 
-    pub(super) fn mark_accepted(&self, survey: &mut Survey) {
+    pub(in crate::workflow) fn mark_accepted(&self, survey: &mut Survey) {
         survey.report.causes.iter_mut().for_each(|cause| cause.accepted = self.config.excuse(&cause.id).is_some());
     }
 
     /// While files are promoted, a fix is measured only when it is asked for.
-    pub(super) fn assess(&self, bench: &mut Bench) -> Result<()> {
+    pub(in crate::workflow) fn assess(&self, bench: &mut Bench) -> Result<()> {
         match bench.phase {
             Phase::Files => bench.survey.guide.is_assessed = true,
             _ => self.in_lab(bench, |lab, survey| lab.assess(survey))?,
@@ -61,18 +61,22 @@ impl Port<'_> {
         self.store(bench)
     }
 
-    pub(super) fn store(&self, bench: &Bench) -> Result<()> {
+    pub(in crate::workflow) fn store(&self, bench: &Bench) -> Result<()> {
         bench.commit.map_or(Ok(()), |commit| self.cache.set_survey(commit, &bench.survey))
     }
 
-    pub(super) fn loaded<'b>(&self, loaded: &'b mut Option<Loaded>) -> Result<&'b Loaded> {
+    pub(in crate::workflow) fn loaded<'b>(&self, loaded: &'b mut Option<Loaded>) -> Result<&'b Loaded> {
         Ok(match loaded {
             Some(loaded) => loaded,
             None => loaded.insert(self.load(&[])?),
         })
     }
 
-    pub(super) fn in_lab<T>(&self, bench: &mut Bench, work: impl FnOnce(&Lab, &mut Survey) -> Result<T>) -> Result<T> {
+    pub(in crate::workflow) fn in_lab<T>(
+        &self,
+        bench: &mut Bench,
+        work: impl FnOnce(&Lab, &mut Survey) -> Result<T>,
+    ) -> Result<T> {
         let loaded = self.loaded(&mut bench.loaded)?;
         let options = self.options(bench.phase, &loaded.program);
         work(
@@ -97,11 +101,15 @@ impl Port<'_> {
     }
 
     /// Converts the working tree, with these `new` files.
-    pub(super) fn convert(&self, new: &[PathBuf]) -> Result<(Vec<ConvertedFile>, Bench)> {
+    pub(in crate::workflow) fn convert(&self, new: &[PathBuf]) -> Result<(Vec<ConvertedFile>, Bench)> {
         self.convert_for(self.phase()?, new)
     }
 
-    pub(super) fn convert_for(&self, phase: Phase, new: &[PathBuf]) -> Result<(Vec<ConvertedFile>, Bench)> {
+    pub(in crate::workflow) fn convert_for(
+        &self,
+        phase: Phase,
+        new: &[PathBuf],
+    ) -> Result<(Vec<ConvertedFile>, Bench)> {
         let loaded = self.load(new)?;
         let options = self.options(phase, &loaded.program);
         let (files, mut survey) = survey::survey(&loaded.program, &options, self.runner.progress)?;

@@ -6,13 +6,14 @@ use std::path::{Path, PathBuf};
 use git2::{Commit, Oid};
 use serde::{Deserialize, Serialize};
 
-use super::{Port, history};
+use super::history;
 use crate::error::Result;
 use crate::git::Checkout;
 use crate::infer::Options;
 use crate::ir::Program;
 use crate::report::Declaration;
 use crate::syntax::headers;
+use crate::workflow::Port;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Phase {
@@ -83,7 +84,7 @@ impl Port<'_> {
     }
 
     /// How the program is converted in a phase.
-    pub(super) fn options(&self, phase: Phase, program: &Program) -> Options {
+    pub(in crate::workflow) fn options(&self, phase: Phase, program: &Program) -> Options {
         Options {
             file_by_file: phase == Phase::Files,
             public_headers: self.public_headers(program),

@@ -8,18 +8,19 @@ use std::path::{Path, PathBuf};
 use git2::Oid;
 use serde_json::json;
 
-use super::bench::Bench;
-use super::config::{self, Config};
-use super::gate::{Rebuild, Step as GateStep};
-use super::history::{self, Step};
-use super::recovery::{self, Intent};
-use super::snapshot::Snapshot;
-use super::stage::Phase;
-use super::{ANNOTATED_BRANCH, PORT_BRANCH, Port, Runner, consent, list_paths, refuse_if_busy, templates};
 use crate::convert::ConvertedFile;
 use crate::error::{Error, Result};
 use crate::frontend::{self, commands};
 use crate::git::{Change, Checkout};
+use crate::workflow::config::{self, Config};
+use crate::workflow::iteration::consent;
+use crate::workflow::iteration::gate::{Rebuild, Step as GateStep};
+use crate::workflow::recovery::snapshot::Snapshot;
+use crate::workflow::recovery::{self, Intent};
+use crate::workflow::state::bench::Bench;
+use crate::workflow::state::history::{self, Step};
+use crate::workflow::state::stage::Phase;
+use crate::workflow::{ANNOTATED_BRANCH, PORT_BRANCH, Port, Runner, list_paths, refuse_if_busy, templates};
 use crate::{files, report::Report};
 
 /// Paths are relative to the working directory.
@@ -173,7 +174,7 @@ fn configuration(root: &Path, folder: &Path, request: Request) -> Result<(String
 }
 
 /// After a start from `base` was interrupted: finishes it if it got as far as a commit, and takes it back if not.
-pub(super) fn carry_on(
+pub(in crate::workflow) fn carry_on(
     here: &Checkout,
     base: Oid,
     branch: Option<&str>,
@@ -226,7 +227,7 @@ fn resume(original: Checkout, typed: &Config, worktree: &Path, runner: Runner) -
         port.open_annotated(conversion.as_mut().map(|(files, bench)| (&files[..], bench)), worktree)?;
     }
     if port.is_stale()? {
-        runner.progress.warn(super::STALE);
+        runner.progress.warn(crate::workflow::STALE);
     }
     port.report()
 }

@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 
 use git2::Oid;
 
-use super::recovery::Intent;
-use super::{ANNOTATED_BRANCH, PORT_BRANCH, config};
+use super::Intent;
 use crate::error::{Context, Error, Result};
 use crate::files;
 use crate::git::Checkout;
+use crate::workflow::{ANNOTATED_BRANCH, PORT_BRANCH, config};
 
-pub(super) struct Snapshot {
+pub(in crate::workflow) struct Snapshot {
     pub commit: Oid,
     pub branch: Option<String>,
     absent_branches: Vec<&'static str>,

@@ -3,20 +3,20 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::Port;
-use super::stage::Phase;
 use crate::error::{Error, Result};
 use crate::frontend::commands::CompileCommand;
 use crate::git::Checkout;
 use crate::report::FileState;
+use crate::workflow::Port;
+use crate::workflow::state::stage::Phase;
 
 impl Port<'_> {
     /// The file that a command compiles, from the top of the repository.
-    pub(super) fn source_of(&self, command: &CompileCommand) -> Option<PathBuf> {
+    pub(in crate::workflow) fn source_of(&self, command: &CompileCommand) -> Option<PathBuf> {
         Some(command.path().canonicalize().ok()?.strip_prefix(&self.original.root).ok()?.to_owned())
     }
 
-    pub(super) fn commands_of(&self, source: &Path) -> Result<Vec<CompileCommand>> {
+    pub(in crate::workflow) fn commands_of(&self, source: &Path) -> Result<Vec<CompileCommand>> {
         let mut commands = self.compile_commands()?;
         commands.retain(|command| self.source_of(command).as_deref() == Some(source));
         Ok(commands)

@@ -5,11 +5,11 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use super::Port;
-use super::config::{self, Config};
 use crate::error::{Error, Result};
 use crate::files;
 use crate::git::Checkout;
+use crate::workflow::Port;
+use crate::workflow::config::{self, Config};
 
 const FILE: &str = "3c-port-confirmed";
 
@@ -17,7 +17,7 @@ const FILE: &str = "3c-port-confirmed";
 pub type Confirm<'c> = &'c (dyn Fn(&[String]) -> Result<bool> + Sync);
 
 impl Port<'_> {
-    pub(super) fn confirm_commands(&self) -> Result<()> {
+    pub(in crate::workflow) fn confirm_commands(&self) -> Result<()> {
         let (all, confirmed) = (self.config.commands(), confirmed(&self.original));
         let mut open: Vec<String> = all.iter().filter(|line| !confirmed.contains(*line)).cloned().collect();
         if open.is_empty() {
@@ -54,7 +54,7 @@ impl Port<'_> {
     }
 }
 
-pub(super) fn remember(checkout: &Checkout, lines: Vec<String>) -> Result<()> {
+pub(in crate::workflow) fn remember(checkout: &Checkout, lines: Vec<String>) -> Result<()> {
     let mut all = confirmed(checkout);
     all.extend(lines);
     files::write(&file(checkout), String::from_iter(all.into_iter().map(|line| line + "\n")).as_bytes())

@@ -7,11 +7,12 @@ use std::path::Path;
 
 use git2::Oid;
 
-use super::bench::Bench;
-use super::stage::Guess;
-use super::{Port, history};
 use crate::error::Result;
 use crate::report::{Assumption, AssumptionKind, Audited};
+use crate::workflow::Port;
+use crate::workflow::state::bench::Bench;
+use crate::workflow::state::history;
+use crate::workflow::state::stage::Guess;
 
 impl Port<'_> {
     pub fn audit(&self, bench: &Bench) -> Result<Vec<Audited>> {

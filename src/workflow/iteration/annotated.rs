@@ -5,20 +5,20 @@ use std::path::PathBuf;
 use git2::Oid;
 use serde_json::json;
 
-use super::bench::Bench;
-use super::history::{self, Step};
-use super::recovery::Intent;
-use super::{ANNOTATED_BRANCH, Port, refuse_if_busy, templates};
 use crate::convert::ConvertedFile;
 use crate::error::{Error, Result};
 use crate::git::{Changes, Checkout, Conflict};
 use crate::merge::Versions;
+use crate::workflow::recovery::Intent;
+use crate::workflow::state::bench::Bench;
+use crate::workflow::state::history::{self, Step};
+use crate::workflow::{ANNOTATED_BRANCH, Port, refuse_if_busy, templates};
 
 pub const KEEP_HAND_EDITS: &str = "Keep hand edits to the annotated code";
 
 impl Port<'_> {
     /// The annotated worktree, if it can take a conversion now.
-    pub(super) fn ready_annotated(&self) -> Result<Checkout> {
+    pub(in crate::workflow) fn ready_annotated(&self) -> Result<Checkout> {
         let missing = || {
             Error::new(format!("no worktree has {ANNOTATED_BRANCH} checked out"))
                 .hint("if you have moved it, `3c-port start --annotated DIR` takes it up there, with its edits")
@@ -30,13 +30,13 @@ impl Port<'_> {
     }
 
     /// Commits a conversion of the port branch's last commit, on no branch yet.
-    pub(super) fn commit_conversion(&self, files: &[ConvertedFile], bench: &mut Bench) -> Result<Oid> {
+    pub(in crate::workflow) fn commit_conversion(&self, files: &[ConvertedFile], bench: &mut Bench) -> Result<Oid> {
         let changed = files.iter().filter_map(|file| Some((file.path.as_path(), file.converted.as_deref()?)));
         self.commit_tree(self.original.tree_with(&self.original.head()?, changed)?, bench)
     }
 
     /// The same for a tree that is made already. The survey is then that of the port branch's last commit.
-    pub(super) fn commit_tree(&self, tree: Oid, bench: &mut Bench) -> Result<Oid> {
+    pub(in crate::workflow) fn commit_tree(&self, tree: Oid, bench: &mut Bench) -> Result<Oid> {
         let source = self.original.head()?;
         let parents: Vec<Oid> =
             history::latest(&self.original)?.map(|previous| previous.id).into_iter().chain([source.id()]).collect();
@@ -51,7 +51,12 @@ impl Port<'_> {
 
     /// Commits any hand edits in the annotated worktree, then merges a new conversion into them. `absorbed` are the
     /// files whose hand edits the conversion was made from.
-    pub(super) fn publish(&self, conversion: Oid, annotated: &Checkout, absorbed: &[PathBuf]) -> Result<()> {
+    pub(in crate::workflow) fn publish(
+        &self,
+        conversion: Oid,
+        annotated: &Checkout,
+        absorbed: &[PathBuf],
+    ) -> Result<()> {
         let tree = self.original.commit(conversion)?.tree()?;
         let Changes { edited, untracked: mut new } = annotated.changes()?;
         // A new file that has been promoted would be in the way of the merge.

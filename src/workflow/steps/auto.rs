@@ -5,15 +5,15 @@ use std::path::PathBuf;
 
 use rustc_hash::FxHashSet;
 
-use super::Port;
-use super::bench::Bench;
 use super::fix::Proposal;
-use super::gate::Rebuild;
-use super::iteration::{Outcome, Plan, Purpose};
 use crate::error::{Error, Result};
 use crate::fixes::{Fix, Safety};
 use crate::report::{Cause, Report};
 use crate::survey::Survey;
+use crate::workflow::Port;
+use crate::workflow::iteration::gate::Rebuild;
+use crate::workflow::iteration::{Outcome, Plan, Purpose};
+use crate::workflow::state::bench::Bench;
 
 pub struct Request {
     /// Whether fixes that add an assumption count.

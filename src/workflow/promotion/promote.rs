@@ -5,19 +5,19 @@
 
 use std::path::{Path, PathBuf};
 
-use super::bench::Bench;
-use super::fix::Change;
-use super::gate::Rebuild;
 use super::hand_edits::Carry;
-use super::iteration::{Outcome, Plan, Purpose};
-use super::stage::Phase;
-use super::{Port, list};
 use crate::error::{Error, Result};
 use crate::frontend::commands::CompileCommand;
 use crate::git::Checkout;
 use crate::infer::Options;
 use crate::ir::Program;
 use crate::report::Diagnostic;
+use crate::workflow::iteration::gate::Rebuild;
+use crate::workflow::iteration::{Outcome, Plan, Purpose};
+use crate::workflow::state::bench::Bench;
+use crate::workflow::state::stage::Phase;
+use crate::workflow::steps::fix::Change;
+use crate::workflow::{Port, list};
 use crate::{convert, files};
 
 #[derive(Clone, Copy)]
@@ -39,9 +39,9 @@ pub enum Promotion<'p> {
 
 /// A run of promotions, each of which starts from what the last has parsed and built.
 pub struct Promoter<'p, 'r> {
-    pub(super) port: &'p Port<'r>,
-    pub(super) annotated: Checkout,
-    pub(super) bench: Bench,
+    pub(in crate::workflow) port: &'p Port<'r>,
+    pub(in crate::workflow) annotated: Checkout,
+    pub(in crate::workflow) bench: Bench,
     is_built: bool,
 }
 
@@ -50,7 +50,7 @@ impl<'r> Port<'r> {
         let annotated = self.ready_for_iteration()?;
         self.refuse_if_edited()?;
         if self.is_stale()? {
-            return Err(super::behind());
+            return Err(crate::workflow::behind());
         }
         let bench = self.unassessed_bench()?;
         self.store(&bench)?;
@@ -121,7 +121,7 @@ impl Promoter<'_, '_> {
         Ok(outcomes)
     }
 
-    pub(super) fn refuse_before_headers(&self) -> Result<()> {
+    pub(in crate::workflow) fn refuse_before_headers(&self) -> Result<()> {
         if self.port.phase()? != Phase::Causes {
             return Ok(());
         }
@@ -129,7 +129,7 @@ impl Promoter<'_, '_> {
     }
 
     /// As much of a file's conversion as builds with all other files as they are.
-    pub(super) fn partial(&mut self, path: &Path) -> Result<Option<Change>> {
+    pub(in crate::workflow) fn partial(&mut self, path: &Path) -> Result<Option<Change>> {
         let loaded = self.port.loaded(&mut self.bench.loaded)?;
         let mut program =
             self.port.with_hand_edits(loaded, &self.annotated, |edited| edited == path, Carry::WholeLine)?;
@@ -173,7 +173,7 @@ impl Promoter<'_, '_> {
     }
 
     /// `absorbed` are the files whose hand edits are all among the changes.
-    pub(super) fn commit(
+    pub(in crate::workflow) fn commit(
         &mut self,
         promotion: Promotion,
         changes: &[Change],

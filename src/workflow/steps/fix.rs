@@ -3,15 +3,15 @@
 use std::fs;
 use std::path::Path;
 
-use super::Port;
-use super::bench::Bench;
-use super::iteration::{Outcome, Plan, Purpose};
 use crate::error::{Error, Result};
 use crate::files;
 use crate::fixes::{FilePatch, Fix};
 pub use crate::git::Change;
 use crate::report::Cause;
 use crate::survey::Effect;
+use crate::workflow::Port;
+use crate::workflow::iteration::{Outcome, Plan, Purpose};
+use crate::workflow::state::bench::Bench;
 
 /// A fix that has been measured on the files as they are.
 #[derive(Clone)]
@@ -25,7 +25,7 @@ pub struct Proposal {
 }
 
 impl Change {
-    pub(super) fn all_of(fix: &Fix, root: &Path) -> Result<Vec<Change>> {
+    pub(in crate::workflow) fn all_of(fix: &Fix, root: &Path) -> Result<Vec<Change>> {
         let change = |part: &FilePatch| {
             let old = files::read(&root.join(&part.path))?;
             let new = part.apply(&old).ok_or_else(|| Change::outdated(&part.path))?;
@@ -46,7 +46,7 @@ impl Port<'_> {
         self.proposal(bench, id)
     }
 
-    pub(super) fn proposal(&self, bench: &Bench, id: &str) -> Result<Option<Proposal>> {
+    pub(in crate::workflow) fn proposal(&self, bench: &Bench, id: &str) -> Result<Option<Proposal>> {
         let Some(offer) = bench.survey.offer(id) else { return Ok(None) };
         let Some((fix, effect)) = offer.fixes.first().cloned().zip(offer.effect) else { return Ok(None) };
         let cause = bench.survey.cause(id).cloned();
@@ -90,14 +90,18 @@ impl Port<'_> {
     }
 
     /// Makes one iteration of some changes, and takes them back unless they were committed.
-    pub(super) fn attempt(&self, changes: &[Change], plan: &Plan) -> Result<(Outcome, Bench)> {
+    pub(in crate::workflow) fn attempt(&self, changes: &[Change], plan: &Plan) -> Result<(Outcome, Bench)> {
         self.ready_for_iteration()?;
         self.refuse_if_edited()?;
         self.with_changes(changes, || self.iterate(plan))
     }
 
     /// Makes some changes for as long as `work` runs, and longer only if it commits them.
-    pub(super) fn with_changes<T>(&self, changes: &[Change], work: impl FnOnce() -> Result<T>) -> Result<T> {
+    pub(in crate::workflow) fn with_changes<T>(
+        &self,
+        changes: &[Change],
+        work: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
         let note = self.original.write_for_now(changes)?;
         let result = work();
         let mended = note.mend().map(|remarks| remarks.iter().for_each(|remark| self.runner.progress.warn(remark)));

@@ -5,15 +5,15 @@
 use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};
 
-use super::Port;
 use super::fix::Change;
-use super::iteration::{Outcome, Plan, Purpose};
 use crate::error::{Error, Result};
 use crate::files;
 use crate::frontend::Loaded;
 use crate::syntax::edit::{self, Edit};
 use crate::syntax::headers;
 use crate::syntax::span::ByteSpan;
+use crate::workflow::Port;
+use crate::workflow::iteration::{Outcome, Plan, Purpose};
 
 /// From the name by which a header is included to the file.
 type Headers = BTreeMap<PathBuf, PathBuf>;

@@ -5,14 +5,14 @@
 
 use git2::{Commit, Oid};
 
-use super::annotated::KEEP_HAND_EDITS;
-use super::gate::Rebuild;
-use super::history;
-use super::iteration::{Outcome, Plan, Purpose};
-use super::recovery::Intent;
-use super::{Port, list_paths};
 use crate::error::{Error, Result};
 use crate::git::Checkout;
+use crate::workflow::iteration::annotated::KEEP_HAND_EDITS;
+use crate::workflow::iteration::gate::Rebuild;
+use crate::workflow::iteration::{Outcome, Plan, Purpose};
+use crate::workflow::recovery::Intent;
+use crate::workflow::state::history;
+use crate::workflow::{Port, list_paths};
 
 pub struct Undone {
     /// Abbreviated, with its subject.
@@ -64,7 +64,7 @@ impl Port<'_> {
     }
 
     /// Brings the dropped commit back unless the annotated branch has gone from `tip` to `back` too.
-    pub(super) fn settle_undo(&self, dropped: Oid, tip: Oid, back: Oid) -> Result<()> {
+    pub(in crate::workflow) fn settle_undo(&self, dropped: Oid, tip: Oid, back: Oid) -> Result<()> {
         let Some(annotated) = self.annotated()? else { return Ok(()) };
         let now = annotated.head()?;
         if self.original.head()?.id() != self.original.commit(dropped)?.parent_id(0)? {
@@ -112,6 +112,6 @@ fn of_the_users_own(checkout: &Checkout, commit: &Commit) -> Result<Error> {
         .detail(checkout.summary(&commit.id().to_string())?)
         .hint(format!(
             "`git revert` on {}, and then `3c-port sync`, takes back a commit and keeps all others",
-            super::PORT_BRANCH
+            crate::workflow::PORT_BRANCH
         )))
 }

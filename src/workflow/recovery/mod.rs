@@ -3,16 +3,20 @@
 //! Git's journal first makes each worktree agree with its branch. What is left to see to is a step that moves both
 //! branches and has moved one, so such a step writes its intent down before it begins.
 
+mod lock;
+pub(super) mod snapshot;
+
 use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::{PORT_BRANCH, Port, Runner, lock, refuse_if_busy, start};
 use crate::error::{Context, Failure, Result};
 use crate::files;
 use crate::git::Checkout;
+use crate::workflow::steps::start;
+use crate::workflow::{PORT_BRANCH, Port, Runner, refuse_if_busy};
 
 /// Commits are in hexadecimal.
 #[derive(Serialize, Deserialize)]

@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
-use super::{Port, history, templates};
 use crate::error::Result;
 use crate::report::page::{File, Page};
+use crate::workflow::state::history;
+use crate::workflow::{Port, templates};
 
 impl Port<'_> {
     pub fn page(&self) -> Result<String> {
@@ -22,7 +23,7 @@ impl Port<'_> {
                 Some(annotated) => fs::read(annotated.root.join(path)).ok(),
                 None => self
                     .original
-                    .tip(super::ANNOTATED_BRANCH)
+                    .tip(crate::workflow::ANNOTATED_BRANCH)
                     .and_then(|tip| self.original.text_at(tip.id(), Path::new(path)).ok()),
             };
             let state = states.iter().find(|(source, _)| source == Path::new(path)).map(|&(_, state)| state);

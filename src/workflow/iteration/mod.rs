@@ -1,20 +1,24 @@
 //! One turn of the loop: gate, commit, convert, and commit the conversion.
 
+pub(super) mod annotated;
+pub(super) mod consent;
+pub(super) mod gate;
+
 use std::path::{Path, PathBuf};
 
 use git2::{Commit, Oid};
 use serde_json::json;
 
-use super::bench::Bench;
-use super::fix::Proposal;
-use super::gate::{Rebuild, Step as GateStep};
-use super::history::{self, Step};
-use super::promote::Promotion;
-use super::recovery::Intent;
-use super::stage::{self, Guess, Phase};
-use super::{Port, config, templates};
+use self::gate::{Rebuild, Step as GateStep};
 use crate::error::{Error, Result};
 use crate::report::{Cause, Pointers, Report, cause_id};
+use crate::workflow::promotion::promote::Promotion;
+use crate::workflow::recovery::Intent;
+use crate::workflow::state::bench::Bench;
+use crate::workflow::state::history::{self, Step};
+use crate::workflow::state::stage::{self, Guess, Phase};
+use crate::workflow::steps::fix::Proposal;
+use crate::workflow::{Port, config, templates};
 
 pub struct Request<'r> {
     pub message: Option<&'r str>,
@@ -230,7 +234,7 @@ impl Port<'_> {
 
     /// `None` if the last conversion is of the port branch's last commit already.
     pub fn sync(&self) -> Result<Option<Outcome>> {
-        super::refuse_if_busy(&self.original)?;
+        crate::workflow::refuse_if_busy(&self.original)?;
         self.ready_annotated()?;
         if !self.is_stale()? {
             return Ok(None);

@@ -4,12 +4,12 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use super::config::{self, Config};
 use super::fix::Change;
-use super::history::{self, Step};
-use super::{Port, templates};
 use crate::error::{Error, Result};
 use crate::files;
+use crate::workflow::config::{self, Config};
+use crate::workflow::state::history::{self, Step};
+use crate::workflow::{Port, templates};
 
 impl Port<'_> {
     /// One iteration, with no gate and no new conversion of the code, which it leaves alone. Returns the commit.
@@ -38,7 +38,7 @@ impl Port<'_> {
         if self.original.changes()?.edited.contains(&path) || bench.commit.is_none() {
             self.refuse_if_edited()?;
         }
-        let previous = previous.ok_or_else(super::behind)?;
+        let previous = previous.ok_or_else(crate::workflow::behind)?;
 
         let file_now = self.original.root.join(&path);
         let old = files::read(&file_now)?;

@@ -2,9 +2,6 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Port;
-use super::fix::Change;
-use super::stage::Guess;
 use crate::convert::ConvertedFile;
 use crate::error::Result;
 use crate::fixes::Fix;
@@ -13,6 +10,9 @@ use crate::git::Checkout;
 use crate::infer::Options;
 use crate::report::{Declaration, Diagnostic, FileState};
 use crate::survey::{self, Survey};
+use crate::workflow::Port;
+use crate::workflow::state::stage::Guess;
+use crate::workflow::steps::fix::Change;
 
 pub struct Task {
     pub path: PathBuf,

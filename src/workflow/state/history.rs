@@ -8,13 +8,13 @@ use std::path::{Path, PathBuf};
 use git2::{Commit, Oid};
 use percent_encoding::{AsciiSet, CONTROLS};
 
-use super::promote::Promotion;
 use super::stage::{Guess, Phase};
-use super::{ANNOTATED_BRANCH, PORT_BRANCH};
 use crate::error::Result;
 use crate::fixes::Safety;
 use crate::git::{self, Checkout};
 use crate::report::{Iteration, Pointers, Report};
+use crate::workflow::promotion::promote::Promotion;
+use crate::workflow::{ANNOTATED_BRANCH, PORT_BRANCH};
 
 const STEP: &str = "3c-Step";
 const CAUSE: &str = "3c-Cause";

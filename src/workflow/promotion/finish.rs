@@ -4,14 +4,14 @@ use std::path::PathBuf;
 
 use rustc_hash::FxHashMap;
 
-use super::config;
-use super::fix::Change;
-use super::iteration::Outcome;
 use super::promote::{Promoter, Promotion};
-use super::stage::Phase;
 use crate::error::{Error, Result};
 use crate::infer::{self, Options};
 use crate::ir::Program;
+use crate::workflow::config;
+use crate::workflow::iteration::Outcome;
+use crate::workflow::state::stage::Phase;
+use crate::workflow::steps::fix::Change;
 use crate::{convert, rewrite};
 
 pub struct Finished {

@@ -8,13 +8,13 @@ use std::time::SystemTime;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Port, config};
 use crate::error::{Context, Error, Result};
 use crate::frontend::commands::{self, CompileCommand};
 use crate::git::Checkout;
 use crate::toolchain::check::{self, Depth, Outcome};
 use crate::toolchain::record::Recorder;
 use crate::toolchain::{cc, exit_code, shims};
+use crate::workflow::{Port, config};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Step {
@@ -44,7 +44,7 @@ impl Rebuild {
 
 impl Port<'_> {
     /// `check`, then the build, then the tests.
-    pub(super) fn gate(&self, rebuild: &Rebuild) -> Result<()> {
+    pub(in crate::workflow) fn gate(&self, rebuild: &Rebuild) -> Result<()> {
         if matches!(rebuild, Rebuild::Nothing) {
             return Ok(());
         }
@@ -64,7 +64,7 @@ impl Port<'_> {
         self.run_recorded(&[Step::Test])
     }
 
-    pub(super) fn known_commands(&self) -> Vec<CompileCommand> {
+    pub(in crate::workflow) fn known_commands(&self) -> Vec<CompileCommand> {
         match &self.config.compile_commands {
             Some(database) => commands::read_database(&self.original.root.join(database)).unwrap_or_default(),
             None => self.cache.commands(),
@@ -112,7 +112,7 @@ impl Port<'_> {
     }
 
     /// Builds if that is the only way to learn them.
-    pub(super) fn compile_commands(&self) -> Result<Vec<CompileCommand>> {
+    pub(in crate::workflow) fn compile_commands(&self) -> Result<Vec<CompileCommand>> {
         if let Some(database) = &self.config.compile_commands {
             return commands::read_database(&self.original.root.join(database));
         }
@@ -129,7 +129,7 @@ impl Port<'_> {
     }
 
     /// Runs steps in the original worktree, and notes what they compile and what they leave behind.
-    pub(super) fn run_recorded(&self, steps: &[Step]) -> Result<()> {
+    pub(in crate::workflow) fn run_recorded(&self, steps: &[Step]) -> Result<()> {
         if steps.iter().all(|&step| self.command(step).is_none()) {
             return Ok(());
         }
@@ -161,7 +161,7 @@ impl Port<'_> {
 
     /// Makes C files look new. A build that is up to date would show no commands, and one that does
     /// not track its headers would pass a broken one.
-    pub(super) fn touch_sources(&self, rebuild: &Rebuild) -> Result<()> {
+    pub(in crate::workflow) fn touch_sources(&self, rebuild: &Rebuild) -> Result<()> {
         if self.config.build.is_none() {
             return Ok(());
         }
@@ -189,7 +189,7 @@ impl Port<'_> {
     }
 
     /// Its output is shown only if it fails.
-    pub(super) fn run(&self, step: Step, worktree: &Path, recorder: Option<&Recorder>) -> Result<()> {
+    pub(in crate::workflow) fn run(&self, step: Step, worktree: &Path, recorder: Option<&Recorder>) -> Result<()> {
         let Some(script) = self.command(step) else { return Ok(()) };
         self.confirm_commands()?;
         let (activity, failure) = match step {

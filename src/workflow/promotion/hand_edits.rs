@@ -6,13 +6,14 @@ use std::path::{Path, PathBuf};
 use git2::Oid;
 use rustc_hash::FxHashMap;
 
-use super::fix::Change;
-use super::{Port, history};
 use crate::error::Result;
 use crate::frontend::Loaded;
 use crate::git::Checkout;
 use crate::ir::Program;
 use crate::merge::Versions;
+use crate::workflow::Port;
+use crate::workflow::state::history;
+use crate::workflow::steps::fix::Change;
 
 /// What becomes of a line that the user has edited and the conversion had changed.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -25,13 +26,13 @@ pub enum Carry {
 
 impl Port<'_> {
     /// The last conversion, and the files that differ from it.
-    pub(super) fn hand_edited(&self, annotated: &Checkout) -> Result<(Oid, Vec<PathBuf>)> {
-        let conversion = history::latest(&self.original)?.ok_or_else(super::behind)?.id;
+    pub(in crate::workflow) fn hand_edited(&self, annotated: &Checkout) -> Result<(Oid, Vec<PathBuf>)> {
+        let conversion = history::latest(&self.original)?.ok_or_else(crate::workflow::behind)?.id;
         Ok((conversion, annotated.differing_from(conversion)?))
     }
 
     /// The original program, with the hand edits of some files in it and nothing else of the conversion.
-    pub(super) fn with_hand_edits(
+    pub(in crate::workflow) fn with_hand_edits(
         &self,
         loaded: &Loaded,
         annotated: &Checkout,
@@ -59,13 +60,17 @@ impl Port<'_> {
     }
 
     /// The change that gives a file of the original tree another text. `None` if it has that text.
-    pub(super) fn change_to(&self, path: &Path, new: Vec<u8>) -> Option<Change> {
+    pub(in crate::workflow) fn change_to(&self, path: &Path, new: Vec<u8>) -> Option<Change> {
         let old = fs::read(self.original.root.join(path)).ok();
         (old.as_ref() != Some(&new)).then(|| Change { path: path.to_owned(), old, new })
     }
 
     /// The annotated versions of some headers, and the headers that only the annotated tree has.
-    pub(super) fn annotated_headers(&self, annotated: &Checkout, headers: &[PathBuf]) -> Result<Vec<Change>> {
+    pub(in crate::workflow) fn annotated_headers(
+        &self,
+        annotated: &Checkout,
+        headers: &[PathBuf],
+    ) -> Result<Vec<Change>> {
         let mut paths = annotated.differing_from(self.original.head()?.id())?;
         paths.extend(annotated.changes()?.untracked);
         let is_new = |path: &Path| {

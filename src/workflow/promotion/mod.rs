@@ -1,0 +1,8 @@
+//! The second phase, which moves converted code into the original tree.
+
+pub mod finish;
+mod hand_edits;
+mod needed;
+pub mod promote;
+mod sources;
+pub mod tasks;

@@ -1,0 +1,6 @@
+//! Where a port stands: what its commits record, and the survey of its last commit.
+
+pub mod bench;
+pub(super) mod cache;
+pub mod history;
+pub mod stage;

@@ -1,0 +1,8 @@
+//! The steps that begin a port and see to its root causes, one file for each.
+
+mod accept;
+pub mod auto;
+pub mod fix;
+pub mod start;
+pub mod undo;
+mod vendor;
