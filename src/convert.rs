@@ -29,12 +29,12 @@ pub struct ConvertedFile {
     pub converted: Option<Vec<u8>>,
 }
 
-/// Without `with_fixes`, the report names no fix for any cause.
+/// Unless `is_detailed`, the report names no fix for any cause, and lists no access sites.
 pub fn convert(
     commands: &[CompileCommand],
     project: &Project,
     options: &Options,
-    with_fixes: bool,
+    is_detailed: bool,
     jobs: usize,
     progress: &dyn Progress,
 ) -> Result<Conversion> {
@@ -47,9 +47,12 @@ pub fn convert(
     progress.begin("Rewriting", None);
     let rewritten = rewrite::rewrite(&solution).inspect_err(|_| progress.end())?;
     progress.begin("Finding fixes", None);
-    let fixes = if with_fixes { fixes::find(&solution) } else { Vec::new() };
+    let fixes = is_detailed.then(|| fixes::find(&solution));
     progress.begin("Reporting", None);
-    let report = Builder::new(&solution).report(&rewritten.inactive_uses, &fixes);
+    let report = match &fixes {
+        Some(fixes) => Builder::new(&solution).report(&rewritten.inactive_uses, fixes),
+        None => Builder::new(&solution).brief_report(&rewritten.inactive_uses),
+    };
     progress.end();
     let conversion = Conversion {
         files: files(&program, rewritten),

@@ -19,7 +19,7 @@ pub struct Arguments {
     /// Print the list as JSON
     #[arg(long)]
     json: bool,
-    /// Print the list as SARIF 2.1.0
+    /// Print the bugs and the list as SARIF 2.1.0
     #[arg(long, conflicts_with = "json")]
     sarif: bool,
 }
@@ -34,8 +34,9 @@ pub fn run(arguments: &Arguments, port: &Port, progress: &dyn Progress) -> Resul
         return show::json(&causes);
     }
     if arguments.sarif {
-        let line_of = |cause: &Cause| show::text::source_line(&port.original.root, &cause.file, cause.line);
-        return show::json(&report::sarif(causes, line_of, |cause| port.config.excuse(&cause.id).map(str::to_owned)));
+        let line_of = |file: &str, line: u32| show::text::source_line(&port.original.root, file, line);
+        let excuse = |cause: &Cause| port.config.excuse(&cause.id).map(str::to_owned);
+        return show::json(&report::sarif(&report.bugs, causes, line_of, excuse));
     }
     show::line(if report.causes.is_empty() {
         style(show::all_done(&report))

@@ -10,7 +10,7 @@ use crate::files;
 use crate::frontend::Project;
 use crate::frontend::commands;
 use crate::infer::Options;
-use crate::report::{Cause, Report};
+use crate::report::{Bug, Cause, Report};
 use crate::workflow::Runner;
 
 /// Convert C files to Checked C, without Git
@@ -79,7 +79,7 @@ impl Original {
         }
         if self.dump_stats {
             let figures = serde_json::json!({
-                "pointers": report.pointers, "bounds": report.bounds, "trusted": report.trusted,
+                "accesses": report.accesses, "pointers": report.pointers, "bounds": report.bounds, "trusted": report.trusted,
             });
             writeln!(stream, "{figures:#}")?;
         }
@@ -180,6 +180,9 @@ pub fn run(arguments: &Arguments, runner: Runner) -> Result<()> {
     }
     if arguments.json {
         return show::json(&conversion.report);
+    }
+    for Bug { file, line, column, message, .. } in &conversion.report.bugs {
+        runner.progress.note(&show::text::printable(&format!("{file}:{line}:{column}: bug: {message}")));
     }
     for warning in warnings(&conversion, Some(main).filter(|_| !arguments.output.is_chosen())) {
         runner.progress.warn(&warning);

@@ -24,15 +24,16 @@ pub fn run(arguments: &Arguments, port: &Port, progress: &dyn Progress) -> Resul
     if arguments.json {
         return show::json(&iterations);
     }
-    show::line(style("commit   checked   wild  freed  trusted  step     subject").bold())?;
+    show::line(style("commit   protected  checked   wild  freed  trusted  step     subject").bold())?;
     iterations.iter().try_for_each(|iteration| show::line(row(iteration)))
 }
 
 fn row(iteration: &Iteration) -> String {
     let or_blank = |figure: Option<String>| figure.unwrap_or_else(|| "-".to_owned());
     format!(
-        "{}  {:>7}  {:>5}  {:>5}  {:>7}  {:<7}  {}",
+        "{}  {:>9}  {:>7}  {:>5}  {:>5}  {:>7}  {:<7}  {}",
         show::abbreviated(&iteration.commit),
+        or_blank(iteration.accesses.map(|accesses| format!("{:.1}%", accesses.percent_protected()))),
         or_blank(iteration.pointers.map(|pointers| format!("{:.1}%", pointers.percent_checked()))),
         or_blank(iteration.pointers.map(|pointers| pointers.wild.to_string())),
         or_blank(iteration.gain.map(|gain| gain.to_string())),

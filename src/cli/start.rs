@@ -38,5 +38,6 @@ pub fn run(arguments: Arguments, runner: Runner) -> Result<()> {
     show::line(format!("{} the port on the branch {PORT_BRANCH}", style(verb).green().bold()))?;
     show::line(format!("  the converted code is on {ANNOTATED_BRANCH}, in {}", started.annotated.display()))?;
     show::line(format!("  {}", show::summary(&started.report)))?;
+    show::access::bugs(&started.report.bugs, show::access::BUGS_SHOWN)?;
     show::line("Next: `3c-port next`")
 }

@@ -2,12 +2,12 @@ use std::path::PathBuf;
 
 use super::show::{self, count};
 use crate::error::Result;
-use crate::report::{FileState, Report, Status};
+use crate::report::{Accesses, FileState, Report, Status};
 use crate::workflow::Port;
 use crate::workflow::state::history;
 use crate::workflow::state::stage::Phase;
 
-/// Show the figures, what is uncommitted or stale, and what to run next
+/// Show the bugs, the figures, what is uncommitted or stale, and what to run next
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  3c-port status --json")]
 pub struct Arguments {
@@ -23,6 +23,7 @@ pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
     let files = |is_wanted: fn(FileState) -> bool| {
         states.iter().filter(|(_, state)| is_wanted(*state)).map(|(path, _)| text(path)).collect()
     };
+    let first = history::conversions(&port.original)?.pop();
     let status = Status {
         report: &report,
         phase: if phase == Phase::Causes { 1 } else { 2 },
@@ -31,13 +32,15 @@ pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
         annotated: annotated.as_ref().map(|annotated| text(&annotated.root)),
         promoted: files(|state| state != FileState::Unpromoted),
         partial: files(|state| state == FileState::Partial),
-        at_start: history::conversions(&port.original)?.pop().and_then(|first| first.pointers),
+        at_start: first.as_ref().and_then(|first| first.pointers),
+        accesses_at_start: first.and_then(|first| first.accesses),
         uncommitted: port.original.changes()?.edited.iter().map(text).collect(),
         stale: port.is_stale()?,
     };
     if arguments.json {
         return show::json(&status);
     }
+    show::access::bugs(&report.bugs, usize::MAX)?;
     show::line(phase.name())?;
     let mut rows = vec![
         ("original", status.original.clone()),
@@ -74,8 +77,10 @@ pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
 }
 
 fn figures(report: &Report, status: &Status) -> Vec<(&'static str, String)> {
-    let Report { pointers, bounds, .. } = report;
+    let Report { accesses, pointers, bounds, .. } = report;
+    let Accesses { proved, checked, assumed, .. } = accesses;
     let mut rows = vec![
+        ("accesses", format!("{}: {proved} proved, {checked} checked, {assumed} assumed", show::protected(accesses))),
         (
             "pointers",
             format!(
@@ -108,10 +113,12 @@ fn figures(report: &Report, status: &Status) -> Vec<(&'static str, String)> {
     ];
     rows.extend(status.at_start.map(|start| {
         let change = |now: usize, then: usize| now as i64 - then as i64;
+        let protected = status.accesses_at_start.map(|start| change(accesses.protected(), start.protected()));
+        let protected = protected.map_or(String::new(), |change| format!("{change:+} protected; "));
         (
             "since start",
             format!(
-                "{:+} checked, {:+} wild",
+                "{protected}{:+} checked, {:+} wild",
                 change(pointers.checked, start.checked),
                 change(pointers.wild, start.wild)
             ),

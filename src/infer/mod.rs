@@ -4,6 +4,7 @@
 //! the program into a `Model`; `types`, `bounds` and `kinds` each solve one part of it; `causes`
 //! says what keeps the rest unchecked.
 
+pub mod accesses;
 pub mod bounds;
 pub mod causes;
 mod constraints;

@@ -1,12 +1,17 @@
 //! Counts a solution's pointers and describes its causes.
 
+use std::cell::OnceCell;
+
 use rustc_hash::FxHashSet;
 
 use super::assumptions::{self, Anchor, Assumption, AssumptionKind};
 use super::places::{self, Entry, Locator};
 use super::trails::{self, Trails};
-use super::{BoundsFound, Cause, Declaration, FORMAT, LevelKind, Mention, Pointers, Report, Together, cause_id};
+use super::{
+    BoundsFound, Cause, Declaration, FORMAT, LevelKind, Mention, Pointers, Report, Together, accesses, cause_id,
+};
 use crate::fixes::Fix;
+use crate::infer::accesses::Access;
 use crate::infer::model::{Level, Model, PointerId, SlotId};
 use crate::infer::{Solution, causes};
 use crate::ir::Length;
@@ -21,6 +26,15 @@ pub struct Builder<'b, 'p> {
     pub(super) entries: Vec<Entry>,
     /// The pointers that are wild for want of a bound.
     kept_for_bounds: FxHashSet<PointerId>,
+    accesses: OnceCell<Vec<Access>>,
+}
+
+/// What the declarations add up to.
+#[derive(Default)]
+struct Tally {
+    pointers: Pointers,
+    bounds: BoundsFound,
+    declarations: Vec<Declaration>,
 }
 
 impl<'b, 'p> Builder<'b, 'p> {
@@ -28,28 +42,47 @@ impl<'b, 'p> Builder<'b, 'p> {
         let (model, locator) = (&solution.model, Locator::of(solution.model.program));
         let unbounded = model.seeds.iter().filter(|seed| matches!(seed.reason, causes::Reason::MissingBound(_)));
         let kept_for_bounds = unbounded.map(|seed| seed.pointer).collect();
-        Builder { solution, model, entries: places::entries(model, &locator), locator, kept_for_bounds }
+        let entries = places::entries(model, &locator);
+        Builder { solution, model, entries, locator, kept_for_bounds, accesses: OnceCell::new() }
     }
 
-    /// `fixes` are those of the solution's causes, as far as they have been looked for.
+    /// `fixes` are those of the solution's causes.
     pub fn report(&self, inactive_uses: &[InactiveUse], fixes: &[Vec<Fix>]) -> Report {
         let ids = self.ids();
+        Report { access_sites: accesses::sites(self, &ids), ..self.outline(&ids, inactive_uses, fixes) }
+    }
+
+    /// The report without the fixes and the access sites, which take time.
+    pub fn brief_report(&self, inactive_uses: &[InactiveUse]) -> Report {
+        self.outline(&self.ids(), inactive_uses, &[])
+    }
+
+    pub fn pointers(&self) -> Pointers {
+        self.tally().pointers
+    }
+
+    fn outline(&self, ids: &[String], inactive_uses: &[InactiveUse], fixes: &[Vec<Fix>]) -> Report {
         let cause = |(position, cause): (usize, &causes::Cause)| {
             let fix = fixes.get(position).and_then(|own| own.first()).map(|fix| fix.safety);
             let together =
-                cause.together.as_ref().map(|group| Together::of(&ids[position], &group.causes, group.gain, &ids));
+                cause.together.as_ref().map(|group| Together::of(&ids[position], &group.causes, group.gain, ids));
             Cause { id: ids[position].clone(), fix, together, ..self.cause(cause) }
         };
+        let Tally { pointers, bounds, declarations } = self.tally();
+        let (accesses, files) = accesses::figures(self);
         let mut report = Report {
             format: FORMAT,
-            pointers: Pointers::default(),
-            bounds: BoundsFound::default(),
+            bugs: accesses::bugs(self),
+            accesses,
+            pointers,
+            bounds,
             trusted: self.assumptions().iter().filter(|(found, _)| found.kind != AssumptionKind::GuessedBound).count(),
             causes: self.solution.causes.iter().enumerate().map(cause).collect(),
-            declarations: Vec::new(),
+            declarations,
             inactive: inactive_uses.iter().map(|found| self.locator.mention(found.place, found.name.clone())).collect(),
+            files,
+            access_sites: Vec::new(),
         };
-        self.entries.iter().for_each(|entry| self.count(entry, &mut report));
         report.rank();
         report.inactive.sort();
         report
@@ -75,6 +108,21 @@ impl<'b, 'p> Builder<'b, 'p> {
         trails::build(self, &self.ids())
     }
 
+    /// In the order of their places.
+    pub(super) fn accesses(&self) -> &[Access] {
+        self.accesses.get_or_init(|| {
+            let mut accesses = crate::infer::accesses::accesses(self.solution);
+            accesses.sort_by_cached_key(|access| self.locator.locate(access.place));
+            accesses
+        })
+    }
+
+    fn tally(&self) -> Tally {
+        let mut tally = Tally::default();
+        self.entries.iter().for_each(|entry| self.count(entry, &mut tally));
+        tally
+    }
+
     fn kind(&self, pointer: PointerId) -> LevelKind {
         match self.solution.checked(pointer) {
             Some(Checked::Ptr) => LevelKind::Ptr,
@@ -84,13 +132,13 @@ impl<'b, 'p> Builder<'b, 'p> {
         }
     }
 
-    fn count(&self, entry: &Entry, report: &mut Report) {
+    fn count(&self, entry: &Entry, tally: &mut Tally) {
         let id = entry.slot;
         let slot = &self.model[id];
         let offered: Vec<LevelKind> = slot.outside.levels().map(|level| self.kind(level.id)).collect();
         let (has_interface, bounds) = (self.solution.has_interface(id), self.solution.bounds_of(id));
         for (position, (counted, &kind)) in slot.counted_levels().into_iter().zip(&offered).enumerate() {
-            let pointers = &mut report.pointers;
+            let pointers = &mut tally.pointers;
             let is_wild = self.solution.is_unchecked(counted);
             pointers.total += 1;
             pointers.checked += usize::from(!is_wild);
@@ -103,7 +151,7 @@ impl<'b, 'p> Builder<'b, 'p> {
                 LevelKind::Wild => &mut pointers.wild,
             } += 1;
             if position == 0 && !is_wild {
-                self.count_bounds(id, kind, &mut report.bounds);
+                self.count_bounds(id, kind, &mut tally.bounds);
             }
         }
         let Mention { file, line, name } = self.locator.mention(entry.place, entry.name.clone());
@@ -112,8 +160,8 @@ impl<'b, 'p> Builder<'b, 'p> {
             && slot.bounds.is_none();
         let bounds = bounds.filter(|bounds| !is_stated || bounds.is_guessed);
         let guessed = bounds.is_some_and(|bounds| bounds.is_guessed);
-        report.bounds.guessed += usize::from(guessed);
-        report.declarations.push(Declaration {
+        tally.bounds.guessed += usize::from(guessed);
+        tally.declarations.push(Declaration {
             file,
             line,
             scope: entry.scope.clone(),

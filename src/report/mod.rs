@@ -2,6 +2,7 @@
 //!
 //! Keys are public. Add to them; never rename or remove one.
 
+mod accesses;
 mod assumptions;
 mod build;
 pub mod cause_id;
@@ -15,6 +16,7 @@ use std::cmp::Reverse;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::accesses::{AccessSite, Accesses, Bug, BugKind, FileFigures, Verdict};
 pub use self::assumptions::{Anchor, Assumption, AssumptionKind};
 pub use self::build::Builder;
 pub use self::diagnostics::{Diagnostic, Diagnostics, Level};
@@ -27,12 +29,17 @@ pub const FORMAT: u32 = 1;
 #[derive(Serialize, Deserialize)]
 pub struct Report {
     pub format: u32,
+    pub bugs: Vec<Bug>,
+    pub accesses: Accesses,
     pub pointers: Pointers,
     pub bounds: BoundsFound,
     pub trusted: usize,
     pub causes: Vec<Cause>,
     pub declarations: Vec<Declaration>,
     pub inactive: Vec<Mention>,
+    pub files: Vec<FileFigures>,
+    /// In the order of their places.
+    pub access_sites: Vec<AccessSite>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -129,6 +136,7 @@ pub struct Status<'r> {
     /// Those of `promoted` that the annotated tree has more of.
     pub partial: Vec<String>,
     pub at_start: Option<Pointers>,
+    pub accesses_at_start: Option<Accesses>,
     pub uncommitted: Vec<String>,
     pub stale: bool,
 }
@@ -157,6 +165,8 @@ pub struct Iteration {
     pub expected_gain: Option<i64>,
     /// By how many the wild pointers fell.
     pub gain: Option<i64>,
+    /// `None` for an iteration that was committed before accesses were counted.
+    pub accesses: Option<Accesses>,
     pub pointers: Option<Pointers>,
     pub trusted: Option<usize>,
 }

@@ -1,4 +1,4 @@
-//! The chains by which causes reach declarations, in words. A step goes from one declaration to the next.
+//! The chains by which causes reach declarations and accesses, in words. A step goes from one declaration to the next.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -7,9 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use super::build::Builder;
 use super::places::label;
+use crate::infer::accesses::Gap;
 use crate::infer::bounds::Lack;
 use crate::infer::causes::Wildness;
-use crate::infer::model::{KindEdge, PointerId, SlotId, Why};
+use crate::infer::model::{KindEdge, PointerId, Seed, SlotId, Why};
 use crate::syntax::span::Place;
 
 #[derive(Default, Serialize, Deserialize)]
@@ -19,6 +20,10 @@ pub struct Trails {
     pub of_declarations: Vec<Trail>,
     /// By id: the first steps from each cause, nearest first.
     pub of_causes: BTreeMap<String, Vec<Step>>,
+    /// One for each wild pointer and each missing bound that leaves an access unprotected.
+    pub of_gaps: Vec<Trail>,
+    /// For each of the report's access sites, its position among those.
+    pub gaps: Vec<Option<usize>>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -61,60 +66,127 @@ struct Arrival {
     edge: Option<KindEdge>,
 }
 
-struct Tracer<'t, 'b, 'p> {
+/// A step, before it is put into words.
+struct Link {
+    edge: KindEdge,
+    from: Option<SlotId>,
+    to: SlotId,
+    previous: Option<usize>,
+}
+
+/// The ways with the fewest steps from some causes.
+#[derive(Default)]
+struct Ways {
+    links: Vec<Link>,
+    arrivals: FxHashMap<PointerId, Arrival>,
+}
+
+pub(super) struct Tracer<'t, 'b, 'p> {
     builder: &'t Builder<'b, 'p>,
     wildness: Wildness<'b, 'p>,
     symbols: FxHashMap<PointerId, SlotId>,
-    /// Each value, and where it goes.
-    transfers: FxHashSet<(PointerId, PointerId)>,
+    from_all_causes: Ways,
 }
 
 pub(super) fn build(builder: &Builder, ids: &[String]) -> Trails {
     const STEPS_FROM_A_CAUSE: usize = 8;
-    const CAUSES_NAMED: usize = 6;
-    let (solution, model) = (builder.solution, builder.model);
-    let symbols = model.slot_ids().flat_map(|id| {
-        let slot = &model[id];
-        slot.own_pointers().chain(slot.outside.levels().map(|level| level.id)).map(|pointer| (pointer, slot.symbol))
-    });
-    // A pointer that a typedef's uses share is the typedef's own, which comes first.
-    let mut first_symbols = FxHashMap::default();
-    symbols.for_each(|(pointer, symbol)| _ = first_symbols.entry(pointer).or_insert(symbol));
-    let transfers =
-        model.transfers.iter().filter_map(|transfer| Some((transfer.given.level()?.id, transfer.wanted.level()?.id)));
-    let tracer =
-        Tracer { builder, wildness: Wildness::of(solution), symbols: first_symbols, transfers: transfers.collect() };
-
-    let (steps, arrivals) = tracer.search(0..ids.len(), usize::MAX);
-    let trail = |slot: SlotId| {
-        let wild = model[slot].counted_levels().into_iter().find(|&pointer| solution.is_unchecked(pointer));
-        let Some((pointer, arrival)) = wild.and_then(|pointer| Some((pointer, arrivals.get(&pointer)?))) else {
-            return Trail { lacks: tracer.lacks(slot), ..Trail::default() };
-        };
-        let reaching = &solution.blame.causes[pointer.index()];
-        let causes = std::iter::once(&arrival.cause).chain(reaching.iter().filter(|&&cause| cause != arrival.cause));
-        let causes = causes.take(CAUSES_NAMED).map(|&cause| ids[cause].clone()).collect();
-        Trail { causes, cause_count: reaching.len(), last: arrival.step, lacks: tracer.lacks(slot) }
+    let (solution, model, tracer) = (builder.solution, builder.model, Tracer::new(builder));
+    let transfers: FxHashSet<(PointerId, PointerId)> = model
+        .transfers
+        .iter()
+        .filter_map(|transfer| Some((transfer.given.level()?.id, transfer.wanted.level()?.id)))
+        .collect();
+    let steps = |ways: &Ways| {
+        let step = |link: &Link| tracer.step(link.edge.place, tracer.explain(link, &transfers), link.previous);
+        ways.links.iter().map(step).collect()
     };
-    Trails {
-        steps,
-        of_declarations: builder.entries.iter().map(|entry| trail(entry.slot)).collect(),
-        of_causes: ids
-            .iter()
-            .enumerate()
-            .map(|(at, id)| (id.clone(), tracer.search(at..at + 1, STEPS_FROM_A_CAUSE).0))
-            .collect(),
+    let of_declaration = |slot: SlotId| {
+        let wild = model[slot].counted_levels().into_iter().find(|&pointer| solution.is_unchecked(pointer));
+        let trail = wild.map_or_else(Trail::default, |pointer| tracer.trail(pointer, ids));
+        Trail { lacks: tracer.lacks(slot), ..trail }
+    };
+    let of_cause = |(at, id): (usize, &String)| (id.clone(), steps(&tracer.search(at..at + 1, STEPS_FROM_A_CAUSE)));
+    let mut trails = Trails {
+        steps: steps(&tracer.from_all_causes),
+        of_declarations: builder.slots().map(of_declaration).collect(),
+        of_causes: ids.iter().enumerate().map(of_cause).collect(),
+        ..Trails::default()
+    };
+
+    let (mut by_pointer, mut by_slot) = (FxHashMap::default(), FxHashMap::default());
+    for access in builder.accesses() {
+        let mut add = |trail: Trail| {
+            trails.of_gaps.push(trail);
+            trails.of_gaps.len() - 1
+        };
+        let gap = match access.gap {
+            Some(Gap::Wild(pointer)) => {
+                Some(*by_pointer.entry(pointer).or_insert_with(|| add(tracer.trail(pointer, ids))))
+            }
+            Some(Gap::MissingBound(slot)) => Some(
+                *by_slot.entry(slot).or_insert_with(|| add(Trail { lacks: tracer.lacks(slot), ..Trail::default() })),
+            ),
+            Some(Gap::Other(_)) | None => None,
+        };
+        trails.gaps.push(gap);
     }
+    trails
 }
 
-impl Tracer<'_, '_, '_> {
+impl<'t, 'b, 'p> Tracer<'t, 'b, 'p> {
+    pub(super) fn new(builder: &'t Builder<'b, 'p>) -> Self {
+        let (solution, model) = (builder.solution, builder.model);
+        let mut symbols = FxHashMap::default();
+        for slot in &model.slots {
+            for pointer in slot.own_pointers().chain(slot.outside.levels().map(|level| level.id)) {
+                // A pointer that a typedef's uses share is the typedef's own, which comes first.
+                symbols.entry(pointer).or_insert(slot.symbol);
+            }
+        }
+        let mut tracer =
+            Tracer { builder, wildness: Wildness::of(solution), symbols, from_all_causes: Ways::default() };
+        tracer.from_all_causes = tracer.search(0..solution.causes.len(), usize::MAX);
+        tracer
+    }
+
+    /// Its position among the solution's causes.
+    pub(super) fn nearest_cause(&self, pointer: PointerId) -> Option<usize> {
+        Some(self.from_all_causes.arrivals.get(&pointer)?.cause)
+    }
+
+    pub(super) fn nearest_seed(&self, pointer: PointerId) -> Option<&'b Seed<'p>> {
+        let (mut queue, mut seen) = (VecDeque::from([pointer]), FxHashSet::default());
+        while let Some(pointer) = queue.pop_front() {
+            if let Some(&seed) = self.wildness.seeds_at(pointer).first() {
+                return Some(&self.builder.model.seeds[seed]);
+            }
+            let sources = self.wildness.edges_to(pointer).map(|edge| edge.from);
+            queue.extend(sources.filter(|&source| self.builder.solution.kinds.is_wild(source) && seen.insert(source)));
+        }
+        None
+    }
+
+    /// Empty for a pointer that no cause reaches.
+    fn trail(&self, pointer: PointerId, ids: &[String]) -> Trail {
+        const CAUSES_NAMED: usize = 6;
+        let Some(arrival) = self.from_all_causes.arrivals.get(&pointer) else { return Trail::default() };
+        let reaching = self.builder.solution.blame.causes[pointer.index()].iter();
+        let others: Vec<usize> = reaching.copied().filter(|&cause| cause != arrival.cause).collect();
+        let named = std::iter::once(&arrival.cause).chain(&others).take(CAUSES_NAMED);
+        Trail {
+            causes: named.map(|&cause| ids[cause].clone()).collect(),
+            cause_count: 1 + others.len(),
+            last: arrival.step,
+            lacks: Vec::new(),
+        }
+    }
+
     fn step(&self, place: Place, text: String, previous: Option<usize>) -> Step {
         let (file, line, _) = self.builder.locator.locate(place);
         Step { file: file.to_owned(), line, text, previous }
     }
 
-    /// The ways with the fewest steps from any of some causes.
-    fn search(&self, causes: std::ops::Range<usize>, most_steps: usize) -> (Vec<Step>, FxHashMap<PointerId, Arrival>) {
+    fn search(&self, causes: std::ops::Range<usize>, most_steps: usize) -> Ways {
         let (solution, model) = (self.builder.solution, self.builder.model);
         let mut queue = VecDeque::new();
         for cause in causes {
@@ -123,16 +195,16 @@ impl Tracer<'_, '_, '_> {
                 (pointer, Arrival { cause, holder: self.symbols.get(&pointer).copied(), step: None, edge: None })
             }));
         }
-        let (mut steps, mut arrivals, mut told) = (Vec::new(), FxHashMap::default(), FxHashSet::default());
-        while let Some((pointer, mut arrival)) = queue.pop_front().filter(|_| steps.len() < most_steps) {
+        let (mut links, mut arrivals, mut told) = (Vec::new(), FxHashMap::default(), FxHashSet::default());
+        while let Some((pointer, mut arrival)) = queue.pop_front().filter(|_| links.len() < most_steps) {
             if arrivals.contains_key(&pointer) {
                 continue;
             }
             if let Some(&symbol) = self.symbols.get(&pointer).filter(|&&symbol| arrival.holder != Some(symbol)) {
                 // A listing from one cause names each declaration once, whatever the number of its levels.
                 if let Some(edge) = arrival.edge.filter(|_| most_steps == usize::MAX || told.insert(symbol)) {
-                    steps.push(self.step(edge.place, self.explain(&edge, arrival.holder, symbol), arrival.step));
-                    arrival.step = Some(steps.len() - 1);
+                    links.push(Link { edge, from: arrival.holder, to: symbol, previous: arrival.step });
+                    arrival.step = Some(links.len() - 1);
                 }
                 (arrival.holder, arrival.edge) = (Some(symbol), None);
             }
@@ -147,17 +219,18 @@ impl Tracer<'_, '_, '_> {
                 if is_a_step { queue.push_back(next) } else { queue.push_front(next) }
             }
         }
-        (steps, arrivals)
+        Ways { links, arrivals }
     }
 
-    fn explain(&self, edge: &KindEdge, from: Option<SlotId>, to: SlotId) -> String {
-        let model = self.builder.model;
+    /// `transfers` holds each value, and where it goes.
+    fn explain(&self, link: &Link, transfers: &FxHashSet<(PointerId, PointerId)>) -> String {
+        let (model, &Link { edge, from, to, .. }) = (self.builder.model, link);
         let (from, to) = (from.map_or("that value".to_owned(), |from| label(model, from)), label(model, to));
         match edge.why {
-            Why::Assignment if self.transfers.contains(&(edge.from, edge.to)) => {
+            Why::Assignment if transfers.contains(&(edge.from, edge.to)) => {
                 format!("{to} takes its value from {from}")
             }
-            Why::Assignment if self.transfers.contains(&(edge.to, edge.from)) => {
+            Why::Assignment if transfers.contains(&(edge.to, edge.from)) => {
                 format!("{to} gives its value to {from}")
             }
             Why::Result => format!("{to} takes its value from {from}"),

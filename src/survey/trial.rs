@@ -98,7 +98,7 @@ impl Lab<'_> {
         Ok(edited.map(|program| {
             let solution = infer::solve(&program, self.options);
             let builder = Builder::new(&solution);
-            let gain = survey.report.pointers.wild as i64 - builder.report(&[], &[]).pointers.wild as i64;
+            let gain = survey.report.pointers.wild as i64 - builder.pointers().wild as i64;
             let after = builder.assumptions();
             let mut surplus = BTreeMap::new();
             let (before, after) = (

@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use crate::error::{Context, Result};
 use crate::files;
+use crate::report::Accesses;
 
 const OVERRIDES: &str = ".3c-port/templates";
 
@@ -53,6 +54,7 @@ impl Template {
         environment.add_filter("code", code);
         environment.add_filter("fence", fence);
         environment.add_filter("prose", prose);
+        environment.add_filter("protected", protected);
         environment.add_filter("positions", |keys: Vec<String>| {
             Value::from(BTreeMap::from_iter(keys.into_iter().zip(0_usize..)))
         });
@@ -70,6 +72,19 @@ fn wrap(text: &str) -> String {
         text,
         textwrap::Options::new(72).break_words(false).word_splitter(textwrap::WordSplitter::NoHyphenation),
     )
+}
+
+/// `17 of 20 (85.0%)`, for a report's `accesses`.
+fn protected(accesses: Value) -> std::result::Result<String, minijinja::Error> {
+    let figure = |name: &str| usize::try_from(accesses.get_attr(name)?);
+    let accesses = Accesses {
+        total: figure("total")?,
+        proved: figure("proved")?,
+        checked: figure("checked")?,
+        assumed: figure("assumed")?,
+        unprotected: figure("unprotected")?,
+    };
+    Ok(format!("{} of {} ({:.1}%)", accesses.protected(), accesses.total, accesses.percent_protected()))
 }
 
 /// More backquotes than any run of them in a text.

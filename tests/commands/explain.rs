@@ -1,7 +1,7 @@
 use crate::{FIX, Sandbox};
 
 /// The places of an explanation's numbered steps.
-fn places(explained: &str) -> Vec<&str> {
+pub fn places(explained: &str) -> Vec<&str> {
     let steps = explained
         .lines()
         .filter_map(|line| line.trim_start().split_once(". "))

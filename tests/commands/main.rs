@@ -3,6 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod accesses;
 mod auto;
 mod bad_input;
 mod boundaries;

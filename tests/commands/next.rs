@@ -2,6 +2,7 @@
 
 use rexpect::session::{PtySession, spawn_command};
 
+use crate::accesses::{DEVICE, FLAWED};
 use crate::promote::BOUND;
 use crate::{FIX, Sandbox};
 
@@ -67,7 +68,7 @@ fn explain_apply_and_undo() {
     in_both_modes(Sandbox::started, "", |project, mut screen| {
         let start = project.state();
         let first = [
-            "59.1% checked; 9 wild; 2 causes to go",
+            "% protected; 59.1% checked; 9 wild; 2 causes to go",
             LIST,
             "^^^^^^^",
             "Holds back 8 pointers",
@@ -77,11 +78,27 @@ fn explain_apply_and_undo() {
         ];
         screen.at(&first, "z\rx").at(&["How it spreads", "takes its value from `tally.entries`", "usual fix:"], "u");
         screen.at(&["no iteration to undo"], "a");
-        screen.at(&["wild pointers: 9 -> 1", "(-8 so far)", PRINTING], "a");
+        screen.at(&["wild pointers: 9 -> 1", "1 wild (-8)", PRINTING], "a");
         screen.at(&["wild pointers: 1 -> 0", "No root cause is left"], "u");
         screen.at(&["Undid", PRINTING], "u").at(&["Undid", LIST], "q").ends(0);
         assert_eq!(project.state(), start);
     });
+}
+
+#[test]
+fn bugs_are_above_the_first_screen_only() {
+    in_both_modes(
+        || Sandbox::port_of(FLAWED, DEVICE),
+        "",
+        |_, mut screen| {
+            let first = screen.until(" ? ");
+            assert!(first.find("bug: main.c:13: ").unwrap() < first.find("% protected").unwrap(), "{first}");
+            screen.send("s");
+            assert!(!screen.until(" ? ").contains("bug: main.c"));
+            screen.send("q");
+            screen.ends(0);
+        },
+    );
 }
 
 #[test]

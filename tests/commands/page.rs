@@ -5,6 +5,7 @@ use std::process::{Child, ChildStdout, Stdio};
 
 use serde_json::{Value, json};
 
+use crate::accesses::{DEVICE, FLAWED};
 use crate::{START, Sandbox};
 
 /// A tab, driven by the DevTools protocol through the browser's own pipes.
@@ -103,8 +104,12 @@ fn the_page_shows_the_port_and_each_reason_is_a_click_away() {
 
     let mut browser = Browser::open(&project, "../port.html");
     let pointers = &status["pointers"];
-    assert!(browser.texts(".figures div")[0].contains(&format!("{} of {}", pointers["checked"], pointers["total"])));
-    assert_eq!(browser.evaluate("document.querySelectorAll('svg circle').length"), 4);
+    let figures = browser.texts(".figures div");
+    assert!(figures[0].contains(&format!("of {} accesses", status["accesses"]["total"])), "{figures:?}");
+    assert!(figures[1].contains(&format!("{} of {}", pointers["checked"], pointers["total"])), "{figures:?}");
+    assert_eq!(browser.evaluate("document.querySelectorAll('svg .accesses circle').length"), 4);
+    assert_eq!(browser.evaluate("document.querySelectorAll('svg .pointers circle').length"), 4);
+    assert!(browser.texts("#bugs").is_empty());
     assert_eq!(browser.texts("#files + table td:nth-child(2)"), ["header", "promoted", "not promoted", "header"]);
     assert_eq!(browser.texts("#causes + table td:first-child").len(), status["causes"].as_array().unwrap().len());
     assert_eq!(browser.texts("#assumptions + table td:first-child").len(), audit.as_array().unwrap().len());
@@ -129,4 +134,28 @@ fn the_page_shows_the_port_and_each_reason_is_a_click_away() {
     assert_eq!(browser.texts(".source td")[1], MARKUP);
     assert_eq!(browser.evaluate("document.querySelectorAll('img, script').length"), 0);
     assert!(browser.requested.len() == 1 && browser.requested[0].ends_with("/port.html"), "{:?}", browser.requested);
+}
+
+#[test]
+fn the_page_marks_bugs_and_unprotected_accesses() {
+    // The comment is not UTF-8, and takes more bytes once it is.
+    let (before, after) = FLAWED.split_once("return *copy").unwrap();
+    let project =
+        Sandbox::port_of([before.as_bytes(), b"/*\xe9\xe9\xe9\xe9*/ return *copy", after.as_bytes()].concat(), DEVICE);
+    project.ok("3c-port report --html ../port.html");
+    let mut browser = Browser::open(&project, "../port.html");
+    assert_eq!(browser.texts("h2")[0], "Bugs");
+    assert_eq!(browser.texts("#bugs + table a"), ["main.c:13", "main.c:15"]);
+
+    browser.click("#bugs + table a", "main.c:13");
+    assert_eq!(browser.texts("button.bug"), ["cells", "malloc"]);
+    assert_eq!(browser.texts("button.unprotected"), ["copy", "copy", "table"]);
+    browser.click("tr:target button.bug", "cells");
+    assert!(browser.texts("[popover]").concat().contains("out of bounds"));
+    browser.click("button.unprotected", "copy");
+    let reason = browser.texts("[popover]").concat();
+    assert!(
+        reason.contains("is unprotected") && reason.contains("copy in status takes its value from raw"),
+        "{reason}"
+    );
 }

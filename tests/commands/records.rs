@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use crate::accesses::{DEVICE, FLAWED};
 use crate::{FIX, Sandbox, crate_folder};
 
 #[test]
@@ -104,4 +105,16 @@ fn sarif_validates_against_its_schema() {
 
     project.ok(&format!("{FIX} && sed -i 's/sprintf(line,/snprintf(line, 32,/' 'the main.c' && 3c-port commit"));
     assert_eq!(validated(&project)["runs"][0]["results"], json!([]));
+
+    let run = &validated(&Sandbox::port_of(FLAWED, DEVICE))["runs"][0];
+    let describe = |result: &Value| {
+        assert_eq!(
+            run["tool"]["driver"]["rules"][result["ruleIndex"].as_u64().unwrap() as usize]["id"],
+            result["ruleId"]
+        );
+        json!([result["ruleId"], result["level"], result["locations"][0]["physicalLocation"]["region"]["startLine"]])
+    };
+    let results = Vec::from_iter(run["results"].as_array().unwrap().iter().map(describe));
+    assert_eq!(results[..2], [json!(["bug/out-of-bounds", "error", 13]), json!(["bug/small-allocation", "error", 15])]);
+    assert!(results[2..].contains(&json!(["undefined-function", "warning", 2])), "{results:?}");
 }

@@ -33,6 +33,16 @@ fn a_port_in_format_1_opens_whole_and_goes_on() {
     assert_eq!(project.cause("union")["accepted"], true);
     assert_eq!(project.ok("git for-each-ref"), refs);
 
+    // Its iterations have no access figures, and are shown with those that they have.
+    let log = project.json("3c-port log --json");
+    assert!(log.as_array().unwrap().iter().all(|iteration| iteration["accesses"].is_null()));
+    assert!(project.ok("3c-port log").lines().skip(1).all(|row| row.split_whitespace().nth(1) == Some("-")));
+    let (status, review) = (project.ok("3c-port status"), project.ok("3c-port review"));
+    assert!(status.contains("accesses protected") && !status.contains(" protected; "), "{status}");
+    assert!(review.contains("pointers checked") && !review.contains("accesses"), "{review}");
+    project.ok("3c-port report --html ../port.html");
+    assert_eq!(project.read("../port.html").matches("<circle").count(), log.as_array().unwrap().len());
+
     assert!(project.ok("3c-port undo").contains("Undid"));
     project.ok("3c-port promote bump.c && 3c-port promote --all --partial");
     assert!(project.ok("3c-port finish").contains("The port is finished"));

@@ -33,6 +33,7 @@ pub fn run(arguments: &Arguments, port: &Port, terminal: &Terminal) -> Result<()
     };
     let request = Request { trust: arguments.trust, limit: arguments.limit };
     let report = terminal.without_interruption(|| port.auto(&request, tell))?;
+    show::access::bugs(&report.bugs, show::access::BUGS_SHOWN)?;
     let fixes = if applied == 1 { "fix" } else { "fixes" };
     show::line(format!(
         "Applied {applied} {fixes}, which freed {}; {failed} failed the gate.",

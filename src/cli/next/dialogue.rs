@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use console::{Term, style};
 
 use super::prompt::{ask, choose};
-use super::{Item, top};
+use super::{BugNotice, Item, top};
 use crate::cli::terminal::Terminal;
 use crate::cli::{accept, editor, open, show, sync, undo};
 use crate::error::{Error, Failure, Result};
@@ -54,11 +54,19 @@ struct Dialogue<'d> {
     /// Which candidate for a bound is shown.
     candidate: usize,
     has_committed: bool,
+    bugs: BugNotice,
 }
 
 pub fn run(runner: Runner, terminal: &Terminal) -> Result<()> {
     terminal.catch_interrupts()?;
-    let mut dialogue = Dialogue { runner, terminal, skipped: Vec::new(), candidate: 0, has_committed: false };
+    let mut dialogue = Dialogue {
+        runner,
+        terminal,
+        skipped: Vec::new(),
+        candidate: 0,
+        has_committed: false,
+        bugs: BugNotice::default(),
+    };
     // The port is opened anew after each change, which may be to its configuration.
     while dialogue.visit(open(runner)?)? != Then::Quit {}
     Ok(())
@@ -82,6 +90,7 @@ impl Dialogue<'_> {
 
     fn screen(&mut self, port: &mut Port, bench: &mut Bench) -> Result<Then> {
         let item = top(port, bench, &self.skipped)?;
+        let bug_rows = self.bugs.show(&bench.survey.report)?;
         self.heading(port, bench)?;
         let root = port.original.root.clone();
         let (id, place, proposal) = match item {
@@ -107,7 +116,7 @@ impl Dialogue<'_> {
                 (id, place, proposal)
             }
         };
-        let is_cut = proposal.as_ref().map_or(Ok(false), |proposal| offer(port, proposal))?;
+        let is_cut = proposal.as_ref().map_or(Ok(false), |proposal| offer(port, proposal, bug_rows))?;
         let question = bench.survey.question(&id);
         let choices = [
             (proposal.is_some(), ("[a]pply", Choice::Apply)),
@@ -164,11 +173,11 @@ impl Dialogue<'_> {
         let report = &bench.survey.report;
         let start = history::conversions(&port.original)?.pop().and_then(|first| first.pointers);
         let change = start.map(|start| report.pointers.wild as i64 - start.wild as i64).filter(|&change| change != 0);
-        let change = change.map_or(String::new(), |change| format!(" ({change:+} so far)"));
+        let change = change.map_or(String::new(), |change| format!(" ({change:+})"));
         let open = report.causes.iter().filter(|cause| !cause.accepted && !self.skipped.contains(&cause.id)).count();
         let text = format!(
-            "{:.1}% checked; {} wild{change}; {} to go; {}",
-            report.pointers.percent_checked(),
+            "{}; {} wild{change}; {} to go; {}",
+            show::percentages(report),
             report.pointers.wild,
             show::count(open, "cause"),
             show::count(report.trusted, "assumption"),
@@ -278,13 +287,13 @@ impl Dialogue<'_> {
 }
 
 /// Shows a fix in the rows that the screen has left, and returns whether some of it did not fit.
-fn offer(port: &Port, proposal: &Proposal) -> Result<bool> {
+fn offer(port: &Port, proposal: &Proposal, bug_rows: usize) -> Result<bool> {
     const ROWS_TAKEN: usize = 21;
     show::patch::proposal(proposal)?;
     if port.has_failed(&proposal.fix) {
         show::line(style("  This fix has failed the gate before.").red())?;
     }
-    let room = usize::from(Term::stdout().size().0).saturating_sub(ROWS_TAKEN).max(3);
+    let room = usize::from(Term::stdout().size().0).saturating_sub(ROWS_TAKEN + bug_rows).max(3);
     Ok(!show::patch::changed_lines(&proposal.changes, room)?)
 }
 

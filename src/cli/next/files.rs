@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use console::style;
 
+use super::BugNotice;
 use super::prompt::choose;
 use crate::cli::show::text::{paragraph, printable};
 use crate::cli::show::{self, count};
@@ -53,7 +54,7 @@ pub fn dialogue(port: &Port, terminal: &Terminal) -> Result<()> {
     terminal.catch_interrupts()?;
     port.refuse_if_edited()?;
     sync::if_stale(port)?;
-    let mut walk = Walk::default();
+    let (mut walk, mut bugs) = (Walk::default(), BugNotice::default());
     loop {
         let desk = port.desk()?;
         if let Some(change) = walk
@@ -70,7 +71,7 @@ pub fn dialogue(port: &Port, terminal: &Terminal) -> Result<()> {
         }
         let mut then = Then::Stay;
         while then == Then::Stay {
-            then = walk.screen(port, &desk, terminal)?;
+            then = walk.screen(port, &desk, &mut bugs, terminal)?;
         }
         if then == Then::Quit {
             return Ok(());
@@ -83,10 +84,11 @@ fn key(found: &Declaration) -> [String; 3] {
 }
 
 impl Walk {
-    fn screen(&mut self, port: &Port, desk: &Desk, terminal: &Terminal) -> Result<Then> {
+    fn screen(&mut self, port: &Port, desk: &Desk, bugs: &mut BugNotice, terminal: &Terminal) -> Result<Then> {
         let mut queue: Vec<&Task> = desk.tasks.iter().filter(|task| !self.skipped_files.contains(&task.path)).collect();
         queue.sort_by_key(|task| Some(&task.path) != self.current.as_ref());
-        show::heading(&show::promoted(&port.states()?))?;
+        bugs.show(&desk.report)?;
+        show::heading(&format!("{}; {}", show::percentages(&desk.report), show::promoted(&port.states()?)))?;
         let Some(&task) = queue.first() else { return all_done(desk).map(|()| Then::Quit) };
         self.current = Some(task.path.clone());
         list(&queue, 3)?;
@@ -205,6 +207,8 @@ fn all_done(desk: &Desk) -> Result<()> {
 
 pub fn print_top(port: &Port) -> Result<()> {
     let desk = port.desk()?;
+    show::access::bugs(&desk.report.bugs, show::access::BUGS_SHOWN)?;
+    show::line(show::summary(&desk.report))?;
     show::line(show::promoted(&port.states()?))?;
     let queue: Vec<&Task> = desk.tasks.iter().collect();
     let Some(task) = queue.first() else { return all_done(&desk) };

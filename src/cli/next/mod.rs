@@ -7,6 +7,7 @@ use super::terminal::Terminal;
 use super::{lock, open, show};
 use crate::error::Result;
 use crate::progress::Progress;
+use crate::report::{Bug, Report};
 use crate::workflow::state::bench::Bench;
 use crate::workflow::state::stage::Phase;
 use crate::workflow::steps::fix::Proposal;
@@ -43,6 +44,23 @@ pub fn run(arguments: &Arguments, runner: Runner, terminal: &Terminal) -> Result
     }
 }
 
+/// Puts the bugs above the first screen of a dialogue, and above another only when they have changed.
+#[derive(Default)]
+struct BugNotice {
+    shown: Vec<Bug>,
+}
+
+impl BugNotice {
+    /// Returns how many rows it took.
+    fn show(&mut self, report: &Report) -> Result<usize> {
+        if self.shown == report.bugs {
+            return Ok(0);
+        }
+        self.shown.clone_from(&report.bugs);
+        show::access::bugs(&report.bugs, show::access::BUGS_SHOWN)
+    }
+}
+
 /// What there is to decide next.
 enum Item {
     Cause(String, Option<Box<Proposal>>),
@@ -75,6 +93,7 @@ fn print_top(port: &Port, progress: &dyn Progress) -> Result<()> {
         top(port, &mut bench, &[])?
     };
     let (survey, root) = (&bench.survey, &port.original.root);
+    show::access::bugs(&survey.report.bugs, show::access::BUGS_SHOWN)?;
     show::line(show::summary(&survey.report))?;
     let mut commands = Vec::new();
     let id = match &item {

@@ -8,7 +8,7 @@ use console::style;
 use super::text::{self, paragraph, printable, source_line};
 use super::{count, line};
 use crate::error::Result;
-use crate::report::trails::Step;
+use crate::report::trails::{Step, Trail};
 use crate::report::{Cause, Declaration};
 use crate::survey::Survey;
 use crate::syntax::span::LineIndex;
@@ -117,15 +117,14 @@ pub fn spread(survey: &Survey, cause: &Cause, root: &Path) -> Result<()> {
     chain(cause, survey.guide.trails.of_causes.get(&cause.id).into_iter().flatten(), root)
 }
 
-/// Why the declaration at a position of the report is as it is.
-pub fn declaration(survey: &Survey, position: usize, root: &Path) -> Result<()> {
-    let (found, trails) = (&survey.report.declarations[position], &survey.guide.trails);
-    let trail = &trails.of_declarations[position];
-    let cause = trail.causes.first().and_then(|id| survey.cause(id));
-    let heading = format!("{}:{}: {}.", found.file, found.line, found.verdict(cause));
-    text::wrapped("", &heading).into_iter().try_for_each(|row| line(style(row).bold()))?;
-    if let Some(cause) = cause {
-        chain(cause, trails.steps_of(trail), root)?;
+pub fn headline(sentence: &str) -> Result<()> {
+    text::wrapped("", sentence).into_iter().try_for_each(|row| line(style(row).bold()))
+}
+
+/// Why a pointer is wild, and why it has no bound.
+pub fn trail(survey: &Survey, trail: &Trail, root: &Path) -> Result<()> {
+    if let Some(cause) = trail.causes.first().and_then(|id| survey.cause(id)) {
+        chain(cause, survey.guide.trails.steps_of(trail), root)?;
         if trail.cause_count > 1 {
             let more = if trail.cause_count > trail.causes.len() { ", ..." } else { "" };
             let others = count(trail.cause_count - 1, "other cause");
@@ -133,7 +132,15 @@ pub fn declaration(survey: &Survey, position: usize, root: &Path) -> Result<()> 
         }
         advice(cause)?;
     }
-    steps(trail.lacks.iter().map(|step| (step.file.as_str(), step.line, step.text.as_str())), root)?;
+    steps(trail.lacks.iter().map(|step| (step.file.as_str(), step.line, step.text.as_str())), root)
+}
+
+/// Why the declaration at a position of the report is as it is.
+pub fn declaration(survey: &Survey, position: usize, root: &Path) -> Result<()> {
+    let (found, own) = (&survey.report.declarations[position], &survey.guide.trails.of_declarations[position]);
+    let cause = own.causes.first().and_then(|id| survey.cause(id));
+    headline(&format!("{}:{}: {}.", found.file, found.line, found.verdict(cause)))?;
+    trail(survey, own, root)?;
     if found.guessed || (cause.is_none() && found.missing_bound.is_some()) {
         let advice = if found.guessed {
             "Confirm the guess or correct it: a wrong one stops a valid run."

@@ -1,5 +1,6 @@
 //! Standard output: figures, causes and diffs, as several commands print them.
 
+pub mod access;
 pub mod cause;
 pub mod patch;
 pub mod text;
@@ -12,7 +13,7 @@ use serde::Serialize;
 
 use self::text::paragraph;
 use crate::error::Result;
-use crate::report::{FileState, Pointers, Report};
+use crate::report::{Accesses, FileState, Pointers, Report};
 use crate::workflow::iteration::Outcome;
 
 /// Unlike `println!`, fails without a panic when the reader has gone.
@@ -47,9 +48,20 @@ pub fn share(pointers: &Pointers) -> String {
     format!("{} of {} checked ({:.1}%)", pointers.checked, count(pointers.total, "pointer"), pointers.percent_checked())
 }
 
+pub fn protected(accesses: &Accesses) -> String {
+    let noun = if accesses.total == 1 { "access" } else { "accesses" };
+    format!("{} of {} {noun} protected ({:.1}%)", accesses.protected(), accesses.total, accesses.percent_protected())
+}
+
+/// The two shares, for a heading.
+pub fn percentages(report: &Report) -> String {
+    format!("{:.1}% protected; {:.1}% checked", report.accesses.percent_protected(), report.pointers.percent_checked())
+}
+
 pub fn summary(report: &Report) -> String {
     format!(
-        "{}; {} wild, from {}",
+        "{}; {}; {} wild, from {}",
+        protected(&report.accesses),
         share(&report.pointers),
         report.pointers.wild,
         count(report.causes.len(), "root cause")
@@ -98,6 +110,11 @@ pub fn outcome(verb: &str, outcome: &Outcome) -> Result<()> {
     let change = |what: &str, before: usize, after: usize| {
         line(format!("  {what}: {before} -> {after} ({:+})", after as i64 - before as i64))
     };
+    if let (Some(before), after) = outcome.accesses
+        && before.unprotected != after.unprotected
+    {
+        change("unprotected accesses", before.unprotected, after.unprotected)?;
+    }
     if let Some(before) = outcome.before.filter(|before| before.wild + outcome.after.wild > 0) {
         change("wild pointers", before.wild, outcome.after.wild)?;
     }
@@ -106,5 +123,6 @@ pub fn outcome(verb: &str, outcome: &Outcome) -> Result<()> {
     {
         change("assumptions", before, after)?;
     }
+    line(format!("  {}", protected(&outcome.accesses.1)))?;
     line(format!("  {}; {} left", share(&outcome.after), count(outcome.causes_left, "root cause")))
 }

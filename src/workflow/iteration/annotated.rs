@@ -43,8 +43,8 @@ impl Port<'_> {
         bench.commit = Some(source.id());
         self.store(bench)?;
         let report = &bench.survey.report;
-        let values =
-            json!({ "after": report.pointers, "source_subject": source.summary().ok().flatten().unwrap_or_default() });
+        let subject = source.summary().ok().flatten().unwrap_or_default();
+        let values = json!({ "after": report.pointers, "accesses_after": report.accesses, "source_subject": subject });
         let message = templates::CONVERSION.render(&self.original.root, &values)?;
         self.original.commit_tree(tree, &parents, &Step::Conversion { source: source.id(), report }.sign_off(&message))
     }

@@ -11,7 +11,7 @@ use serde_json::json;
 
 use self::gate::{Rebuild, Step as GateStep};
 use crate::error::{Error, Result};
-use crate::report::{Cause, Pointers, Report, cause_id};
+use crate::report::{Accesses, Cause, Pointers, Report, cause_id};
 use crate::workflow::promotion::promote::Promotion;
 use crate::workflow::recovery::Intent;
 use crate::workflow::state::bench::Bench;
@@ -56,6 +56,8 @@ pub struct Outcome {
     pub before: Option<Pointers>,
     pub after: Pointers,
     /// Before, if that is known, and after.
+    pub accesses: (Option<Accesses>, Accesses),
+    /// The same.
     pub trusted: (Option<usize>, usize),
     pub causes_left: usize,
     /// The causes that are gone, best first. Empty if the earlier report is not at hand.
@@ -229,6 +231,8 @@ impl Port<'_> {
             }
         };
         (values["files"], values["before"], values["after"]) = (json!(files), json!(before), json!(report.pointers));
+        values["accesses_before"] = json!(earlier.conversion.as_ref().and_then(|conversion| conversion.accesses));
+        values["accesses_after"] = json!(report.accesses);
         Ok(step.sign_off(&template.render(&self.original.root, &values)?))
     }
 
@@ -263,6 +267,7 @@ impl Port<'_> {
             commit: self.original.summary("HEAD")?,
             before: conversion.and_then(|conversion| conversion.pointers),
             after: report.pointers,
+            accesses: (conversion.and_then(|conversion| conversion.accesses), report.accesses),
             trusted: (conversion.and_then(|conversion| conversion.trusted), report.trusted),
             causes_left: report.causes.len(),
             cured: earlier.cured(report),

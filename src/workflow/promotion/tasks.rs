@@ -8,7 +8,7 @@ use crate::fixes::Fix;
 use crate::frontend::{self, Project};
 use crate::git::Checkout;
 use crate::infer::Options;
-use crate::report::{Declaration, Diagnostic, FileState};
+use crate::report::{Declaration, Diagnostic, FileState, Report};
 use crate::survey::{self, Survey};
 use crate::workflow::Port;
 use crate::workflow::state::stage::Guess;
@@ -26,6 +26,8 @@ pub struct Task {
 
 pub struct Desk {
     pub annotated: Checkout,
+    /// The port's own, which still tells guessed bounds from written ones.
+    pub report: Report,
     /// Of the annotated tree, whose lines it gives.
     pub survey: Survey,
     /// The files that have not been promoted, least work first; then those that have been in part.
@@ -44,8 +46,9 @@ impl Port<'_> {
             .map_err(|error| error.hint(format!("mend that in {}", annotated.root.display())))?;
         let options = Options { no_guess: true, ..self.options(self.phase()?, &loaded.program) };
         let (files, survey) = survey::survey(&loaded.program, &options, progress)?;
+        let report = self.report()?;
         let guesses: Vec<Guess> =
-            self.report()?.declarations.iter().filter(|found| found.guessed).filter_map(Guess::of).collect();
+            report.declarations.iter().filter(|found| found.guessed).filter_map(Guess::of).collect();
         let (originals, errors) = (self.compile_commands()?, self.errors(&commands)?);
 
         let task = |(path, state): (PathBuf, FileState)| {
@@ -82,7 +85,7 @@ impl Port<'_> {
         tasks.sort_by_key(|task| {
             (task.state, !task.errors.is_empty(), task.missing.len() + task.guessed.len(), task.errors.len())
         });
-        Ok(Desk { annotated, survey, tasks, files })
+        Ok(Desk { annotated, report, survey, tasks, files })
     }
 }
 

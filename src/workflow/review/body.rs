@@ -61,6 +61,7 @@ impl<'w> Writer<'w> {
             "description": text.join("\n").trim(),
             "patch": Vec::from_iter(patch.lines().take(lines)).join("\n"),
             "more_lines": patch.lines().count().saturating_sub(lines),
+            "accesses_before": step.previous_accesses,
             "wild_before": step.previous_figures.map(|(wild, _)| wild),
             "trusted_before": step.previous_figures.and_then(|(_, trusted)| trusted),
             "assumptions": assumptions[..assumptions.len().min(lines / 10)],

@@ -14,7 +14,7 @@ use self::body::Writer;
 use super::{ANNOTATED_BRANCH, PORT_BRANCH, Port, history};
 use crate::error::{Error, Result};
 use crate::forge::{Content, Forge, Kind, Request, Site};
-use crate::report::Iteration;
+use crate::report::{Accesses, Iteration};
 
 pub struct Options<'o> {
     pub together: bool,
@@ -44,6 +44,7 @@ struct Step {
     /// What its conversion is compared with.
     previous_conversion: String,
     previous_figures: Option<(usize, Option<usize>)>,
+    previous_accesses: Option<Accesses>,
 }
 
 fn branch_name(steps: &[Step], position: usize, together: bool) -> String {
@@ -150,6 +151,7 @@ impl Port<'_> {
                     previous_conversion: last.map_or(&iteration.commit, |last| &last.iteration.conversion).clone(),
                     previous_figures: last
                         .and_then(|last| Some((last.iteration.pointers?.wild, last.iteration.trusted))),
+                    previous_accesses: last.and_then(|last| last.iteration.accesses),
                     iteration,
                 });
             }

@@ -15,8 +15,10 @@ impl Port<'_> {
         let (bench, states, annotated) = (self.bench()?, self.states()?, self.annotated()?);
         let (report, root) = (&bench.survey.report, &self.original.root);
         let sources = states.iter().filter_map(|(path, _)| path.to_str());
-        let paths: BTreeSet<&str> =
-            report.declarations.iter().map(|found| found.file.as_str()).chain(sources).collect();
+        let mut paths: BTreeSet<&str> = sources.collect();
+        paths.extend(report.declarations.iter().map(|found| found.file.as_str()));
+        paths.extend(report.access_sites.iter().map(|site| site.file.as_str()));
+        paths.extend(report.bugs.iter().map(|bug| bug.file.as_str()));
         let file = |path: &str| {
             let original = fs::read(root.join(path)).unwrap_or_default();
             let converted = match &annotated {

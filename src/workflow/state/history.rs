@@ -12,7 +12,7 @@ use super::stage::{Guess, Phase};
 use crate::error::Result;
 use crate::fixes::Safety;
 use crate::git::{self, Checkout};
-use crate::report::{Iteration, Pointers, Report};
+use crate::report::{Accesses, Iteration, Pointers, Report};
 use crate::workflow::promotion::promote::Promotion;
 use crate::workflow::{ANNOTATED_BRANCH, PORT_BRANCH};
 
@@ -29,6 +29,7 @@ const LEFT: &str = "3c-Left";
 const SOURCE: &str = "3c-Source";
 const POINTERS: &str = "3c-Pointers";
 const TRUSTED: &str = "3c-Trusted";
+const ACCESSES: &str = "3c-Accesses";
 
 pub const START: &str = "start";
 pub const UNDO: &str = "undo";
@@ -87,9 +88,10 @@ impl Step<'_> {
             }
             Step::Merge => format!("{STEP}: {MERGE}\n"),
             Step::Conversion { source, report } => {
-                let pointers = serde_json::json!(report.pointers);
+                let (pointers, accesses) = (serde_json::json!(report.pointers), serde_json::json!(report.accesses));
                 format!(
-                    "{STEP}: {CONVERSION}\n{SOURCE}: {source}\n{POINTERS}: {pointers}\n{TRUSTED}: {}\n",
+                    "{STEP}: {CONVERSION}\n{SOURCE}: {source}\n{POINTERS}: {pointers}\n{TRUSTED}: {}\n\
+                     {ACCESSES}: {accesses}\n",
                     report.trusted
                 )
             }
@@ -171,6 +173,7 @@ fn parsed<T: std::str::FromStr>(commit: &Commit, key: &str) -> Option<T> {
 pub struct Converted {
     pub id: Oid,
     pub source: Option<Oid>,
+    pub accesses: Option<Accesses>,
     pub pointers: Option<Pointers>,
     pub trusted: Option<usize>,
 }
@@ -179,6 +182,7 @@ fn read(commit: &Commit) -> Option<Converted> {
     step_of(commit).filter(|step| step == CONVERSION).map(|_| Converted {
         id: commit.id(),
         source: parsed(commit, SOURCE),
+        accesses: git::trailer(commit, ACCESSES).and_then(|accesses| serde_json::from_str(&accesses).ok()),
         pointers: git::trailer(commit, POINTERS).and_then(|pointers| serde_json::from_str(&pointers).ok()),
         trusted: parsed(commit, TRUSTED),
     })
@@ -204,7 +208,7 @@ pub fn conversions(checkout: &Checkout) -> Result<Vec<Converted>> {
 /// From the start on.
 pub fn iterations(checkout: &Checkout) -> Result<Vec<Iteration>> {
     let mut iterations: Vec<Iteration> = Vec::new();
-    for Converted { id, source, pointers, trusted } in conversions(checkout)?.into_iter().rev() {
+    for Converted { id, source, accesses, pointers, trusted } in conversions(checkout)?.into_iter().rev() {
         let Some(commit) = source.and_then(|source| checkout.commit(source).ok()) else { continue };
         let before = iterations.last().and_then(|previous| previous.pointers);
         iterations.push(Iteration {
@@ -217,6 +221,7 @@ pub fn iterations(checkout: &Checkout) -> Result<Vec<Iteration>> {
             gate: git::trailer(&commit, GATE),
             expected_gain: parsed(&commit, GAIN),
             gain: before.zip(pointers).map(|(before, after)| before.wild as i64 - after.wild as i64),
+            accesses,
             pointers,
             trusted,
         });

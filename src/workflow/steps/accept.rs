@@ -43,7 +43,13 @@ impl Port<'_> {
         let file_now = self.original.root.join(&path);
         let old = files::read(&file_now)?;
         let text = Config::with_accepted(&String::from_utf8_lossy(&old), &id, reason, &format!("{file}: {what}"))?;
-        let values = json!({ "file": file, "what": what, "reason": reason, "after": survey.report.pointers });
+        let values = json!({
+            "file": file,
+            "what": what,
+            "reason": reason,
+            "after": survey.report.pointers,
+            "accesses_after": survey.report.accesses,
+        });
         let message = Step::Accept { cause: &id }.sign_off(&templates::ACCEPT.render(&self.original.root, &values)?);
         let changes = [Change { path: path.clone(), old: Some(old), new: text.into() }];
         self.intending(&[], || {

@@ -130,7 +130,8 @@ fn begin(original: Checkout, folder: &Path, request: Request, worktree: &Path, r
     port.assess(&mut bench)?;
 
     let root = &port.original.root;
-    let message = templates::START.render(root, &json!({ "after": bench.survey.report.pointers }))?;
+    let values = json!({ "after": bench.survey.report.pointers, "accesses_after": bench.survey.report.accesses });
+    let message = templates::START.render(root, &values)?;
     port.original.git_locking(&["switch", "--quiet", "--no-track", "--create", PORT_BRANCH])?;
     let file = [PathBuf::from(config::FILE)];
     let change = Change { path: file[0].clone(), old: fs::read(root.join(config::FILE)).ok(), new: text.into() };
