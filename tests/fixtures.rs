@@ -1,8 +1,8 @@
 //! Converts each `fixtures/*/NAME.c` and compares the result with `NAME.expected.c`.
 //!
 //! For every fixture the harness also proves that the result converts to itself with the same counts,
-//! that `check` faults only the pointers that the report lists (and none with `--buildable`), and that it behaves
-//! like the input both under `3c-port cc` and once erased. Comments at the top of a fixture add to that:
+//! that `check` faults only the bugs and the pointers that the report lists (and only the bugs with `--buildable`), and
+//! that it behaves like the input both under `3c-port cc` and once erased. Comments at the top of a fixture add to that:
 //!
 //! - `// flags: ...` are compiler options, and `// options: ...` are those of `convert`;
 //! - `// guessed: SCOPE.NAME...` are all the pointers with a guessed bound;
@@ -61,20 +61,18 @@ fn check(input: &Path) {
     check_causes(&directives(&text, "cause"), report["causes"].as_array().unwrap());
     check_bounds(&text, report["declarations"].as_array().unwrap());
 
-    sandbox.write("converted.c", &converted);
-    assert_eq!(
-        sandbox.ok(&format!("3c-port convert {options} converted.c --diff -- {flags}")),
-        "",
-        "a second conversion changes it"
-    );
-    let again = sandbox.json(&format!("3c-port convert {options} converted.c --json -- {flags}"));
+    sandbox.write("converted/input.c", &converted);
+    let again = sandbox.json(&format!("3c-port -C converted convert {options} input.c --in-place --json -- {flags}"));
+    let twice = fs::read_to_string(sandbox.root.join("converted/input.c")).unwrap();
+    let changes = similar::TextDiff::from_lines(&converted, &twice);
+    assert!(twice == converted, "a second conversion changes it:\n{}", changes.unified_diff());
     // The copy of a parameter is one more checked pointer, so the totals may differ.
     assert_eq!((&again["pointers"]["wild"], &again["trusted"]), (&report["pointers"]["wild"], &report["trusted"]));
 
-    let errors = sandbox.listed_errors(&format!("3c-port check converted.c --json -- {flags}"), &report);
+    let errors = sandbox.listed_errors("converted", &format!("input.c -- {flags}"), &report, &again);
     assert!(errors == 0 || !options.contains("--buildable"));
 
-    sandbox.ok("3c-port erase converted.c > erased.c");
+    sandbox.ok("3c-port erase converted/input.c > erased.c");
     let behaviour = |compiler: &str, file: &str| {
         sandbox.ok(&format!("{compiler} -w {flags} -o program {file}"));
         let run = sandbox.run("./program");
@@ -82,7 +80,7 @@ fn check(input: &Path) {
     };
     let original = behaviour("3c-port cc", "input.c");
     assert_eq!(original.0, Some(0), "the fixture itself fails");
-    assert_eq!(behaviour("3c-port cc", "converted.c"), original);
+    assert_eq!(behaviour("3c-port cc", "converted/input.c"), original);
     assert_eq!(behaviour("cc", "erased.c"), original);
 }
 

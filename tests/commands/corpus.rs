@@ -20,7 +20,8 @@ fn port(project: &Sandbox, total: usize, least: [f64; 2], inputs: &str) {
     let declarations = status["declarations"].as_array().unwrap().iter();
     let own = declarations.filter(|found| found["file"] != "host.c" && found["file"] != "round_trip.c");
     assert_eq!(own.map(|found| found["levels"].as_array().unwrap().len()).sum::<usize>(), total);
-    assert!(project.listed_errors("3c-port -C ../project.annotated check --json", &status) > 0);
+    let again = project.json(&format!("cd ../project.annotated && 3c-port convert --json {inputs}"));
+    assert!(project.listed_errors("../project.annotated", "", &status, &again) > 0);
 
     let convert = |folder: &str, options: &str| format!("cd {folder} && 3c-port convert {options} {inputs}");
     let buildable = project.json(&convert("../buildable", "--buildable --in-place --json"));
@@ -61,7 +62,8 @@ fn ready_made_fixes_free_a_third_of_bzip2() {
     project.ok("3c-port next --auto --trust");
     assert!(project.wild() * 3 <= before * 2, "{before} -> {}", project.wild());
     project.ok("3c-port -C ../project.annotated exec -- sh -c 'make -j2 CFLAGS=-O0 && make test'");
-    project.listed_errors("3c-port -C ../project.annotated check --json", &project.json("3c-port status --json"));
+    let again = project.json("cd ../project.annotated && 3c-port convert --json b*.c compress.c crctable.c decompress.c huffman.c randtable.c");
+    project.listed_errors("../project.annotated", "", &project.json("3c-port status --json"), &again);
 
     let (log, audit) = (project.json("3c-port log --json"), project.json("3c-port audit --json"));
     for iteration in &log.as_array().unwrap()[1..] {

@@ -12,6 +12,7 @@ mod cc;
 mod check;
 mod convert;
 mod corpus;
+mod excuses;
 mod explain;
 mod faults;
 mod file_forms;

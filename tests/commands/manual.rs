@@ -55,7 +55,7 @@ fn the_tutorial_prints_what_it_says() {
 }
 
 #[test]
-fn the_ci_recipe_passes_until_wild_pointers_rise() {
+fn the_ci_recipe_passes_until_a_figure_rises() {
     let project = Sandbox::started();
     project.write("../port.sh", blocks(&page("docs/ci.md"), "sh")[0]);
     let job = |name: &str| format!("git clone -q . ../{name} && cd ../{name} && git switch -qd && sh -e ../port.sh");
@@ -65,6 +65,9 @@ fn the_ci_recipe_passes_until_wild_pointers_rise() {
     project.ok("3c-port sync && echo 'int *odd = (int *)8;' >> main.c && git commit -qam Cast");
     let run = project.run(&job("worse"));
     assert_eq!((run.code, run.stdout.lines().last()), (Some(1), Some("wild pointers: 1 -> 2")));
+    project.ok("3c-port sync && echo 'int peek(void) { return *odd; }' >> main.c && git commit -qam Peek");
+    let run = project.run(&job("riskier"));
+    assert!(run.code == Some(1) && run.stdout.lines().last().unwrap().starts_with("unprotected accesses: "), "{}", run.stdout);
 }
 
 /// Writes one side of a diff, whose `// file:` lines each begin a file.

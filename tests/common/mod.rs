@@ -1,5 +1,8 @@
 //! Runs the real binary in a scratch folder, with a fixed identity and clock and no Git configuration of the user's.
 
+#[allow(dead_code, reason = "the rule tests convert nothing")]
+mod excuses;
+
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -69,25 +72,6 @@ impl Sandbox {
         let run = self.run(script);
         assert_eq!(run.code, Some(0), "`{script}` failed:\n{}{}", run.stdout, run.stderr);
         run.stdout
-    }
-
-    /// Runs `check` on a conversion, whose errors must all be at pointers that its report lists. Returns their number.
-    #[track_caller]
-    #[allow(dead_code, reason = "the rule tests convert nothing")]
-    pub fn listed_errors(&self, check: &str, report: &serde_json::Value) -> usize {
-        let is_listed = |found: &&serde_json::Value| found["guessed"] == true || found["missing_bound"].is_string();
-        let listed = report["declarations"].as_array().unwrap().iter().filter(is_listed);
-        let names: Vec<String> = listed
-            .map(|found| found[if found["name"] == "return" { "scope" } else { "name" }].as_str().unwrap())
-            .map(|name| format!("`{}`", name.split('(').next().unwrap()))
-            .collect();
-        let found: serde_json::Value = serde_json::from_str(&self.run(check).stdout).unwrap();
-        let errors = found["diagnostics"].as_array().unwrap().iter().filter(|found| found["severity"] == "error");
-        for error in errors.clone() {
-            let message = error["message"].as_str().unwrap();
-            assert!(message.contains("bounds") && names.iter().any(|name| message.contains(name)), "{error}");
-        }
-        errors.count()
     }
 
     #[track_caller]
