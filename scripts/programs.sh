@@ -1,5 +1,5 @@
-# The real programs that scripts/benchmark and scripts/speed measure, and how each is fetched and built.
-# Those two source this file, and set `known`, `program`, `out` and `tool`.
+# The real programs that scripts/benchmark, scripts/protection and scripts/speed measure, and how each is fetched and
+# built. Those source this file, and set `known`, `program`, `out` and `tool`.
 # shellcheck shell=bash disable=SC2034,SC2154
 
 root=$PWD
@@ -22,6 +22,12 @@ describe() {
     lua)
         origin=(from_crate lua-src lua-5.4.9) clean="rm -f ./*.o" paper=(66.6% 54.1% 28.3%)
         workload="./host workload.lua"
+        ;;
+    jansson)
+        origin=(library_from_debian jansson src) clean="rm -f ./*.o" paper=(- - -)
+        ;;
+    libyaml)
+        origin=(library_from_debian libyaml src include) clean="rm -f ./*.o" paper=(- - -)
         ;;
     libtiff)
         origin=(from_debian tiff) paper=(60.7% 95.4% 100%)
@@ -75,6 +81,16 @@ from_debian() {
     apt-get "${options[@]}" update
     (cd "$apt" && apt-get "${options[@]}" source --download-only --tar-only "$1")
     tar --strip-components=1 --no-same-owner -xf "$apt/$1"_*.orig.tar.*[^c]
+}
+
+# library_from_debian PACKAGE FOLDER...: copies only the C files of those folders here, with our driver.
+library_from_debian() {
+    local folder
+    mkdir upstream
+    (cd upstream && from_debian "$1")
+    for folder in "${@:2}"; do cp "upstream/$folder"/*.[ch] .; done
+    rm -rf upstream
+    cp "$root/tests/corpus/$program/"* "$root/tests/corpus/tours/tour.h" .
 }
 
 # Runs a shell command with the program's compiler calls leading to `3c-port cc`.

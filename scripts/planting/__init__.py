@@ -1,0 +1,1 @@
+"""The parts of `scripts/protection`. docs/protection.md describes the method."""
