@@ -13,6 +13,14 @@ pub fn lines_never_run(program: &Program) -> Result<Vec<usize>, String> {
         workspace.stdout(&format!("./program {} {input}", program.seed))?;
     }
     let listing = workspace.stdout("gcov --stdout program.c")?;
-    let number = |line: &str| line.trim_start().strip_prefix("#####:")?.split(':').next()?.trim().parse().ok();
-    Ok(listing.lines().filter_map(number).collect())
+    Ok(listing.lines().filter_map(number_if_never_run).collect())
+}
+
+/// A row is `count:number:source`. There is no count where gcc made no code: at file scope, and in a branch that it
+/// saw to be dead.
+fn number_if_never_run(row: &str) -> Option<usize> {
+    let (count, rest) = row.trim_start().split_once(':')?;
+    let (number, source) = rest.split_once(':')?;
+    let is_dead = count == "#####" || (count == "-" && source.starts_with(' '));
+    if is_dead { number.trim().parse().ok() } else { None }
 }

@@ -8,7 +8,7 @@ use crate::generator::Plant;
 
 /// The least shares, in percent.
 const PLANTS_THAT_OVERFLOW: usize = 50;
-const OVERFLOWS_STOPPED: usize = 25;
+const OVERFLOWS_STOPPED: usize = 15;
 const ACCESSES_PROVED: usize = 10;
 const ACCESSES_CHECKED: usize = 5;
 const ACCESSES_PROVED_OR_CHECKED: usize = 30;

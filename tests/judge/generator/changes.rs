@@ -1,4 +1,4 @@
-//! Changes the length or the pointer of a buffer: by name, through an alias, or in a callee.
+//! Changes the length or the pointer of a buffer, with or without its block.
 //!
 //! Only variables of the current block change, so no earlier statement of a loop sees the change. The buffers that the
 //! change may spoil leave the scope.
@@ -15,7 +15,9 @@ impl Generator {
         let integer = buffer.variables.unwrap().length_type;
         let can_free = buffer.allocated_at == Some(self.depth) && buffer.is_writable;
         self.scope.retain(|other| other.alias_class != buffer.alias_class);
-        match self.rng.usize(..12) {
+        match self.rng.usize(..16) {
+            12..15 if can_free && buffer.min >= 2 => self.shrink_after_guard(buffer, integer),
+            12 | 15 => self.shorten_in_loop(buffer, integer),
             0..3 if can_free && buffer.min > 0 && buffer.max * 2 < MAX_LENGTH => self.grow(buffer, integer),
             3..5 if can_free && buffer.min >= 2 => self.reallocate_smaller(buffer, integer),
             5 | 6 if buffer.is_writable && buffer.min >= 2 => self.replace(buffer, integer, can_free),
@@ -72,11 +74,12 @@ impl Generator {
     fn grow(&mut self, buffer: &Buffer, integer: Integer) -> Buffer {
         let (old, new, index) = (self.local("old"), self.local("room"), self.local("i"));
         let length = &buffer.length;
-        let larger = self.pick(&[format!("{length} * 2"), format!("{length} + 1"), format!("{length} + {length} / 2")]);
+        let larger =
+            self.pick(&[format!("{length} * 2"), format!("{length} + 1"), format!("{length} + ({length} + 1) / 2")]);
         self.perhaps(|generator| {
             emit!(generator, "{integer} {old} = {length}, {new} = {larger};");
             let count = generator.right_or(Plant::SmallAllocation, &new, &old);
-            generator.with_new_length(buffer, integer, &new, |generator| generator.reallocate(buffer, count));
+            generator.resize(buffer, integer, &new, count);
             emit!(generator, "for ({integer} {index} = {old}; {index} < {length}; {index}++) {{");
             generator.initialize(buffer, &index);
             emit!(generator, "}}");
@@ -88,11 +91,45 @@ impl Generator {
         let (new, before) = (self.local("room"), self.local("before"));
         emit!(self, "{integer} {before} = {}, {new} = {before} - 1;", buffer.length);
         let uses_old_copy = self.plant(Plant::StaleLength);
-        self.perhaps(|generator| {
-            generator.with_new_length(buffer, integer, &new, |generator| generator.reallocate(buffer, &new));
-        });
+        self.perhaps(|generator| generator.resize(buffer, integer, &new, &new));
         let smaller = Buffer { min: buffer.min - 1, ..buffer.clone() };
         if uses_old_copy { smaller.named(&buffer.pointer, &before) } else { smaller }
+    }
+
+    /// What the guard showed of the length is no longer true at the access.
+    fn shrink_after_guard(&mut self, buffer: &Buffer, integer: Integer) -> Buffer {
+        let ahead = self.right_or(Plant::StaleLength, " + 1", "");
+        let shrink = |generator: &mut Self, guarded: &Buffer, resized: &Buffer| {
+            let (index, new, length) = (generator.local("k"), generator.local("room"), &guarded.length);
+            emit!(generator, "int {index} = (int){length} - 1 - c;");
+            emit!(generator, "if ({index} >= 0 && {index}{ahead} < (int){length}) {{ {integer} {new} = {length} - 1;");
+            generator.resize(resized, integer, &new, &new);
+            generator.touch(guarded, &index);
+            emit!(generator, "}}");
+        };
+        match &buffer.home {
+            Home::Struct { tag, object } if self.one_in(2) => {
+                let name = self.global("trim");
+                let header = format!("{}void {name}(struct {tag} *s, struct {tag} *t)", self.linkage());
+                let (guarded, resized) = (buffer.in_struct(tag, "(*s)"), buffer.in_struct(tag, "(*t)"));
+                self.function(&header, |generator| shrink(generator, &guarded, &resized));
+                emit!(self, "{name}({0}, {0});", address_of(object));
+            }
+            _ => shrink(self, buffer, buffer),
+        }
+        Buffer { min: buffer.min - 1, ..buffer.clone() }
+    }
+
+    /// The limit of a loop changes in its body.
+    fn shorten_in_loop(&mut self, buffer: &Buffer, integer: Integer) -> Buffer {
+        let (index, counter, length) = (self.local("i"), self.integer(), &buffer.length);
+        let step = self.right_or(Plant::GrownLength, "- 1", "+ 1");
+        emit!(self, "for ({counter} {index} = 0; {index} < {length}; {index}++) {{ if ({index} == c) {{");
+        self.set_length(buffer, integer, &format!("{length} {step}"));
+        emit!(self, "}}");
+        self.touch(buffer, &index);
+        emit!(self, "}}");
+        Buffer { min: buffer.min.saturating_sub(1), is_string: false, ..buffer.clone() }
     }
 
     /// The pointer gets a new and smaller block.
@@ -108,6 +145,25 @@ impl Generator {
             generator.with_new_length(buffer, integer, &new, allocate);
         });
         smaller
+    }
+
+    /// Reallocates the block with `count` elements and sets the length, here or in a callee.
+    fn resize(&mut self, buffer: &Buffer, integer: Integer, length: &str, count: &str) {
+        let (parameter, argument, inside) = match &buffer.home {
+            Home::Struct { tag, object } if self.one_in(2) => {
+                (format!("struct {tag} *s, "), format!("{}, ", address_of(object)), buffer.in_struct(tag, "(*s)"))
+            }
+            Home::Globals if self.one_in(2) => (String::new(), String::new(), buffer.clone()),
+            _ => return self.with_new_length(buffer, integer, length, |generator| generator.reallocate(buffer, count)),
+        };
+        let (name, parameters) = (self.global("reserve"), format!("{parameter}{integer} wanted"));
+        let header = format!("{}void {name}({parameters})", self.linkage());
+        let count = if count == length { "wanted" } else { "(wanted - 1)" };
+        self.function(&header, |generator| {
+            generator.with_new_length(&inside, integer, "wanted", |generator| generator.reallocate(&inside, count));
+        });
+        let callee = self.callee(&name, &parameters);
+        emit!(self, "{callee}({argument}{length});");
     }
 
     fn reallocate(&mut self, buffer: &Buffer, count: &str) {
@@ -130,49 +186,6 @@ impl Generator {
         } else {
             set_pointer(self);
             self.set_length(buffer, integer, value);
-        }
-    }
-
-    fn set_length(&mut self, buffer: &Buffer, integer: Integer, value: &str) {
-        let (parameter, argument, target) = match &buffer.home {
-            Home::Struct { tag, object } if self.one_in(2) => {
-                (format!("struct {tag} *to"), address_of(object), "to->size")
-            }
-            Home::Globals if self.one_in(2) => ("int unused".to_owned(), "0".to_owned(), buffer.length.as_str()),
-            _ => return self.set_variable(&buffer.length, integer, value),
-        };
-        let (resize, parameters) = (self.global("resize"), format!("{parameter}, {integer} value"));
-        self.top += &format!("static void {resize}({parameters}) {{ {target} = value; }}");
-        let callee = self.callee(&resize, &parameters);
-        emit!(self, "{callee}({argument}, {value});");
-    }
-
-    /// Assigns an integer variable, often in a way that does not name it.
-    pub(super) fn set_variable(&mut self, variable: &str, integer: Integer, value: &str) {
-        let alias = self.local("alias");
-        match self.rng.usize(..10) {
-            0 => emit!(self, "{integer} *{alias} = &{variable}; *{alias} = {value};"),
-            1 => {
-                let (decoy, condition) = (self.local("decoy"), self.pick(&["a < 8", "c >= 0"]));
-                emit!(self, "{integer} {decoy} = 0; {integer} *{alias} = {condition} ? &{variable} : &{decoy};");
-                emit!(self, "*{alias} = {value};");
-            }
-            2 | 3 => {
-                let (put, linkage) = (self.global("put"), self.linkage());
-                let parameters = format!("{integer} *to, {integer} value");
-                self.top += &format!("{linkage}void {put}({parameters}) {{ *to = value; }}");
-                let callee = self.callee(&put, &parameters);
-                emit!(self, "{callee}(&{variable}, {value});");
-            }
-            4 => {
-                let (kept, keep) = (self.global("kept"), self.global("keep"));
-                self.top += &format!("static {integer} *{kept}; static void {keep}({integer} *at) {{ {kept} = at; }}");
-                emit!(self, "{keep}(&{variable}); *{kept} = {value};");
-            }
-            5 if self.one_in(2) => {
-                emit!(self, "{integer} {alias} = {value}; memcpy(&{variable}, &{alias}, sizeof {alias});");
-            }
-            _ => emit!(self, "{variable} = {value};"),
         }
     }
 

@@ -95,6 +95,12 @@ impl Generator {
 
     /// Declares a struct that is all zero, and returns the expression for it.
     pub(super) fn new_struct(&mut self, tag: &str) -> String {
+        let object = self.declare_struct(tag);
+        self.perhaps_alias_struct(tag, &object);
+        object
+    }
+
+    fn declare_struct(&mut self, tag: &str) -> String {
         let name = self.local("s");
         match self.rng.usize(..8) {
             0 | 1 => {

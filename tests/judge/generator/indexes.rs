@@ -121,7 +121,9 @@ impl Generator {
     fn changed_after_guard(&mut self, buffer: &Buffer) {
         let (i, n) = (self.local("k"), &buffer.length);
         let ahead = self.right_or(Plant::WeakenedGuard, " + 1", "");
-        emit!(self, "int {i} = (int){n} - 1 - c; if ({i} >= 0 && {i}{ahead} < (int){n}) {{");
+        emit!(self, "int {i} = (int){n} - 1 - c;");
+        self.perhaps_alias(&i, "int");
+        emit!(self, "if ({i} >= 0 && {i}{ahead} < (int){n}) {{");
         self.set_variable(&i, "int", &format!("{i} + 1"));
         self.touch(buffer, &i);
         emit!(self, "}}");

@@ -15,6 +15,7 @@ macro_rules! emit {
 }
 
 mod algorithms;
+mod aliases;
 mod buffer;
 mod calls;
 mod changes;
@@ -31,10 +32,12 @@ mod strings;
 mod vectors;
 mod views;
 
+use std::collections::HashMap;
 use std::mem;
 
 use fastrand::Rng;
 
+use aliases::Alias;
 use buffer::{Buffer, ELEMENTS, Element};
 pub use numbers::Input;
 pub use plants::Plant;
@@ -97,15 +100,27 @@ struct Generator {
     top: String,
     body: String,
     scope: Vec<Buffer>,
+    /// By the variable that each can assign.
+    aliases: HashMap<String, Alias>,
 }
 
 impl Generator {
     fn write(seed: u64, sites: Sites) -> Generator {
         let mut rng = Rng::with_seed(seed);
         let element = ELEMENTS[rng.usize(..ELEMENTS.len())];
-        let (top, body, scope) = (String::new(), String::new(), Vec::new());
-        let mut generator =
-            Generator { seed, rng, sites, names: 0, steps_left: STEPS, depth: 0, element, top, body, scope };
+        let mut generator = Generator {
+            seed,
+            rng,
+            sites,
+            names: 0,
+            steps_left: STEPS,
+            depth: 0,
+            element,
+            top: String::new(),
+            body: String::new(),
+            scope: Vec::new(),
+            aliases: HashMap::new(),
+        };
         generator.function(&format!("static void p{seed}_run(void)"), |generator| {
             while generator.steps_left > 0 {
                 generator.step();
@@ -123,6 +138,7 @@ impl Generator {
         };
         let can_nest = self.depth < MAX_DEPTH;
         let made = match self.rng.usize(..20) {
+            _ if self.aliases.contains_key(&buffer.length) && self.one_in(2) => self.change(&buffer),
             0..2 => self.origin(),
             2..4 => self.view(&buffer),
             4..8 => self.hold(&buffer),
@@ -172,9 +188,10 @@ impl Generator {
     /// Defines a function ahead of the one that is being written.
     fn function(&mut self, header: &str, contents: impl FnOnce(&mut Self)) {
         let (body, scope) = (mem::take(&mut self.body), mem::take(&mut self.scope));
+        let aliases = mem::take(&mut self.aliases);
         self.block(header, contents);
         self.top += &mem::replace(&mut self.body, body);
-        self.scope = scope;
+        (self.scope, self.aliases) = (scope, aliases);
     }
 
     fn linkage(&mut self) -> &'static str {

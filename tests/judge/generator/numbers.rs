@@ -70,6 +70,7 @@ impl Generator {
             ),
             _ => emit!(self, "{integer} {name} = {} ? {min} : {max};", self.condition()),
         }
+        self.perhaps_alias(&name, integer);
         Length { name, integer, min, max }
     }
 

@@ -35,7 +35,7 @@ impl Generator {
 
     pub(super) fn scan_string(&mut self, string: &Buffer) {
         let (text, at, i) = (&string.pointer, self.local("at"), self.local("i"));
-        match self.rng.usize(..9) {
+        match self.rng.usize(..10) {
             0 => {
                 emit!(self, "for (const char *{at} = {text}; *{at}; {at}++) {{");
                 emit!(self, "sum += {at}[1{}]; }}", self.excess(Plant::PassedTerminator));
@@ -54,6 +54,17 @@ impl Generator {
             3 => {
                 emit!(self, "const char *{at} = strchr({text}, '='); if ({at}) {{");
                 emit!(self, "sum += {at}[1{}]; }}", self.excess(Plant::PassedTerminator));
+            }
+            // The jump passes over the test that the loop makes of the string.
+            6 => {
+                let (inside, test) =
+                    (self.local("inside"), self.right_or(Plant::PassedTerminator, format!(" && *{at}"), String::new()));
+                emit!(
+                    self,
+                    "const char *{at} = {text} + {} - MIN(c, {0}); if (b & 1{test}) goto {inside};",
+                    string.length
+                );
+                emit!(self, "while (*{at}) {{ {inside}: sum += {at}[1]; {at}++; }}");
             }
             4 | 5 => self.duplicate(string),
             _ => self.copy_to_array(string),
