@@ -5,6 +5,7 @@
 
 #![cfg_attr(not(test), warn(unused_crate_dependencies))]
 
+mod analysis;
 mod check;
 mod children;
 mod cli;

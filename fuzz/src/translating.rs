@@ -9,15 +9,16 @@ use crate::assert_same_lines;
 /// Every finding has a place, and a unit that can be read becomes plain C with no edit clashing and no line moved.
 pub fn translate(unit: &[u8]) {
     let text = readable(unit);
-    let analysis = analyse(&text, if unit.len().is_multiple_of(4) { 4 } else { 8 });
+    let pointer_size = if unit.len().is_multiple_of(4) { 4 } else { 8 };
+    let analysis = analyse(&text, pointer_size, false);
     for finding in &analysis.findings {
         assert!(finding.at < analysis.source.tokens.len() && !finding.message.is_empty());
         analysis.source.repeats_on_line(finding.at);
     }
     let is_readable = analysis.findings.iter().all(|finding| finding.severity != Severity::Unreadable);
-    let erased = plain_c(unit, lower(&analysis, false));
+    let erased = plain_c(unit, lower(&analysis));
     if is_readable {
-        for plain in [erased, plain_c(unit, lower(&analysis, true))] {
+        for plain in [erased, plain_c(unit, lower(&analyse(&text, pointer_size, true)))] {
             assert_same_lines(unit, &plain.expect("the edits clash"));
         }
     }

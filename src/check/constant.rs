@@ -2,6 +2,8 @@
 
 use super::tree::{Expr, ExprKind, Tree};
 use super::types::{Integer, Kind};
+use crate::ir::BinaryOp;
+use crate::ir::cfg::fold;
 
 /// The value of an integer literal, and its suffix. `None` for a floating one.
 pub fn integer_literal(text: &str) -> Option<(i128, String)> {
@@ -79,7 +81,7 @@ impl Tree {
             },
             ExprKind::Binary(operator, left, right) => {
                 let right = self.constant(right)?;
-                fold(operator, self.constant(left)?, right)?
+                fold(BinaryOp::spelled(operator)?, self.constant(left)?, right)?
             }
             ExprKind::Conditional { condition, then, otherwise } => match self.constant(condition)? {
                 0 => self.constant(otherwise)?,
@@ -102,30 +104,6 @@ impl Tree {
     pub fn is_null_constant(&self, expr: &Expr) -> bool {
         self.is_null(expr) && expr.ty.pointee().is_none_or(|pointee| pointee.is_void() && expr.ty.checked().is_none())
     }
-}
-
-pub fn fold(operator: &str, left: i128, right: i128) -> Option<i128> {
-    Some(match operator {
-        "+" => left.checked_add(right)?,
-        "-" => left.checked_sub(right)?,
-        "*" => left.checked_mul(right)?,
-        "/" => left.checked_div(right)?,
-        "%" => left.checked_rem(right)?,
-        "<<" => left.checked_shl(right.try_into().ok()?)?,
-        ">>" => left.checked_shr(right.try_into().ok()?)?,
-        "&" => left & right,
-        "|" => left | right,
-        "^" => left ^ right,
-        "&&" => (left != 0 && right != 0).into(),
-        "||" => (left != 0 || right != 0).into(),
-        "==" => (left == right).into(),
-        "!=" => (left != right).into(),
-        "<" => (left < right).into(),
-        ">" => (left > right).into(),
-        "<=" => (left <= right).into(),
-        ">=" => (left >= right).into(),
-        _ => return None,
-    })
 }
 
 #[cfg(test)]

@@ -1,21 +1,20 @@
 //! Checked C's static rules.
 //!
-//! The checker is the converter's independent judge, so it shares no logic with it. It reads a whole
-//! preprocessed unit with a parser of its own: `parse` builds a typed tree and calls on `rules` as it
-//! goes, and `bounds` then proves what it can about that tree. Of plain C it checks only what checked
-//! types bear on; the rest is the C compiler's business.
+//! It reads a whole preprocessed unit with a parser of its own: `parse` builds a typed tree and calls on `rules` as it
+//! goes, and `bounds` then puts each bounds rule to the prover. Of plain C it checks only what checked types bear on;
+//! the rest is the C compiler's business.
 
 mod bounds;
 mod constant;
 mod parse;
+pub mod plan;
+mod reader;
 mod rules;
 pub mod source;
 pub mod tree;
 pub mod types;
 
-use rustc_hash::FxHashMap;
-
-pub use self::bounds::Widening;
+use self::plan::Plan;
 use self::source::Source;
 use self::tree::Tree;
 
@@ -40,17 +39,15 @@ pub struct Analysis<'t> {
     pub tree: Tree,
     /// In the order of the source.
     pub findings: Vec<Finding>,
-    /// By the token of each use of a null-terminated pointer whose bounds are wider there than declared.
-    pub widenings: FxHashMap<usize, Widening>,
-    /// Whether a pointer is used that has yet to be given bounds, as in a converted file that nobody has finished.
-    pub is_unfinished: bool,
+    /// `None` unless it was asked for.
+    pub plan: Option<Plan>,
 }
 
-/// `text` is the preprocessor's output, with its line markers.
-pub fn analyse(text: &str, pointer_size: u8) -> Analysis<'_> {
+/// `text` is the preprocessor's output, with its line markers. `with_plan` also decides the run-time checks.
+pub fn analyse(text: &str, pointer_size: u8, with_plan: bool) -> Analysis<'_> {
     let (source, tree, mut findings) = parse::unit(Source::read(text), pointer_size);
-    let (widenings, is_unfinished) = bounds::check(&tree, &mut findings);
+    let plan = bounds::check(&tree, &mut findings, with_plan);
     findings.sort_by_key(|finding| (finding.at, finding.severity));
     findings.dedup_by_key(|finding| finding.at);
-    Analysis { source, tree, findings, widenings, is_unfinished }
+    Analysis { source, tree, findings, plan: with_plan.then_some(plan) }
 }

@@ -9,6 +9,8 @@ pub struct Source<'t> {
     /// The token that ends the unit.
     pub end: usize,
     pub pragmas: Vec<Pragma<'t>>,
+    /// Whether there is a `#pragma pack`.
+    pub is_packed: bool,
     markers: Vec<Marker>,
     lines: LineIndex,
 }
@@ -52,7 +54,8 @@ impl<'t> Source<'t> {
             });
             code.push(line.tokens[2]);
         }
-        Source { tokens: code, end, pragmas, markers, lines: LineIndex::new(text.as_bytes()) }
+        let is_packed = directives.iter().any(|line| line.name() == "pragma" && line.tokens.text_at(2) == "pack");
+        Source { tokens: code, end, pragmas, is_packed, markers, lines: LineIndex::new(text.as_bytes()) }
     }
 
     fn marker_of(&self, at: usize) -> Option<&Marker> {

@@ -4,11 +4,13 @@ use std::ops::{Index, IndexMut, Range};
 use std::rc::Rc;
 
 use super::types::{Function, Integer, Kind, Length, Quantifier, Slot, Type};
+pub use crate::ir::cfg::DefId;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct VariableId(pub(super) usize);
+/// An expression, for as long as its tree lives.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct ExprId(usize);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct RecordId(pub(super) usize);
 
 pub struct Tree {
@@ -18,6 +20,8 @@ pub struct Tree {
     pub definitions: Vec<Definition>,
     /// The variables at file scope that have initializers.
     pub globals: Vec<Stmt>,
+    /// The variables at file scope that the bounds of other such variables name.
+    pub global_lengths: Vec<DefId>,
     /// In bytes; also that of `long`.
     pub pointer_size: u8,
 }
@@ -29,7 +33,7 @@ pub struct Variable {
     pub storage: Storage,
     pub at: usize,
     /// The variables whose bounds name it.
-    pub dependents: Vec<VariableId>,
+    pub dependents: Vec<DefId>,
     /// If it hides a variable that bounds name, every token that refers to it.
     pub hiding: Option<Vec<usize>>,
     /// Whether any bounds name it, those of a cast included.
@@ -37,6 +41,11 @@ pub struct Variable {
     pub never_returns: bool,
     /// Its annotations are those of the library table, not of any declaration.
     pub is_from_library: bool,
+    /// First declared in a system header.
+    pub is_system: bool,
+    /// Declared `static` at file scope.
+    pub is_internal: bool,
+    pub is_bit_field: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -54,18 +63,20 @@ pub enum Storage {
 pub struct Record {
     pub is_union: bool,
     /// `None` while it is incomplete.
-    pub members: Option<Vec<VariableId>>,
+    pub members: Option<Vec<DefId>>,
     /// Size and alignment. Not worked out where bit-fields or attributes have a say.
     pub layout: Option<(u64, u64)>,
     pub quantifier: Quantifier,
 }
 
 pub struct Definition {
-    pub variable: VariableId,
+    pub variable: DefId,
     /// With the parameters that the body names.
     pub function: Rc<Function>,
     pub body: Stmt,
     pub is_checked: bool,
+    /// The opening brace.
+    pub start: usize,
     /// The closing brace.
     pub end: usize,
 }
@@ -83,10 +94,10 @@ pub enum Stmt {
     Block(Vec<Stmt>),
     /// Its bounds need hold only at its end.
     Bundle(Vec<Stmt>),
-    Declare(VariableId, Option<Initializer>),
+    Declare(DefId, Option<Initializer>),
     Expr(Expr),
     /// `_Where name : bounds`.
-    Assume(VariableId, Rc<Bounds>),
+    Assume(DefId, Rc<Bounds>),
     If(Expr, Box<Stmt>, Box<Stmt>),
     Loop(Box<Loop>),
     Switch {
@@ -94,15 +105,15 @@ pub enum Stmt {
         body: Box<Stmt>,
         has_default: bool,
     },
-    /// A label of the innermost `switch`, which says whether its value cannot be zero.
-    Case {
-        is_nonzero: bool,
-    },
-    Label,
+    /// With its least and greatest value, if they are known.
+    Case(Option<(i128, i128)>),
+    Default,
+    Label(String),
     Return(Option<Expr>),
     Break,
     Continue,
-    Goto,
+    /// `None` for a computed one.
+    Goto(Option<String>),
 }
 
 pub struct Loop {
@@ -122,7 +133,7 @@ pub enum Initializer {
 pub struct Leaf {
     pub value: Expr,
     /// The member, with a number that is the same for the members of one struct.
-    pub member: Option<(VariableId, usize)>,
+    pub member: Option<(DefId, usize)>,
 }
 
 pub struct Expr {
@@ -142,12 +153,12 @@ pub enum ExprKind {
     Floating(String),
     /// With its elements, the terminator aside.
     String(Vec<u32>),
-    Name(VariableId),
+    Name(DefId),
     /// `_Return_value`
     Result,
     Member {
         base: Box<Expr>,
-        member: VariableId,
+        member: DefId,
         is_arrow: bool,
     },
     Index {
@@ -184,6 +195,8 @@ pub enum ExprKind {
     SizeOf(Type),
     Literal(Box<Initializer>),
     Statements(Box<Stmt>),
+    /// A call to a built-in that is not modelled, with its arguments.
+    Builtin(Vec<Expr>),
     /// Anything else, with the operands that it evaluates.
     Other(Vec<Expr>),
 }
@@ -206,16 +219,16 @@ pub struct BoundsCast {
     pub close: usize,
 }
 
-impl Index<VariableId> for Tree {
+impl Index<DefId> for Tree {
     type Output = Variable;
 
-    fn index(&self, id: VariableId) -> &Variable {
+    fn index(&self, id: DefId) -> &Variable {
         &self.variables[id.0]
     }
 }
 
-impl IndexMut<VariableId> for Tree {
-    fn index_mut(&mut self, id: VariableId) -> &mut Variable {
+impl IndexMut<DefId> for Tree {
+    fn index_mut(&mut self, id: DefId) -> &mut Variable {
         &mut self.variables[id.0]
     }
 }
@@ -259,7 +272,7 @@ impl Tree {
         Some((size, size))
     }
 
-    pub fn members(&self, ty: &Type) -> &[VariableId] {
+    pub fn members(&self, ty: &Type) -> &[DefId] {
         match *ty.kind {
             Kind::Record { id, .. } => self[id].members.as_deref().unwrap_or_default(),
             _ => &[],
@@ -275,6 +288,10 @@ impl Tree {
 }
 
 impl Expr {
+    pub fn id(&self) -> ExprId {
+        ExprId(std::ptr::from_ref(self).addr())
+    }
+
     /// The type of its value.
     pub fn decayed(&self) -> Type {
         match &*self.ty.kind {
@@ -291,8 +308,13 @@ impl Expr {
         if let ExprKind::Cast { operand, is_implicit: true } = &self.kind { operand.written() } else { self }
     }
 
+    /// Itself, inside any casts that check nothing.
+    pub fn uncast(&self) -> &Expr {
+        if let ExprKind::Cast { operand, .. } = &self.kind { operand.uncast() } else { self }
+    }
+
     /// The variable or member that it names.
-    pub fn variable(&self) -> Option<VariableId> {
+    pub fn variable(&self) -> Option<DefId> {
         match self.kind {
             ExprKind::Name(variable) | ExprKind::Member { member: variable, .. } => Some(variable),
             _ => None,
@@ -300,7 +322,7 @@ impl Expr {
     }
 
     /// The variable, member or function that a pointer's value is first taken from.
-    pub fn origin(&self) -> Option<VariableId> {
+    pub fn origin(&self) -> Option<DefId> {
         match &self.kind {
             ExprKind::Name(_) | ExprKind::Member { .. } => self.variable(),
             ExprKind::Call(call) => call.callee.origin(),
@@ -333,7 +355,7 @@ impl Expr {
             ExprKind::Call(call) => std::iter::once(&call.callee).chain(&call.arguments).collect(),
             ExprKind::BoundsCast(cast) => vec![&cast.operand],
             ExprKind::Literal(initializer) => initializer.values(),
-            ExprKind::Other(operands) => operands.iter().collect(),
+            ExprKind::Builtin(operands) | ExprKind::Other(operands) => operands.iter().collect(),
             _ => Vec::new(),
         }
     }
@@ -345,6 +367,14 @@ impl Expr {
             block.expressions(&mut |expr| expr.walk(visit));
         }
         self.operands().into_iter().for_each(|operand| operand.walk(visit));
+    }
+
+    pub fn has_side_effect(&self) -> bool {
+        self.find(|part| {
+            use ExprKind::{Assign, Builtin, Call, Literal, Statements, Step};
+            matches!(part.kind, Assign(..) | Step { .. } | Call(_) | Builtin(_) | Statements(_) | Literal(_))
+        })
+        .is_some()
     }
 
     pub fn find(&self, test: impl Fn(&Expr) -> bool) -> Option<&Expr> {
@@ -398,7 +428,7 @@ impl Bounds {
     }
 
     /// The variables and members that it names.
-    pub fn variables(&self) -> Vec<VariableId> {
+    pub fn variables(&self) -> Vec<DefId> {
         let mut variables = Vec::new();
         self.expressions().into_iter().for_each(|expr| expr.walk(&mut |part| variables.extend(part.variable())));
         variables

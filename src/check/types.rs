@@ -3,7 +3,7 @@
 use std::fmt;
 use std::rc::Rc;
 
-use super::tree::{Bounds, RecordId, VariableId};
+use super::tree::{Bounds, DefId, RecordId};
 use crate::syntax::keyword::Checked;
 
 #[derive(Clone)]
@@ -77,7 +77,7 @@ pub struct Quantifier {
 #[derive(Clone)]
 pub struct Function {
     pub result: Slot,
-    pub parameters: Vec<(VariableId, Slot)>,
+    pub parameters: Vec<(DefId, Slot)>,
     pub is_variadic: bool,
     pub has_prototype: bool,
     pub quantifier: Quantifier,

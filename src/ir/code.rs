@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{CallLayout, DeclId, Type, Unit};
+use super::cfg::Ty;
+use super::{BinaryOp, CallLayout, DeclId, Type, Unit};
 use crate::syntax::span::{Place, Span};
 
 #[derive(Serialize, Deserialize)]
@@ -12,13 +13,16 @@ pub enum Stmt {
     /// A `for` is a block of its first clause and one of these.
     Loop(Box<Loop>),
     Switch(Expr, Box<Stmt>),
-    /// With its value, or none for a range.
-    Case(Option<i64>),
+    /// A `for` whose clauses cannot be told apart: they and its body, which may run in any order.
+    Unordered(Vec<Stmt>),
+    /// With its least and its greatest value.
+    Case(Option<(i64, i64)>),
     DefaultCase,
-    Label,
+    Label(String),
     Break,
     Continue,
-    Goto,
+    /// `None` for a computed one.
+    Goto(Option<String>),
     /// `in_types` are the operands of `typeof`, and the array lengths that vary or take the size of a pointer type.
     Declare {
         declared: Vec<DeclId>,
@@ -40,6 +44,7 @@ pub struct Loop {
 #[derive(Serialize, Deserialize)]
 pub struct Expr {
     pub kind: ExprKind,
+    pub ty: Ty,
     /// In a file's own text: for code from a macro's body, the invocation.
     pub place: Place,
     /// The macro that spells all of it, for a constant.
@@ -107,30 +112,9 @@ pub enum UnaryOp {
     },
     Not,
     Negate,
+    Plus,
+    Complement,
     Other,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum BinaryOp {
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-    Remainder,
-    ShiftLeft,
-    ShiftRight,
-    BitAnd,
-    /// `|` and `^`.
-    BitOr,
-    Less,
-    AtMost,
-    Greater,
-    AtLeast,
-    Equal,
-    Unequal,
-    And,
-    Or,
-    Comma,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -177,7 +161,7 @@ impl Stmt {
     /// The statements directly inside it.
     pub fn parts(&self) -> Vec<&Stmt> {
         match self {
-            Stmt::Block(stmts) => stmts.iter().collect(),
+            Stmt::Block(stmts) | Stmt::Unordered(stmts) => stmts.iter().collect(),
             Stmt::If(_, then, otherwise) => vec![then, otherwise],
             Stmt::Loop(repeated) => vec![&repeated.body],
             Stmt::Switch(_, body) => vec![body],

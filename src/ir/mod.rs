@@ -2,8 +2,10 @@
 //!
 //! A unit holds every declaration of its own files, and those of system headers that it uses.
 
+pub mod cfg;
 mod code;
 mod layout;
+mod operator;
 mod types;
 
 use std::ops::Index;
@@ -15,6 +17,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::code::*;
 pub use self::layout::*;
+pub use self::operator::BinaryOp;
 pub use self::types::*;
 use crate::syntax::span::{FileId, Place, Span};
 

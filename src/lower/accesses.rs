@@ -1,6 +1,6 @@
 //! Null and bounds checks on memory accesses and on pointer arithmetic.
 
-use super::{Limits, Lowerer, SIZE, Use};
+use super::{Limits, Lowerer, SIZE, Use, requirements};
 use crate::check::tree::{Expr, ExprKind};
 use crate::check::types::{Kind, Length};
 use crate::syntax::keyword::Checked;
@@ -53,7 +53,9 @@ impl<'l> Lowerer<'l> {
     /// The variables for a bounds check on an access, and their declaration. `None` if it takes no such check.
     fn limits_for(&mut self, pointer: &Expr, access: &Expr, used: Use) -> Option<(Limits, String)> {
         let is_array = matches!(pointer.ty.checked(), Some(Checked::Array | Checked::NtArray));
-        if !(self.with_checks && is_array && is_accessed(access, used) && self.has_limits(pointer)) {
+        if !(self.with_checks && is_array && is_accessed(access, used) && self.has_limits(pointer))
+            || self.plan.proved.contains(&access.at)
+        {
             return None;
         }
         Some(match used {
@@ -131,6 +133,7 @@ impl<'l> Lowerer<'l> {
             && is_accessed(access, used)
             && !matches!(used, Use::Store(_))
             && self.is_whole_array(pointer)
+            && !self.plan.proved.contains(&access.at)
         {
             self.read(pointer);
             return self.checked_index(pointer, index, used, access.at);
@@ -196,13 +199,18 @@ impl<'l> Lowerer<'l> {
     pub(super) fn assignment(&mut self, target: &'l Expr, value: &'l Expr, whole: &Expr, wanted: Option<Limits>) {
         let is_in_string = match &target.kind {
             ExprKind::Dereference(pointer) | ExprKind::Index { pointer, .. } => {
-                pointer.ty.checked() == Some(Checked::NtArray) && self.has_limits(pointer)
+                pointer.ty.checked() == Some(Checked::NtArray)
+                    && self.has_limits(pointer)
+                    && !self.plan.proved.contains(&target.at)
             }
             _ => false,
         };
         if !(self.with_checks && is_in_string) || has_temporary(value) {
             self.expr(target, Use::Object, None);
-            return self.expr(value, Use::Read, wanted);
+            return match target.kind {
+                ExprKind::Name(variable) => requirements::assigned(self, variable, value, wanted),
+                _ => self.expr(value, Use::Read, wanted),
+            };
         }
         let (limits, address, stored) = (self.fresh_limits(), self.fresh("address"), self.fresh("value"));
         self.open(target, format!("(__extension__({{ {} __auto_type {address} = &(", limits.declaration()));

@@ -1,27 +1,19 @@
 //! Calls and bounds casts, whose results have bounds in terms of their operands.
 
 use super::limits::Names;
-use super::{Limits, Lowerer, Use};
+use super::{Limits, Lowerer, Use, requirements};
 use crate::check::tree::{BoundsCast, Call, Expr, ExprKind};
 use crate::check::types::{Kind, Slot, Type};
 
 impl<'l> Lowerer<'l> {
     pub(super) fn call(&mut self, call: &'l Call, whole: &Expr, wanted: Option<Limits>) {
-        if let Some(limits) = wanted {
-            return self.call_with_limits(call, whole, limits);
+        let checked = requirements::checked_arguments(self, call, whole);
+        if wanted.is_some() || !checked.is_empty() {
+            return self.call_by_variables(call, whole, &checked, wanted);
         }
         self.non_null(&call.callee, "call through a null pointer", whole.at, None);
-        let declared = call
-            .callee
-            .ty
-            .function()
-            .filter(|_| call.has_type_arguments)
-            .map_or(&[][..], |function| &function.parameters);
         for (position, argument) in call.arguments.iter().enumerate() {
-            // Erased, `_Ptr<_Ptr<T>>` is `void **`, to which C converts only `void *`.
-            let pointee = declared.get(position).and_then(|(_, slot)| slot.ty.pointee());
-            let is_variable = |ty: &Type| matches!(*ty.kind, Kind::Variable(_));
-            if pointee.is_some_and(|pointee| !is_variable(pointee) && pointee.any(&is_variable)) {
+            if needs_void_cast(call, position) {
                 self.open(argument, "(__extension__(void *)(");
                 self.read(argument);
                 self.close(argument, "))");
@@ -31,48 +23,66 @@ impl<'l> Lowerer<'l> {
         }
     }
 
-    /// Evaluates the arguments into variables, for both the call and its result's bounds to use.
-    fn call_with_limits(&mut self, call: &'l Call, whole: &Expr, limits: Limits) {
+    /// Evaluates the arguments into variables, for the call, their checks and its result's bounds to use.
+    fn call_by_variables(&mut self, call: &'l Call, whole: &Expr, checked: &[usize], wanted: Option<Limits>) {
         let (callee, (open, close)) = (&call.callee, call.parentheses);
         let is_named = matches!(callee.kind, ExprKind::Name(_)) && callee.ty.function().is_some();
         let function = if is_named { self.text(callee.at..callee.at + 1) } else { self.fresh("function") };
+        let checked: Vec<(usize, Limits)> = checked.iter().map(|&position| (position, self.fresh_limits())).collect();
+        let start =
+            format!("(__extension__({{ {}", checked.iter().map(|(_, limits)| limits.declaration()).collect::<String>());
         if is_named {
-            self.replace(callee.tokens.start..open + 1, "(__extension__({ ".to_owned());
+            self.replace(callee.tokens.start..open + 1, start);
         } else {
-            self.open(callee, format!("(__extension__({{ __auto_type {function} = ("));
+            self.open(callee, format!("{start} __auto_type {function} = ("));
             self.non_null(callee, "call through a null pointer", whole.at, None);
             self.replace(callee.tokens.end..open + 1, "); ".to_owned());
         }
-        let mut names = Vec::new();
-        for (position, argument) in call.arguments.iter().enumerate() {
-            let name = self.fresh("argument");
-            let (ty, conversion) =
-                match call.function.parameters.get(position).and_then(|(_, slot)| slot.ty.unqualified().erased()) {
-                    Some(ty) => (ty, ""),
-                    None if argument.written().ty.is_integer() && !argument.ty.is_integer() => {
-                        ("void *".to_owned(), "")
-                    }
-                    // `__auto_type` refuses a bit-field.
-                    None => ("__auto_type".to_owned(), if argument.ty.is_integer() { "+" } else { "" }),
-                };
-            self.open(argument, format!("{ty} {name} = {conversion}("));
-            self.read(argument);
-            self.close(argument, ");");
-            self.replace(argument.tokens.end..argument.tokens.end + 1, String::new());
-            names.push(name);
+        let limits_of = |position| checked.iter().find(|(own, _)| *own == position).map(|(_, limits)| *limits);
+        let names: Vec<String> =
+            (0..call.arguments.len()).map(|position| self.argument(call, position, limits_of(position))).collect();
+        let in_bounds = Names { arguments: Some(&names), ..Names::default() };
+
+        let mut end = String::new();
+        for &(position, limits) in &checked {
+            end += &requirements::argument_check(self, call, position, in_bounds, limits);
         }
-        let result = self.fresh("result");
-        let stored = self.stored_limits(
-            &call.function.result,
-            &result,
-            whole,
-            Names { arguments: Some(&names), record: "" },
-            limits,
-        );
-        self.replace(
-            close..close + 1,
-            format!(" __auto_type {result} = {function}({}); {stored}; {result}; }}))", names.join(", ")),
-        );
+        let passed = |(position, name): (usize, &String)| {
+            if needs_void_cast(call, position) { format!("(void *){name}") } else { name.clone() }
+        };
+        let made = format!("{function}({})", names.iter().enumerate().map(passed).collect::<Vec<_>>().join(", "));
+        end += &match wanted {
+            Some(limits) => {
+                let result = self.fresh("result");
+                let stored = self.stored_limits(&call.function.result, &result, whole, in_bounds, limits);
+                format!("__auto_type {result} = {made}; {stored}; {result};")
+            }
+            None => format!("{made};"),
+        };
+        self.replace(close..close + 1, format!(" {end} }}))"));
+    }
+
+    /// Declares a variable for an argument, and yields its name. A literal stays one, so that a format is still seen.
+    fn argument(&mut self, call: &'l Call, position: usize, wanted: Option<Limits>) -> String {
+        let argument = &call.arguments[position];
+        let ty = call.function.parameters.get(position).and_then(|(_, slot)| slot.ty.unqualified().erased());
+        self.replace(argument.tokens.end..argument.tokens.end + 1, String::new());
+        let is_constant = self.tree.is_null(argument) || self.tree.constant(argument).is_some();
+        if wanted.is_none() && (is_constant || matches!(argument.written().kind, ExprKind::String(_))) {
+            let text = self.text(argument.tokens.clone());
+            self.replace(argument.tokens.clone(), String::new());
+            return match ty {
+                Some(ty) if argument.ty.is_integer() => format!("(({ty})({text}))"),
+                _ => format!("({text})"),
+            };
+        }
+        // `__auto_type` refuses a bit-field.
+        let (name, promotion) =
+            (self.fresh("argument"), if ty.is_none() && argument.ty.is_integer() { "+" } else { "" });
+        self.open(argument, format!("{} {name} = {promotion}(", ty.as_deref().unwrap_or("__auto_type")));
+        self.expr(argument, Use::Read, wanted);
+        self.close(argument, ");");
+        name
     }
 
     /// A dynamic cast fails unless its operand is null or has bounds that hold the new ones.
@@ -80,6 +90,7 @@ impl<'l> Lowerer<'l> {
         let is_function = whole.ty.pointee().is_some_and(|pointee| pointee.function().is_some());
         let is_checked = self.with_checks
             && cast.is_dynamic
+            && !self.plan.proved.contains(&whole.at)
             && !is_function
             && self.has_limits(&cast.operand)
             && self.has_limits(whole);
@@ -121,4 +132,11 @@ impl<'l> Lowerer<'l> {
         };
         self.replace(cast.operand.tokens.end..cast.close + 1, format!("); {stored}; {check} {result}; }}))"));
     }
+}
+
+/// Erased, `_Ptr<_Ptr<T>>` is `void **`, to which C converts only `void *`.
+fn needs_void_cast(call: &Call, position: usize) -> bool {
+    let is_variable = |ty: &Type| matches!(*ty.kind, Kind::Variable(_));
+    let pointee = call.callee.ty.function().and_then(|function| function.parameters.get(position)?.1.ty.pointee());
+    call.has_type_arguments && pointee.is_some_and(|pointee| !is_variable(pointee) && pointee.any(&is_variable))
 }

@@ -4,9 +4,9 @@
 //! place stores them in a pair of variables as it is evaluated, and the operators above it pass them on.
 
 use super::accesses::{has_temporary, is_generic};
-use super::{Limits, Lowerer, SIZE, Use};
-use crate::check::tree::{Bounds, Expr, ExprKind, Storage};
-use crate::check::types::{Length, Slot, Type};
+use super::{Limits, Lowerer, SIZE, Use, requirements};
+use crate::check::tree::{Bounds, DefId, Expr, ExprKind, Storage};
+use crate::check::types::{Kind, Length, Slot, Type};
 use crate::syntax::keyword::Checked;
 
 /// What the names in some bounds stand for, beyond the variables in scope.
@@ -15,6 +15,10 @@ pub struct Names<'n> {
     pub arguments: Option<&'n [String]>,
     /// What goes before a member's name: the struct with its `.` or `->`.
     pub record: &'n str,
+    /// The variable or member that stands for the value itself.
+    pub owner: Option<DefId>,
+    /// In an initializer list, the text of the other members' values. One that is not there is zero.
+    pub siblings: Option<&'n [(DefId, String)]>,
 }
 
 impl<'l> Lowerer<'l> {
@@ -24,7 +28,7 @@ impl<'l> Lowerer<'l> {
             (Some(bounds), _) => !matches!(bounds, Bounds::Unknown | Bounds::Invalid),
             _ if matches!(ty.array(), Some((_, Length::Known(_) | Length::Opaque))) => true,
             // Where arrays still lack their bounds, so do strings: `count(0)` is not what anyone meant.
-            (_, Some(Checked::NtArray)) => !self.analysis.is_unfinished,
+            (_, Some(Checked::NtArray)) => !self.plan.is_unfinished,
             (_, checked) => checked == Some(Checked::Ptr),
         }
     }
@@ -42,7 +46,7 @@ impl<'l> Lowerer<'l> {
             }
             ExprKind::Name(variable) | ExprKind::Member { member: variable, .. } => {
                 self.states_limits(&self.tree[*variable].slot)
-                    || self.analysis.widenings.get(&expr.at).is_some_and(|widening| widening.bounds.is_some())
+                    || self.plan.widenings.get(&expr.at).is_some_and(|widening| widening.bounds.is_some())
             }
             ExprKind::Dereference(pointer) | ExprKind::Index { pointer, .. } if expr.ty.array().is_some() => {
                 self.has_limits(pointer)
@@ -158,7 +162,9 @@ impl<'l> Lowerer<'l> {
     pub(super) fn limits_of_name(&self, name: &Expr, limits: Limits) -> String {
         let mut slot =
             name.variable().map_or_else(|| name.ty.clone().into(), |variable| self.tree[variable].slot.clone());
-        let widening = self.analysis.widenings.get(&name.at).cloned().unwrap_or_default();
+        let widening = self.plan.widenings.get(&name.at).cloned().unwrap_or_default();
+        let tracked =
+            name.variable().and_then(|variable| self.tracked.get(&variable)).filter(|_| widening.bounds.is_none());
         slot.bounds = widening.bounds.or(slot.bounds);
         let text = self.text(name.at..name.at + 1);
         let widen = if widening.extra > 0 {
@@ -166,7 +172,8 @@ impl<'l> Lowerer<'l> {
         } else {
             String::new()
         };
-        self.stored_limits(&slot, &text, name, Names::default(), limits) + &widen
+        let narrow = tracked.map_or(String::new(), |&actual| requirements::narrowed(&text, &slot, limits, actual));
+        self.stored_limits(&slot, &text, name, Names::default(), limits) + &widen + &narrow
     }
 
     fn member_limits(
@@ -193,7 +200,7 @@ impl<'l> Lowerer<'l> {
             slot,
             &format!("{prefix}{name}"),
             member,
-            Names { arguments: None, record: &prefix },
+            Names { record: &prefix, ..Names::default() },
             limits,
         );
         self.replace(
@@ -204,12 +211,23 @@ impl<'l> Lowerer<'l> {
 
     /// An expression that stores the bounds which a declaration gives to `value`, the text for `expr`.
     pub(super) fn stored_limits(&self, slot: &Slot, value: &str, expr: &Expr, names: Names, limits: Limits) -> String {
-        let ty = slot.offered();
         let generic_element = expr.ty.inner().and_then(Type::erased).filter(|_| is_generic(expr));
-        let element = match ty.inner() {
-            Some(inner) if inner.is_void() || inner.function().is_some() => "1".to_owned(),
-            _ => generic_element.map_or_else(|| format!("sizeof *{value}"), |element| format!("sizeof({element})")),
-        };
+        let element =
+            generic_element.map_or_else(|| format!("sizeof *{value}"), |element| format!("sizeof({element})"));
+        self.declared_limits(slot, value, element, names, limits)
+    }
+
+    /// The same, given the size of an element.
+    pub(super) fn declared_limits(
+        &self,
+        slot: &Slot,
+        value: &str,
+        element: String,
+        names: Names,
+        limits: Limits,
+    ) -> String {
+        let ty = slot.offered();
+        let element = if counts_bytes(ty) { "1".to_owned() } else { element };
         let number = |expr: &Expr| format!("({SIZE})({})", self.bounds_text(expr, value, names));
         let size = match (slot.bounds.as_deref(), ty.checked(), ty.array()) {
             (Some(Bounds::Range(lower, upper)), ..) => {
@@ -225,15 +243,20 @@ impl<'l> Lowerer<'l> {
         format!("{0} = ({SIZE}){value}, {1} = {0} + ({size})", limits.lower(), limits.upper())
     }
 
-    fn bounds_text(&self, expr: &Expr, value: &str, names: Names) -> String {
+    pub(super) fn bounds_text(&self, expr: &Expr, value: &str, names: Names) -> String {
         if let ExprKind::Integer(constant) = expr.kind {
             return constant.to_string();
         }
         self.text_with(expr.tokens.clone(), |at| {
             let part = expr.find(|part| part.at == at && matches!(part.kind, ExprKind::Name(_) | ExprKind::Result))?;
-            let Some(variable) = part.variable().map(|variable| &self.tree[variable]) else {
+            let Some(id) = part.variable().filter(|&id| Some(id) != names.owner) else {
                 return Some(value.to_owned());
             };
+            let variable = &self.tree[id];
+            if let (Storage::Member(_), Some(siblings)) = (variable.storage, names.siblings) {
+                let given = siblings.iter().find(|(member, _)| *member == id).map_or("0", |(_, text)| text);
+                return Some(format!("(({})({given}))", variable.slot.ty.erased().unwrap_or("int".to_owned())));
+            }
             match (variable.storage, names.arguments) {
                 (Storage::Parameter(position), Some(arguments)) => arguments.get(position).cloned(),
                 // A definition may inherit bounds that name a prototype's parameters.
@@ -246,4 +269,9 @@ impl<'l> Lowerer<'l> {
             }
         })
     }
+}
+
+/// Whether a pointer's elements have no size of their own.
+pub fn counts_bytes(pointer: &Type) -> bool {
+    pointer.inner().is_none_or(|inner| matches!(*inner.kind, Kind::Void | Kind::Variable(_) | Kind::Function(_)))
 }

@@ -6,13 +6,17 @@
 mod accesses;
 mod calls;
 mod limits;
+mod requirements;
+mod watches;
 
 use std::ops::Range;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use self::watches::Watches;
 use crate::check::Analysis;
-use crate::check::tree::{Definition, Expr, ExprKind, Stmt, Storage, Tree, VariableId};
+use crate::check::plan::Plan;
+use crate::check::tree::{DefId, Definition, Expr, ExprId, ExprKind, Initializer, Stmt, Storage, Tree};
 use crate::syntax::edit::Edit;
 use crate::syntax::token::Lexemes;
 
@@ -20,21 +24,26 @@ use crate::syntax::token::Lexemes;
 fn prelude() -> String {
     let symbol = if cfg!(target_vendor = "apple") { "_write" } else { "write" };
     format!(
-        "typedef __typeof__(sizeof 0) {SIZE}; extern long __3c_write(int, const void *, {SIZE}) __asm__(\"{symbol}\") __attribute__((__cold__)); "
+        "typedef __typeof__(sizeof 0) {SIZE}; extern long __3c_write(int, const void *, {SIZE}) __asm__(\"{symbol}\") __attribute__((__cold__)); {}",
+        watches::prelude()
     )
 }
 
 /// An unsigned integer that holds an address.
 const SIZE: &str = "__3c_size";
 
-/// Without `with_checks`, only what generic code needs in order to compile as C is added.
-pub fn lower(analysis: &Analysis, with_checks: bool) -> Vec<Edit> {
-    let tree = &analysis.tree;
+/// Without a plan, only what generic code needs in order to compile as C is added.
+pub fn lower(analysis: &Analysis) -> Vec<Edit> {
+    let (tree, with_checks, no_plan) = (&analysis.tree, analysis.plan.is_some(), Plan::default());
     let mut lowerer = Lowerer {
         analysis,
         tree,
         with_checks,
+        plan: analysis.plan.as_ref().unwrap_or(&no_plan),
         function: None,
+        tracked: FxHashMap::default(),
+        watches: Watches::default(),
+        wrapped: FxHashSet::default(),
         edits: Vec::new(),
         replaced: FxHashMap::default(),
         names: 0,
@@ -50,6 +59,7 @@ pub fn lower(analysis: &Analysis, with_checks: bool) -> Vec<Edit> {
         if definition.function.has_prototype {
             definition.function.parameters.iter().for_each(|(parameter, _)| lowerer.keep_used(*parameter));
         }
+        lowerer.prologue(definition);
         lowerer.stmt(&definition.body);
     }
     let Lowerer { mut edits, replaced, .. } = lowerer;
@@ -65,7 +75,13 @@ struct Lowerer<'l> {
     analysis: &'l Analysis<'l>,
     tree: &'l Tree,
     with_checks: bool,
+    plan: &'l Plan,
     function: Option<&'l Definition>,
+    /// The variables that hold the true bounds of each tracked pointer.
+    tracked: FxHashMap<DefId, Limits>,
+    watches: Watches,
+    /// The expressions that have been given what the plan asks for.
+    wrapped: FxHashSet<ExprId>,
     /// Insertions. At one offset the earlier comes first, so an outer wrapper opens before and closes after its operands.
     edits: Vec<Edit>,
     replaced: FxHashMap<usize, String>,
@@ -96,21 +112,48 @@ impl Limits {
         format!("__3c_upper{}", self.0)
     }
 
+    /// An expression that gives them the values of another pair.
+    fn copy_of(self, other: Limits) -> String {
+        format!("{} = {}, {} = {}", self.lower(), other.lower(), self.upper(), other.upper())
+    }
+
+    /// An expression that makes them hold every address.
+    fn unlimited(self) -> String {
+        format!("{} = 0, {} = ({SIZE})-1", self.lower(), self.upper())
+    }
+
     /// A null pointer leaves them empty.
     fn declaration(self) -> String {
-        format!("{SIZE} {} = 0, {} = 0;", self.lower(), self.upper())
+        format!("__attribute__((__unused__)) {SIZE} {} = 0, {} = 0;", self.lower(), self.upper())
     }
 }
 
 impl<'l> Lowerer<'l> {
+    /// Declares what the checks in a function keep between its statements.
+    fn prologue(&mut self, definition: &Definition) {
+        let Some(plan) = self.plan.functions.get(&definition.variable) else { return };
+        let text = requirements::begin_tracking(self, &plan.tracked) + &watches::begin(self, definition, &plan.watches);
+        let tokens = &self.analysis.source.tokens;
+        let mut last = definition.start;
+        while tokens.text_at(last + 1) == "__label__" {
+            last = tokens.seek(last + 1, &[";"]).unwrap_or(last + 1);
+        }
+        if !text.is_empty() {
+            self.edits.push(Edit::insert(tokens[last].span.end, text));
+        }
+    }
+
     fn stmt(&mut self, stmt: &'l Stmt) {
         match stmt {
             Stmt::Block(stmts) | Stmt::Bundle(stmts) => stmts.iter().for_each(|stmt| self.stmt(stmt)),
             // A static initializer must stay constant.
             Stmt::Declare(variable, _) if self.tree[*variable].storage != Storage::Automatic => {}
-            Stmt::Declare(variable, _) => {
+            Stmt::Declare(variable, initializer) => {
                 self.keep_used(*variable);
-                stmt.expressions(&mut |expr| self.read(expr));
+                match initializer {
+                    Some(Initializer::Value(value)) => requirements::assigned(self, *variable, value, None),
+                    _ => stmt.expressions(&mut |expr| self.read(expr)),
+                }
             }
             Stmt::If(condition, then, otherwise) => {
                 self.read(condition);
@@ -130,7 +173,7 @@ impl<'l> Lowerer<'l> {
     }
 
     /// A length that only bounds name would look unused once they are erased.
-    fn keep_used(&mut self, id: VariableId) {
+    fn keep_used(&mut self, id: DefId) {
         let (variable, tokens) = (&self.tree[id], &self.analysis.source.tokens);
         let ends_declarator = matches!(tokens.text_at(variable.at + 1), "," | ")" | ";" | "=")
             && (0..variable.at).rev().map(|at| tokens[at].text).find(|text| *text != "*") != Some("(");
@@ -145,6 +188,12 @@ impl<'l> Lowerer<'l> {
 
     /// With `wanted`, which `has_limits` must allow, the expression also stores its bounds as it is evaluated.
     fn expr(&mut self, expr: &'l Expr, used: Use, wanted: Option<Limits>) {
+        if used == Use::Read && self.with_checks && self.wrapped.insert(expr.id()) {
+            return watches::observed(self, expr, |lowerer| requirements::checked(lowerer, expr, wanted));
+        }
+        if watches::stored(self, expr, wanted) {
+            return;
+        }
         if let Some(limits) = wanted
             && self.supply_limits(expr, used, limits)
         {
@@ -240,6 +289,12 @@ impl<'l> Lowerer<'l> {
 
     /// An expression of type `void` that reports the failure and traps.
     fn failure(&self, what: &str, at: usize) -> String {
+        let (literal, length) = self.message(what, at);
+        format!("(__3c_write(2, {literal}, {length}), __builtin_trap())")
+    }
+
+    /// The report of a failure as a string literal, and its length.
+    fn message(&self, what: &str, at: usize) -> (String, usize) {
         let (file, line) = self.analysis.source.locate(at);
         let message = format!("{file}:{line}: run-time check failed: {what}\n");
         let escape = |byte: u8| {
@@ -249,11 +304,7 @@ impl<'l> Lowerer<'l> {
                 format!("\\{byte:03o}")
             }
         };
-        format!(
-            "(__3c_write(2, \"{}\", {}), __builtin_trap())",
-            message.bytes().map(escape).collect::<String>(),
-            message.len()
-        )
+        (format!("\"{}\"", message.bytes().map(escape).collect::<String>()), message.len())
     }
 
     /// A statement that fails if a condition holds.

@@ -69,7 +69,7 @@ pub fn translate(
 
 fn translate_anew(preprocessed: &[u8], directory: &Path, pointer_size: u8, goal: Goal) -> Result<Translation> {
     let text = token::readable(preprocessed);
-    let analysis = check::analyse(&text, pointer_size);
+    let analysis = check::analyse(&text, pointer_size, goal == Goal::Checked);
     let mut sources = Sources::new(directory);
     let is_build = matches!(goal, Goal::Erased | Goal::Checked);
     let shown = analysis.findings.iter().filter(|finding| !is_build || finding.severity == Severity::Unreadable);
@@ -80,13 +80,12 @@ fn translate_anew(preprocessed: &[u8], directory: &Path, pointer_size: u8, goal:
     if goal == Goal::Findings || (!is_readable && goal != Goal::Erased) {
         return Ok(Translation { plain_c: None, diagnostics, has_errors });
     }
-    let plain_c =
-        edit::apply_to_all(preprocessed, lower::lower(&analysis, goal == Goal::Checked)).and_then(|lowered| {
-            let text = token::readable(&lowered);
-            let lexed = token::lex_file(&text);
-            Ok(erase::erase(&lowered, &lexed, &Vocabulary::of(&[&lexed], |_, _| true), Style::ForCompiler)?
-                .unwrap_or_else(|| lowered.clone()))
-        });
+    let plain_c = edit::apply_to_all(preprocessed, lower::lower(&analysis)).and_then(|lowered| {
+        let text = token::readable(&lowered);
+        let lexed = token::lex_file(&text);
+        Ok(erase::erase(&lowered, &lexed, &Vocabulary::of(&[&lexed], |_, _| true), Style::ForCompiler)?
+            .unwrap_or_else(|| lowered.clone()))
+    });
     let plain_c = match plain_c {
         Ok(plain_c) => Some(plain_c),
         Err(_) if !is_readable => None,

@@ -26,7 +26,8 @@ fn a_listed_declaration_excuses_no_other_of_its_name() {
 
 #[test]
 fn a_bug_excuses_its_line_if_the_conversion_reported_it() {
-    let program = |index: u32| format!("int last(void) {{\n    int cells _Checked[4] = {{0}};\n    return cells[{index}];\n}}\n");
+    let program =
+        |index: u32| format!("int last(void) {{\n    int cells _Checked[4] = {{0}};\n    return cells[{index}];\n}}\n");
     assert_eq!(errors(&program(4), "--buildable", "1i /* Moves every line. */"), Some(0));
     assert_eq!(errors(&program(3), "--buildable", "s/cells.3./cells[4]/"), None);
 }

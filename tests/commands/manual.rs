@@ -67,7 +67,11 @@ fn the_ci_recipe_passes_until_a_figure_rises() {
     assert_eq!((run.code, run.stdout.lines().last()), (Some(1), Some("wild pointers: 1 -> 2")));
     project.ok("3c-port sync && echo 'int peek(void) { return *odd; }' >> main.c && git commit -qam Peek");
     let run = project.run(&job("riskier"));
-    assert!(run.code == Some(1) && run.stdout.lines().last().unwrap().starts_with("unprotected accesses: "), "{}", run.stdout);
+    assert!(
+        run.code == Some(1) && run.stdout.lines().last().unwrap().starts_with("unprotected accesses: "),
+        "{}",
+        run.stdout
+    );
 }
 
 /// Writes one side of a diff, whose `// file:` lines each begin a file.

@@ -41,7 +41,8 @@ impl<'c> Conversion<'c> {
     }
 
     fn is_listed(&self, declaration: &Value) -> bool {
-        let mut same = list(self.report, "declarations").filter(|first| agree(first, declaration, ["file", "scope", "name"]));
+        let mut same =
+            list(self.report, "declarations").filter(|first| agree(first, declaration, ["file", "scope", "name"]));
         same.any(|first| first["guessed"] == true || first["missing_bound"].is_string())
     }
 

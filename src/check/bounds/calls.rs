@@ -1,85 +1,105 @@
 //! The bounds of arguments, results and returned values.
 
-use super::declared::Names;
-use super::symbolic::{Extent, Polynomial};
-use super::widening::Facts;
-use super::{Prover, Value};
+use super::body::{Body, Demand};
+use super::declared::unrelated;
+use super::expressions::Expressions;
+use super::value::{Extent, Value};
+use crate::analysis::{Atom, Polynomial};
+use crate::check::Severity;
 use crate::check::tree::{Call, Expr, ExprKind, Storage};
 use crate::check::types::Slot;
+use crate::ir::cfg::{Op, Place};
 use crate::syntax::keyword::Checked;
 
-impl Prover<'_> {
-    pub(super) fn call(&mut self, call: &Call, expr: &Expr) -> Value {
-        self.value(&call.callee);
-        let values: Vec<Value> = call.arguments.iter().map(|argument| self.value(argument)).collect();
-        let numbers: Vec<Polynomial> = values.iter().map(|value| value.number.clone()).collect();
-        let names = Names { arguments: Some(&numbers), ..Names::default() };
-        for (position, ((parameter, slot), (argument, value))) in
-            call.function.parameters.iter().zip(call.arguments.iter().zip(&values)).enumerate()
-        {
-            let what = match self.tree[*parameter].name.as_str() {
-                "" => format!("parameter {}", position + 1),
-                name => format!("parameter {} (`{name}`)", position + 1),
-            };
-            match self.changing_argument(slot, call).filter(|_| is_enforced(slot, argument)) {
-                Some(at) => {
-                    self.error(at, format!("this argument cannot assign or call: the bounds of {what} name it"));
-                    self.cite(self.findings.len() - 1, value.origin);
-                }
-                None => self.meets(slot, argument, value, names, &what),
-            }
+pub fn call<'b>(body: &mut Body<'b>, call: &'b Call, whole: &'b Expr) -> Value {
+    Expressions(body).value(&call.callee);
+    let values: Vec<Value> = call.arguments.iter().map(|argument| Expressions(body).value(argument)).collect();
+    body.shared.note_use(whole, body.evaluation(whole).map(|evaluation| evaluation.value));
+    for (position, ((parameter, slot), value)) in call.function.parameters.iter().zip(&values).enumerate() {
+        let argument = &call.arguments[position];
+        if !is_enforced(slot, argument) {
+            continue;
         }
-        if call.callee.variable().is_some_and(|callee| self.tree[callee].never_returns) {
-            self.facts = Facts::unreachable();
+        let what = match body.tree[*parameter].name.as_str() {
+            "" => format!("parameter {}", position + 1),
+            name => format!("parameter {} (`{name}`)", position + 1),
+        };
+        if let Some(at) = changing_argument(body, slot, call) {
+            let message =
+                body.cited(format!("this argument cannot assign or call: the bounds of {what} name it"), value);
+            body.report(Severity::Error, at, message);
+            continue;
         }
-        let number = Value::unique(call.parentheses.0, Extent::Unknown).number;
-        let extent = self.declared(&call.function.result, &number, Names { result: Some(&number), ..names });
-        Value::new(number, if expr.ty.is_unknown() { Extent::Any } else { extent })
-    }
-
-    pub(super) fn returned(&mut self, expr: &Expr) {
-        let value = self.value(expr);
-        if let Some(definition) = self.function {
-            let parameters = self.own_parameters(definition);
-            let names = Names { arguments: Some(&parameters), record: None, result: Some(&value.number) };
-            let before = self.findings.len();
-            self.meets(&definition.function.result, expr, &value, names, "the function's result");
-            if expr.written().variable().is_some_and(|variable| self.once_bounded.contains(&variable)) {
-                self.soften(before);
-            }
+        let Extent::Range(bound) = at_call(body, slot, Some(position), call, whole) else { continue };
+        let at = body.evaluation(whole).map_or(body.end(argument), |evaluation| evaluation.value.before());
+        let demand = Demand { bound: &bound, needs_end: slot.is_null_terminated(), at };
+        if body.require(value, demand, &what, argument.at, is_step(argument, value)) {
+            body.plan.arguments.entry(whole.id()).or_default().push(position);
         }
     }
+    Value::bounded(body.number(whole), &at_call(body, &call.function.result, None, call, whole))
+}
 
-    /// Where an argument that a parameter's bounds name has a side effect.
-    fn changing_argument(&self, slot: &Slot, call: &Call) -> Option<usize> {
-        slot.bounds.iter().flat_map(|bounds| bounds.variables()).find_map(|named| {
-            let Storage::Parameter(position) = self.tree[named].storage else { return None };
-            let changes =
-                |part: &Expr| matches!(part.kind, ExprKind::Assign(..) | ExprKind::Step { .. } | ExprKind::Call(_));
-            Some(call.arguments.get(position).filter(|argument| argument.ty.is_integer())?.find(changes)?.at)
-        })
-    }
-
-    fn meets(&mut self, slot: &Slot, expr: &Expr, value: &Value, names: Names, what: &str) {
-        let checked = slot.offered().checked();
-        if checked == Some(Checked::Ptr) || !is_enforced(slot, expr) {
-            return;
-        }
-        let before = self.findings.len();
-        self.require(
-            value,
-            &self.declared(slot, &value.number, names),
-            checked == Some(Checked::NtArray),
-            what,
-            expr.at,
-        );
-        if matches!(expr.written().kind, ExprKind::Step { .. }) && value.extent != Extent::Unknown {
-            self.soften(before);
-        }
+pub fn returned<'b>(body: &mut Body<'b>, expr: &'b Expr) {
+    let value = Expressions(body).value(expr);
+    let Some(result) = body.definition.map(|definition| &definition.function.result) else { return };
+    if is_enforced(result, expr) {
+        let was_bounded = expr.written().variable().is_some_and(|variable| body.once_bounded.contains(&variable));
+        body.require_of(expr, &value, result, "the function's result", expr.at, was_bounded || is_step(expr, &value));
     }
 }
 
-/// Unchecked code that passes an unchecked pointer through an interface is on its own.
+/// The bound of the parameter at a position, or of the result, with the arguments in the place of the parameters.
+fn at_call(body: &Body, slot: &Slot, own: Option<usize>, call: &Call, whole: &Expr) -> Extent {
+    let Some(evaluation) = body.evaluation(whole) else { return body.declared.of_type(slot.offered()) };
+    let Op::Call(made) = &body.function.cfg()[evaluation.value].op else { return Extent::Unknown };
+    let position = |atom: &Atom| match *atom {
+        Atom::Variable(variable) => match body.tree[variable].storage {
+            Storage::Parameter(position) => Some(position),
+            _ => None,
+        },
+        _ => None,
+    };
+    let argument = |atom: &Atom| match atom {
+        // A struct that is passed whole is known by its address.
+        Atom::Address(name) => Some(address(body, call.arguments.get(position(name)?)?)),
+        _ if position(atom)? == own.unwrap_or(usize::MAX) => Some(Atom::Itself.into()),
+        _ => Some(
+            made.arguments
+                .get(position(atom)?)
+                .map_or_else(|| unrelated(whole), |passed| Atom::Value(passed.value).into()),
+        ),
+    };
+    let at = if own.is_some() { evaluation.value.before() } else { evaluation.value };
+    body.declared.of_slot(slot).replace(&argument).read_at(at)
+}
+
+fn address(body: &Body, object: &Expr) -> Polynomial {
+    match body.evaluation(object).and_then(|evaluation| evaluation.place) {
+        Some(Place::Variable(variable)) => Atom::Variable(variable).address(),
+        Some(Place::Field(record, member)) => Atom::Member(Atom::Value(record).into(), member).address(),
+        Some(Place::At(address)) => Atom::Value(address).into(),
+        None => unrelated(object),
+    }
+}
+
+/// Where an argument that a parameter's bounds name has a side effect.
+fn changing_argument(body: &Body, slot: &Slot, call: &Call) -> Option<usize> {
+    let changes = |part: &Expr| matches!(part.kind, ExprKind::Assign(..) | ExprKind::Step { .. } | ExprKind::Call(_));
+    slot.bounds.iter().flat_map(|bounds| bounds.variables()).find_map(|named| {
+        let Storage::Parameter(position) = body.tree[named].storage else { return None };
+        Some(call.arguments.get(position).filter(|argument| argument.ty.is_integer())?.find(changes)?.at)
+    })
+}
+
+/// The Checked C compiler does not relate a pointer to what it was before it moved.
+fn is_step(expr: &Expr, value: &Value) -> bool {
+    matches!(expr.written().kind, ExprKind::Step { .. }) && value.extent != Extent::Unknown
+}
+
+/// A `_Ptr` is checked where it is converted. Unchecked code that passes an unchecked pointer through an interface is
+/// on its own.
 fn is_enforced(slot: &Slot, value: &Expr) -> bool {
-    !slot.ty.is_unchecked() || value.ty.checked().is_some()
+    let is_single = slot.offered().checked() == Some(Checked::Ptr);
+    !is_single && (!slot.ty.is_unchecked() || value.ty.checked().is_some())
 }

@@ -1,302 +1,290 @@
-//! The values and bounds of expressions, and the checks on accesses and casts.
+//! The bounds of expressions, and the checks on accesses and casts.
 
-use super::declared::Names;
-use super::symbolic::{Atom, Extent, Location, Polynomial, Proof};
-use super::widening::Facts;
-use super::{Object, Prover, Value};
+use super::body::{Body, Demand};
+use super::declared::LESSER;
+use super::stores::Stores;
+use super::value::{Extent, Value};
+use super::{calls, statements};
+use crate::analysis::{Atom, Polynomial, Range, Verdict};
+use crate::check::Severity;
 use crate::check::tree::{BoundsCast, Expr, ExprKind, Storage};
-use crate::check::types::{INT, Kind, Length, Type};
+use crate::check::types::{Kind, Length, Type};
+use crate::ir::cfg::{Place, Point};
 use crate::syntax::keyword::Checked;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Access {
     /// Only its address is wanted.
     None,
-    /// A read or a plain store, which may touch a terminator.
-    MayBeTerminator,
+    /// It may be of a terminator.
+    Read,
+    /// It may be of a terminator, but only a run-time check can tell what is stored there.
+    Store,
     Element,
 }
 
-impl Prover<'_> {
-    pub(super) fn value(&mut self, expr: &Expr) -> Value {
-        if self.tree.is_null(expr) {
+pub struct Expressions<'e, 'b>(pub &'e mut Body<'b>);
+
+impl<'b> Expressions<'_, 'b> {
+    pub fn value(&mut self, expr: &'b Expr) -> Value {
+        if self.0.tree.is_null(expr) {
             return Value::new(0.into(), Extent::Any);
         }
-        let value = match &expr.kind {
-            _ if expr.is_lvalue && !matches!(expr.kind, ExprKind::Other(_)) => self.read(expr),
-            ExprKind::Name(_) | ExprKind::Member { .. } | ExprKind::Dereference(_) => self.read(expr),
+        let mut value = match &expr.kind {
+            ExprKind::Name(_) | ExprKind::Member { .. } | ExprKind::Dereference(_) | ExprKind::Index { .. } => {
+                self.read(expr)
+            }
+            ExprKind::String(_) | ExprKind::Literal(_) => self.read(expr),
             ExprKind::AddressOf(object) => {
-                let object = self.object(object, Access::None);
-                Value::new(object.location.address(), object.within)
+                let number = self.0.number(expr);
+                match self.object(object, Access::None) {
+                    Some(array) => array.moved_to(number),
+                    None => Value::bounded(number, &Extent::Range(Range::sized(&self.0.declared.size(&object.ty)))),
+                }
             }
-            ExprKind::Assign(operator, target, value) => self.assign(*operator, target, value, expr),
-            ExprKind::Step { target, by, is_prefix } => {
-                let (old, new) = self.update(target, "+", (&i128::from(*by).into(), &INT.into()), expr);
-                if *is_prefix { new } else { old }
+            ExprKind::Assign(None, target, source) => self.assign(target, source, expr),
+            ExprKind::Assign(_, target, operand) => {
+                self.value(operand);
+                self.update(target, expr)
             }
-            ExprKind::Binary("&&" | "||", ..) => {
-                let when_false = self.test(expr);
-                self.facts.join(&when_false);
-                Value::unique(expr.at, Extent::Unknown)
+            ExprKind::Step { target, .. } => self.update(target, expr),
+            ExprKind::Binary("&&" | "||", left, right) => {
+                self.value(left);
+                self.arm(right);
+                self.unbounded(expr)
             }
             ExprKind::Conditional { condition, then, otherwise } => {
-                self.either(condition, then.as_deref(), otherwise, expr)
+                self.choice(condition, then.as_deref(), otherwise, expr)
             }
-            ExprKind::Call(call) => self.call(call, expr),
+            ExprKind::Call(call) => calls::call(self.0, call, expr),
             ExprKind::Cast { operand, .. } => self.cast(operand, expr),
             ExprKind::BoundsCast(cast) => self.bounds_cast(cast, expr),
-            ExprKind::DynamicCheck(condition) => {
-                self.test(condition);
-                Value::unique(expr.at, Extent::Unknown)
-            }
-            ExprKind::Trap => {
-                self.facts = Facts::unreachable();
-                Value::unique(expr.at, Extent::Unknown)
-            }
             ExprKind::Statements(block) => {
-                let outer = std::mem::take(&mut self.stores);
-                self.stmt(block);
-                self.stores = outer;
-                Value::unique(expr.at, Extent::Unknown)
+                let outer = std::mem::take(&mut self.0.pending);
+                statements::stmt(self.0, block);
+                self.0.pending = outer;
+                self.unbounded(expr)
             }
             _ => self.operation(expr),
         };
-        let value = Value { origin: expr.ty.inner().and_then(|_| expr.origin()), ..value.limited(expr.at) };
-        match (&value.extent, expr.ty.checked()) {
-            _ if expr.ty.is_unknown() => Value { extent: Extent::Any, ..value },
-            (Extent::Unknown, Some(Checked::Ptr)) => Value { extent: self.by_type(&expr.ty, &value.number), ..value },
-            _ => value,
-        }
-    }
-
-    /// A pointer keeps its bounds through arithmetic, and so does an integer that is made from one.
-    fn operation(&mut self, expr: &Expr) -> Value {
-        let operands: Vec<Value> = expr.operands().into_iter().map(|operand| self.value(operand)).collect();
-        let numbers: Vec<Polynomial> = operands.iter().map(|operand| operand.number.clone()).collect();
-        let number = self.tree.constant(expr).map_or_else(|| self.computed(expr, &numbers), Polynomial::from);
-        let mut ranged = operands.iter().filter(|operand| matches!(operand.extent, Extent::Range(..)));
-        let extent = match (&expr.kind, &operands[..]) {
-            (ExprKind::Binary(",", ..), [_, right]) => return right.clone(),
-            (ExprKind::Binary(_, left, _), [a, b]) if expr.ty.pointee().is_some() => {
-                if left.ty.inner().is_some() {
-                    &a.extent
-                } else {
-                    &b.extent
-                }
-            }
-            (
-                ExprKind::Binary("+" | "-" | "*" | "/" | "%" | "&" | "|" | "^" | "<<" | ">>", ..)
-                | ExprKind::Unary("+" | "-" | "~", _),
-                _,
-            ) => ranged.next().filter(|_| ranged.next().is_none()).map_or(&Extent::Unknown, |only| &only.extent),
-            _ => &Extent::Unknown,
-        };
-        Value::new(number, extent.clone())
-    }
-
-    fn read(&mut self, expr: &Expr) -> Value {
-        let is_address = expr.ty.array().is_some() || expr.ty.function().is_some();
-        let object = self.object(expr, if is_address { Access::None } else { Access::MayBeTerminator });
-        if let Some(widening) = expr.variable().and_then(|variable| self.facts.of(variable)) {
-            self.widenings.insert(expr.at, widening.clone());
-        }
-        let read_from =
-            matches!(object.location, Location::At(_)).then(|| object.location.address()).filter(|_| !is_address);
-        Value { read_from, ..self.held(&object) }
-    }
-
-    fn held(&self, object: &Object) -> Value {
-        let number = self.content(&object.location, &object.ty);
-        let extent = match (&object.location, &*object.ty.kind) {
-            (_, Kind::Function(_)) => Extent::Any,
-            (Location::At(_), Kind::Array { .. }) => object.within.clone(),
-            (Location::At(_), _) => self.by_type(&object.ty, &number),
-            // A later declaration may state the length, and this code cannot see it.
-            (Location::Variable(array), Kind::Array { length: Length::Unstated, .. })
-                if self.tree[*array].slot.bounds.is_none() && self.tree[*array].storage == Storage::Linked =>
-            {
-                Extent::Unknown
-            }
-            (_, Kind::Record { .. }) => return Value::new(object.location.address(), Extent::Unknown),
-            (location, _) if object.ty.checked() != Some(Checked::Ptr) => self.extent_at(location),
-            _ => self.by_type(&object.ty, &number),
-        };
-        Value::new(number, extent)
-    }
-
-    fn object(&mut self, expr: &Expr, access: Access) -> Object {
-        let (location, within) = match &expr.kind {
-            ExprKind::Name(variable) => (Location::Variable(*variable), None),
-            ExprKind::Member { base, member, is_arrow } => {
-                let record = if *is_arrow {
-                    self.through(base, None, Access::Element, expr.at).0
-                } else {
-                    self.object(base, Access::Element).location
-                };
-                (Location::Member(record.address(), *member), None)
-            }
-            ExprKind::Dereference(pointer) => self.through(pointer, None, access, expr.at),
-            ExprKind::Index { pointer, index } => self.through(pointer, Some(index), access, expr.at),
-            ExprKind::String(_) => {
-                // The terminator of a literal is not to be overwritten, whatever the scope.
-                let (address, element) =
-                    (Polynomial::from(Atom::Unique(expr.at)), expr.ty.inner().cloned().unwrap_or_else(Type::unknown));
-                (
-                    Location::At(address.clone()),
-                    Some(self.by_type(&expr.ty.rebuilt(Some(Checked::NtArray), element), &address)),
-                )
-            }
-            ExprKind::Literal(initializer) => {
-                self.initialize(None, initializer);
-                let address = Polynomial::from(Atom::Unique(expr.at));
-                (Location::At(address.clone()), expr.ty.array().map(|_| self.by_type(&expr.ty, &address)))
-            }
-            _ => (Location::At(self.operation_or_value(expr).number), None),
-        };
-        let address = location.address();
-        let whole = || Extent::Range(address.clone(), address.plus(&self.size_of(&expr.ty)));
-        Object { within: within.unwrap_or_else(whole), location, ty: expr.ty.clone() }
-    }
-
-    fn operation_or_value(&mut self, expr: &Expr) -> Value {
-        if expr.is_lvalue { self.operation(expr) } else { self.value(expr) }
-    }
-
-    /// The place that a pointer, with an index if any, leads to; and the pointer's bounds.
-    fn through(
-        &mut self,
-        pointer: &Expr,
-        index: Option<&Expr>,
-        access: Access,
-        at: usize,
-    ) -> (Location, Option<Extent>) {
-        let value = self.value(pointer);
-        let size = pointer.ty.inner().map_or(1.into(), |element| self.size_of(element));
-        let address = value.number.plus(&index.map_or(0.into(), |index| self.value(index).number.times(&size)));
-        if let Some(checked @ (Checked::Array | Checked::NtArray)) =
-            pointer.ty.checked().filter(|_| access != Access::None)
-        {
-            let needed = if checked == Checked::NtArray && access == Access::MayBeTerminator { 0.into() } else { size };
-            let before = self.findings.len();
-            if value.extent == Extent::Unknown {
-                self.unknown_bounds.push(self.findings.len());
-                self.error(at, "this access cannot be checked: the pointer's bounds are unknown".to_owned());
-            } else if value.extent.covers(&address, &address.plus(&needed), true) == Proof::False {
-                self.error(at, "this access is out of bounds".to_owned());
-                if matches!(pointer.kind, ExprKind::Member { .. }) && address.minus(&value.number).constant().is_none()
-                {
-                    self.soften(before);
-                }
-            }
-            self.cite(before, value.origin);
-        }
-        (Location::At(address), Some(value.extent))
-    }
-
-    fn assign(&mut self, operator: Option<&'static str>, target: &Expr, source: &Expr, expr: &Expr) -> Value {
-        let value = self.value(source);
-        if let Some(operator) = operator {
-            return self.update(target, operator, (&value.number, &source.ty), expr).1;
-        }
-        let object = self.object(target, Access::MayBeTerminator);
-        if !expr.ty.is_unknown() {
-            self.store(&object, &value, source.ty.checked().is_some(), expr.in_checked_scope, expr.at);
+        value.origin = expr.ty.inner().and_then(|_| expr.origin());
+        if expr.ty.is_unknown() {
+            value.extent = Extent::Any;
+        } else if value.extent == Extent::Unknown && expr.ty.checked() == Some(Checked::Ptr) {
+            value.extent = self.0.declared.of_type(&expr.ty).of_pointer(&value.number);
         }
         value
     }
 
-    /// The old value and the new, for `+=` and its kin.
-    fn update(
-        &mut self,
-        target: &Expr,
-        operator: &'static str,
-        operand: (&Polynomial, &Type),
-        expr: &Expr,
-    ) -> (Value, Value) {
-        let object = self.object(target, Access::Element);
-        if let Some(widening) = target.variable().and_then(|variable| self.facts.of(variable)) {
-            self.widenings.insert(target.at, widening.clone());
-        }
-        let old = self.held(&object);
-        let new =
-            Value::new(self.operate(operator, (&old.number, &target.ty), operand), old.extent.clone()).limited(expr.at);
-        if !expr.ty.is_unknown() {
-            self.store(
-                &object,
-                &Value { origin: target.origin(), ..new.clone() },
-                false,
-                expr.in_checked_scope,
-                expr.at,
-            );
-        }
-        (old, new)
+    fn unbounded(&self, expr: &Expr) -> Value {
+        Value::new(self.0.number(expr), Extent::Unknown)
     }
 
-    fn either(&mut self, condition: &Expr, then: Option<&Expr>, otherwise: &Expr, expr: &Expr) -> Value {
-        let (first, when_false) = match then {
-            Some(then) => {
-                let when_false = self.test(condition);
-                (self.value(then), when_false)
+    /// A pointer keeps its bounds through arithmetic, and so does an integer that is made from one.
+    fn operation(&mut self, expr: &'b Expr) -> Value {
+        let mut operands: Vec<Value> = expr.operands().into_iter().map(|operand| self.value(operand)).collect();
+        match &expr.kind {
+            ExprKind::Binary(",", ..) => return operands.swap_remove(1),
+            ExprKind::Binary(_, left, _) if expr.ty.pointee().is_some() => {
+                return operands[usize::from(left.ty.inner().is_none())].moved_to(self.0.number(expr));
             }
-            None => (self.value(condition), self.facts.clone()),
+            ExprKind::Binary("+" | "-" | "*" | "/" | "%" | "&" | "|" | "^" | "<<" | ">>", ..)
+            | ExprKind::Unary("+" | "-" | "~", _) => operands.retain(|operand| operand.extent.range().is_some()),
+            _ => operands.clear(),
+        }
+        match &operands[..] {
+            [only] => only.moved_to(self.0.number(expr)),
+            _ => self.unbounded(expr),
+        }
+    }
+
+    fn read(&mut self, expr: &'b Expr) -> Value {
+        let is_address = expr.ty.array().is_some() || expr.ty.function().is_some();
+        let array = self.object(expr, if is_address { Access::None } else { Access::Read });
+        self.0.shared.note_use(expr, self.0.evaluation(expr).map(|evaluation| evaluation.value));
+        self.held(expr, array)
+    }
+
+    /// The value in an object. `array` is the pointer that it was reached through.
+    fn held(&mut self, object: &Expr, array: Option<Value>) -> Value {
+        let (number, tree) = (self.0.number(object), self.0.tree);
+        let named = self.0.evaluation(object).and_then(|evaluation| Some((evaluation.place?, evaluation.value)));
+        let bound = match (&object.kind, &*object.ty.kind, array) {
+            (_, Kind::Function(_), _) => Extent::Any,
+            (_, Kind::Record { .. } | Kind::Floating(..), _) => Extent::Unknown,
+            (_, Kind::Array { .. }, Some(array)) => return array.moved_to(number),
+            // The terminator of a literal is not to be overwritten, whatever the scope.
+            (ExprKind::String(_), Kind::Array { element, .. }, _) => {
+                self.0.declared.of_type(&object.ty.rebuilt(Some(Checked::NtArray), element.clone()))
+            }
+            // A later declaration may state the length, and this code cannot see it.
+            (&ExprKind::Name(array), Kind::Array { length: Length::Unstated, .. }, _)
+                if tree[array].slot.bounds.is_none() && tree[array].storage == Storage::Linked =>
+            {
+                Extent::Unknown
+            }
+            _ => match named {
+                Some((place @ (Place::Variable(_) | Place::Field(..)), load))
+                    if object.ty.checked() != Some(Checked::Ptr) =>
+                {
+                    return Stores(self.0).held(place, load, number, object.at);
+                }
+                _ => self.0.declared.of_type(&object.ty),
+            },
         };
-        let after_first = std::mem::replace(&mut self.facts, when_false);
-        let second = self.value(otherwise);
-        self.facts.join(&after_first);
-        let number = match (&first.extent, &second.extent) {
-            (_, Extent::Any) if expr.ty.pointee().is_some() => return Value::new(first.number, first.extent),
-            (Extent::Any, _) if expr.ty.pointee().is_some() => return Value::new(second.number, second.extent),
-            _ => Polynomial::from(Atom::Unique(expr.at)),
+        Value::bounded(number, &bound)
+    }
+
+    /// Evaluates what designates an object. For an element, yields the pointer that it is reached through.
+    fn object(&mut self, expr: &'b Expr, access: Access) -> Option<Value> {
+        match &expr.kind {
+            ExprKind::Name(_) | ExprKind::String(_) => {}
+            ExprKind::Member { base, is_arrow: true, .. } => drop(self.through(base, None, Access::Element, expr)),
+            ExprKind::Member { base, .. } => drop(self.object(base, Access::Element)),
+            ExprKind::Dereference(pointer) => return Some(self.through(pointer, None, access, expr)),
+            ExprKind::Index { pointer, index } => return Some(self.through(pointer, Some(index), access, expr)),
+            ExprKind::Literal(initializer) => Stores(self.0).initialize(None, initializer),
+            _ => drop(self.value(expr)),
+        }
+        None
+    }
+
+    /// Checks an access through a pointer, and yields the pointer.
+    fn through(&mut self, pointer: &'b Expr, index: Option<&'b Expr>, access: Access, whole: &Expr) -> Value {
+        let value = self.value(pointer);
+        index.into_iter().for_each(|index| drop(self.value(index)));
+        let (Some(checked @ (Checked::Array | Checked::NtArray)), Some(evaluation)) =
+            (pointer.ty.checked(), self.0.evaluation(whole))
+        else {
+            return value;
+        };
+        let (Some(Place::At(address) | Place::Field(address, _)), false) = (evaluation.place, access == Access::None)
+        else {
+            return value;
+        };
+        if value.extent == Extent::Unknown {
+            let message =
+                self.0.cited("this access cannot be checked: the pointer's bounds are unknown".to_owned(), &value);
+            self.0.report(Severity::Error, whole.at, message);
+            self.0.plan.is_unfinished = true;
+            return value;
+        }
+        let element = value.moved_to(Atom::Value(address).into());
+        let (full, empty) = (Range::sized(&self.0.declared.element_size(&pointer.ty)), Range::sized(&0.into()));
+        let demand = |may_be_terminator: bool| {
+            let bound = if may_be_terminator && checked == Checked::NtArray { &empty } else { &full };
+            Demand { bound, needs_end: true, at: evaluation.end }
+        };
+        if self.0.evident(&element, demand(access != Access::Element)) == Verdict::Refuted {
+            let offset = self.0.named(&element.number.minus(&value.number), evaluation.end);
+            let is_lenient = matches!(pointer.kind, ExprKind::Member { .. }) && offset.constant().is_none();
+            let message = self.0.cited("this access is out of bounds".to_owned(), &value);
+            self.0.report(if is_lenient { Severity::Warning } else { Severity::Error }, whole.at, message);
+        } else if self.0.with_plan
+            && value.extent != Extent::Any
+            && self.0.is_certain(&element, demand(access == Access::Read))
+        {
+            self.0.plan.proved.insert(whole.at);
+        }
+        value
+    }
+
+    fn assign(&mut self, target: &'b Expr, source: &'b Expr, whole: &'b Expr) -> Value {
+        let value = self.value(source);
+        self.object(target, Access::Store);
+        Stores(self.0).assign(target, &value, source, whole);
+        value
+    }
+
+    /// `++`, `+=` and their kin.
+    fn update(&mut self, target: &'b Expr, whole: &'b Expr) -> Value {
+        let array = self.object(target, Access::Element);
+        let old = Value { origin: target.origin(), ..self.held(target, array) };
+        Stores(self.0).update(target, &old, whole);
+        old.moved_to(self.0.number(whole))
+    }
+
+    /// An operand that may not be evaluated.
+    fn arm(&mut self, expr: &'b Expr) -> (Value, Point) {
+        let outer = self.0.pending.clone();
+        let value = self.value(expr);
+        Stores(self.0).settle_arm(outer);
+        (value, self.0.end(expr))
+    }
+
+    fn choice(&mut self, condition: &'b Expr, then: Option<&'b Expr>, otherwise: &'b Expr, whole: &Expr) -> Value {
+        let tested = (self.value(condition), self.0.end(condition));
+        let arms = vec![then.map_or(tested, |then| self.arm(then)), self.arm(otherwise)];
+        let (number, at) = (self.0.number(whole), self.0.end(whole));
+        let is_null = |arm: &Value| arm.extent == Extent::Any && whole.ty.pointee().is_some();
+        let bounded: Vec<&Value> = arms.iter().map(|(arm, _)| arm).filter(|arm| !is_null(arm)).collect();
+        let Some(ranges) = bounded.iter().map(|arm| arm.extent.range()).collect::<Option<Vec<&Range>>>() else {
+            return self.unbounded(whole);
         };
         // What both arms have before and after them, the result has too.
-        let (Extent::Range(a_lower, a_upper), Extent::Range(b_lower, b_upper)) = (&first.extent, &second.extent) else {
-            return Value::new(number, Extent::Unknown);
+        let lesser = |a: Polynomial, b: Polynomial| {
+            let [named_a, named_b] = [&a, &b].map(|amount| self.0.named(amount, at));
+            let is_at_most = |a, b| self.0.function.is_at_most(a, b, self.0.position(at)) == Verdict::Evident;
+            match (is_at_most(&named_a, &named_b), is_at_most(&named_b, &named_a)) {
+                (true, _) => a,
+                (_, true) => b,
+                _ => Atom::Uninterpreted(LESSER, [a, b].into()).into(),
+            }
         };
-        if first.extent == second.extent {
-            return Value::new(number, first.extent);
-        }
-        let lesser = |a: Polynomial, b: Polynomial| match (a.is_at_most(&b), b.is_at_most(&a)) {
-            (Proof::True, _) => a,
-            (_, Proof::True) => b,
-            _ => Atom::Operation("min", vec![a, b]).into(),
+        let pairs = || bounded.iter().zip(&ranges);
+        let before = pairs().map(|(arm, range)| arm.number.minus(&range.lower)).reduce(&lesser);
+        let after = pairs().map(|(arm, range)| range.upper.minus(&arm.number)).reduce(&lesser);
+        let named = |range: &Range| range.map(|end| self.0.named(end, at));
+        let extent = match (&ranges[..], before.zip(after)) {
+            ([first, second], _) if named(first) == named(second) => Extent::Range((*first).clone()),
+            (_, Some((before, after))) => {
+                Extent::Range(Range { lower: number.minus(&before), upper: number.plus(&after) })
+            }
+            _ => Extent::Any,
         };
-        let before = lesser(first.number.minus(a_lower), second.number.minus(b_lower));
-        let after = lesser(a_upper.minus(&first.number), b_upper.minus(&second.number));
-        Value::new(number.clone(), Extent::Range(number.minus(&before), number.plus(&after)))
+        // That one arm's bounds are the lesser is shown without regard to wrap-around.
+        let is_sure = matches!(bounded[..], [only] if only.is_sure);
+        Value { number, extent, is_sure, arms, origin: None }
     }
 
-    fn cast(&mut self, operand: &Expr, expr: &Expr) -> Value {
+    fn cast(&mut self, operand: &'b Expr, expr: &Expr) -> Value {
         let value = self.value(operand);
-        let number = self
-            .tree
-            .constant(expr)
-            .map_or_else(|| self.computed(expr, std::slice::from_ref(&value.number)), Polynomial::from);
-        let Some(pointee) = expr.ty.pointee().filter(|_| expr.ty.checked() == Some(Checked::Ptr)) else {
-            return Value { number, ..value };
-        };
-        let single = self.by_type(&expr.ty, &number);
+        let is_same = operand.ty.inner().is_some() && expr.ty.pointee().is_some();
+        let converted = if is_same { value.clone() } else { value.moved_to(self.0.number(expr)) };
+        let (Some(pointee), Some(Checked::Ptr)) = (expr.ty.pointee(), expr.ty.checked()) else { return converted };
         let has_size =
             !matches!(*pointee.kind, Kind::Void | Kind::Variable(_) | Kind::Array { length: Length::Unstated, .. });
-        if pointee.function().is_none() && (has_size || value.extent == Extent::Unknown) {
-            self.require(&value, &single, false, &format!("a `{}`", expr.ty), expr.at);
+        let is_single = operand.ty.checked() == Some(Checked::Ptr)
+            && self.0.declared.element_size(&operand.ty) == self.0.declared.size(pointee);
+        if pointee.function().is_none() && (has_size || value.extent == Extent::Unknown) && !is_single {
+            self.0.require_of(operand, &value, &expr.ty.clone().into(), &format!("a `{}`", expr.ty), expr.at, false);
         }
-        Value { number, extent: if value.extent == Extent::Any { Extent::Any } else { single }, ..value }
+        if value.extent == Extent::Any {
+            converted
+        } else {
+            Value::bounded(converted.number, &self.0.declared.of_type(&expr.ty))
+        }
     }
 
-    fn bounds_cast(&mut self, cast: &BoundsCast, expr: &Expr) -> Value {
+    fn bounds_cast(&mut self, cast: &'b BoundsCast, expr: &Expr) -> Value {
         let value = self.value(&cast.operand);
         if cast.is_dynamic && value.extent == Extent::Unknown && !expr.ty.is_unknown() {
-            self.error(expr.at, "this cast cannot be checked: its operand's bounds are unknown".to_owned());
+            let message = "this cast cannot be checked: its operand's bounds are unknown".to_owned();
+            self.0.report(Severity::Error, expr.at, message);
         }
-        let single = || {
-            expr.ty.pointee().map_or(Extent::Any, |pointee| {
-                self.by_type(&Type::pointer(Some(Checked::Ptr), pointee.clone()), &value.number)
-            })
+        let (declared, at) = (self.0.declared, self.0.end(expr));
+        let bound = match (&cast.bounds, expr.ty.pointee()) {
+            (Some(bounds), _) => declared.of_bounds(bounds, &expr.ty).read_at(at),
+            (None, Some(pointee)) => declared.of_type(&Type::pointer(Some(Checked::Ptr), pointee.clone())),
+            (None, None) => Extent::Any,
         };
-        let extent = cast
-            .bounds
-            .as_ref()
-            .map_or_else(single, |bounds| self.evaluate(bounds, &expr.ty, &value.number, Names::default()));
-        Value::new(value.number, extent)
+        if let Some(bound) = bound.range()
+            && self.0.with_plan
+            && cast.is_dynamic
+            && self.0.is_certain(&value, Demand { bound, needs_end: true, at })
+        {
+            self.0.plan.proved.insert(expr.at);
+        }
+        Value::bounded(self.0.number(expr), &bound)
     }
 }

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::{Meaning, Parsed, Parser};
 use crate::check::rules::{Context, Scope};
-use crate::check::tree::{Bounds, Stmt, VariableId};
+use crate::check::tree::{Bounds, DefId, Stmt};
 use crate::check::types::{Slot, Type};
 use crate::syntax::keyword::{Clause, Keyword};
 use crate::syntax::token::Lexemes;
@@ -64,7 +64,7 @@ impl Parser<'_> {
         Ok(self.checker.annotate(slot, deferred.itype, bounds, context, at))
     }
 
-    pub(super) fn annotate_variable(&mut self, id: VariableId, deferred: Deferred, context: Context) -> Parsed<()> {
+    pub(super) fn annotate_variable(&mut self, id: DefId, deferred: Deferred, context: Context) -> Parsed<()> {
         let variable = &self.checker.tree[id];
         let (slot, at) = (variable.slot.clone(), variable.at);
         // Its own bounds may name it, and see its interface type.

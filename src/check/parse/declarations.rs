@@ -6,7 +6,7 @@ use super::annotations::Deferred;
 use super::specifiers::{Attributes, Specifiers};
 use super::{Block, Meaning, Parsed, Parser};
 use crate::check::rules::Context;
-use crate::check::tree::{Definition, Initializer, Stmt, Storage, VariableId};
+use crate::check::tree::{DefId, Definition, Initializer, Stmt, Storage};
 use crate::check::types::{Function, Kind, Slot, Type};
 use crate::syntax::keyword::{Keyword, Role};
 use crate::syntax::token::Lexemes;
@@ -115,18 +115,15 @@ impl<'t> Parser<'t> {
         match ty.function() {
             Some(function) => {
                 let function = Function { quantifier: specifiers.quantifier.clone(), ..(**function).clone() };
-                self.function_declaration(
-                    name,
-                    function,
-                    specifiers.attributes.never_returns || declarator.attributes.never_returns,
-                )
+                let never_returns = specifiers.attributes.never_returns || declarator.attributes.never_returns;
+                self.function_declaration(name, function, specifiers, never_returns)
             }
             None => self.variable_declaration(name, ty, deferred, specifiers, stmts).map(|()| false),
         }
     }
 
     /// Declares a function or a variable with linkage, as the same one as any that is declared already.
-    fn link(&mut self, name: usize, id: VariableId) -> VariableId {
+    fn link(&mut self, name: usize, id: DefId, specifiers: &Specifiers) -> DefId {
         let id = match self.linked.get(self.text(name)) {
             Some(&earlier) => {
                 self.checker.redeclare(earlier, id);
@@ -134,6 +131,7 @@ impl<'t> Parser<'t> {
             }
             None => id,
         };
+        self.checker.tree[id].is_internal |= specifiers.storage == "static";
         self.linked.insert(self.text(name), id);
         self.bind_outside_quantifier(self.text(name), Meaning::Variable(id));
         id
@@ -160,7 +158,7 @@ impl<'t> Parser<'t> {
         self.enter(stand_in.unwrap_or(id));
         self.annotate_variable(id, deferred, context)?;
         if storage == Storage::Linked {
-            id = self.link(name, id);
+            id = self.link(name, id, specifiers);
         }
         let mut initializer = None;
         if self.eat("=") {
@@ -180,7 +178,13 @@ impl<'t> Parser<'t> {
     }
 
     // body = declaration* scope? block
-    fn function_declaration(&mut self, name: usize, mut function: Function, never_returns: bool) -> Parsed<bool> {
+    fn function_declaration(
+        &mut self,
+        name: usize,
+        mut function: Function,
+        specifiers: &Specifiers,
+        never_returns: bool,
+    ) -> Parsed<bool> {
         if !function.has_prototype && !function.parameters.is_empty() {
             self.old_style_parameters(&mut function)?;
         }
@@ -195,7 +199,7 @@ impl<'t> Parser<'t> {
         let ty = Type::from(Kind::Function(Rc::new(function.clone())));
         let id = self.new_variable(Some(name), name, ty.into(), Storage::Linked);
         self.add_library_interface(id);
-        let id = self.link(name, id);
+        let id = self.link(name, id, specifiers);
         self.checker.tree[id].never_returns |= never_returns;
         if !has_body {
             return Ok(false);
@@ -208,6 +212,7 @@ impl<'t> Parser<'t> {
         let function = Rc::new(self.checker.with_inherited_annotations(id, function));
         let outer = self.function.replace((id, function.clone()));
         let is_checked = scope.unwrap_or(self.checker.scope).is_checked();
+        let start = self.at;
         let body = self.in_block(|parser| {
             function.parameters.iter().for_each(|&(parameter, _)| parser.enter(parameter));
             parser.in_scope(scope, Parser::block)
@@ -218,6 +223,7 @@ impl<'t> Parser<'t> {
             function,
             body: body?,
             is_checked,
+            start,
             end: self.at - 1,
         });
         Ok(true)

@@ -6,7 +6,7 @@ use super::annotations::Deferred;
 use super::specifiers::Attributes;
 use super::{Parsed, Parser};
 use crate::check::rules::Context;
-use crate::check::tree::{ExprKind, Storage, VariableId};
+use crate::check::tree::{DefId, ExprKind, Storage};
 use crate::check::types::{Function, INT, Kind, Length, Qualifiers, Quantifier, Slot, Type};
 use crate::syntax::keyword::{Checked, Keyword, Role};
 use crate::syntax::token::Lexemes;
@@ -36,7 +36,7 @@ enum Form {
 
 #[derive(Default)]
 struct Parameters {
-    list: Vec<(VariableId, Deferred)>,
+    list: Vec<(DefId, Deferred)>,
     is_variadic: bool,
     has_prototype: bool,
     result: Deferred,
@@ -182,7 +182,7 @@ impl Parser<'_> {
     /// The annotations are read only now: a bound may name a later parameter, or the result.
     fn function_type(&mut self, result: Type, parameters: Parameters, at: usize) -> Parsed<Type> {
         let Parameters { list, is_variadic, has_prototype, result: annotation } = parameters;
-        let ids: Vec<VariableId> = list.iter().map(|(id, _)| *id).collect();
+        let ids: Vec<DefId> = list.iter().map(|(id, _)| *id).collect();
         let result = self.in_block(|parser| {
             ids.iter().for_each(|&id| parser.enter(id));
             for &id in &ids {

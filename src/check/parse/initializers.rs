@@ -2,7 +2,7 @@
 
 use super::{Parsed, Parser};
 use crate::check::rules::Purpose;
-use crate::check::tree::{Expr, ExprKind, Initializer, Leaf, VariableId};
+use crate::check::tree::{DefId, Expr, ExprKind, Initializer, Leaf};
 use crate::check::types::{Kind, Length, Slot, Type};
 use crate::syntax::keyword::Checked;
 
@@ -32,7 +32,7 @@ fn is_string_for(ty: &Type, value: &Expr) -> bool {
 }
 
 impl Parser<'_> {
-    pub(super) fn variable_initializer(&mut self, id: VariableId) -> Parsed<Initializer> {
+    pub(super) fn variable_initializer(&mut self, id: DefId) -> Parsed<Initializer> {
         let slot = self.checker.tree[id].slot.clone();
         let (initializer, length) = self.initializer(&slot)?;
         let slot = &mut self.checker.tree[id].slot;
@@ -56,13 +56,7 @@ impl Parser<'_> {
         Ok((only.map_or(Initializer::List(leaves), |leaf| Initializer::Value(leaf.value)), length))
     }
 
-    fn leaf(
-        &mut self,
-        target: &Slot,
-        member: Option<(VariableId, usize)>,
-        value: Expr,
-        leaves: &mut Vec<Leaf>,
-    ) -> Length {
+    fn leaf(&mut self, target: &Slot, member: Option<(DefId, usize)>, value: Expr, leaves: &mut Vec<Leaf>) -> Length {
         if let (ExprKind::String(units), true) = (&value.kind, is_string_for(&target.ty, &value)) {
             let is_full = matches!(target.ty.array(), Some((_, Length::Known(room))) if units.iter().skip(room.saturating_sub(1) as usize).take(1).any(|&unit| unit != 0) || units.len() as u64 > room);
             if is_full && target.is_null_terminated() {
@@ -76,7 +70,7 @@ impl Parser<'_> {
     }
 
     // list = "{" (designation? initializer) % "," "}"
-    fn list(&mut self, target: &Slot, member: Option<(VariableId, usize)>, leaves: &mut Vec<Leaf>) -> Parsed<Length> {
+    fn list(&mut self, target: &Slot, member: Option<(DefId, usize)>, leaves: &mut Vec<Leaf>) -> Parsed<Length> {
         let brace = self.expect("{")?;
         let mut open = vec![Aggregate::new(target.seen(self.checker.scope.is_checked()), brace)];
         let mut whole_length = None;
@@ -131,7 +125,7 @@ impl Parser<'_> {
     }
 
     /// The part that comes next in an aggregate, unless it is full.
-    fn part(&self, aggregate: &Aggregate) -> Option<(Slot, Option<VariableId>)> {
+    fn part(&self, aggregate: &Aggregate) -> Option<(Slot, Option<DefId>)> {
         match aggregate.ty.array() {
             Some((_, Length::Known(length))) if aggregate.next >= length => None,
             Some((element, _)) => Some((element.clone().into(), None)),
@@ -143,7 +137,7 @@ impl Parser<'_> {
     }
 
     /// Moves to the part that a value sets, through any braces that are left out. A list sets the next part whole.
-    fn settle(&mut self, open: &mut Vec<Aggregate>, value: Option<&Expr>) -> (Slot, Option<(VariableId, usize)>) {
+    fn settle(&mut self, open: &mut Vec<Aggregate>, value: Option<&Expr>) -> (Slot, Option<(DefId, usize)>) {
         loop {
             let Some((slot, member)) = open.last().and_then(|current| self.part(current)) else {
                 let Some(full) = (open.len() > 1).then(|| open.pop()).flatten() else {
@@ -201,7 +195,7 @@ impl Parser<'_> {
         let tree = &self.checker.tree;
         while let Some(current) = open.last_mut() {
             let members = tree.members(&current.ty);
-            let holds = |&member: &VariableId| {
+            let holds = |&member: &DefId| {
                 tree[member].name == name
                     || (tree[member].name.is_empty() && self.checker.find_member(&tree[member].slot.ty, name).is_some())
             };

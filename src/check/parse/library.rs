@@ -3,14 +3,14 @@
 use std::rc::Rc;
 
 use super::{Meaning, Parser};
-use crate::check::tree::{Bounds, VariableId};
+use crate::check::tree::{Bounds, DefId};
 use crate::check::types::{Function, Kind, Quantifier, Slot, Type, TypeVariable};
 use crate::libc::{self, Port};
 use crate::syntax::keyword::Checked;
 use crate::syntax::token::{Lexer, Token};
 
 impl Parser<'_> {
-    pub(super) fn add_library_interface(&mut self, id: VariableId) {
+    pub(super) fn add_library_interface(&mut self, id: DefId) {
         let (name, slot) = (self.checker.tree[id].at, self.checker.tree[id].slot.clone());
         if let Some(slot) = self.library_interface(name, &slot) {
             (self.checker.tree[id].slot, self.checker.tree[id].is_from_library) = (slot, true);
@@ -28,7 +28,7 @@ impl Parser<'_> {
         for (port, (id, _)) in entry.parameters.iter().zip(&function.parameters) {
             self.bind(port.name, Meaning::Variable(*id));
         }
-        let mut parameters: Vec<(VariableId, Slot)> = function.parameters.clone();
+        let mut parameters: Vec<(DefId, Slot)> = function.parameters.clone();
         for ((_, slot), port) in parameters.iter_mut().zip(&entry.parameters) {
             *slot = self.library_slot(slot, port, &variable);
         }

@@ -21,14 +21,20 @@ use rustc_hash::FxHashMap;
 
 use super::rules::{Checker, Scope};
 use super::source::Source;
-use super::tree::{Expr, Storage, Tree, Variable, VariableId};
+use super::tree::{DefId, Expr, Storage, Tree, Variable};
 use super::types::{Function, Integer, Kind, Slot, Type};
 use super::{Finding, Severity};
 use crate::syntax::token::Lexemes;
 
 pub fn unit(source: Source<'_>, pointer_size: u8) -> (Source<'_>, Tree, Vec<Finding>) {
-    let tree =
-        Tree { variables: Vec::new(), records: Vec::new(), definitions: Vec::new(), globals: Vec::new(), pointer_size };
+    let tree = Tree {
+        variables: Vec::new(),
+        records: Vec::new(),
+        definitions: Vec::new(),
+        globals: Vec::new(),
+        global_lengths: Vec::new(),
+        pointer_size,
+    };
     let mut parser = Parser {
         source,
         at: 0,
@@ -62,7 +68,11 @@ pub fn unit(source: Source<'_>, pointer_size: u8) -> (Source<'_>, Tree, Vec<Find
     if let Some(&(_, at)) = parser.pushed_scopes.last() {
         parser.checker.error(at, "this `#pragma CHECKED_SCOPE push` has no `pop`");
     }
-    (parser.source, parser.checker.tree, parser.checker.findings)
+    let mut tree = parser.checker.tree;
+    let is_global = |id: &DefId| tree[*id].storage == Storage::Linked;
+    let lengths = parser.linked.into_values().filter(|&id| tree[id].dependents.iter().any(is_global)).collect();
+    tree.global_lengths = lengths;
+    (parser.source, tree, parser.checker.findings)
 }
 
 /// A syntax error, which has been reported.
@@ -72,7 +82,7 @@ type Parsed<T> = Result<T, Stop>;
 
 #[derive(Clone)]
 enum Meaning {
-    Variable(VariableId),
+    Variable(DefId),
     Type(Type),
     /// An enumerator, with its value if that is known.
     Constant(Option<i128>),
@@ -92,7 +102,7 @@ struct Parser<'t> {
     checker: Checker,
     blocks: Vec<Block<'t>>,
     /// The functions and variables with linkage, wherever they are declared.
-    linked: FxHashMap<&'t str, VariableId>,
+    linked: FxHashMap<&'t str, DefId>,
     /// The lengths of the variable-length arrays in the declarator being read.
     lengths: Vec<Expr>,
     /// Of the construct being read.
@@ -104,7 +114,7 @@ struct Parser<'t> {
     pushed_scopes: Vec<(Scope, usize)>,
     scope_from_system: bool,
     /// The function whose body is being read.
-    function: Option<(VariableId, Rc<Function>)>,
+    function: Option<(DefId, Rc<Function>)>,
     /// The type of `_Return_value`, inside a result's bounds.
     result: Option<Type>,
     /// Whether the innermost `switch` has a `default`.
@@ -266,7 +276,7 @@ impl<'t> Parser<'t> {
     }
 
     /// A variable that is in no scope yet. `name` is its token, if it has a name.
-    fn new_variable(&mut self, name: Option<usize>, at: usize, slot: Slot, storage: Storage) -> VariableId {
+    fn new_variable(&mut self, name: Option<usize>, at: usize, slot: Slot, storage: Storage) -> DefId {
         let text = name.map_or("", |name| self.text(name)).to_owned();
         let variable = Variable {
             name: text,
@@ -278,13 +288,16 @@ impl<'t> Parser<'t> {
             is_in_bounds: false,
             never_returns: false,
             is_from_library: false,
+            is_system: self.source.is_system(name.unwrap_or(at)),
+            is_internal: false,
+            is_bit_field: false,
         };
         self.checker.tree.variables.push(variable);
-        VariableId(self.checker.tree.variables.len() - 1)
+        DefId(self.checker.tree.variables.len() - 1)
     }
 
     /// Brings a variable into the innermost scope.
-    fn enter(&mut self, id: VariableId) {
+    fn enter(&mut self, id: DefId) {
         let tree = &self.checker.tree;
         if tree[id].name.is_empty() {
             return;

@@ -261,7 +261,7 @@ impl Parser<'_> {
             self.checker.error(at, "`va_arg` cannot vouch for a checked type; take an unchecked pointer and cast it");
         }
         let kind =
-            if matches!(name, "trap" | "unreachable" | "abort") { ExprKind::Trap } else { ExprKind::Other(operands) };
+            if matches!(name, "trap" | "unreachable" | "abort") { ExprKind::Trap } else { ExprKind::Builtin(operands) };
         Ok(self.checker.expr(kind, ty, at..self.at, at))
     }
 }

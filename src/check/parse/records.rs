@@ -6,7 +6,7 @@ use super::annotations::Deferred;
 use super::specifiers::Attributes;
 use super::{Meaning, Parsed, Parser};
 use crate::check::rules::Context;
-use crate::check::tree::{Record, RecordId, Storage, VariableId};
+use crate::check::tree::{DefId, Record, RecordId, Storage};
 use crate::check::types::{ENUM, Kind, Length, Type};
 use crate::syntax::keyword::Keyword;
 
@@ -89,17 +89,17 @@ impl<'t> Parser<'t> {
     // member = specifiers (declarator (":" conditional | annotation)?) % "," ";"
     fn members(&mut self, record: RecordId, attributes: &mut Attributes) -> Parsed<()> {
         self.expect("{")?;
-        let mut members: Vec<(VariableId, Deferred)> = Vec::new();
+        let mut members: Vec<(DefId, Deferred)> = Vec::new();
         while !matches!(self.peek(), "}" | "") {
             self.apply_pragmas();
             self.recovering(|parser| parser.member_declaration(record, &mut members, attributes));
         }
         self.expect("}")?;
         self.attributes(attributes)?;
-        let ids: Vec<VariableId> = members.iter().map(|(id, _)| *id).collect();
+        let ids: Vec<DefId> = members.iter().map(|(id, _)| *id).collect();
         // A struct that holds itself would have no end.
         let tree = &self.checker.tree;
-        let is_endless = |&id: &VariableId| {
+        let is_endless = |&id: &DefId| {
             tree.stores(&tree[id].slot, &|slot| matches!(*slot.ty.kind, Kind::Record { id, .. } if id == record))
         };
         if let Some(&member) = ids.iter().find(|id| is_endless(id)) {
@@ -114,7 +114,7 @@ impl<'t> Parser<'t> {
         })
     }
 
-    fn enter_member(&mut self, id: VariableId) {
+    fn enter_member(&mut self, id: DefId) {
         self.enter(id);
         if self.checker.tree[id].name.is_empty() {
             self.checker
@@ -129,7 +129,7 @@ impl<'t> Parser<'t> {
     fn member_declaration(
         &mut self,
         record: RecordId,
-        members: &mut Vec<(VariableId, Deferred)>,
+        members: &mut Vec<(DefId, Deferred)>,
         attributes: &mut Attributes,
     ) -> Parsed<()> {
         if self.eat(";") || self.static_assertion()? {
@@ -150,7 +150,9 @@ impl<'t> Parser<'t> {
             self.attributes(&mut own)?;
             attributes.moves_members |= own.moves_members || is_bit_field;
             if declarator.name.is_some() || matches!(*ty.kind, Kind::Record { name: None, .. }) {
-                members.push((self.new_variable(declarator.name, at, ty.into(), Storage::Member(record)), deferred));
+                let id = self.new_variable(declarator.name, at, ty.into(), Storage::Member(record));
+                self.checker.tree[id].is_bit_field = is_bit_field;
+                members.push((id, deferred));
             }
             if !self.eat(",") {
                 return if self.peek() == "}" { Ok(()) } else { self.expect(";").map(drop) };
@@ -158,23 +160,24 @@ impl<'t> Parser<'t> {
         }
     }
 
-    /// `#pragma pack` is not followed, so only a struct with no padding, which it cannot change, gets a layout.
-    fn layout(&self, record: RecordId, members: &[VariableId]) -> Option<(u64, u64)> {
+    /// Padding is worked out only where all targets agree on it: with 64-bit pointers, and no `#pragma pack`.
+    fn layout(&self, record: RecordId, members: &[DefId]) -> Option<(u64, u64)> {
         let tree = &self.checker.tree;
+        let may_pad = tree.pointer_size == 8 && !self.source.is_packed;
+        let aligned = |size: u64, to| size.checked_next_multiple_of(to).filter(|&padded| may_pad || padded == size);
         let (mut size, mut alignment) = (0_u64, 1);
         for &member in members {
             let (own_size, own_alignment) = match tree[member].slot.ty.array() {
                 Some((element, Length::Unstated)) => (0, tree.layout(element)?.1),
                 _ => tree.layout(&tree[member].slot.ty)?,
             };
-            let is_aligned = size % own_alignment == 0 || tree[record].is_union;
             size = if tree[record].is_union {
                 size.max(own_size)
             } else {
-                size.checked_add(own_size).filter(|_| is_aligned)?
+                aligned(size, own_alignment)?.checked_add(own_size)?
             };
             alignment = alignment.max(own_alignment);
         }
-        (size % alignment == 0).then_some((size, alignment))
+        Some((aligned(size, alignment)?, alignment))
     }
 }

@@ -67,22 +67,15 @@ impl Parser<'_> {
     fn label(&mut self) -> Parsed<Option<Stmt>> {
         let label = if self.eat("case") {
             let (first, is_range) = (self.conditional()?, self.eat("..."));
-            if is_range {
-                self.conditional()?;
-            }
-            Stmt::Case {
-                is_nonzero: self
-                    .checker
-                    .tree
-                    .constant(&first)
-                    .is_some_and(|value| value > 0 || (value < 0 && !is_range)),
-            }
+            let last = if is_range { Some(self.conditional()?) } else { None };
+            let tree = &self.checker.tree;
+            Stmt::Case(tree.constant(&first).zip(tree.constant(last.as_ref().unwrap_or(&first))))
         } else if self.eat("default") {
             self.has_default = true;
-            Stmt::Case { is_nonzero: false }
+            Stmt::Default
         } else if self.at_word() && self.peek_next() == ":" {
-            self.at += 1;
-            Stmt::Label
+            let name = self.advance();
+            Stmt::Label(self.text(name).to_owned())
         } else {
             return Ok(None);
         };
@@ -129,11 +122,11 @@ impl Parser<'_> {
             "goto" => {
                 self.at += 1;
                 if self.eat("*") {
-                    stmts.push(Stmt::Expr(self.expression()?));
+                    stmts.extend([Stmt::Expr(self.expression()?), Stmt::Goto(None)]);
                 } else {
-                    self.advance();
+                    let name = self.advance();
+                    stmts.push(Stmt::Goto(Some(self.text(name).to_owned())));
                 }
-                stmts.push(Stmt::Goto);
             }
             "__label__" => {
                 while !matches!(self.peek(), ";" | "") {

@@ -2,7 +2,7 @@
 //! has bounds may have its address taken, nor a member that another member's bounds depend on.
 
 use super::Checker;
-use crate::check::tree::{Expr, ExprKind, Storage, VariableId};
+use crate::check::tree::{DefId, Expr, ExprKind, Storage};
 use crate::check::types::Type;
 use crate::syntax::keyword::Checked;
 
@@ -21,9 +21,9 @@ impl Checker {
         self.expr(ExprKind::AddressOf(Box::new(operand)), ty, tokens, at)
     }
 
-    fn address_refusal(&self, id: VariableId, operand: &Expr) -> Option<String> {
+    fn address_refusal(&self, id: DefId, operand: &Expr) -> Option<String> {
         let variable = &self.tree[id];
-        let is_enforced = |id: VariableId| self.scope.is_checked() || !self.tree[id].slot.ty.is_unchecked();
+        let is_enforced = |id: DefId| self.scope.is_checked() || !self.tree[id].slot.ty.is_unchecked();
         // An array cannot be assigned, and so cannot come to differ from its bounds.
 
         if variable.slot.ty.array().is_some() {
@@ -44,7 +44,7 @@ impl Checker {
     }
 
     /// Whether a member belongs to one of the structs that an expression such as `a->b.c` goes through.
-    fn is_member_of_path(&self, member: VariableId, path: &Expr) -> bool {
+    fn is_member_of_path(&self, member: DefId, path: &Expr) -> bool {
         let ExprKind::Member { base, is_arrow, .. } = &path.kind else { return false };
         let record = if *is_arrow { base.ty.inner() } else { Some(&base.ty) };
         record.and_then(|record| self.find_member(record, &self.tree[member].name)) == Some(member)

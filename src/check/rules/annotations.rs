@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::compatibility::Checkedness;
 use super::{Checker, Context};
-use crate::check::tree::{Bounds, Expr, ExprKind, Storage, VariableId};
+use crate::check::tree::{Bounds, DefId, Expr, ExprKind, Storage};
 use crate::check::types::{Kind, Length, Slot, Type};
 use crate::syntax::keyword::Checked;
 
@@ -133,7 +133,7 @@ impl Checker {
     }
 
     /// Settles a variable's type and annotation.
-    pub fn declare_slot(&mut self, id: VariableId, slot: Slot) {
+    pub fn declare_slot(&mut self, id: DefId, slot: Slot) {
         let at = self.tree[id].at;
         for named in slot.bounds.iter().flat_map(|bounds| bounds.variables()) {
             let outlives = matches!(self.tree[id].storage, Storage::Linked | Storage::Static)
@@ -152,7 +152,7 @@ impl Checker {
         self.tree[id].slot = slot;
     }
 
-    pub fn adjust_parameter(&mut self, id: VariableId) {
+    pub fn adjust_parameter(&mut self, id: DefId) {
         self.tree[id].slot = self.adjusted(self.tree[id].slot.clone(), self.scope.is_checked());
     }
 

@@ -3,14 +3,14 @@
 use std::rc::Rc;
 
 use super::{Checker, Purpose};
-use crate::check::tree::{Call, Expr, ExprKind, Storage, VariableId};
+use crate::check::tree::{Call, DefId, Expr, ExprKind, Storage};
 use crate::check::types::{Function, Kind, Quantifier, Type};
 use crate::libc;
 use crate::syntax::keyword::Checked;
 
 impl Checker {
     /// `printf` and its kin may be called in a checked scope, as their format can be checked.
-    pub(super) fn is_formatting_function(&self, id: VariableId) -> bool {
+    pub(super) fn is_formatting_function(&self, id: DefId) -> bool {
         self.format_position(id).is_some()
             && self.tree[id]
                 .slot
@@ -19,7 +19,7 @@ impl Checker {
                 .is_some_and(|function| !function.slots().any(|slot| slot.ty.is_unchecked()))
     }
 
-    fn format_position(&self, id: VariableId) -> Option<usize> {
+    fn format_position(&self, id: DefId) -> Option<usize> {
         libc::lookup(&self.tree[id].name).filter(|_| self.tree[id].storage == Storage::Linked)?.format_position()
     }
 
@@ -117,7 +117,7 @@ impl Checker {
     }
 
     /// The value of a `return`, converted.
-    pub fn returned(&mut self, id: VariableId, function: &Function, value: Option<Expr>, at: usize) -> Option<Expr> {
+    pub fn returned(&mut self, id: DefId, function: &Function, value: Option<Expr>, at: usize) -> Option<Expr> {
         let (result, name) = (&function.result, &self.tree[id].name);
         match (value, &*result.ty.kind) {
             (Some(value), Kind::Void) => {

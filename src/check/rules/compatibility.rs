@@ -1,7 +1,7 @@
 //! When two types, or two bounds, are the same.
 
 use super::Checker;
-use crate::check::tree::{Bounds, Expr, ExprKind, Storage, VariableId};
+use crate::check::tree::{Bounds, DefId, Expr, ExprKind, Storage};
 use crate::check::types::{ENUM, Function, Kind, Length, Slot, Type};
 use crate::syntax::keyword::Checked;
 
@@ -162,7 +162,7 @@ impl Checker {
             .written()
     }
 
-    fn are_same_variables(&self, a: VariableId, b: VariableId) -> bool {
+    fn are_same_variables(&self, a: DefId, b: DefId) -> bool {
         a == b
             || (matches!(self.tree[a].storage, Storage::Parameter(_)) && self.tree[a].storage == self.tree[b].storage)
     }

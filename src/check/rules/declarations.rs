@@ -1,7 +1,7 @@
 //! Which types can be formed, and what a variable or a function must have.
 
 use super::Checker;
-use crate::check::tree::{Storage, VariableId};
+use crate::check::tree::{DefId, Storage};
 use crate::check::types::{Function, Kind, Length, Slot, Type};
 use crate::syntax::keyword::Checked;
 
@@ -79,7 +79,7 @@ impl Checker {
         }
     }
 
-    pub fn check_variable(&mut self, id: VariableId, is_initialized: bool, at: usize) {
+    pub fn check_variable(&mut self, id: DefId, is_initialized: bool, at: usize) {
         let (variable, is_checked) = (&self.tree[id], self.scope.is_checked());
         let name = &variable.name;
         // Left to chance, it would pass every check.

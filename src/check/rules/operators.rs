@@ -2,12 +2,12 @@
 
 use super::compatibility::Checkedness;
 use super::{Checker, Purpose};
-use crate::check::tree::{Expr, ExprKind, VariableId};
+use crate::check::tree::{DefId, Expr, ExprKind};
 use crate::check::types::{INT, Kind, Slot, Type};
 use crate::syntax::keyword::Checked;
 
 impl Checker {
-    pub fn name(&mut self, id: VariableId, at: usize) -> Expr {
+    pub fn name(&mut self, id: DefId, at: usize) -> Expr {
         self.tree[id].hiding.iter_mut().for_each(|uses| uses.push(at));
         let mut ty = self.tree[id].slot.seen(self.scope.is_checked());
         // glibc's `isspace` and its kin are macros that index its tables.
@@ -22,7 +22,7 @@ impl Checker {
         Expr { is_lvalue: ty.function().is_none(), ..self.expr(ExprKind::Name(id), ty, at..at + 1, at) }
     }
 
-    pub fn find_member(&self, record: &Type, name: &str) -> Option<VariableId> {
+    pub fn find_member(&self, record: &Type, name: &str) -> Option<DefId> {
         self.tree.members(record).iter().find_map(|&member| match self.tree[member].name.as_str() {
             "" => self.find_member(&self.tree[member].slot.ty, name),
             known => (known == name).then_some(member),
@@ -30,7 +30,7 @@ impl Checker {
     }
 
     /// A member's declaration, with a generic struct's type arguments put in.
-    pub fn member_slot(&self, record: &Type, member: VariableId) -> Slot {
+    pub fn member_slot(&self, record: &Type, member: DefId) -> Slot {
         let slot = &self.tree[member].slot;
         let Kind::Record { id, arguments, .. } = &*record.kind else { return slot.clone() };
         let instantiate =

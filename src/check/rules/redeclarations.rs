@@ -4,12 +4,12 @@ use std::rc::Rc;
 
 use super::Checker;
 use super::compatibility::Checkedness;
-use crate::check::tree::{Storage, VariableId};
+use crate::check::tree::{DefId, Storage};
 use crate::check::types::{Function, Kind, Length, Slot, Type};
 
 impl Checker {
     /// Checks a new declaration against the earlier ones, and adds what it says to them.
-    pub fn redeclare(&mut self, earlier: VariableId, new: VariableId) {
+    pub fn redeclare(&mut self, earlier: DefId, new: DefId) {
         let (old, slot) = (self.tree[earlier].slot.clone(), self.tree[new].slot.clone());
         let (name, at) = (self.tree[new].name.clone(), self.tree[new].at);
         // The table stands in for a toolchain's annotated headers, and gives way to them.
@@ -86,7 +86,7 @@ impl Checker {
     }
 
     /// A definition's parameters, with the interface types that earlier declarations give them.
-    pub fn with_inherited_annotations(&mut self, id: VariableId, mut own: Function) -> Function {
+    pub fn with_inherited_annotations(&mut self, id: DefId, mut own: Function) -> Function {
         let Some(known) =
             self.tree[id].slot.ty.function().cloned().filter(|known| known.parameters.len() == own.parameters.len())
         else {

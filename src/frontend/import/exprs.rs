@@ -3,9 +3,10 @@
 use clang::{Entity, EntityKind, EvaluationResult, TypeKind};
 
 use super::layout::Text;
-use super::types::{Owner, inner_of, is_derived};
+use super::types::{Owner, inner_of, is_derived, is_function};
 use super::written::Reading;
 use super::{Importer, Purpose, TokenAt};
+use crate::ir::cfg::{Integer, Sign, Ty};
 use crate::ir::{BinaryOp, Cast, CastKind, Expr, ExprKind, Origin, Type, UnaryOp};
 use crate::syntax::declaration::Parser;
 use crate::syntax::keyword::Keyword;
@@ -45,7 +46,8 @@ pub fn stripped(mut entity: Entity) -> Entity {
 
 impl<'i, 'a> Importer<'i, 'a> {
     pub(super) fn expr(&mut self, entity: Entity<'a>) -> Expr {
-        let nothing = || Expr { kind: ExprKind::Integer(0), place: Place::NOWHERE, macro_name: None, text: None };
+        let nothing =
+            || Expr { kind: ExprKind::Integer(0), ty: Ty::INT, place: Place::NOWHERE, macro_name: None, text: None };
         self.nested(entity, |importer| importer.shallow_expr(entity)).unwrap_or_else(nothing)
     }
 
@@ -67,7 +69,7 @@ impl<'i, 'a> Importer<'i, 'a> {
                 .any(|operand| operand.get_type().is_some_and(|ty| inner_of(ty.get_canonical_type()).is_some()));
             integer(entity).filter(|_| !has_pointer).map_or_else(|| self.opaque(entity, &construct), ExprKind::Integer)
         });
-        let expr = Expr { kind, place, macro_name: None, text: None };
+        let expr = Expr { kind, ty: type_of(entity), place, macro_name: None, text: None };
         Expr { macro_name: macro_name.filter(|_| is_literal_arithmetic(&expr)).map(Box::from), ..expr }
     }
 
@@ -144,10 +146,10 @@ impl<'i, 'a> Importer<'i, 'a> {
                 let right = Box::new(if name == "=" { self.value(right) } else { self.expr(right) });
                 match (entity.get_kind(), name.as_str()) {
                     (EntityKind::CompoundAssignOperator, _) => {
-                        ExprKind::Assign(Some(binary_operator(name.trim_end_matches('='))), left, right)
+                        ExprKind::Assign(Some(BinaryOp::spelled(name.trim_end_matches('='))?), left, right)
                     }
                     (_, "=") => ExprKind::Assign(None, left, right),
-                    _ => ExprKind::Binary(binary_operator(&name), left, right),
+                    _ => ExprKind::Binary(BinaryOp::spelled(&name)?, left, right),
                 }
             }
             (EntityKind::ConditionalOperator, &[condition, then, otherwise]) => ExprKind::Conditional {
@@ -224,6 +226,8 @@ impl<'i, 'a> Importer<'i, 'a> {
             _ if !is_prefix => UnaryOp::Step { by: 0, is_prefix },
             Some("!") => UnaryOp::Not,
             Some("-") => UnaryOp::Negate,
+            Some("+") => UnaryOp::Plus,
+            Some("~") => UnaryOp::Complement,
             Some("__extension__") => return Some(self.expr(operand).kind),
             None if is_pointer(entity) || is_pointer(operand) => return None,
             _ => UnaryOp::Other,
@@ -263,26 +267,25 @@ fn is_literal_arithmetic(expr: &Expr) -> bool {
     is_plain && expr.operands().into_iter().all(is_literal_arithmetic) && expr.constant().is_some()
 }
 
-fn binary_operator(spelling: &str) -> BinaryOp {
-    match spelling {
-        "+" => BinaryOp::Add,
-        "-" => BinaryOp::Subtract,
-        "*" => BinaryOp::Multiply,
-        "/" => BinaryOp::Divide,
-        "<<" => BinaryOp::ShiftLeft,
-        ">>" => BinaryOp::ShiftRight,
-        "%" => BinaryOp::Remainder,
-        "&" => BinaryOp::BitAnd,
-        "<" => BinaryOp::Less,
-        "<=" => BinaryOp::AtMost,
-        ">" => BinaryOp::Greater,
-        ">=" => BinaryOp::AtLeast,
-        "==" => BinaryOp::Equal,
-        "!=" => BinaryOp::Unequal,
-        "&&" => BinaryOp::And,
-        "||" => BinaryOp::Or,
-        "," => BinaryOp::Comma,
-        _ => BinaryOp::BitOr,
+/// A bit-field holds fewer values than its type says.
+fn type_of(entity: Entity) -> Ty {
+    let Some(ty) = entity.get_type().map(|ty| ty.get_canonical_type()) else { return Ty::Other };
+    let integer = |sign| Ty::of_integer(ty.get_sizeof().unwrap_or(0) as u64, sign);
+    let is_bit_field = || {
+        entity.get_kind() == EntityKind::MemberRefExpr
+            && entity.get_reference().is_some_and(|field| field.is_bit_field())
+    };
+    match ty.get_kind() {
+        TypeKind::Pointer => Ty::Pointer,
+        TypeKind::Record => Ty::Record,
+        _ if is_function(ty) => Ty::Function,
+        _ if is_derived(ty) => Ty::Array,
+        _ if is_bit_field() => Ty::Other,
+        TypeKind::Bool => Ty::Integer(Integer::BOOL),
+        TypeKind::Enum | TypeKind::CharS | TypeKind::CharU => integer(Sign::Either),
+        _ if ty.is_unsigned_integer() => integer(Sign::Unsigned),
+        _ if ty.is_integer() => integer(Sign::Signed),
+        _ => Ty::Other,
     }
 }
 

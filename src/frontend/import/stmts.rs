@@ -4,6 +4,7 @@ use clang::{Entity, EntityKind};
 
 use super::exprs::{integer, operands};
 use super::{Importer, Purpose};
+use crate::ir::cfg::Ty;
 use crate::ir::{Expr, ExprKind, Loop, Stmt};
 use crate::syntax::token::Lexemes;
 
@@ -25,7 +26,7 @@ impl<'a> Importer<'_, 'a> {
             (EntityKind::ReturnStmt, value) => Stmt::Return(value.last().map(|&value| self.value(value))),
             (EntityKind::AsmStmt | EntityKind::MsAsmStmt, _) => {
                 let kind = self.opaque(entity, "inline assembly");
-                Stmt::Expr(Expr { kind, place: self.place(entity), macro_name: None, text: None })
+                Stmt::Expr(Expr { kind, ty: Ty::Other, place: self.place(entity), macro_name: None, text: None })
             }
             (EntityKind::IfStmt, &[condition, then, ref otherwise @ ..]) => {
                 Stmt::If(self.expr(condition), Box::new(self.stmt(then)), Box::new(Stmt::Block(self.stmts(otherwise))))
@@ -38,14 +39,18 @@ impl<'a> Importer<'_, 'a> {
             (EntityKind::ForStmt, &[ref clauses @ .., body]) => self.for_loop(entity, clauses, body),
             (EntityKind::SwitchStmt, &[value, body]) => Stmt::Switch(self.expr(value), Box::new(self.stmt(body))),
             (EntityKind::CaseStmt, &[value, ref range @ .., stmt]) => {
-                Stmt::Block(vec![Stmt::Case(integer(value).filter(|_| range.is_empty())), self.stmt(stmt)])
+                let values = integer(value).zip(integer(*range.first().unwrap_or(&value)));
+                Stmt::Block(vec![Stmt::Case(values), self.stmt(stmt)])
             }
             (EntityKind::DefaultStmt, &[stmt]) => Stmt::Block(vec![Stmt::DefaultCase, self.stmt(stmt)]),
-            (EntityKind::LabelStmt, &[stmt]) => Stmt::Block(vec![Stmt::Label, self.stmt(stmt)]),
+            (EntityKind::LabelStmt, &[stmt]) => {
+                Stmt::Block(vec![Stmt::Label(entity.get_name().unwrap_or_default()), self.stmt(stmt)])
+            }
             (EntityKind::BreakStmt, _) => Stmt::Break,
             (EntityKind::ContinueStmt, _) => Stmt::Continue,
-            (EntityKind::GotoStmt | EntityKind::IndirectGotoStmt, target) => {
-                Stmt::Block(self.stmts(target).into_iter().chain([Stmt::Goto]).collect())
+            (EntityKind::GotoStmt, _) => Stmt::Goto(entity.get_child(0).and_then(|label| label.get_name())),
+            (EntityKind::IndirectGotoStmt, target) => {
+                Stmt::Block(self.stmts(target).into_iter().chain([Stmt::Goto(None)]).collect())
             }
             (_, parts) => Stmt::Block(self.stmts(parts)),
         }
@@ -76,13 +81,7 @@ impl<'a> Importer<'_, 'a> {
             Some([first > at + 2, second > first + 1, tokens.text_at(second + 1) != ")"])
         });
         let Some(written) = written.filter(|written| written.iter().filter(|&&is| is).count() == clauses.len()) else {
-            // Its clauses are all taken for a part of a body that may be entered anywhere, and left.
-            let parts = clauses.iter().chain([&body]).flat_map(|&part| [Stmt::Label, self.stmt(part)]).collect();
-            let body = Stmt::Block(parts);
-            return Stmt::Block(vec![
-                Stmt::Loop(Box::new(Loop { condition: None, step: None, body, runs_once: true })),
-                Stmt::Label,
-            ]);
+            return Stmt::Unordered(clauses.iter().chain([&body]).map(|&part| self.stmt(part)).collect());
         };
         let mut clauses = clauses.iter().copied();
         let [first, condition, step] = written.map(|is_written| is_written.then(|| clauses.next()).flatten());

@@ -175,7 +175,8 @@ impl<'p> Collector<'_, 'p> {
             Stmt::Loop(repeated) => self.in_block(|collector| collector.repeat(repeated, stmt)),
             Stmt::Switch(value, body) => self.switch(value, body),
             Stmt::Case(_) | Stmt::DefaultCase => self.case(stmt),
-            Stmt::Label => {
+            Stmt::Unordered(parts) => self.stmts(parts),
+            Stmt::Label(_) => {
                 self.interrupt(Interruption::Label);
                 self.state = Some(Rc::default());
             }
@@ -184,7 +185,7 @@ impl<'p> Collector<'_, 'p> {
                 declared.iter().for_each(|&decl| self.declare(decl));
             }
             Stmt::Expr(expr) => self.expression_statement(expr),
-            Stmt::Return(_) | Stmt::Break | Stmt::Continue | Stmt::Goto => self.jump(stmt),
+            Stmt::Return(_) | Stmt::Break | Stmt::Continue | Stmt::Goto(_) => self.jump(stmt),
         }
     }
 
@@ -235,7 +236,7 @@ impl<'p> Collector<'_, 'p> {
         let is_in_loop = self.exits.last().is_some_and(|innermost| innermost.cases.is_none());
         let Some(exits) = self.exits.iter_mut().rfind(|exits| exits.cases.is_some()) else { return };
         exits.has_default |= matches!(label, Stmt::DefaultCase);
-        let is_nonzero = matches!(label, Stmt::Case(Some(value)) if *value != 0);
+        let is_nonzero = matches!(label, Stmt::Case(Some(value)) if value.0 != 0);
         let entry = exits.cases.clone().and_then(|(entry, widened)| if is_nonzero { widened } else { entry });
         join(&mut self.state, &if is_in_loop { Some(Rc::default()) } else { entry });
     }

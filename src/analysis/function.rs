@@ -1,0 +1,223 @@
+//! The questions that can be asked of one function.
+
+use std::cell::{OnceCell, RefCell};
+use std::rc::Rc;
+
+use super::facts::Facts;
+use super::memory::Memory;
+use super::polynomial::{Atom, Polynomial, Range};
+use super::prover::{self, Obligation, Position, Prover, Verdict};
+use super::terms::Terms;
+use super::widening::{self, Terminated, Widenings};
+use super::windows::{self, Assigned, Invariant, Window, Windows};
+use super::{Mode, Surroundings};
+use crate::ir::cfg::{BlockId, Cfg, DefId, Op, Place, Point, Ty, Version};
+
+pub struct Function {
+    memory: Rc<Memory>,
+    /// By mode.
+    facts: [OnceCell<Box<RefCell<Facts>>>; 2],
+    tested_elements: OnceCell<Vec<(BlockId, Polynomial)>>,
+}
+
+impl Function {
+    pub fn new(cfg: Rc<Cfg>, surroundings: &Rc<Surroundings>) -> Function {
+        let memory = Rc::new(Memory::new(cfg, surroundings.clone()));
+        Function { memory, facts: Default::default(), tested_elements: OnceCell::new() }
+    }
+
+    pub fn cfg(&self) -> &Cfg {
+        &self.memory.cfg
+    }
+
+    /// Values in the names of the source, as those stand at a point.
+    pub fn terms(&self, since: Point) -> Terms<'_> {
+        Terms::new(&self.memory, since)
+    }
+
+    pub fn prove(&self, obligation: &Obligation) -> Verdict {
+        match self.evident(obligation) {
+            Verdict::Open if self.follows(obligation, Mode::Assuming) => Verdict::Proved,
+            verdict => verdict,
+        }
+    }
+
+    /// What a Checked C compiler can tell, which looks at one expression.
+    pub fn evident(&self, obligation: &Obligation) -> Verdict {
+        obligation.evident(&self.memory)
+    }
+
+    /// Whether an obligation holds with nothing assumed, so that it needs no run-time check. Its ranges must be exact.
+    pub fn is_certain(&self, obligation: &Obligation) -> bool {
+        let Position { since, at } = obligation.position;
+        let is_undisturbed = |range: &Range| {
+            let named = range.map(|end| self.terms(since).named(end));
+            self.terms(since).is_undisturbed(&named, at)
+        };
+        self.follows(obligation, Mode::Exact)
+            && is_undisturbed(obligation.available)
+            && is_undisturbed(obligation.required)
+    }
+
+    /// Whether the required range is sure to leave the available one whenever the point is reached, as it may be.
+    pub fn is_violated(&self, obligation: &Obligation) -> bool {
+        let Obligation { available, required, position, .. } = *obligation;
+        let excesses = [required.upper.minus(&available.upper), available.lower.minus(&required.lower)];
+        let holds = |gap: &Polynomial| {
+            self.with_prover(Mode::Exact, |prover| {
+                let goal = prover.0.values.resolve(gap, position.since);
+                prover.holds(&goal, position.at)
+            })
+        };
+        // Where the tests on the way contradict one another, anything can be shown.
+        let is_shown = |excess: &Polynomial| holds(&excess.shifted(-1)) && !holds(&excess.scaled(-1));
+        self.cfg().is_reachable(position.at) && excesses.iter().any(is_shown)
+    }
+
+    pub fn is_at_most(&self, lesser: &Polynomial, greater: &Polynomial, position: Position) -> Verdict {
+        let gap = greater.minus(lesser);
+        let follows = || {
+            self.with_prover(Mode::Assuming, |prover| {
+                let goal = prover.0.values.resolve(&gap, position.since);
+                prover.holds(&goal, position.at)
+            })
+        };
+        match prover::evident(&self.memory, &gap) {
+            Verdict::Open if follows() => Verdict::Proved,
+            verdict => verdict,
+        }
+    }
+
+    /// Whether two polynomials are the same computation, once names are replaced by what they hold.
+    pub fn are_equal(&self, a: &Polynomial, b: &Polynomial, since: Point) -> bool {
+        let gap = a.minus(b);
+        gap.constant().map_or_else(
+            || {
+                self.with_prover(Mode::Assuming, |prover| {
+                    let gap = prover.0.values.resolve(&gap, since);
+                    prover.0.values.symbols.unwrapped(&gap).number() == Some(0)
+                })
+            },
+            |gap| gap == 0,
+        )
+    }
+
+    /// Polynomials that are no less than this one, by the invariants as well as the tests.
+    pub fn upper_limits(&self, polynomial: &Polynomial, position: Position) -> Vec<Polynomial> {
+        self.with_prover(Mode::Assuming, |prover| {
+            let form = prover.0.values.resolve(polynomial, position.since);
+            let limits = prover.upper_limits(&form, position.at);
+            let name = |limit| {
+                let limit = prover.0.values.symbols.unwrapped(limit);
+                prover.0.values.names(&limit, position.since)
+            };
+            limits.iter().filter_map(name).collect()
+        })
+    }
+
+    pub fn is_null(&self, pointer: &Polynomial, position: Position) -> bool {
+        self.with_prover(Mode::Exact, |prover| {
+            let pointer = prover.0.values.resolve(pointer, position.since);
+            prover.is_null(&pointer, position.at)
+        })
+    }
+
+    /// The stores that name a variable or a field, in order.
+    pub fn stores(&self, def: DefId) -> &[Point] {
+        self.memory.stores(Some(def))
+    }
+
+    /// The stores and calls that may change a variable or a field without naming it.
+    pub fn indirect_writes(&self, def: DefId) -> Vec<Point> {
+        self.memory.indirect_writes(def)
+    }
+
+    /// Those of them that do it through a pointer that is used here.
+    pub fn writes_through_pointers(&self, def: DefId) -> Vec<Point> {
+        if self.memory.unit().points_to.is_address_taken(def) {
+            self.memory.writes_through_pointers(def)
+        } else {
+            Vec::new()
+        }
+    }
+
+    pub fn is_live(&self, variable: DefId, point: Point) -> bool {
+        self.memory.is_live(variable, point)
+    }
+
+    /// Whether a local pointer is null, or has had no value yet, on every path to a point.
+    pub fn is_unset(&self, pointer: DefId, point: Point) -> bool {
+        let (cfg, versions) = (self.cfg(), self.memory.versions(Some(pointer), Mode::Exact));
+        let (mut pending, mut seen) = (vec![point], rustc_hash::FxHashSet::default());
+        while let Some(point) = pending.pop() {
+            let is_unset = match versions.at(cfg, point) {
+                Version::Entry => !cfg.parameters.contains(&pointer),
+                Version::Written(write) => {
+                    matches!(cfg[write].op, Op::Store(_, value) if matches!(cfg[value].op, Op::Undefined | Op::Constant(0)))
+                }
+                Version::Phi(block) => {
+                    if seen.insert(block) {
+                        pending.extend(cfg[block].predecessors.iter().map(|&from| cfg[from].last()));
+                    }
+                    true
+                }
+            };
+            if !is_unset {
+                return false;
+            }
+        }
+        true
+    }
+
+    /// Whether a local pointer's bounds may change while it is in use, other than by a store that names a variable.
+    pub fn has_unstable_bounds(&self, pointer: DefId, bounds: &Range) -> bool {
+        bounds.has(&mut |atom| {
+            let is_fixed = |def| self.memory.is_private(def) || matches!(self.memory.def(def).ty, Ty::Array | Ty::Record);
+            if !matches!(atom, Atom::Content(..)) && atom.def().is_none_or(is_fixed) {
+                return false;
+            }
+            let is_named = |write: Point| matches!(self.cfg()[write].op, Op::Store(Place::Variable(def), _) if atom.def() == Some(def));
+            let versions = self.memory.versions(atom.def(), Mode::Exact);
+            versions.writes.iter().any(|&write| !is_named(write) && self.is_live(pointer, write))
+        })
+    }
+
+    pub fn widenings(&self, string: Terminated) -> Widenings {
+        Widenings::find(
+            &self.memory,
+            self.tested_elements.get_or_init(|| widening::tested_elements(&self.memory)),
+            string,
+        )
+    }
+
+    /// Where the paths from a store to a field or a global end, for a pointer with these lengths.
+    pub fn window(&self, store: Point, pointer: DefId, lengths: &[DefId]) -> Window {
+        Windows(&mut self.facts(Mode::Assuming).borrow_mut()).after(store, pointer, lengths)
+    }
+
+    /// The stores after which a pointer may be observed with bounds that are not shown to be true.
+    pub fn unrestored(&self, invariant: &Invariant, mode: Mode, assigned: &dyn Fn(Point) -> Assigned) -> Vec<Point> {
+        Windows(&mut self.facts(mode).borrow_mut()).unrestored(invariant, assigned)
+    }
+
+    /// Whether an instruction may depend on the bounds of a field or a global.
+    pub fn observes(&self, point: Point, pointer: DefId) -> bool {
+        windows::observes(&self.memory, point, pointer, true)
+    }
+
+    fn follows(&self, obligation: &Obligation, mode: Mode) -> bool {
+        let Obligation { available, required, needs_end, position } = *obligation;
+        self.with_prover(mode, |prover| {
+            let (available, required) = (prover.span(available, position.since), prover.span(required, position.since));
+            prover.covers(&available, &required, needs_end, position.at)
+        })
+    }
+
+    fn facts(&self, mode: Mode) -> &RefCell<Facts> {
+        self.facts[mode as usize].get_or_init(|| Box::new(RefCell::new(Facts::new(self.memory.clone(), mode))))
+    }
+
+    fn with_prover<T>(&self, mode: Mode, ask: impl FnOnce(&mut Prover) -> T) -> T {
+        ask(&mut Prover(&mut self.facts(mode).borrow_mut()))
+    }
+}

@@ -1,0 +1,196 @@
+//! One function's variables and memory in SSA form: which instructions may change each, and where each is live.
+
+use std::cell::{OnceCell, RefCell};
+use std::rc::Rc;
+
+use fixedbitset::FixedBitSet;
+use rustc_hash::FxHashMap;
+
+use super::effects::{Effect, Effects};
+use super::{Mode, Surroundings};
+use crate::ir::cfg::{BlockId, Cfg, Def, DefId, DefKind, Op, Place, Point, Version, Versions};
+
+/// What has one series of versions: a variable, a field in all its structs, or with `None` all other memory.
+pub type Class = Option<DefId>;
+
+pub struct Memory {
+    pub cfg: Rc<Cfg>,
+    surroundings: Rc<Surroundings>,
+    index: OnceCell<Index>,
+    /// Within the unit, and within the whole program.
+    effects: [OnceCell<Vec<(Point, Effect)>>; 2],
+    versions: RefCell<FxHashMap<(Class, Mode), Rc<Versions>>>,
+    /// By variable, the blocks at whose start it is live.
+    live: RefCell<FxHashMap<DefId, Rc<FixedBitSet>>>,
+}
+
+/// The instructions that name each class, in order.
+#[derive(Default)]
+struct Index {
+    stores: FxHashMap<Class, Vec<Point>>,
+    loads: FxHashMap<Class, Vec<Point>>,
+}
+
+impl Memory {
+    pub fn new(cfg: Rc<Cfg>, surroundings: Rc<Surroundings>) -> Memory {
+        let (versions, live) = Default::default();
+        Memory { cfg, surroundings, index: OnceCell::new(), effects: Default::default(), versions, live }
+    }
+
+    pub fn def(&self, def: DefId) -> Def {
+        self.surroundings.defs[def.0]
+    }
+
+    pub fn unit(&self) -> &Effects {
+        self.surroundings.unit()
+    }
+
+    pub fn stores(&self, class: Class) -> &[Point] {
+        self.index().stores.get(&class).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn loads(&self, class: Class) -> &[Point] {
+        self.index().loads.get(&class).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn version(&self, class: Class, point: Point, mode: Mode) -> Version {
+        self.versions(class, mode).at(&self.cfg, point)
+    }
+
+    pub fn versions(&self, class: Class, mode: Mode) -> Rc<Versions> {
+        let is_the_same = class.is_none_or(|def| self.is_private(def)) || self.surroundings.awaits_program();
+        let mode = if is_the_same { Mode::Exact } else { mode };
+        let mut known = self.versions.borrow_mut();
+        known
+            .entry((class, mode))
+            .or_insert_with(|| Rc::new(Versions::new(&self.cfg, self.writes(class, mode))))
+            .clone()
+    }
+
+    /// Whether only the stores that name a variable can change it.
+    pub fn is_private(&self, def: DefId) -> bool {
+        self.def(def).kind == DefKind::Local && !self.unit().points_to.is_address_taken(def)
+    }
+
+    /// Whether a call may use the pointer in a field or a global, or replace it.
+    pub fn may_use(&self, call: Point, def: DefId, trusts_unseen: bool) -> bool {
+        self.views().into_iter().flatten().any(|(effects, all)| {
+            let Ok(position) = all.binary_search_by_key(&call, |(point, _)| *point) else { return false };
+            let effect = &all[position].1;
+            effects.may_read(effect, def, trusts_unseen) || effects.may_write(effect, def, trusts_unseen)
+        })
+    }
+
+    /// The instructions that may change a variable without naming it, going by the whole program if that is known.
+    pub fn indirect_writes(&self, def: DefId) -> Vec<Point> {
+        if self.is_private(def) {
+            return Vec::new();
+        }
+        let Some((effects, all)) = self.views().into_iter().flatten().last() else { return Vec::new() };
+        all.iter().filter(|(_, effect)| effects.may_write(effect, def, false)).map(|(point, _)| *point).collect()
+    }
+
+    /// The stores and library calls that may change a variable through a pointer, and the calls that are handed one.
+    pub fn writes_through_pointers(&self, def: DefId) -> Vec<Point> {
+        let (effects, cfg) = (self.unit(), &self.cfg);
+        let is_pointer_to = |value| effects.points_to.targets(cfg, &effects.defs, value).named.contains(&def);
+        let writes = |(point, effect): &&(Point, Effect)| match &cfg[*point].op {
+            Op::Call(call) => {
+                effects.may_write(effect, def, false)
+                    && call.arguments.iter().any(|argument| is_pointer_to(argument.value))
+            }
+            _ => effects.may_write(effect, def, true),
+        };
+        self.effects_in(0, effects).iter().filter(writes).map(|(point, _)| *point).collect()
+    }
+
+    /// Whether the value that a local variable has at a point may yet be read.
+    pub fn is_live(&self, def: DefId, point: Point) -> bool {
+        let block = self.cfg[point].block;
+        self.is_read_next(def, point).unwrap_or_else(|| {
+            let live = self.live_blocks(def);
+            self.cfg[block].successors.iter().any(|successor| live.contains(successor.index()))
+        })
+    }
+
+    fn index(&self) -> &Index {
+        self.index.get_or_init(|| {
+            let mut index = Index::default();
+            for (point, op) in self.cfg.ops() {
+                match op {
+                    Op::Store(place, _) => index.stores.entry(place.def()).or_default().push(point),
+                    Op::Load(place) => index.loads.entry(place.def()).or_default().push(point),
+                    _ => {}
+                }
+            }
+            index
+        })
+    }
+
+    fn effects_in(&self, view: usize, effects: &Effects) -> &[(Point, Effect)] {
+        self.effects[view].get_or_init(|| {
+            self.cfg.ops().filter_map(|(point, _)| Some((point, effects.of_instruction(&self.cfg, point)?))).collect()
+        })
+    }
+
+    fn views(&self) -> [Option<(&Effects, &[(Point, Effect)])>; 2] {
+        let view = |position, effects| (effects, self.effects_in(position, effects));
+        [Some(view(0, self.unit())), self.surroundings.program().map(|effects| view(1, effects))]
+    }
+
+    fn writes(&self, class: Class, mode: Mode) -> Vec<Point> {
+        let mut writes = self.stores(class).to_vec();
+        match class {
+            Some(def) if self.is_private(def) => return writes,
+            Some(def) if self.def(def).kind != (DefKind::Field { is_overlaid: true }) => {
+                let views = match mode {
+                    Mode::Exact => [Some((self.unit(), self.effects_in(0, self.unit()))), None],
+                    Mode::Assuming => self.views(),
+                };
+                for (effects, all) in views.into_iter().flatten() {
+                    let changing =
+                        all.iter().filter(|(_, effect)| effects.may_write(effect, def, mode == Mode::Assuming));
+                    writes.extend(changing.map(|(point, _)| *point));
+                }
+            }
+            _ => {
+                let all = self.effects_in(0, self.unit());
+                writes.extend(all.iter().filter(|(_, effect)| effect.may_write_memory()).map(|(point, _)| *point));
+                let is_shared = |place: &Place| place.def().is_some_and(|def| !self.is_private(def));
+                let shared = self.cfg.ops().filter(|(_, op)| matches!(op, Op::Store(place, _) if is_shared(place)));
+                writes.extend(shared.map(|(point, _)| point));
+            }
+        }
+        writes.sort_unstable();
+        writes.dedup();
+        writes
+    }
+
+    /// `None` if the rest of the block neither reads nor writes it.
+    fn is_read_next(&self, def: DefId, point: Point) -> Option<bool> {
+        let last = self.cfg[self.cfg[point].block].last();
+        let next = |points: &[Point]| {
+            points.get(points.partition_point(|&own| own <= point)).copied().filter(|&own| own <= last)
+        };
+        match (next(self.loads(Some(def))), next(self.stores(Some(def)))) {
+            (None, None) => None,
+            (load, store) => Some(load.is_some_and(|load| store.is_none_or(|store| load < store))),
+        }
+    }
+
+    fn live_blocks(&self, def: DefId) -> Rc<FixedBitSet> {
+        let find = || {
+            let at_start = |block: BlockId| self.is_read_next(def, self.cfg[block].first());
+            let mut live = FixedBitSet::with_capacity(self.cfg.blocks.len());
+            let reading = self.loads(Some(def)).iter().map(|&load| self.cfg[load].block);
+            let mut pending: Vec<BlockId> = reading.collect();
+            while let Some(block) = pending.pop() {
+                if at_start(block) != Some(false) && !live.put(block.index()) {
+                    pending.extend(&self.cfg[block].predecessors);
+                }
+            }
+            Rc::new(live)
+        };
+        self.live.borrow_mut().entry(def).or_insert_with(find).clone()
+    }
+}

@@ -1,0 +1,96 @@
+//! What can be known of a program's lengths and addresses: the one core behind the converter, `check` and `cc`.
+//!
+//! It is asked in the names of the source, and works each answer out on demand. It knows nothing of who asks.
+
+mod domain;
+mod effects;
+mod facts;
+mod function;
+mod guards;
+mod invariants;
+mod linear;
+mod memory;
+mod points_to;
+mod polynomial;
+mod prover;
+mod symbols;
+mod terms;
+mod values;
+mod widening;
+mod windows;
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+use self::effects::Effects;
+pub use self::function::Function;
+pub use self::polynomial::{Atom, Polynomial, Range};
+pub use self::prover::{Obligation, Position, Verdict};
+pub use self::terms::Terms;
+pub use self::widening::{Terminated, Widening, Widenings};
+pub use self::windows::{Assigned, Invariant, Window};
+use crate::ir::cfg::{Cfg, Def};
+
+/// What a proof may take for granted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Mode {
+    /// Nothing. Integers wrap round, signed ones too. Only such a proof removes a run-time check.
+    Exact,
+    /// That no length overflows, and that a call into another unit leaves a struct alone unless it is handed one.
+    Assuming,
+}
+
+/// How much of the program is in sight.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum World {
+    Unit,
+    Program,
+}
+
+/// The code around a function.
+///
+/// A proof uses only what its own unit shows, as `check` sees no more. Where the whole program is known as well, that
+/// can only add to what a call may change.
+pub struct Surroundings {
+    defs: Rc<[Def]>,
+    cfgs: Vec<Rc<Cfg>>,
+    unit: OnceCell<Effects>,
+    program: Option<Rc<Program>>,
+}
+
+/// All the units, once they have been read.
+#[derive(Default)]
+pub struct Program {
+    cfgs: OnceCell<Vec<Rc<Cfg>>>,
+    effects: OnceCell<Effects>,
+}
+
+impl Surroundings {
+    pub fn new(defs: Rc<[Def]>, cfgs: Vec<Rc<Cfg>>, program: Option<Rc<Program>>) -> Rc<Surroundings> {
+        Rc::new(Surroundings { defs, cfgs, unit: OnceCell::new(), program })
+    }
+
+    fn unit(&self) -> &Effects {
+        self.unit.get_or_init(|| self.effects(&self.cfgs, World::Unit))
+    }
+
+    fn program(&self) -> Option<&Effects> {
+        let program = self.program.as_ref()?;
+        let cfgs = program.cfgs.get()?;
+        Some(program.effects.get_or_init(|| self.effects(cfgs, World::Program)))
+    }
+
+    fn awaits_program(&self) -> bool {
+        self.program.as_ref().is_some_and(|program| program.cfgs.get().is_none())
+    }
+
+    fn effects(&self, cfgs: &[Rc<Cfg>], world: World) -> Effects {
+        Effects::of(&cfgs.iter().map(Rc::as_ref).collect::<Vec<_>>(), self.defs.clone(), world)
+    }
+}
+
+impl Program {
+    pub fn complete(&self, cfgs: Vec<Rc<Cfg>>) {
+        self.cfgs.get_or_init(|| cfgs);
+    }
+}

@@ -1,0 +1,106 @@
+//! The dominator tree and the dominance frontiers.
+
+use petgraph::algo::dominators::simple_fast;
+use petgraph::graph::{DiGraph, NodeIndex};
+
+use super::{Block, BlockId};
+
+pub struct Dominators {
+    parents: Vec<Option<BlockId>>,
+    /// Each block's subtree, as an interval of the tree's preorder. Empty for a block that is never reached.
+    subtrees: Vec<(u32, u32)>,
+    frontiers: Vec<Vec<BlockId>>,
+}
+
+impl Dominators {
+    /// Also drops the edges that leave unreachable blocks.
+    pub(super) fn of(blocks: &mut [Block]) -> Dominators {
+        let parents = immediate_dominators(blocks);
+        let subtrees = number_subtrees(&parents);
+        let mut dominators = Dominators { parents, subtrees, frontiers: vec![Vec::new(); blocks.len()] };
+        for (id, block) in (0..).map(BlockId).zip(blocks) {
+            block.predecessors.retain(|&from| dominators.is_reachable(from));
+            if block.predecessors.len() > 1 {
+                dominators.add_to_frontiers(id, &block.predecessors);
+            }
+        }
+        dominators
+    }
+
+    pub fn parent(&self, block: BlockId) -> Option<BlockId> {
+        self.parents[block.index()]
+    }
+
+    pub fn is_reachable(&self, block: BlockId) -> bool {
+        block == BlockId::ENTRY || self.parent(block).is_some()
+    }
+
+    /// A block comes after all that dominate it.
+    pub fn preorder(&self, block: BlockId) -> u32 {
+        self.subtrees[block.index()].0
+    }
+
+    pub fn dominates(&self, earlier: BlockId, later: BlockId) -> bool {
+        let (start, end) = self.subtrees[earlier.index()];
+        (start..end).contains(&self.preorder(later))
+    }
+
+    pub(super) fn frontier(&self, block: BlockId) -> &[BlockId] {
+        &self.frontiers[block.index()]
+    }
+
+    fn add_to_frontiers(&mut self, join: BlockId, predecessors: &[BlockId]) {
+        for &predecessor in predecessors {
+            let mut runner = Some(predecessor);
+            while let Some(block) = runner {
+                let is_done = runner == self.parent(join) || self.frontier(block).last() == Some(&join);
+                if is_done {
+                    break;
+                }
+                self.frontiers[block.index()].push(join);
+                runner = self.parent(block);
+            }
+        }
+    }
+}
+
+fn immediate_dominators(blocks: &[Block]) -> Vec<Option<BlockId>> {
+    if blocks.len() == 1 {
+        return vec![None];
+    }
+    let mut graph = DiGraph::<(), ()>::with_capacity(blocks.len(), 2 * blocks.len());
+    let nodes: Vec<NodeIndex> = blocks.iter().map(|_| graph.add_node(())).collect();
+    for (&from, block) in nodes.iter().zip(blocks) {
+        for to in &block.successors {
+            graph.add_edge(from, nodes[to.index()], ());
+        }
+    }
+    let tree = simple_fast(&graph, nodes[0]);
+    nodes.iter().map(|&node| Some(BlockId(tree.immediate_dominator(node)?.index() as u32))).collect()
+}
+
+fn number_subtrees(parents: &[Option<BlockId>]) -> Vec<(u32, u32)> {
+    let mut children = vec![Vec::new(); parents.len()];
+    for (child, parent) in parents.iter().enumerate() {
+        if let Some(parent) = parent {
+            children[parent.index()].push(child);
+        }
+    }
+    let mut subtrees = vec![(u32::MAX, u32::MAX); parents.len()];
+    let (mut next, mut open) = (1, vec![0]);
+    subtrees[0].0 = 0;
+    while let Some(&block) = open.last() {
+        match children[block].pop() {
+            Some(child) => {
+                subtrees[child].0 = next;
+                next += 1;
+                open.push(child);
+            }
+            None => {
+                subtrees[block].1 = next;
+                open.pop();
+            }
+        }
+    }
+    subtrees
+}
