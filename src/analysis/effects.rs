@@ -316,11 +316,6 @@ impl Effect {
         self.writes_memory || self.summaries.iter().any(|summary| summary.writes_memory)
     }
 
-    /// Whether it writes through a pointer that is known to lead to a variable or a field.
-    pub fn names(&self, def: DefId) -> bool {
-        self.named.contains(&def)
-    }
-
     fn store(&mut self, targets: Targets, widths: Widths) {
         self.writes_memory = true;
         self.named.extend(targets.named);

@@ -4,12 +4,12 @@ use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 
 use super::facts::Facts;
-use super::memory::Memory;
+use super::memory::{Memory, Sight};
 use super::polynomial::{Atom, Polynomial, Range};
 use super::prover::{self, Obligation, Position, Prover, Verdict};
 use super::terms::Terms;
 use super::widening::{self, Terminated, Widenings};
-use super::windows::{self, Assigned, Invariant, Window, Windows};
+use super::windows::{self, Assigned, Invariant, Windows};
 use super::{Mode, Surroundings};
 use crate::ir::cfg::{BlockId, Cfg, DefId, Op, Place, Point, Ty, Version};
 
@@ -141,6 +141,11 @@ impl Function {
         }
     }
 
+    /// Whether a pointer to a variable may outlive the call that it is handed to.
+    pub fn is_kept_by_pointer(&self, def: DefId) -> bool {
+        self.memory.widest().points_to.is_kept(def, &self.memory.widest().defs)
+    }
+
     pub fn is_live(&self, variable: DefId, point: Point) -> bool {
         self.memory.is_live(variable, point)
     }
@@ -190,9 +195,9 @@ impl Function {
         )
     }
 
-    /// Where the paths from a store to a field or a global end, for a pointer with these lengths.
-    pub fn window(&self, store: Point, pointer: DefId, lengths: &[DefId]) -> Window {
-        Windows(&mut self.facts(Mode::Assuming).borrow_mut()).after(store, pointer, lengths)
+    /// The stores to a pointer or to its lengths that can follow a store to one of them, before the pointer is observed.
+    pub fn stores_after(&self, store: Point, pointer: DefId, lengths: &[DefId]) -> Vec<Point> {
+        Windows(&mut self.facts(Mode::Assuming).borrow_mut()).after(store, pointer, lengths, Sight::Widest).stores
     }
 
     /// The stores after which a pointer may be observed with bounds that are not shown to be true.
@@ -202,7 +207,7 @@ impl Function {
 
     /// Whether an instruction may depend on the bounds of a field or a global.
     pub fn observes(&self, point: Point, pointer: DefId) -> bool {
-        windows::observes(&self.memory, point, pointer, true)
+        windows::observes(&self.memory, point, pointer, Sight::Trusting)
     }
 
     fn follows(&self, obligation: &Obligation, mode: Mode) -> bool {

@@ -13,6 +13,17 @@ use crate::ir::cfg::{BlockId, Cfg, Def, DefId, DefKind, Op, Place, Point, Versio
 /// What has one series of versions: a variable, a field in all its structs, or with `None` all other memory.
 pub type Class = Option<DefId>;
 
+/// What a call into another unit is taken to reach.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Sight {
+    /// All that other units can name.
+    Wary,
+    /// The same, but a field only if it is handed a struct.
+    Trusting,
+    /// What the whole program shows, if that is known. No proof rests on it.
+    Widest,
+}
+
 pub struct Memory {
     pub cfg: Rc<Cfg>,
     surroundings: Rc<Surroundings>,
@@ -45,6 +56,11 @@ impl Memory {
         self.surroundings.unit()
     }
 
+    /// Of the whole program, if that is known.
+    pub fn widest(&self) -> &Effects {
+        self.surroundings.program().unwrap_or_else(|| self.unit())
+    }
+
     pub fn stores(&self, class: Class) -> &[Point] {
         self.index().stores.get(&class).map_or(&[], Vec::as_slice)
     }
@@ -73,10 +89,14 @@ impl Memory {
     }
 
     /// Whether a call may use the pointer in a field or a global, or replace it.
-    pub fn may_use(&self, call: Point, def: DefId, trusts_unseen: bool) -> bool {
-        self.views().into_iter().flatten().any(|(effects, all)| {
+    pub fn may_use(&self, call: Point, def: DefId, sight: Sight) -> bool {
+        let mut views: Vec<_> = self.views().into_iter().flatten().collect();
+        if sight == Sight::Widest {
+            views.drain(..views.len() - 1);
+        }
+        views.into_iter().any(|(effects, all)| {
             let Ok(position) = all.binary_search_by_key(&call, |(point, _)| *point) else { return false };
-            let effect = &all[position].1;
+            let (effect, trusts_unseen) = (&all[position].1, sight != Sight::Wary);
             effects.may_read(effect, def, trusts_unseen) || effects.may_write(effect, def, trusts_unseen)
         })
     }

@@ -26,9 +26,9 @@ use self::effects::Effects;
 pub use self::function::Function;
 pub use self::polynomial::{Atom, Polynomial, Range};
 pub use self::prover::{Obligation, Position, Verdict};
-pub use self::terms::Terms;
-pub use self::widening::{Terminated, Widening, Widenings};
-pub use self::windows::{Assigned, Invariant, Window};
+
+pub use self::widening::{Terminated, Widenings};
+pub use self::windows::{Assigned, Invariant};
 use crate::ir::cfg::{Cfg, Def};
 
 /// What a proof may take for granted.

@@ -87,6 +87,12 @@ impl PointsTo {
         self.escaped.contains(&def)
     }
 
+    /// Whether anything but a local variable may point to it.
+    pub fn is_kept(&self, def: DefId, defs: &[Def]) -> bool {
+        let mut lasting = self.contents.iter().filter(|(holder, _)| defs[holder.0].kind != DefKind::Local);
+        self.has_escaped(def) || lasting.any(|(_, targets)| targets.named.contains(&def))
+    }
+
     /// Whether code that is out of sight may call a function.
     pub fn is_entry(&self, function: DefId, defs: &[Def]) -> bool {
         let is_external = defs[function.0].kind == DefKind::Function { is_external: true };

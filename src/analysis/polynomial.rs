@@ -136,16 +136,6 @@ impl Polynomial {
     pub fn mentions(&self, def: DefId) -> bool {
         self.has(&mut |atom| atom.def() == Some(def))
     }
-
-    /// How many atoms it has, at any depth.
-    pub fn weight(&self) -> usize {
-        let mut count = 0;
-        self.has(&mut |_| {
-            count += 1;
-            false
-        });
-        count
-    }
 }
 
 impl Atom {
@@ -238,6 +228,11 @@ impl Range {
         Range::sized(&Polynomial::of(Atom::Variable(length)).scaled(element))
     }
 
+    /// The same addresses, counted from another value of the pointer.
+    pub fn rebased(&self, from: &Polynomial, to: &Polynomial) -> Range {
+        self.map(|end| end.minus(from).plus(to))
+    }
+
     /// The bytes of a bound that counts from the pointer itself.
     pub fn size(&self) -> Option<Polynomial> {
         let is_count = self.lower.as_atom() == Some(&Atom::Itself) && self.upper.coefficient(&Atom::Itself) == 1;
@@ -295,6 +290,6 @@ mod tests {
     #[test]
     fn a_macro_keeps_its_name_and_counts_as_its_value() {
         let slots = Polynomial::of(Atom::Macro("SLOTS".into(), 8)).shifted(1);
-        assert_eq!((slots.constant(), slots.weight()), (Some(9), 1));
+        assert_eq!((slots.constant(), slots.number()), (Some(9), None));
     }
 }

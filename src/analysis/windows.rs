@@ -6,7 +6,7 @@
 use rustc_hash::FxHashSet;
 
 use super::facts::Facts;
-use super::memory::Memory;
+use super::memory::{Memory, Sight};
 use super::polynomial::{Atom, Polynomial, Range};
 use super::prover::{Prover, Span};
 use super::symbols::{Cell, Form, Meaning};
@@ -48,13 +48,13 @@ impl Invariant<'_> {
 }
 
 /// Whether an instruction may depend on the bounds of a pointer, in any struct.
-pub fn observes(memory: &Memory, point: Point, pointer: DefId, trusts_unseen: bool) -> bool {
+pub fn observes(memory: &Memory, point: Point, pointer: DefId, sight: Sight) -> bool {
     match &memory.cfg[point].op {
         Op::Load(place) => place.def() == Some(pointer) && !needs_no_bounds(memory, point),
         Op::LoadRecord(fields) => fields.contains(&pointer),
         Op::Call(call) => {
             let is_freed = matches!(call.callee, Callee::Direct(def) if memory.def(def).kind == DefKind::Library(Library::Releases));
-            !is_freed && memory.may_use(point, pointer, trusts_unseen)
+            !is_freed && memory.may_use(point, pointer, sight)
         }
         Op::Return(_) => true,
         _ => false,
@@ -109,10 +109,11 @@ struct State {
 }
 
 impl Windows<'_> {
-    pub fn after(&mut self, store: Point, pointer: DefId, lengths: &[DefId]) -> Window {
+    pub fn after(&mut self, store: Point, pointer: DefId, lengths: &[DefId], sight: Sight) -> Window {
         let (memory, record) = (self.0.values.memory.clone(), self.record(store, pointer));
         let cfg = &memory.cfg;
-        let trusts_unseen = record.as_ref().is_some_and(|record| !self.is_global(record));
+        let is_global = record.as_ref().is_none_or(|record| self.is_global(record));
+        let sight = if is_global && sight == Sight::Trusting { Sight::Wary } else { sight };
         let (mut window, mut seen) = (Window::default(), FxHashSet::default());
         let mut pending = vec![store];
         'paths: while let Some(from) = pending.pop() {
@@ -123,7 +124,7 @@ impl Windows<'_> {
                     window.stores.push(point);
                     continue 'paths;
                 }
-                if is_related || observes(&memory, point, pointer, trusts_unseen) {
+                if is_related || observes(&memory, point, pointer, sight) {
                     window.observers.push(point.before());
                     continue 'paths;
                 }
@@ -162,7 +163,7 @@ impl Windows<'_> {
             };
             let state = State { store, record, spans };
             if !self.holds(invariant, &state, store) {
-                let window = self.after(store, invariant.pointer, &lengths);
+                let window = self.after(store, invariant.pointer, &lengths, Sight::Trusting);
                 entered_broken.extend(window.stores);
                 if !window.observers.into_iter().all(|observer| self.holds(invariant, &state, observer)) {
                     unrestored.push(store);

@@ -11,7 +11,7 @@ use std::cmp::Reverse;
 use super::signature::names_length;
 use super::{Context, Edits, Fix, Patch, Safety, insert};
 use crate::infer::Solution;
-use crate::infer::model::{DeclaredBounds, Interface, SlotId};
+use crate::infer::model::{DeclaredBounds, DefId, Interface};
 use crate::ir::{DeclKind, Length};
 use crate::syntax::annotation;
 use crate::syntax::bounds::{Bounds, Measure};
@@ -21,12 +21,12 @@ use crate::syntax::span::Place;
 const MOST_CANDIDATES: usize = 4;
 
 /// For each of these declarations, the bounds that it could be given, likeliest first.
-pub fn candidates(solution: &Solution, slots: impl Iterator<Item = SlotId>) -> Vec<Vec<Fix>> {
+pub fn candidates(solution: &Solution, slots: impl Iterator<Item = DefId>) -> Vec<Vec<Fix>> {
     let context = Context::new(solution);
     slots.map(|slot| for_declaration(&context, solution.model[slot].symbol).unwrap_or_default()).collect()
 }
 
-fn for_declaration(context: &Context, symbol: SlotId) -> Option<Vec<Fix>> {
+fn for_declaration(context: &Context, symbol: DefId) -> Option<Vec<Fix>> {
     let Context { model, solution, .. } = context;
     let slot = &model[symbol];
     let level = slot.outside.level().filter(|level| !matches!(level.length(), Some(Length::Fixed(_))))?;
@@ -37,15 +37,19 @@ fn for_declaration(context: &Context, symbol: SlotId) -> Option<Vec<Fix>> {
         return None;
     }
     let guess = solution.bounds_of(symbol);
-    let is_lacking = solution.bounds.lack(model, symbol).is_some() && solution.checked(level.id).is_some();
+    let is_lacking = solution.bounds.missing_bound(model, symbol).is_some() && solution.checked(level.id).is_some();
     if !guess.map_or(is_lacking, |guess| guess.is_guessed) {
         return None;
     }
     // In the original code a bound is an interface type, which only a checked body is held to.
-    if guess.is_some() && slot.is_port() && !solution.has_interface(symbol) && !solution.is_in_region(symbol) {
+    if guess.is_some()
+        && slot.is_parameter_or_result()
+        && !solution.has_interface(symbol)
+        && !solution.is_in_region(symbol)
+    {
         return None;
     }
-    let beside: Vec<SlotId> = match (slot.is_port(), is_local) {
+    let beside: Vec<DefId> = match (slot.is_parameter_or_result(), is_local) {
         (true, _) => model.parameters_beside(symbol).to_vec(),
         (_, true) => model.in_scope(Some(symbol)).collect(),
         _ => model.fields_beside(symbol).collect(),
@@ -92,7 +96,7 @@ fn for_declaration(context: &Context, symbol: SlotId) -> Option<Vec<Fix>> {
     Some(guess.cloned().into_iter().chain(others).take(MOST_CANDIDATES).filter_map(fix).collect())
 }
 
-fn edits(context: &Context, symbol: SlotId, itype: &str, declared: &DeclaredBounds) -> Option<Edits> {
+fn edits(context: &Context, symbol: DefId, itype: &str, declared: &DeclaredBounds) -> Option<Edits> {
     let model = context.model;
     let mut edits = Edits::new();
     for &slot in model.declarations(symbol) {

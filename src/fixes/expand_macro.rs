@@ -11,8 +11,9 @@ use std::borrow::Cow;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Context, Draft, Edits, Safety, replace};
-use crate::infer::causes::{Cause, Macros, Reason, Removal};
+use crate::infer::causes::{Cause, Macros, Removal};
 use crate::infer::model::{KindEdge, PointerId, Why};
+use crate::infer::reason::Reason;
 use crate::ir::Obstacle;
 use crate::syntax::macros::Macro;
 use crate::syntax::span::{ByteSpan, FileId, Place, Span};

@@ -18,8 +18,9 @@ use std::collections::BTreeMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Context, Draft, Edits, Safety, declaration, insert, pointer_to, some_of};
-use crate::infer::causes::{Reason, Removal};
+use crate::infer::causes::Removal;
 use crate::infer::model::{Conversion, KindEdge, Level, PointerId, Shape, Transfer};
+use crate::infer::reason::Reason;
 use crate::ir::{CastKind, ExprKind, Form};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::{ByteSpan, Place, Span};
@@ -186,9 +187,9 @@ impl<'c, 's, 'p> Fences<'c, 's, 'p> {
     fn spell(&self, level: &Level<'p>, transfer: &Transfer<'p>) -> Option<(String, String)> {
         let (context, model) = (self.context, self.context.model);
         let signature = |shape: &Shape<'p>| {
-            let function = shape
-                .function()
-                .filter(|function| function.ports().all(|port| model[port].decl.annotation.is_empty()))?;
+            let function = shape.function().filter(|function| {
+                function.result_and_parameters().all(|port| model[port].decl.annotation.is_empty())
+            })?;
             Some((context.spell(&model[function.result].inside)?, context.parameter_list(function)?))
         };
         let (pointee, pointer) =

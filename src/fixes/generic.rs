@@ -14,7 +14,7 @@ use super::signature::{Annotation, Signature, has_sizeof};
 use super::webs::Web;
 use super::{Context, Draft, Edits, Safety, some_of};
 use crate::infer::causes::Removal;
-use crate::infer::model::{Interface, Level, PointerId, SlotId};
+use crate::infer::model::{DefId, Interface, Level, PointerId};
 use crate::ir::{Class, ExprKind};
 use crate::syntax::bounds::Measure;
 use crate::syntax::keyword::Checked;
@@ -24,7 +24,7 @@ pub(super) fn drafts<'p>(context: &Context<'_, 'p>, webs: &[Web<'p>]) -> Vec<Dra
     let webs: Vec<&Web> = webs.iter().filter(|web| web.cause.is_some() && !web.held.is_empty()).collect();
     let Some(uses) = Some(()).filter(|()| !webs.is_empty()).and_then(|()| Uses::of(context)) else { return Vec::new() };
     let draft = |web: &Web<'p>| {
-        let functions: BTreeSet<SlotId> =
+        let functions: BTreeSet<DefId> =
             web.slots.iter().filter_map(|&slot| Some(model[model[slot].function?].symbol)).collect();
         let (mut edits, mut removal, mut names, mut allocates) = (Edits::new(), Removal::default(), Vec::new(), false);
         for symbol in functions.into_iter().filter(|&symbol| model[symbol].decl.body.is_some()) {
@@ -74,12 +74,12 @@ impl<'c, 's, 'p> Uses<'c, 's, 'p> {
     }
 
     /// For the result and each parameter: its generic interface type, if it is a `wanted` `void *` that can have one.
-    pub fn annotations(&self, symbol: SlotId, is_wanted: impl Fn(SlotId) -> bool) -> Vec<Option<Annotation>> {
+    pub fn annotations(&self, symbol: DefId, is_wanted: impl Fn(DefId) -> bool) -> Vec<Option<Annotation>> {
         let Context { model, solution, .. } = self.context;
         let (ports, calls) = (self.context.parts(symbol), self.context.calls_of(symbol));
         let is_plain = self.context.function(symbol).is_some_and(|function| function.type_variables.is_empty())
             && ports.iter().all(|&port| !model[port].is_indirect);
-        let annotate = |(position, &port): (usize, &SlotId)| {
+        let annotate = |(position, &port): (usize, &DefId)| {
             let void = model[port].inside.level()?.inner.base().filter(|base| base.class == Class::Void)?;
             let met = calls.iter().filter_map(|call| match position.checked_sub(1) {
                 Some(argument) => call.arguments.get(argument)?.shape.level(),
@@ -110,7 +110,7 @@ impl<'c, 's, 'p> Uses<'c, 's, 'p> {
     }
 
     /// The parameters whose product is a size in bytes, if the function is called as `malloc` or `calloc` is.
-    fn allocation_size(&self, symbol: SlotId) -> Option<Vec<usize>> {
+    fn allocation_size(&self, symbol: DefId) -> Option<Vec<usize>> {
         let (parameters, calls) = (&self.context.function(symbol)?.parameters, self.context.calls_of(symbol));
         let integers: Vec<usize> =
             (0..parameters.len()).filter(|&at| self.context.is_integer(parameters[at])).collect();

@@ -9,8 +9,9 @@
 use super::generic::Uses;
 use super::signature::{Annotation, Signature, has_sizeof, names_length};
 use super::{Context, Draft, Safety};
-use crate::infer::causes::{Cause, Reason};
-use crate::infer::model::{Interface, Level, Shape, SlotId, Source};
+use crate::infer::causes::Cause;
+use crate::infer::model::{DefId, Interface, Level, Shape, Source};
+use crate::infer::reason::Reason;
 use crate::ir::{Class, DeclKind, Length};
 use crate::syntax::bounds::Measure;
 use crate::syntax::keyword::Checked;
@@ -26,7 +27,7 @@ pub(super) fn drafts(context: &Context) -> Vec<Draft> {
         .collect();
     let Some(uses) = undefined.first().and_then(|_| Uses::of(context)) else { return Vec::new() };
     let draft = |(position, cause, name): (usize, &Cause, &String)| {
-        let is_it = |&slot: &SlotId| {
+        let is_it = |&slot: &DefId| {
             let decl = model[slot].decl;
             model[slot].symbol == slot
                 && decl.name == name.trim_matches('`')
@@ -60,7 +61,7 @@ pub(super) fn drafts(context: &Context) -> Vec<Draft> {
 }
 
 /// `port` is 0 for a result or a variable.
-fn annotation(context: &Context, symbol: SlotId, port: usize) -> Option<Annotation> {
+fn annotation(context: &Context, symbol: DefId, port: usize) -> Option<Annotation> {
     let Context { model, solution, .. } = context;
     let slot = &model[context.parts(symbol)[port]];
     let level = slot.inside.level().filter(|_| slot.interface == Interface::None && !slot.is_array())?;
@@ -125,7 +126,7 @@ fn pointee<'p>(context: &Context<'_, 'p>, inner: &Shape<'p>, values: &[(&Level<'
 }
 
 /// The integer parameter beside a pointer that holds its length, and whether it is given a `sizeof` of it in bytes.
-fn length_after(context: &Context, symbol: SlotId, pointer: usize, may_be_buffer: bool) -> Option<(usize, bool)> {
+fn length_after(context: &Context, symbol: DefId, pointer: usize, may_be_buffer: bool) -> Option<(usize, bool)> {
     let (model, calls) = (context.model, context.calls_of(symbol));
     let parameters = &context.function(symbol)?.parameters;
     let is_last_pointer = |at: usize| parameters.get(at + 1).is_none_or(|&next| model[next].inside.level().is_none());

@@ -25,7 +25,7 @@ use serde::{Deserialize, Serialize};
 pub use self::patch::{FilePatch, Patch};
 use crate::infer::Solution;
 use crate::infer::causes::{Cause, Removal, Wildness};
-use crate::infer::model::{Call, Function, Model, Shape, SlotId};
+use crate::infer::model::{Call, DefId, Function, Model, Shape};
 use crate::ir::ParameterList;
 use crate::syntax::edit::Edit;
 use crate::syntax::span::{FileId, Place, Span};
@@ -146,7 +146,7 @@ struct Context<'s, 'p> {
     /// By position in `Model::seeds`.
     cause_of: FxHashMap<usize, usize>,
     /// By symbol, for the functions that are called by name.
-    calls: FxHashMap<SlotId, Vec<&'s Call<'p>>>,
+    calls: FxHashMap<DefId, Vec<&'s Call<'p>>>,
     /// By file, once asked for: where a declaration may follow its `#include`s.
     include_ends: RefCell<FxHashMap<FileId, Vec<usize>>>,
     inactive_words: OnceCell<FxHashMap<String, FxHashSet<Place>>>,
@@ -157,7 +157,7 @@ impl<'s, 'p> Context<'s, 'p> {
         let model = &solution.model;
         let causes = solution.causes.iter().enumerate();
         let cause_of = causes.flat_map(|(position, cause)| cause.seeds.iter().map(move |&seed| (seed, position)));
-        let mut calls: FxHashMap<SlotId, Vec<&Call>> = FxHashMap::default();
+        let mut calls: FxHashMap<DefId, Vec<&Call>> = FxHashMap::default();
         for call in &model.calls {
             if let Some(callee) = model[call.function.result].function {
                 calls.entry(model[callee].symbol).or_default().push(call);
@@ -166,7 +166,7 @@ impl<'s, 'p> Context<'s, 'p> {
         Context {
             solution,
             model,
-            wildness: Wildness::of(solution),
+            wildness: solution.wildness(),
             cause_of: cause_of.collect(),
             calls,
             include_ends: RefCell::default(),
@@ -178,7 +178,7 @@ impl<'s, 'p> Context<'s, 'p> {
         self.solution.causes.iter().enumerate()
     }
 
-    fn calls_of(&self, symbol: SlotId) -> &[&'s Call<'p>] {
+    fn calls_of(&self, symbol: DefId) -> &[&'s Call<'p>] {
         self.calls.get(&symbol).map_or(&[], Vec::as_slice)
     }
 
@@ -223,9 +223,10 @@ impl<'s, 'p> Context<'s, 'p> {
     }
 
     /// A parameter that is written as an array is spelled as a pointer.
-    fn type_of(&self, slot: SlotId) -> Option<String> {
+    fn type_of(&self, slot: DefId) -> Option<String> {
         let slot = &self.model[slot];
-        let as_pointer = || Some(pointer_to(&self.spell(&slot.inside.level().filter(|_| slot.is_port())?.inner)?));
+        let as_pointer =
+            || Some(pointer_to(&self.spell(&slot.inside.level().filter(|_| slot.is_parameter_or_result())?.inner)?));
         self.spell(&slot.inside).or_else(as_pointer)
     }
 

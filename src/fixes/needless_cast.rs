@@ -7,8 +7,9 @@
 use std::collections::BTreeMap;
 
 use super::{Context, Draft, Edits, Safety, replace};
-use crate::infer::causes::{Reason, Removal};
+use crate::infer::causes::Removal;
 use crate::infer::model::{Conversion, Shape};
+use crate::infer::reason::Reason;
 use crate::ir::{CastKind, Expr, ExprKind};
 use crate::syntax::edit;
 use crate::syntax::span::Span;

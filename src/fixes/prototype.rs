@@ -6,26 +6,27 @@
 //! ```
 
 use super::{Context, Draft, Edits, Safety, insert};
-use crate::infer::causes::{Reason, Removal};
-use crate::infer::model::{Function, SlotId};
+use crate::infer::causes::Removal;
+use crate::infer::model::{DefId, Function};
+use crate::infer::reason::Reason;
 use crate::ir::ParameterList;
 
 pub(super) fn drafts(context: &Context) -> Vec<Draft> {
     let model = context.model;
-    let is_empty = |slot: &SlotId| {
+    let is_empty = |slot: &DefId| {
         model[*slot]
             .inside
             .function()
             .is_some_and(|function| matches!(function.signature.list, ParameterList::Empty(_)))
     };
-    let unprototyped: Vec<SlotId> = model.slot_ids().filter(is_empty).collect();
+    let unprototyped: Vec<DefId> = model.slot_ids().filter(is_empty).collect();
     let draft = |(position, name): (usize, &String)| {
         let seeds = &context.solution.causes[position].seeds;
-        let is_named = |slot: &&SlotId| {
+        let is_named = |slot: &&DefId| {
             let decl = model[**slot].decl;
             let is_seeded = || seeds.iter().any(|&seed| model.seeds[seed].site.place == decl.place);
             name.trim_matches('`').rsplit('.').next() == Some(&decl.name)
-                && (context.function(**slot).is_some() || is_seeded() || !model[**slot].is_port())
+                && (context.function(**slot).is_some() || is_seeded() || !model[**slot].is_parameter_or_result())
         };
         let mut edits = Edits::new();
         for &slot in unprototyped.iter().filter(is_named) {
@@ -54,7 +55,7 @@ pub(super) fn drafts(context: &Context) -> Vec<Draft> {
 }
 
 /// The functions whose parameters a declaration should have.
-fn models<'s, 'p>(context: &Context<'s, 'p>, slot: SlotId, own: &Function<'p>) -> Vec<&'s Function<'p>> {
+fn models<'s, 'p>(context: &Context<'s, 'p>, slot: DefId, own: &Function<'p>) -> Vec<&'s Function<'p>> {
     let model = context.model;
     if context.function(slot).is_some() {
         return Vec::from_iter(model[model[slot].symbol].inside.function().map(|function| &**function));

@@ -8,8 +8,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::webs::Web;
 use super::{Context, Draft, Edits, Safety, replace, some_of};
-use crate::infer::causes::{Reason, Removal};
+use crate::infer::causes::Removal;
 use crate::infer::model::{Interface, PointerId};
+use crate::infer::reason::Reason;
 use crate::ir::{BinaryOp, DeclKind, Expr, ExprKind, Form, Program, Type, UnaryOp};
 use crate::syntax::span::{ByteSpan, Place, Span};
 use crate::syntax::token::{self, Lexer};
@@ -120,7 +121,7 @@ fn is_used_out_of_sight(context: &Context, web: &Web) -> bool {
         slot.function.is_some_and(|function| words.contains_key(&model[function].decl.name))
             || match slot.decl.kind {
                 DeclKind::Local { .. } | DeclKind::Parameter => places.any(|&place| slot.decl.place.precedes(place)),
-                _ => !slot.is_port() && places.next().is_some(),
+                _ => !slot.is_parameter_or_result() && places.next().is_some(),
             }
     })
 }
@@ -140,7 +141,10 @@ fn inactive_words(program: &Program) -> FxHashMap<String, FxHashSet<Place>> {
 /// Whether the `void` of one of its declarations is also that of a declarator outside it.
 fn shares_specifiers(context: &Context, web: &Web) -> bool {
     let model = context.model;
-    let own = web.slots.iter().filter(|&&slot| !model[slot].is_port() && matches!(model[slot].decl.ty, Type::Level(_)));
+    let own = web
+        .slots
+        .iter()
+        .filter(|&&slot| !model[slot].is_parameter_or_result() && matches!(model[slot].decl.ty, Type::Level(_)));
     own.into_iter().any(|&slot| {
         let unit = model[slot].unit;
         model.unit(unit).groups.iter().filter(|group| group.members.len() > 1).any(|group| {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Context, Edits, declaration, insert};
 use crate::infer::causes::Removal;
-use crate::infer::model::{Function, SlotId};
+use crate::infer::model::{DefId, Function};
 use crate::ir::{Class, DeclKind, Expr, ExprKind, ParameterList};
 use crate::syntax::bounds::Measure;
 use crate::syntax::span::Place;
@@ -19,7 +19,7 @@ pub struct Annotation {
 }
 
 pub struct Signature {
-    pub symbol: SlotId,
+    pub symbol: DefId,
     pub type_variable: Option<&'static str>,
     /// For a function, its result and then its parameters.
     pub annotations: Vec<Option<Annotation>>,
@@ -27,16 +27,16 @@ pub struct Signature {
 
 impl<'p> Context<'_, 'p> {
     /// A function's result and parameters, or a variable itself.
-    pub(super) fn parts(&self, slot: SlotId) -> Vec<SlotId> {
-        self.function(slot).map_or(vec![slot], |function| function.ports().collect())
+    pub(super) fn parts(&self, slot: DefId) -> Vec<DefId> {
+        self.function(slot).map_or(vec![slot], |function| function.result_and_parameters().collect())
     }
 
-    pub(super) fn function(&self, slot: SlotId) -> Option<&Function<'p>> {
+    pub(super) fn function(&self, slot: DefId) -> Option<&Function<'p>> {
         let slot = &self.model[slot];
         slot.inside.function().filter(|_| matches!(slot.decl.kind, DeclKind::Function(_))).map(|function| &**function)
     }
 
-    pub(super) fn is_integer(&self, slot: SlotId) -> bool {
+    pub(super) fn is_integer(&self, slot: DefId) -> bool {
         self.model[slot].inside.class() == Some(Class::Integer)
     }
 
@@ -84,7 +84,7 @@ impl Signature {
     /// `uses` are the places that need a declaration, if the project has none of its own.
     pub fn edits(&self, context: &Context, uses: &[Place]) -> Option<Edits> {
         let model = context.model;
-        let own: Vec<SlotId> =
+        let own: Vec<DefId> =
             model.declarations(self.symbol).iter().copied().filter(|&slot| model.is_own(model[slot].decl)).collect();
         if own.is_empty() {
             return self.redeclare(context, uses);
@@ -119,7 +119,7 @@ impl Signature {
         let (parts, names) = (context.parts(self.symbol), parameter_names(context, self.symbol));
         let annotation =
             |position: usize| self.annotations[position].as_ref().map_or(String::new(), |new| new.text(&names));
-        let ty = |part: SlotId| context.type_of(part);
+        let ty = |part: DefId| context.type_of(part);
         let mut text = declaration(&ty(parts[0])?, &model[self.symbol].decl.name);
         if let Some(function) = context.function(self.symbol) {
             let parameter = |(position, name): (usize, &String)| {
@@ -156,8 +156,8 @@ impl Annotation {
 }
 
 /// Those that the declaration has, or could be given. A system header's are reserved, and lose their underscores.
-fn parameter_names(context: &Context, slot: SlotId) -> Vec<String> {
-    let name = |(position, &parameter): (usize, &SlotId)| {
+fn parameter_names(context: &Context, slot: DefId) -> Vec<String> {
+    let name = |(position, &parameter): (usize, &DefId)| {
         let decl = context.model[parameter].decl;
         let name =
             if context.model.is_own(context.model[slot].decl) { &decl.name } else { decl.name.trim_start_matches('_') };

@@ -6,8 +6,9 @@
 //! ```
 
 use super::{Context, Draft, Edits, Safety, insert, replace};
-use crate::infer::causes::{Reason, Removal};
+use crate::infer::causes::Removal;
 use crate::infer::model::{Call, Level};
+use crate::infer::reason::Reason;
 use crate::ir::{self, DeclKind, ExprKind, Length, Stmt, Unit};
 use crate::syntax::span::{ByteSpan, Span};
 

@@ -3,14 +3,14 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Context;
-use crate::infer::causes::Reason;
-use crate::infer::model::{PointerId, Shape, SlotId};
+use crate::infer::model::{DefId, PointerId, Shape};
+use crate::infer::reason::Reason;
 use crate::ir::{self, DeclKind};
 
 #[derive(Default)]
 pub struct Web<'p> {
     pub pointers: FxHashSet<PointerId>,
-    pub slots: Vec<SlotId>,
+    pub slots: Vec<DefId>,
     /// The levels that declarations and casts spell.
     pub written: Vec<&'p ir::Level>,
     /// What the typed pointers that it is given, or gives its values to, point to.
@@ -29,7 +29,7 @@ pub fn find<'p>(context: &Context<'_, 'p>) -> Vec<Web<'p>> {
         let level = model.filled(shape).levels().last().filter(|level| model.filled(&level.inner).is_void());
         level.map(|level| (level.id, level.written))
     };
-    let mut members: FxHashMap<PointerId, Option<SlotId>> = FxHashMap::default();
+    let mut members: FxHashMap<PointerId, Option<DefId>> = FxHashMap::default();
     for transfer in &model.transfers {
         members.extend([&transfer.given, &transfer.wanted].into_iter().filter_map(void).map(|(id, _)| (id, None)));
     }

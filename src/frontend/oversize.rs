@@ -36,7 +36,7 @@ impl Sizes<'_> {
             Type::Alias { typedef, .. } => self.parts_of(*typedef),
             Type::Level(level) => self.parts(&level.inner).saturating_add(1),
             Type::Function(signature) => {
-                signature.ports().map(|port| self.parts_of(port)).fold(1, usize::saturating_add)
+                signature.result_and_parameters().map(|port| self.parts_of(port)).fold(1, usize::saturating_add)
             }
         }
     }

@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Solution;
-use super::model::{Call, Shape, SlotId, Source};
+use super::model::{Call, DefId, Shape, Source};
 use crate::ir::{DeclId, Form, Sharing, SpecifierLayout, Type};
 use crate::syntax::span::Place;
 
@@ -71,11 +71,11 @@ fn type_arguments<'p>(solution: &Solution<'p>, call: &Call<'p>, tagged: &FxHashS
 }
 
 /// The functions, by symbol, that become `_For_any`: all their callers are here, pass checked pointers, and say which.
-pub fn fully_generic(solution: &Solution) -> FxHashSet<SlotId> {
+pub fn fully_generic(solution: &Solution) -> FxHashSet<DefId> {
     let model = &solution.model;
-    let is_plain = |function: SlotId| {
-        let ports = model[function].inside.function().into_iter().flat_map(|function| function.ports());
-        let is_rewritable = |port: SlotId| {
+    let is_plain = |function: DefId| {
+        let ports = model[function].inside.function().into_iter().flat_map(|function| function.result_and_parameters());
+        let is_rewritable = |port: DefId| {
             let written = model[port].inside.level().and_then(|level| level.written).map(|level| &level.form);
             let Some(Form::Pointer { qualifiers, star: Ok(star) }) = written else { return false };
             matches!(model[port].decl.ty, Type::Level(_))
@@ -87,12 +87,13 @@ pub fn fully_generic(solution: &Solution) -> FxHashSet<SlotId> {
         ports.filter(|&port| model[port].is_generic()).all(is_rewritable)
     };
     let candidates = model.transparent.iter().filter(|&&function| solution.regions.contains(&model[function].symbol));
-    let mut found: FxHashSet<SlotId> = candidates.map(|&function| model[function].symbol).collect();
+    let mut found: FxHashSet<DefId> = candidates.map(|&function| model[function].symbol).collect();
     found.retain(|&function| {
         !model.kept.contains(&function) && model.declarations(function).iter().all(|&other| is_plain(other))
     });
 
-    let doubted: FxHashSet<usize> = solution.bounds.doubts.iter().filter_map(|doubt| Some(doubt.argument?.0)).collect();
+    let unproved_arguments: FxHashSet<usize> =
+        solution.bounds.unproved.iter().filter_map(|obligation| Some(obligation.argument?.0)).collect();
     for (index, call) in model.calls.iter().enumerate() {
         let Some(callee) = model[call.function.result].function.map(|function| model[function].symbol) else {
             continue;
@@ -103,7 +104,7 @@ pub fn fully_generic(solution: &Solution) -> FxHashSet<SlotId> {
         if !(solution.typed_calls.contains(&index)
             && passes_checked
             && is_checked(&call.result)
-            && !doubted.contains(&index))
+            && !unproved_arguments.contains(&index))
         {
             found.remove(&callee);
         }

@@ -5,8 +5,9 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::model::{Interface, Model, Shape, SlotId};
-use super::{Options, Solution, solve_with};
+use super::model::{DefId, Interface, Model, Shape};
+use super::passes::solve_with;
+use super::{Options, Solution};
 use crate::ir::{Decl, DeclKind, Program};
 use crate::syntax::annotation;
 use crate::syntax::keyword::Checked;
@@ -14,7 +15,7 @@ use crate::syntax::span::Place;
 
 /// The interface type of one variable, field, parameter or result.
 struct Candidate {
-    symbol: SlotId,
+    symbol: DefId,
     /// Its annotation on each declaration that has one.
     places: Vec<Place>,
     levels: Vec<Option<Checked>>,
@@ -50,7 +51,8 @@ pub fn nested_interfaces<'p>(program: &'p Program, options: &'p Options) -> Vec<
     let solution = solve_with(program, options, FxHashSet::default());
     let model = &solution.model;
     let is_nested = |found: &Candidate| {
-        let mut ports = model[found.symbol].outside.function().into_iter().flat_map(|function| function.ports());
+        let mut ports =
+            model[found.symbol].outside.function().into_iter().flat_map(|function| function.result_and_parameters());
         ports.any(|port| model[port].interface != Interface::None)
     };
     let nested = candidates(&solution).into_iter().filter(is_nested);
@@ -62,7 +64,7 @@ pub fn nested_interfaces<'p>(program: &'p Program, options: &'p Options) -> Vec<
 fn candidates(solution: &Solution) -> Vec<Candidate> {
     let model = &solution.model;
     let symbols = model.slot_ids().filter(|&slot| model[slot].symbol == slot);
-    let candidate = |symbol: SlotId| {
+    let candidate = |symbol: DefId| {
         let declarations = model.declarations(symbol);
         let written = declarations.iter().map(|&slot| model[slot].decl).filter(|decl| !decl.annotation.is_empty());
         let is_editable = |place: &Place| {
@@ -79,7 +81,7 @@ fn candidates(solution: &Solution) -> Vec<Candidate> {
 }
 
 /// A generic function stays as it is, and so does whatever the program does not define.
-fn can_lift(model: &Model, id: SlotId) -> bool {
+fn can_lift(model: &Model, id: DefId) -> bool {
     let slot = &model[id];
     let whole = model[slot.function.unwrap_or(id)].symbol;
     let needs_definition = matches!(model[whole].decl.kind, DeclKind::Function(_) | DeclKind::Global { .. });
@@ -92,7 +94,7 @@ fn can_lift(model: &Model, id: SlotId) -> bool {
 
 /// The type of each pointer in a shape, as callers see it.
 fn levels(solution: &Solution, shape: &Shape) -> Vec<Option<Checked>> {
-    let ports = shape.function().into_iter().flat_map(|function| function.ports());
+    let ports = shape.function().into_iter().flat_map(|function| function.result_and_parameters());
     let own = shape.levels().map(|level| solution.checked(level.id));
     own.chain(ports.flat_map(|port| levels(solution, &solution.model[port].outside))).collect()
 }

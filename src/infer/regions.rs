@@ -5,25 +5,25 @@
 use rustc_hash::FxHashSet;
 
 use super::Solution;
-use super::bounds::DoubtKind;
-use super::model::{Function, Shape, SlotId, UnitId};
+use super::bounds::UnprovedKind;
+use super::model::{DefId, Shape, UnitId};
+use crate::ir::scopes::{self, ScopedType, Structure};
 use crate::ir::{self, BinaryOp, Body, CastKind, DeclId, DeclKind, Expr, ExprKind, Stmt, Type, UnaryOp};
-use crate::libc;
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
 use crate::syntax::token::{self, Lexer};
 
 /// By symbol. A function that has nothing to do with pointers is left as it is.
-pub fn find(solution: &Solution) -> FxHashSet<SlotId> {
+pub fn find(solution: &Solution) -> FxHashSet<DefId> {
     let (model, bounds) = (&solution.model, &solution.bounds);
     let settled: FxHashSet<_> = solution.kinds.casts.checks.iter().copied().collect();
-    let doubts = bounds.doubts.iter().filter(|doubt| {
-        let is_checked_later = doubt.kind == DoubtKind::Open && doubt.wanted.is_none();
-        doubt.kind != DoubtKind::Known
+    let unproved = bounds.unproved.iter().filter(|obligation| {
+        let is_checked_later = obligation.kind == UnprovedKind::Open && obligation.wanted.is_none();
+        obligation.kind != UnprovedKind::Known
             && !is_checked_later
-            && doubt.argument.is_none_or(|argument| !settled.contains(&argument))
+            && obligation.argument.is_none_or(|argument| !settled.contains(&argument))
     });
-    let mut refused: FxHashSet<SlotId> = doubts.filter_map(|doubt| doubt.function).collect();
+    let mut refused: FxHashSet<DefId> = unproved.filter_map(|obligation| obligation.function).collect();
     let mut found = FxHashSet::default();
     for (id, unit) in model.units().filter(|_| !model.options.no_checked_regions) {
         let unchecked_fields = Scope { solution, unit: id, has_pointer: false }.unchecked_fields();
@@ -41,6 +41,45 @@ pub fn find(solution: &Solution) -> FxHashSet<SlotId> {
     &found - &refused
 }
 
+/// A type as the conversion leaves it.
+struct Converted<'s, 'p>(&'s Solution<'p>, &'s Shape<'p>);
+
+impl ScopedType for Converted<'_, '_> {
+    fn structure(&self) -> Structure<Self> {
+        let Converted(solution, shape) = *self;
+        match solution.model.filled(shape).unaliased() {
+            Shape::Level(level) => Structure::Level {
+                is_checked: !solution.kinds.is_wild(level.id),
+                inner: Converted(solution, &level.inner),
+            },
+            Shape::Function(function) => Structure::Function {
+                is_variadic: function.signature.is_variadic,
+                has_prototype: solution.has_prototype(function),
+                parts: function
+                    .result_and_parameters()
+                    .map(|port| Converted(solution, &solution.model[port].outside))
+                    .collect(),
+            },
+            shape if shape.is_void() => Structure::Void,
+            _ => Structure::Other(Vec::new()),
+        }
+    }
+
+    fn holds_pointer(&self) -> bool {
+        !self.0.model.holds_no_pointer(self.1)
+    }
+}
+
+impl Converted<'_, '_> {
+    /// Whether it is a pointer or an array, or a function that takes or returns one.
+    fn has_pointer(&self) -> bool {
+        match self.structure() {
+            Structure::Function { parts, .. } => parts.iter().any(Converted::has_pointer),
+            structure => matches!(structure, Structure::Level { .. }),
+        }
+    }
+}
+
 struct Scope<'s, 'p> {
     solution: &'s Solution<'p>,
     unit: UnitId,
@@ -48,17 +87,17 @@ struct Scope<'s, 'p> {
 }
 
 impl<'p> Scope<'_, 'p> {
-    fn admits(&mut self, id: SlotId, body: &'p Body) -> bool {
+    fn admits(&mut self, id: DefId, body: &'p Body) -> bool {
         let (model, slot) = (&self.solution.model, &self.solution.model[id]);
         let Some(function) = slot.inside.function().filter(|_| !body.is_checked && self.is_all_in_sight(body)) else {
             return false;
         };
         let returns_value = !model[function.result].inside.is_void();
-        let can_fall_through =
-            returns_value && slot.decl.name != "main" && self.solution.bounds.fall_through.contains(&slot.symbol);
+        let can_fall_through = scopes::must_return_value(&slot.decl.name, !returns_value)
+            && self.solution.bounds.fall_through.contains(&slot.symbol);
         if can_fall_through
             || !self.is_checked(&slot.inside)
-            || !function.ports().all(|port| self.is_checked(&model[port].inside))
+            || !function.result_and_parameters().all(|port| self.is_checked(&model[port].inside))
         {
             return false;
         }
@@ -95,32 +134,21 @@ impl<'p> Scope<'_, 'p> {
             && !unit.inactive.iter().any(|span| span.file == open.file && is_inside(span.bytes.start))
     }
 
-    fn slot(&self, decl: DeclId) -> Option<SlotId> {
+    fn slot(&self, decl: DeclId) -> Option<DefId> {
         self.solution.model.slot_of(self.unit, decl)
     }
 
     /// Whether a type is checked throughout.
     fn is_checked(&mut self, shape: &Shape<'p>) -> bool {
-        let solution = self.solution;
-        match solution.model.filled(shape).unaliased() {
-            Shape::Level(level) => {
-                self.has_pointer = true;
-                !solution.kinds.is_wild(level.id) && self.is_checked(&level.inner)
-            }
-            Shape::Function(function) => !function.signature.is_variadic && self.has_checked_ports(function),
-            _ => true,
-        }
-    }
-
-    fn has_checked_ports(&mut self, function: &Function<'p>) -> bool {
-        let solution = self.solution;
-        solution.has_prototype(function) && function.ports().all(|port| self.is_checked(&solution.model[port].outside))
+        let ty = Converted(self.solution, shape);
+        self.has_pointer |= ty.has_pointer();
+        scopes::objection(&ty).is_none()
     }
 
     fn admits_stmt(&mut self, stmt: &Stmt, returns_value: bool) -> bool {
         let model = &self.solution.model;
-        let locals: Vec<SlotId> = stmt.declared().iter().filter_map(|&decl| self.slot(decl)).collect();
-        let admits_local = |&local: &SlotId| {
+        let locals: Vec<DefId> = stmt.declared().iter().filter_map(|&decl| self.slot(decl)).collect();
+        let admits_local = |&local: &DefId| {
             let is_variable = matches!(model[local].decl.kind, DeclKind::Local { .. });
             is_variable
                 && self.is_checked(&model[local].inside)
@@ -165,7 +193,10 @@ impl<'p> Scope<'_, 'p> {
         let model = &self.solution.model;
         let admits_decl = |scope: &mut Self, decl: DeclId| {
             scope.slot(decl).is_some_and(|slot| match model[slot].outside.unaliased() {
-                Shape::Function(function) if function.format.is_some() => scope.has_checked_ports(function),
+                shape @ Shape::Function(function) if function.format.is_some() => {
+                    scope.has_pointer = true;
+                    scopes::admits_formatting_function(&Converted(scope.solution, shape))
+                }
                 shape => scope.is_checked(shape),
             })
         };
@@ -207,11 +238,9 @@ impl<'p> Scope<'_, 'p> {
             && self.pointee(expr).is_none_or(|(_, to)| self.converts_bytes(to, &cast.operand))
     }
 
-    /// A checked scope does not treat pointers as bytes.
     fn converts_bytes(&self, to: &Shape<'p>, value: &Expr) -> bool {
-        let is_plain = |shape: &Shape<'p>| shape.is_void() || self.solution.model.holds_no_pointer(shape);
-        self.pointee(value)
-            .is_none_or(|(_, from)| !(to.is_void() || from.is_void()) || (is_plain(to) && is_plain(from)))
+        let converted = |shape| Converted(self.solution, shape);
+        self.pointee(value).is_none_or(|(_, from)| !scopes::treats_pointers_as_bytes(&converted(to), &converted(from)))
     }
 
     fn admits_call(&mut self, written: &ir::Call) -> bool {
@@ -232,11 +261,9 @@ impl<'p> Scope<'_, 'p> {
             else {
                 return false;
             };
-            let meets = |(argument, demand): (&Expr, Option<Checked>)| {
-                demand.is_none() || self.type_of(argument) == Some(Checked::NtArray)
-            };
-            libc::printf::demands(text)
-                .is_some_and(|demands| demands.len() <= rest.len() && rest.iter().zip(demands).all(meets))
+            let are_strings: Vec<bool> =
+                rest.iter().map(|argument| self.type_of(argument) == Some(Checked::NtArray)).collect();
+            scopes::format_faults(text, &are_strings).is_empty()
         };
         is_typed
             && pairs.all(|(expected, argument)| {

@@ -6,6 +6,7 @@ pub mod cfg;
 mod code;
 mod layout;
 mod operator;
+pub mod scopes;
 mod types;
 
 use std::ops::Index;

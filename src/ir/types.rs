@@ -127,7 +127,7 @@ impl Annotation {
 
 impl Signature {
     /// The result, then the parameters.
-    pub fn ports(&self) -> impl Iterator<Item = DeclId> {
+    pub fn result_and_parameters(&self) -> impl Iterator<Item = DeclId> {
         std::iter::once(self.result).chain(self.parameters.iter().copied())
     }
 }
@@ -139,6 +139,20 @@ impl Unit {
             ty = &self[*typedef].ty;
         }
         ty
+    }
+
+    /// The struct or union that an object of a type is, or is an array of.
+    pub fn record_in(&self, ty: &Type) -> Option<RecordId> {
+        match self.resolve(ty) {
+            Type::Base(Base { class: Class::Record(record), .. }) => Some(*record),
+            Type::Level(level) if level.length().is_some() => self.record_in(&level.inner),
+            _ => None,
+        }
+    }
+
+    /// Whether an object of a type is a pointer, or an array of them.
+    pub fn is_made_of_pointers(&self, ty: &Type) -> bool {
+        matches!(self.resolve(ty), Type::Level(level) if level.length().is_none() || self.is_made_of_pointers(&level.inner))
     }
 
     pub fn signature<'a>(&'a self, ty: &'a Type) -> Option<&'a Signature> {
@@ -153,7 +167,7 @@ impl Unit {
             Type::Base(base) => base.identity.hash(&mut hasher),
             Type::Level(level) => ('*', self.fingerprint(&level.inner)).hash(&mut hasher),
             Type::Function(signature) => {
-                for port in signature.ports() {
+                for port in signature.result_and_parameters() {
                     ('(', self.fingerprint(&self[port].ty)).hash(&mut hasher);
                 }
             }

@@ -46,6 +46,16 @@ pub fn lookup(name: &str) -> Option<&'static Entry> {
     TABLE.get(name)
 }
 
+/// Whether a valid call must pass all that a parameter's bounds say, so that a run-time check can hold it to them.
+pub fn is_held_to(function: &str, position: usize, bounds: &Bounds) -> bool {
+    !stops_early(function, position) && !bounds.0.contains(char::is_uppercase)
+}
+
+/// Whether a function reads no further into an argument than it must, so that the count may exceed the object.
+pub fn stops_early(function: &str, position: usize) -> bool {
+    [("memchr", 0), ("strncpy", 1), ("strncat", 1), ("mblen", 0), ("mbtowc", 1)].contains(&(function, position))
+}
+
 /// Whether a compiler built-in does nothing with its pointer arguments that bounds could concern.
 pub fn is_inert_builtin(name: &str) -> bool {
     const INERT: &str = "va_start c23_va_start va_end va_copy expect expect_with_probability constant_p object_size \

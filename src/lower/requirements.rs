@@ -7,6 +7,7 @@ use super::{Limits, Lowerer, SIZE, Use};
 use crate::check::plan::Requirement;
 use crate::check::tree::{Bounds, Call, DefId, Expr, ExprKind, Storage};
 use crate::check::types::{Kind, Slot};
+use crate::libc;
 use crate::syntax::keyword::Checked;
 
 /// A value in a variable, and the declaration whose bounds it is to have.
@@ -51,14 +52,12 @@ fn check(lowerer: &Lowerer, expr: &Expr, value: &str, limits: Limits, requiremen
 
 /// The positions of the arguments of a call that are to be checked, and can be.
 pub fn checked_arguments(lowerer: &Lowerer, call: &Call, whole: &Expr) -> Vec<usize> {
-    /// These read no further than they must, so C lets their count exceed the object.
-    const STOP_EARLY: [(&str, usize); 5] = [("memchr", 0), ("strncpy", 1), ("strncat", 1), ("mblen", 0), ("mbtowc", 1)];
     let Some(positions) = lowerer.plan.arguments.get(&whole.id()).filter(|_| !has_temporary(whole)) else {
         return Vec::new();
     };
     let callee = call.callee.variable().map(|callee| &lowerer.tree[callee]).filter(|callee| callee.is_from_library);
     let can_check = |&position: &usize| {
-        let stops_early = callee.is_some_and(|callee| STOP_EARLY.contains(&(&callee.name, position)));
+        let stops_early = callee.is_some_and(|callee| libc::stops_early(&callee.name, position));
         let has_size = element_size(lowerer, &call.function.parameters[position].1).is_some();
         !stops_early && has_size && lowerer.has_limits(&call.arguments[position])
     };

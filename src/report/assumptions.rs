@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::places::{Entry, Locator, label};
 use crate::infer::Solution;
-use crate::infer::model::{Interface, SlotId};
+use crate::infer::model::{DefId, Interface};
 use crate::syntax::span::Place;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -47,7 +47,7 @@ pub fn list(solution: &Solution, locator: &Locator, entries: &[Entry]) -> Vec<(A
             anchor,
         ));
     };
-    let annotation = |slot: SlotId, word| Anchor {
+    let annotation = |slot: DefId, word| Anchor {
         place: model[slot].decl.layout.annotation.unwrap_or(model[slot].decl.place),
         word,
     };
@@ -105,7 +105,7 @@ pub fn list(solution: &Solution, locator: &Locator, entries: &[Entry]) -> Vec<(A
 }
 
 /// Whether it has an interface type that no checked body stands behind.
-fn is_trusted_interface(solution: &Solution, slot: SlotId) -> bool {
+fn is_trusted_interface(solution: &Solution, slot: DefId) -> bool {
     let model = &solution.model;
     let is_pinned = model[slot].inside.level().is_some_and(|level| model.is_pinned(level.id));
     let is_enforced =

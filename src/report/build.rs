@@ -12,7 +12,8 @@ use super::{
 };
 use crate::fixes::Fix;
 use crate::infer::accesses::Access;
-use crate::infer::model::{Level, Model, PointerId, SlotId};
+use crate::infer::model::{DefId, Level, Model, PointerId};
+use crate::infer::reason::Reason;
 use crate::infer::{Solution, causes};
 use crate::ir::Length;
 use crate::rewrite::InactiveUse;
@@ -40,7 +41,7 @@ struct Tally {
 impl<'b, 'p> Builder<'b, 'p> {
     pub fn new(solution: &'b Solution<'p>) -> Self {
         let (model, locator) = (&solution.model, Locator::of(solution.model.program));
-        let unbounded = model.seeds.iter().filter(|seed| matches!(seed.reason, causes::Reason::MissingBound(_)));
+        let unbounded = model.seeds.iter().filter(|seed| matches!(seed.reason, Reason::MissingBound(_)));
         let kept_for_bounds = unbounded.map(|seed| seed.pointer).collect();
         let entries = places::entries(model, &locator);
         Builder { solution, model, entries, locator, kept_for_bounds, accesses: OnceCell::new() }
@@ -96,7 +97,7 @@ impl<'b, 'p> Builder<'b, 'p> {
     }
 
     /// In the order of the report's declarations.
-    pub fn slots(&self) -> impl Iterator<Item = SlotId> {
+    pub fn slots(&self) -> impl Iterator<Item = DefId> {
         self.entries.iter().map(|entry| entry.slot)
     }
 
@@ -174,19 +175,21 @@ impl<'b, 'p> Builder<'b, 'p> {
         });
     }
 
-    pub(super) fn missing_bound(&self, id: SlotId) -> Option<String> {
+    pub(super) fn missing_bound(&self, id: DefId) -> Option<String> {
         let (bounds, mut levels) = (&self.solution.bounds, self.model[id].outside.levels());
         // A buildable conversion leaves such a pointer wild, and the reason is no less wanted.
         let is_checked =
             |level: &Level| !self.solution.kinds.is_wild(level.id) || self.kept_for_bounds.contains(&level.id);
-        let outermost =
-            bounds.lack(self.model, id).zip(levels.next().filter(|level| is_checked(level))).map(|(lack, _)| lack);
-        let lack = outermost.or(bounds.inner_lack(self.model, id).filter(|_| levels.any(is_checked)))?;
-        Some(lack.message(self.model, |place| self.locator.file_and_line(place)))
+        let outermost = bounds
+            .missing_bound(self.model, id)
+            .zip(levels.next().filter(|level| is_checked(level)))
+            .map(|(reason, _)| reason);
+        let reason = outermost.or(bounds.missing_inner_bound(self.model, id).filter(|_| levels.any(is_checked)))?;
+        Some(reason.message(self.model, |place| self.locator.file_and_line(place)))
     }
 
-    fn count_bounds(&self, id: SlotId, kind: LevelKind, counts: &mut BoundsFound) {
-        let length = |&declaration: &SlotId| self.model[declaration].inside.level().and_then(Level::length);
+    fn count_bounds(&self, id: DefId, kind: LevelKind, counts: &mut BoundsFound) {
+        let length = |&declaration: &DefId| self.model[declaration].inside.level().and_then(Level::length);
         let is_fixed =
             self.model.declarations(id).iter().any(|declaration| matches!(length(declaration), Some(Length::Fixed(_))));
         let (needed, found) = match kind {

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::Mention;
-use crate::infer::model::{Model, SlotId};
+use crate::infer::model::{DefId, Model};
 use crate::ir::{DeclKind, Program};
 use crate::syntax::span::{FileId, LineIndex, Place};
 
@@ -40,7 +40,7 @@ impl Locator {
 
 /// One of the report's declarations.
 pub struct Entry {
-    pub slot: SlotId,
+    pub slot: DefId,
     pub scope: String,
     pub name: String,
     pub place: Place,
@@ -60,8 +60,9 @@ pub fn entries(model: &Model, locator: &Locator) -> Vec<Entry> {
 
 fn add(model: &Model, entry: Entry, entries: &mut Vec<Entry>) {
     let Entry { slot, scope, name, place } = &entry;
-    let ports = model[*slot].inside.function().into_iter().flat_map(|function| function.ports()).enumerate();
-    let inner = |(position, port): (usize, SlotId)| {
+    let ports =
+        model[*slot].inside.function().into_iter().flat_map(|function| function.result_and_parameters()).enumerate();
+    let inner = |(position, port): (usize, DefId)| {
         let decl = model[port].decl;
         let (scope, name, place) = match (model[*slot].decl.kind, position) {
             (DeclKind::Function(_), _) if model[port].function.is_some() => (name, decl.name.clone(), decl.place),
@@ -77,7 +78,7 @@ fn add(model: &Model, entry: Entry, entries: &mut Vec<Entry>) {
 }
 
 /// A declaration in a sentence.
-pub fn label(model: &Model, slot: SlotId) -> String {
+pub fn label(model: &Model, slot: DefId) -> String {
     let decl = model[slot].decl;
     match (decl.kind, decl.name.as_str(), decl.scope.as_str()) {
         (DeclKind::Result, _, scope) => format!("the result of `{scope}`"),

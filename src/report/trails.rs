@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 use super::build::Builder;
 use super::places::label;
 use crate::infer::accesses::Gap;
-use crate::infer::bounds::Lack;
+use crate::infer::bounds::MissingBound;
 use crate::infer::causes::Wildness;
-use crate::infer::model::{KindEdge, PointerId, Seed, SlotId, Why};
+use crate::infer::model::{DefId, KindEdge, PointerId, Seed, Why};
 use crate::syntax::span::Place;
 
 #[derive(Default, Serialize, Deserialize)]
@@ -41,7 +41,7 @@ pub struct Trail {
     pub cause_count: usize,
     last: Option<usize>,
     /// Why it has no bound, then why the pointer that it takes its value from has none, and so on.
-    pub lacks: Vec<Step>,
+    pub missing: Vec<Step>,
 }
 
 impl Trails {
@@ -60,7 +60,7 @@ impl Trails {
 struct Arrival {
     cause: usize,
     /// The last declaration on the way, and the step that led to it.
-    holder: Option<SlotId>,
+    holder: Option<DefId>,
     step: Option<usize>,
     /// The last edge since then that the source shows.
     edge: Option<KindEdge>,
@@ -69,8 +69,8 @@ struct Arrival {
 /// A step, before it is put into words.
 struct Link {
     edge: KindEdge,
-    from: Option<SlotId>,
-    to: SlotId,
+    from: Option<DefId>,
+    to: DefId,
     previous: Option<usize>,
 }
 
@@ -84,7 +84,7 @@ struct Ways {
 pub(super) struct Tracer<'t, 'b, 'p> {
     builder: &'t Builder<'b, 'p>,
     wildness: Wildness<'b, 'p>,
-    symbols: FxHashMap<PointerId, SlotId>,
+    symbols: FxHashMap<PointerId, DefId>,
     from_all_causes: Ways,
 }
 
@@ -100,10 +100,10 @@ pub(super) fn build(builder: &Builder, ids: &[String]) -> Trails {
         let step = |link: &Link| tracer.step(link.edge.place, tracer.explain(link, &transfers), link.previous);
         ways.links.iter().map(step).collect()
     };
-    let of_declaration = |slot: SlotId| {
+    let of_declaration = |slot: DefId| {
         let wild = model[slot].counted_levels().into_iter().find(|&pointer| solution.is_unchecked(pointer));
         let trail = wild.map_or_else(Trail::default, |pointer| tracer.trail(pointer, ids));
-        Trail { lacks: tracer.lacks(slot), ..trail }
+        Trail { missing: tracer.missing_bounds(slot), ..trail }
     };
     let of_cause = |(at, id): (usize, &String)| (id.clone(), steps(&tracer.search(at..at + 1, STEPS_FROM_A_CAUSE)));
     let mut trails = Trails {
@@ -124,7 +124,9 @@ pub(super) fn build(builder: &Builder, ids: &[String]) -> Trails {
                 Some(*by_pointer.entry(pointer).or_insert_with(|| add(tracer.trail(pointer, ids))))
             }
             Some(Gap::MissingBound(slot)) => Some(
-                *by_slot.entry(slot).or_insert_with(|| add(Trail { lacks: tracer.lacks(slot), ..Trail::default() })),
+                *by_slot
+                    .entry(slot)
+                    .or_insert_with(|| add(Trail { missing: tracer.missing_bounds(slot), ..Trail::default() })),
             ),
             Some(Gap::Other(_)) | None => None,
         };
@@ -143,8 +145,7 @@ impl<'t, 'b, 'p> Tracer<'t, 'b, 'p> {
                 symbols.entry(pointer).or_insert(slot.symbol);
             }
         }
-        let mut tracer =
-            Tracer { builder, wildness: Wildness::of(solution), symbols, from_all_causes: Ways::default() };
+        let mut tracer = Tracer { builder, wildness: solution.wildness(), symbols, from_all_causes: Ways::default() };
         tracer.from_all_causes = tracer.search(0..solution.causes.len(), usize::MAX);
         tracer
     }
@@ -177,7 +178,7 @@ impl<'t, 'b, 'p> Tracer<'t, 'b, 'p> {
             causes: named.map(|&cause| ids[cause].clone()).collect(),
             cause_count: 1 + others.len(),
             last: arrival.step,
-            lacks: Vec::new(),
+            missing: Vec::new(),
         }
     }
 
@@ -241,23 +242,24 @@ impl<'t, 'b, 'p> Tracer<'t, 'b, 'p> {
         }
     }
 
-    fn lacks(&self, slot: SlotId) -> Vec<Step> {
+    fn missing_bounds(&self, slot: DefId) -> Vec<Step> {
         let Builder { solution, model, locator, .. } = self.builder;
         let mut seen = FxHashSet::default();
-        let source = |&slot: &SlotId| match solution.bounds.lack(model, slot)? {
-            Lack::UnknownValue(_, source) => source,
+        let source = |&slot: &DefId| match solution.bounds.missing_bound(model, slot)? {
+            MissingBound::UnknownValue(_, source) => source,
             _ => None,
         };
         let chain = std::iter::successors(self.builder.missing_bound(slot).map(|_| slot), source)
             .take_while(|&slot| seen.insert(slot));
-        let step = |slot: SlotId| {
-            let lack = solution.bounds.lack(model, slot).or(solution.bounds.inner_lack(model, slot))?;
-            let place = if let Lack::UnknownValue(place, _) | Lack::Moves(place) = lack {
+        let step = |slot: DefId| {
+            let reason =
+                solution.bounds.missing_bound(model, slot).or(solution.bounds.missing_inner_bound(model, slot))?;
+            let place = if let MissingBound::UnknownValue(place, _) | MissingBound::Moves(place) = reason {
                 place
             } else {
                 model[slot].decl.place
             };
-            let why = lack.message(model, |place| locator.file_and_line(place));
+            let why = reason.message(model, |place| locator.file_and_line(place));
             Some(self.step(place, format!("{} has no bound: {why}", label(model, slot)), None))
         };
         chain.filter_map(step).collect()

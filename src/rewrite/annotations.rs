@@ -1,13 +1,13 @@
 //! Writes the interface types and bounds that follow a declarator.
 
 use super::{Edits, Rewriter};
-use crate::infer::model::{Interface, Shape, SlotId};
+use crate::infer::model::{DefId, Interface, Shape};
 use crate::ir::Length;
 use crate::syntax::edit::Edit;
 
 impl Rewriter<'_, '_> {
     /// What a declaration has after its declarator once converted, from the space before the colon.
-    pub(super) fn whole_annotation(&self, slot: SlotId) -> Option<String> {
+    pub(super) fn whole_annotation(&self, slot: DefId) -> Option<String> {
         let itype = self.itype(slot);
         let has_length = matches!(self.model[slot].inside.level()?.length(), Some(Length::Fixed(_)));
         let bounds = self
@@ -22,7 +22,7 @@ impl Rewriter<'_, '_> {
         (!clauses.is_empty()).then(|| format!(" : {}", clauses.join(" ")))
     }
 
-    fn itype(&self, slot: SlotId) -> Option<String> {
+    fn itype(&self, slot: DefId) -> Option<String> {
         let level = self.model[slot].outside.level().filter(|_| self.solution.has_interface(slot))?;
         let is_const = matches!(self.model[slot].inside, Shape::Alias(text, _) if text.split_whitespace().any(|word| word == "const"));
         let qualifiers = if is_const { "const" } else { level.qualifiers() };
@@ -31,7 +31,7 @@ impl Rewriter<'_, '_> {
     }
 
     /// `ends_in_parameters` says whether the declarator still does after its pointers are rewritten.
-    pub(super) fn annotate(&self, slot: SlotId, ends_in_parameters: bool, edits: &mut Edits) {
+    pub(super) fn annotate(&self, slot: DefId, ends_in_parameters: bool, edits: &mut Edits) {
         let decl = self.model[slot].decl;
         let is_open = decl.annotation.is_empty() && self.model[slot].interface != Interface::Library;
         let Some((place, mut annotation)) = decl.layout.annotation.zip(self.whole_annotation(slot)).filter(|_| is_open)
@@ -46,7 +46,7 @@ impl Rewriter<'_, '_> {
     }
 
     /// Names the parameters of a prototype that the bounds of `slot` mention.
-    pub(super) fn name_parameters(&self, slot: SlotId, edits: &mut Edits) {
+    pub(super) fn name_parameters(&self, slot: DefId, edits: &mut Edits) {
         let Some(bounds) = self.solution.bounds_of(slot).filter(|_| self.model[slot].interface != Interface::Library)
         else {
             return;

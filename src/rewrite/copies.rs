@@ -2,18 +2,18 @@
 
 use super::{Edits, Rewriter};
 use crate::infer::bounds::Copied;
-use crate::infer::model::SlotId;
+use crate::infer::model::DefId;
 use crate::ir::ParameterList;
 use crate::syntax::edit::{self, Edit};
 use crate::syntax::span::ByteSpan;
 
 impl Rewriter<'_, '_> {
     /// The name that a parameter has after conversion.
-    pub(super) fn parameter_name(&self, parameter: SlotId) -> &str {
+    pub(super) fn parameter_name(&self, parameter: DefId) -> &str {
         self.solution.copies.get(&parameter).map_or(&self.model[parameter].decl.name, |copied| &copied.entry_name)
     }
 
-    pub(super) fn copies(&self, function: SlotId) -> Edits {
+    pub(super) fn copies(&self, function: DefId) -> Edits {
         let slot = &self.model[function];
         let parameters = slot.inside.function().into_iter().flat_map(|function| &function.parameters);
         let copied: Vec<&Copied> = parameters.filter_map(|parameter| self.solution.copies.get(parameter)).collect();

@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use super::levels::Rewrite;
 use super::{Edits, Rewriter};
 use crate::error::Result;
-use crate::infer::model::SlotId;
+use crate::infer::model::DefId;
 use crate::ir::{Sharing, SpecifierLayout, TagLayout};
 use crate::syntax::edit::{self, Edit};
 use crate::syntax::span::ByteSpan;
@@ -19,7 +19,7 @@ impl<'p> Rewriter<'_, 'p> {
         let mut done = FxHashSet::default();
         for (id, unit) in model.units() {
             for group in &unit.groups {
-                let members: Vec<SlotId> =
+                let members: Vec<DefId> =
                     group.members.iter().filter_map(|&member| model.slot_of(id, member)).collect();
                 let is_new =
                     members.iter().filter(|&&member| model.is_own(model[member].decl) && done.insert(member)).count()
@@ -32,7 +32,7 @@ impl<'p> Rewriter<'_, 'p> {
         Ok(edits)
     }
 
-    fn group(&mut self, members: &[SlotId], sharing: &'p Sharing) -> Result<Edits> {
+    fn group(&mut self, members: &[DefId], sharing: &'p Sharing) -> Result<Edits> {
         let mut rewrites = members.iter().map(|&member| self.declarator(member)).collect::<Result<Vec<Rewrite>>>()?;
         self.changed
             .extend(members.iter().zip(&rewrites).filter(|(_, rewrite)| !rewrite.is_empty()).map(|(member, _)| member));
@@ -68,7 +68,7 @@ impl<'p> Rewriter<'_, 'p> {
     }
 
     /// Makes a function generic where that is inferred, or another declaration of it is.
-    fn quantifier(&self, slot: SlotId) -> Option<(crate::syntax::span::FileId, Edit)> {
+    fn quantifier(&self, slot: DefId) -> Option<(crate::syntax::span::FileId, Edit)> {
         let function =
             self.model[slot].inside.function().filter(|function| self.model[function.result].function == Some(slot))?;
         let place = self.model[function.result].decl.layout.start?;
@@ -79,7 +79,7 @@ impl<'p> Rewriter<'_, 'p> {
         Some((place.file, Edit::insert(place.offset, text + " ")))
     }
 
-    fn region(&self, slot: SlotId) -> Option<(crate::syntax::span::FileId, Edit)> {
+    fn region(&self, slot: DefId) -> Option<(crate::syntax::span::FileId, Edit)> {
         let open = self.model[slot]
             .decl
             .body

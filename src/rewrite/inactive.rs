@@ -2,7 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::infer::model::{Model, SlotId};
+use crate::infer::model::{DefId, Model};
 use crate::ir::DeclKind;
 use crate::syntax::span::{ByteSpan, FileId, Place, Span};
 use crate::syntax::token::{self, Lexemes};
@@ -13,7 +13,7 @@ pub struct InactiveUse {
     pub name: String,
 }
 
-pub fn find(model: &Model, changed: &FxHashSet<SlotId>) -> Vec<InactiveUse> {
+pub fn find(model: &Model, changed: &FxHashSet<DefId>) -> Vec<InactiveUse> {
     let mut skipped_by_unit: FxHashMap<FileId, Vec<Vec<ByteSpan>>> = FxHashMap::default();
     for (_, unit) in model.units() {
         for file in unit.files.iter().filter(|file| model.program.owns(file.id)) {
@@ -53,7 +53,7 @@ struct Names<'p> {
 }
 
 impl<'p> Names<'p> {
-    fn of(model: &Model<'p>, changed: &FxHashSet<SlotId>) -> Names<'p> {
+    fn of(model: &Model<'p>, changed: &FxHashSet<DefId>) -> Names<'p> {
         let functions = model
             .slots
             .iter()

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{Edits, Rewriter};
-use crate::infer::model::{Shape, Slot, SlotId};
+use crate::infer::model::{DefId, Shape, Slot};
 use crate::ir::{DeclKind, Length};
 use crate::syntax::edit::Edit;
 use crate::syntax::keyword::Checked;
@@ -16,7 +16,7 @@ impl<'p> Rewriter<'_, 'p> {
     pub(super) fn initializers(&self) -> Edits {
         // A declaration in a macro has one text for all its expansions, which may differ in type and in kind.
         let mut wanted: FxHashMap<Place, (Option<&str>, bool)> = FxHashMap::default();
-        for slot in self.model.slots.iter().filter(|slot| !slot.is_port()) {
+        for slot in self.model.slots.iter().filter(|slot| !slot.is_parameter_or_result()) {
             let Some(after) = slot.decl.layout.initializer else { continue };
             let is_variable_length = slot.inside.levels().any(|level| level.length() == Some(Length::Variable));
             let can_take = matches!(slot.decl.kind, DeclKind::Local { .. })
@@ -37,7 +37,7 @@ impl<'p> Rewriter<'_, 'p> {
     pub(super) fn resets(&self) -> Edits {
         let resets =
             self.solution.bounds.resets.iter().filter(|&&(pointer, _)| self.solution.bounds_of(pointer).is_some());
-        let reset = |&(pointer, place): &(SlotId, Place)| {
+        let reset = |&(pointer, place): &(DefId, Place)| {
             let decl = self.model[pointer].decl;
             (
                 place.file,

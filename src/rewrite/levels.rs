@@ -5,7 +5,7 @@
 
 use super::{Edits, Rewriter};
 use crate::error::Result;
-use crate::infer::model::{Function, Level, Shape, SlotId};
+use crate::infer::model::{DefId, Function, Level, Shape};
 use crate::ir::{Form, OldStyleLayout, ParameterList, StarLayout};
 use crate::syntax::edit::{self, Edit};
 use crate::syntax::keyword::Checked;
@@ -34,7 +34,7 @@ impl Rewrite {
 
 impl<'p> Rewriter<'_, 'p> {
     /// All of a declaration but its initializer.
-    pub(super) fn declarator(&self, slot: SlotId) -> Result<Rewrite> {
+    pub(super) fn declarator(&self, slot: DefId) -> Result<Rewrite> {
         let mut rewrite = Rewrite { edits: self.lift(slot), ..Rewrite::default() };
         self.levels(&self.model[slot].inside, Some(slot), None, &mut rewrite)?;
         self.annotate(slot, rewrite.moved_from.is_none(), &mut rewrite.edits);
@@ -51,7 +51,7 @@ impl<'p> Rewriter<'_, 'p> {
     fn levels(
         &self,
         shape: &Shape<'p>,
-        owner: Option<SlotId>,
+        owner: Option<DefId>,
         next_star: Option<u32>,
         rewrite: &mut Rewrite,
     ) -> Result<()> {
@@ -187,7 +187,7 @@ impl<'p> Rewriter<'_, 'p> {
 
     fn parameter_list(&self, function: &Function<'p>, edits: &mut Edits) -> Result<()> {
         let mut own = Edits::new();
-        function.ports().for_each(|port| self.name_parameters(port, &mut own));
+        function.result_and_parameters().for_each(|port| self.name_parameters(port, &mut own));
         for &parameter in &function.parameters {
             own.extend(self.declarator(parameter)?.finish());
         }

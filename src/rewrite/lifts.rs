@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Edits, Rewriter};
 use crate::infer::Solution;
-use crate::infer::model::{Call, Interface, SlotId};
+use crate::infer::model::{Call, DefId, Interface};
 use crate::ir::{CastKind, Decl, DeclKind, ExprKind, Program};
 use crate::syntax::annotation;
 use crate::syntax::edit::{self, Edit};
@@ -14,7 +14,7 @@ use crate::syntax::token::{self, Lexemes, Lexer, Token};
 
 impl Rewriter<'_, '_> {
     /// Removes an interface type that becomes the declared type. The bounds stay.
-    pub(super) fn lift(&self, slot: SlotId) -> Edits {
+    pub(super) fn lift(&self, slot: DefId) -> Edits {
         if self.model.lifted.contains_key(&slot) {
             removal(self.model.program, self.model[slot].decl)
         } else {

@@ -19,7 +19,7 @@ pub use self::inactive::InactiveUse;
 pub use self::lifts::{without_argument_casts, without_interfaces};
 use crate::error::{Error, Result};
 use crate::infer::Solution;
-use crate::infer::model::{Model, SlotId};
+use crate::infer::model::{DefId, Model};
 use crate::syntax::edit::{self, Edit, Overlap};
 use crate::syntax::span::{ByteSpan, FileId, LineIndex, Place};
 
@@ -76,7 +76,7 @@ struct Rewriter<'r, 'p> {
     /// For each unnamed struct that had to be given a tag, by its identity: `struct` and the tag.
     new_tags: FxHashMap<&'p str, String>,
     /// The declarations whose type changed.
-    changed: FxHashSet<SlotId>,
+    changed: FxHashSet<DefId>,
 }
 
 impl Rewriter<'_, '_> {

@@ -3,7 +3,7 @@
 //! Base types and array lengths keep the text that their declaration has, macros included.
 
 use super::Rewriter;
-use crate::infer::model::{Function, Level, Shape, SlotId};
+use crate::infer::model::{DefId, Function, Level, Shape};
 use crate::ir::Form;
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Span;
@@ -46,7 +46,7 @@ impl<'p> Rewriter<'_, 'p> {
     }
 
     /// A whole parameter as it is after conversion.
-    pub(super) fn spell_parameter(&self, slot: SlotId, name: &str) -> Option<String> {
+    pub(super) fn spell_parameter(&self, slot: DefId, name: &str) -> Option<String> {
         let mut spelling = self.around(&self.model[slot].inside, name.to_owned(), Some(slot))?;
         let annotation = self.whole_annotation(slot);
         if annotation.is_some() && spelling.ends_in_parameters {
@@ -56,7 +56,7 @@ impl<'p> Rewriter<'_, 'p> {
     }
 
     /// `owner` is the parameter or result whose whole type this is.
-    fn around(&self, shape: &Shape<'p>, declarator: String, owner: Option<SlotId>) -> Option<Spelling> {
+    fn around(&self, shape: &Shape<'p>, declarator: String, owner: Option<DefId>) -> Option<Spelling> {
         let specified = |text: &str, declarator| {
             Some(Spelling { specifiers: text.to_owned(), declarator, ends_in_parameters: false })
         };
@@ -122,8 +122,9 @@ impl<'p> Rewriter<'_, 'p> {
     }
 
     fn parameters(&self, function: &Function<'p>) -> Option<String> {
-        let bounds: Vec<_> = function.ports().filter_map(|port| self.solution.bounds_of(port)).collect();
-        let spell = |(position, &parameter): (usize, &SlotId)| {
+        let bounds: Vec<_> =
+            function.result_and_parameters().filter_map(|port| self.solution.bounds_of(port)).collect();
+        let spell = |(position, &parameter): (usize, &DefId)| {
             let naming = bounds.iter().find(|bounds| bounds.mentioned().contains(&position));
             let own = Some(&self.model[parameter].decl.name).filter(|own| !own.is_empty() && !bounds.is_empty());
             self.spell_parameter(
@@ -138,7 +139,7 @@ impl<'p> Rewriter<'_, 'p> {
     }
 
     /// The checked type that a level's own declaration has after conversion.
-    pub(super) fn declared_type(&self, level: &Level<'p>, owner: Option<SlotId>) -> Option<Checked> {
+    pub(super) fn declared_type(&self, level: &Level<'p>, owner: Option<DefId>) -> Option<Checked> {
         let is_kept_unchecked = owner
             .and_then(|owner| self.model[owner].declared)
             .is_some_and(|declared| self.solution.kinds.is_wild(declared));

@@ -8,7 +8,7 @@ use super::Code;
 use super::declared::{Declared, unrelated};
 use super::shared::Shared;
 use super::stores::Pending;
-use super::value::{Extent, Value};
+use super::value::{Value, ValueBounds};
 use crate::analysis::{Atom, Function, Obligation, Polynomial, Position, Range, Terminated, Verdict, Widenings};
 use crate::check::plan::{Plan, Requirement, Widening};
 use crate::check::reader::AMBIGUOUS;
@@ -102,7 +102,7 @@ impl<'b> Body<'b> {
     }
 
     /// A definition may inherit bounds that name a prototype's parameters.
-    pub fn in_own_names(&self, bound: &Extent) -> Extent {
+    pub fn in_own_names(&self, bound: &ValueBounds) -> ValueBounds {
         bound.replace(&|atom| {
             let Atom::Variable(variable) = *atom else { return None };
             let Storage::Parameter(position) = self.tree[variable].storage else { return None };
@@ -111,8 +111,8 @@ impl<'b> Body<'b> {
     }
 
     /// The bound of a variable or a member at a point: exact, with `Atom::Itself` for its value.
-    pub fn bound(&self, place: Place, at: Point, widening: &Widening) -> Extent {
-        let Some(variable) = place.def() else { return Extent::Unknown };
+    pub fn bound(&self, place: Place, at: Point, widening: &Widening) -> ValueBounds {
+        let Some(variable) = place.def() else { return ValueBounds::Unknown };
         let mut bound = self.in_own_names(&self.declared.of_variable(variable, widening.bounds.as_ref()));
         if let Place::Field(record, _) = place {
             let is_sibling = |def: DefId| matches!(self.tree[def].storage, Storage::Member(_));
@@ -178,8 +178,8 @@ impl<'b> Body<'b> {
     }
 
     fn judge(&self, value: &Value, demand: Demand, ask: fn(&Function, &Obligation) -> Verdict) -> Verdict {
-        let Some(available) = value.extent.range() else {
-            return if value.extent == Extent::Any { Verdict::Evident } else { Verdict::Open };
+        let Some(available) = value.bounds.range() else {
+            return if value.bounds == ValueBounds::Any { Verdict::Evident } else { Verdict::Open };
         };
         let [available, required] = [available, &demand.bound.of_pointer(&value.number)]
             .map(|range| range.map(|end| self.named(end, demand.at)));
@@ -197,7 +197,7 @@ impl<'b> Body<'b> {
 
     /// Whether a demand needs no run-time check.
     pub fn is_certain(&self, value: &Value, demand: Demand) -> bool {
-        let Some(available) = value.extent.range() else { return value.extent == Extent::Any };
+        let Some(available) = value.bounds.range() else { return value.bounds == ValueBounds::Any };
         let required = demand.bound.of_pointer(&value.number);
         let is_ambiguous = |range: &Range| {
             let named = range.map(|end| self.named(end, demand.at));
@@ -215,7 +215,7 @@ impl<'b> Body<'b> {
     /// What there is to say of a verdict. `what` names whatever has the wanted bounds.
     pub fn complaint(&self, value: &Value, verdict: Verdict, what: &str, at: usize) -> Option<Finding> {
         let (severity, message) = match verdict {
-            _ if value.extent == Extent::Unknown => {
+            _ if value.bounds == ValueBounds::Unknown => {
                 (Severity::Error, format!("{what} needs bounds, and this value's are unknown"))
             }
             Verdict::Refuted => (Severity::Error, format!("the bounds of {what} are wider than this value's")),
@@ -243,7 +243,7 @@ impl<'b> Body<'b> {
             finding.severity = Severity::Warning;
         }
         let is_error = finding.severity == Severity::Error;
-        self.plan.is_unfinished |= is_error && value.extent == Extent::Unknown;
+        self.plan.is_unfinished |= is_error && value.bounds == ValueBounds::Unknown;
         self.findings.push(finding);
         !is_error
     }
@@ -251,7 +251,7 @@ impl<'b> Body<'b> {
     /// The same for a value that goes to a declaration with no name, with the run-time check if it needs one.
     pub fn require_of(&mut self, expr: &Expr, value: &Value, slot: &Slot, what: &str, at: usize, is_lenient: bool) {
         let end = self.end(expr);
-        let Extent::Range(bound) = self.in_own_names(&self.declared.of_slot(slot)).read_at(end) else { return };
+        let ValueBounds::Range(bound) = self.in_own_names(&self.declared.of_slot(slot)).read_at(end) else { return };
         let demand = Demand { bound: &bound, needs_end: slot.is_null_terminated(), at: end };
         if self.require(value, demand, what, at, is_lenient) {
             let requirement =

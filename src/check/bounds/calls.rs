@@ -3,8 +3,8 @@
 use super::body::{Body, Demand};
 use super::declared::unrelated;
 use super::expressions::Expressions;
-use super::value::{Extent, Value};
-use crate::analysis::{Atom, Polynomial};
+use super::value::{Value, ValueBounds};
+use crate::analysis::{Atom, Polynomial, Verdict};
 use crate::check::Severity;
 use crate::check::tree::{Call, Expr, ExprKind, Storage};
 use crate::check::types::Slot;
@@ -30,10 +30,14 @@ pub fn call<'b>(body: &mut Body<'b>, call: &'b Call, whole: &'b Expr) -> Value {
             body.report(Severity::Error, at, message);
             continue;
         }
-        let Extent::Range(bound) = at_call(body, slot, Some(position), call, whole) else { continue };
+        let ValueBounds::Range(bound) = at_call(body, slot, Some(position), call, whole) else { continue };
         let at = body.evaluation(whole).map_or(body.end(argument), |evaluation| evaluation.value.before());
         let demand = Demand { bound: &bound, needs_end: slot.is_null_terminated(), at };
-        if body.require(value, demand, &what, argument.at, is_step(argument, value)) {
+        let is_open = body.require(value, demand, &what, argument.at, is_step(argument, value));
+        // Too small an array is an overflow in the library, and not just a false declaration.
+        let is_library = call.callee.variable().is_some_and(|callee| body.tree[callee].is_from_library);
+        let is_array = argument.written().ty.checked() == Some(Checked::Array);
+        if is_open || (is_library && is_array && body.with_plan && body.evident(value, demand) == Verdict::Refuted) {
             body.plan.arguments.entry(whole.id()).or_default().push(position);
         }
     }
@@ -50,9 +54,9 @@ pub fn returned<'b>(body: &mut Body<'b>, expr: &'b Expr) {
 }
 
 /// The bound of the parameter at a position, or of the result, with the arguments in the place of the parameters.
-fn at_call(body: &Body, slot: &Slot, own: Option<usize>, call: &Call, whole: &Expr) -> Extent {
+fn at_call(body: &Body, slot: &Slot, own: Option<usize>, call: &Call, whole: &Expr) -> ValueBounds {
     let Some(evaluation) = body.evaluation(whole) else { return body.declared.of_type(slot.offered()) };
-    let Op::Call(made) = &body.function.cfg()[evaluation.value].op else { return Extent::Unknown };
+    let Op::Call(made) = &body.function.cfg()[evaluation.value].op else { return ValueBounds::Unknown };
     let position = |atom: &Atom| match *atom {
         Atom::Variable(variable) => match body.tree[variable].storage {
             Storage::Parameter(position) => Some(position),
@@ -94,7 +98,7 @@ fn changing_argument(body: &Body, slot: &Slot, call: &Call) -> Option<usize> {
 
 /// The Checked C compiler does not relate a pointer to what it was before it moved.
 fn is_step(expr: &Expr, value: &Value) -> bool {
-    matches!(expr.written().kind, ExprKind::Step { .. }) && value.extent != Extent::Unknown
+    matches!(expr.written().kind, ExprKind::Step { .. }) && value.bounds != ValueBounds::Unknown
 }
 
 /// A `_Ptr` is checked where it is converted. Unchecked code that passes an unchecked pointer through an interface is

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::value::Extent;
+use super::value::ValueBounds;
 use crate::analysis::{Atom, Polynomial, Range};
 use crate::check::reader::{AMBIGUOUS, scalar_type, symbolic_size};
 use crate::check::tree::{Bounds, DefId, Expr, ExprKind, Storage, Tree};
@@ -16,7 +16,7 @@ pub struct Declared<'t>(pub &'t Tree);
 
 impl Declared<'_> {
     /// The bound of a variable or a member, in which its own name is `Atom::Itself`.
-    pub fn of_variable(self, variable: DefId, redeclared: Option<&Rc<Bounds>>) -> Extent {
+    pub fn of_variable(self, variable: DefId, redeclared: Option<&Rc<Bounds>>) -> ValueBounds {
         let slot = &self.0[variable].slot;
         let bound = redeclared.map_or_else(|| self.of_slot(slot), |bounds| self.of_bounds(bounds, slot.offered()));
         let storage = self.0[variable].storage;
@@ -27,30 +27,30 @@ impl Declared<'_> {
     }
 
     /// `Unknown` if it has none.
-    pub fn of_slot(self, slot: &Slot) -> Extent {
+    pub fn of_slot(self, slot: &Slot) -> ValueBounds {
         let ty = slot.offered();
         slot.bounds.as_ref().map_or_else(|| self.of_type(ty), |bounds| self.of_bounds(bounds, ty))
     }
 
     /// The bound that a type implies.
-    pub fn of_type(self, ty: &Type) -> Extent {
+    pub fn of_type(self, ty: &Type) -> ValueBounds {
         let size = match (&*ty.kind, ty.checked()) {
-            (Kind::Unknown, _) => return Extent::Any,
+            (Kind::Unknown, _) => return ValueBounds::Any,
             (Kind::Pointer(_, pointee), Some(Checked::Ptr)) => self.size(pointee),
             (Kind::Array { length: Length::Known(_) | Length::Opaque, element, .. }, Some(Checked::NtArray)) => {
                 self.size(ty).minus(&self.size(element))
             }
             (Kind::Array { length: Length::Known(_) | Length::Opaque, .. }, _) => self.size(ty),
             (_, Some(Checked::NtArray)) => 0.into(),
-            _ => return Extent::Unknown,
+            _ => return ValueBounds::Unknown,
         };
-        Extent::Range(Range::sized(&size))
+        ValueBounds::Range(Range::sized(&size))
     }
 
-    pub fn of_bounds(self, bounds: &Bounds, ty: &Type) -> Extent {
-        Extent::Range(match bounds {
-            Bounds::Invalid => return Extent::Any,
-            Bounds::Unknown => return Extent::Unknown,
+    pub fn of_bounds(self, bounds: &Bounds, ty: &Type) -> ValueBounds {
+        ValueBounds::Range(match bounds {
+            Bounds::Invalid => return ValueBounds::Any,
+            Bounds::Unknown => return ValueBounds::Unknown,
             Bounds::Range(lower, upper) => Range { lower: self.term(lower), upper: self.term(upper) },
             Bounds::Bytes(bytes) => Range::sized(&self.term(bytes)),
             Bounds::Count(count) => Range::sized(&self.term(count).times(&self.element_size(ty))),

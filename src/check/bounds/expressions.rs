@@ -3,7 +3,7 @@
 use super::body::{Body, Demand};
 use super::declared::LESSER;
 use super::stores::Stores;
-use super::value::{Extent, Value};
+use super::value::{Value, ValueBounds};
 use super::{calls, statements};
 use crate::analysis::{Atom, Polynomial, Range, Verdict};
 use crate::check::Severity;
@@ -28,7 +28,7 @@ pub struct Expressions<'e, 'b>(pub &'e mut Body<'b>);
 impl<'b> Expressions<'_, 'b> {
     pub fn value(&mut self, expr: &'b Expr) -> Value {
         if self.0.tree.is_null(expr) {
-            return Value::new(0.into(), Extent::Any);
+            return Value::new(0.into(), ValueBounds::Any);
         }
         let mut value = match &expr.kind {
             ExprKind::Name(_) | ExprKind::Member { .. } | ExprKind::Dereference(_) | ExprKind::Index { .. } => {
@@ -39,7 +39,9 @@ impl<'b> Expressions<'_, 'b> {
                 let number = self.0.number(expr);
                 match self.object(object, Access::None) {
                     Some(array) => array.moved_to(number),
-                    None => Value::bounded(number, &Extent::Range(Range::sized(&self.0.declared.size(&object.ty)))),
+                    None => {
+                        Value::bounded(number, &ValueBounds::Range(Range::sized(&self.0.declared.size(&object.ty))))
+                    }
                 }
             }
             ExprKind::Assign(None, target, source) => self.assign(target, source, expr),
@@ -69,15 +71,15 @@ impl<'b> Expressions<'_, 'b> {
         };
         value.origin = expr.ty.inner().and_then(|_| expr.origin());
         if expr.ty.is_unknown() {
-            value.extent = Extent::Any;
-        } else if value.extent == Extent::Unknown && expr.ty.checked() == Some(Checked::Ptr) {
-            value.extent = self.0.declared.of_type(&expr.ty).of_pointer(&value.number);
+            value.bounds = ValueBounds::Any;
+        } else if value.bounds == ValueBounds::Unknown && expr.ty.checked() == Some(Checked::Ptr) {
+            value.bounds = self.0.declared.of_type(&expr.ty).of_pointer(&value.number);
         }
         value
     }
 
     fn unbounded(&self, expr: &Expr) -> Value {
-        Value::new(self.0.number(expr), Extent::Unknown)
+        Value::new(self.0.number(expr), ValueBounds::Unknown)
     }
 
     /// A pointer keeps its bounds through arithmetic, and so does an integer that is made from one.
@@ -89,7 +91,7 @@ impl<'b> Expressions<'_, 'b> {
                 return operands[usize::from(left.ty.inner().is_none())].moved_to(self.0.number(expr));
             }
             ExprKind::Binary("+" | "-" | "*" | "/" | "%" | "&" | "|" | "^" | "<<" | ">>", ..)
-            | ExprKind::Unary("+" | "-" | "~", _) => operands.retain(|operand| operand.extent.range().is_some()),
+            | ExprKind::Unary("+" | "-" | "~", _) => operands.retain(|operand| operand.bounds.range().is_some()),
             _ => operands.clear(),
         }
         match &operands[..] {
@@ -110,8 +112,8 @@ impl<'b> Expressions<'_, 'b> {
         let (number, tree) = (self.0.number(object), self.0.tree);
         let named = self.0.evaluation(object).and_then(|evaluation| Some((evaluation.place?, evaluation.value)));
         let bound = match (&object.kind, &*object.ty.kind, array) {
-            (_, Kind::Function(_), _) => Extent::Any,
-            (_, Kind::Record { .. } | Kind::Floating(..), _) => Extent::Unknown,
+            (_, Kind::Function(_), _) => ValueBounds::Any,
+            (_, Kind::Record { .. } | Kind::Floating(..), _) => ValueBounds::Unknown,
             (_, Kind::Array { .. }, Some(array)) => return array.moved_to(number),
             // The terminator of a literal is not to be overwritten, whatever the scope.
             (ExprKind::String(_), Kind::Array { element, .. }, _) => {
@@ -121,7 +123,7 @@ impl<'b> Expressions<'_, 'b> {
             (&ExprKind::Name(array), Kind::Array { length: Length::Unstated, .. }, _)
                 if tree[array].slot.bounds.is_none() && tree[array].storage == Storage::Linked =>
             {
-                Extent::Unknown
+                ValueBounds::Unknown
             }
             _ => match named {
                 Some((place @ (Place::Variable(_) | Place::Field(..)), load))
@@ -162,7 +164,7 @@ impl<'b> Expressions<'_, 'b> {
         else {
             return value;
         };
-        if value.extent == Extent::Unknown {
+        if value.bounds == ValueBounds::Unknown {
             let message =
                 self.0.cited("this access cannot be checked: the pointer's bounds are unknown".to_owned(), &value);
             self.0.report(Severity::Error, whole.at, message);
@@ -181,7 +183,7 @@ impl<'b> Expressions<'_, 'b> {
             let message = self.0.cited("this access is out of bounds".to_owned(), &value);
             self.0.report(if is_lenient { Severity::Warning } else { Severity::Error }, whole.at, message);
         } else if self.0.with_plan
-            && value.extent != Extent::Any
+            && value.bounds != ValueBounds::Any
             && self.0.is_certain(&element, demand(access == Access::Read))
         {
             self.0.plan.proved.insert(whole.at);
@@ -216,9 +218,9 @@ impl<'b> Expressions<'_, 'b> {
         let tested = (self.value(condition), self.0.end(condition));
         let arms = vec![then.map_or(tested, |then| self.arm(then)), self.arm(otherwise)];
         let (number, at) = (self.0.number(whole), self.0.end(whole));
-        let is_null = |arm: &Value| arm.extent == Extent::Any && whole.ty.pointee().is_some();
+        let is_null = |arm: &Value| arm.bounds == ValueBounds::Any && whole.ty.pointee().is_some();
         let bounded: Vec<&Value> = arms.iter().map(|(arm, _)| arm).filter(|arm| !is_null(arm)).collect();
-        let Some(ranges) = bounded.iter().map(|arm| arm.extent.range()).collect::<Option<Vec<&Range>>>() else {
+        let Some(ranges) = bounded.iter().map(|arm| arm.bounds.range()).collect::<Option<Vec<&Range>>>() else {
             return self.unbounded(whole);
         };
         // What both arms have before and after them, the result has too.
@@ -235,16 +237,16 @@ impl<'b> Expressions<'_, 'b> {
         let before = pairs().map(|(arm, range)| arm.number.minus(&range.lower)).reduce(&lesser);
         let after = pairs().map(|(arm, range)| range.upper.minus(&arm.number)).reduce(&lesser);
         let named = |range: &Range| range.map(|end| self.0.named(end, at));
-        let extent = match (&ranges[..], before.zip(after)) {
-            ([first, second], _) if named(first) == named(second) => Extent::Range((*first).clone()),
+        let bounds = match (&ranges[..], before.zip(after)) {
+            ([first, second], _) if named(first) == named(second) => ValueBounds::Range((*first).clone()),
             (_, Some((before, after))) => {
-                Extent::Range(Range { lower: number.minus(&before), upper: number.plus(&after) })
+                ValueBounds::Range(Range { lower: number.minus(&before), upper: number.plus(&after) })
             }
-            _ => Extent::Any,
+            _ => ValueBounds::Any,
         };
         // That one arm's bounds are the lesser is shown without regard to wrap-around.
         let is_sure = matches!(bounded[..], [only] if only.is_sure);
-        Value { number, extent, is_sure, arms, origin: None }
+        Value { number, bounds, is_sure, arms, origin: None }
     }
 
     fn cast(&mut self, operand: &'b Expr, expr: &Expr) -> Value {
@@ -256,10 +258,10 @@ impl<'b> Expressions<'_, 'b> {
             !matches!(*pointee.kind, Kind::Void | Kind::Variable(_) | Kind::Array { length: Length::Unstated, .. });
         let is_single = operand.ty.checked() == Some(Checked::Ptr)
             && self.0.declared.element_size(&operand.ty) == self.0.declared.size(pointee);
-        if pointee.function().is_none() && (has_size || value.extent == Extent::Unknown) && !is_single {
+        if pointee.function().is_none() && (has_size || value.bounds == ValueBounds::Unknown) && !is_single {
             self.0.require_of(operand, &value, &expr.ty.clone().into(), &format!("a `{}`", expr.ty), expr.at, false);
         }
-        if value.extent == Extent::Any {
+        if value.bounds == ValueBounds::Any {
             converted
         } else {
             Value::bounded(converted.number, &self.0.declared.of_type(&expr.ty))
@@ -268,7 +270,7 @@ impl<'b> Expressions<'_, 'b> {
 
     fn bounds_cast(&mut self, cast: &'b BoundsCast, expr: &Expr) -> Value {
         let value = self.value(&cast.operand);
-        if cast.is_dynamic && value.extent == Extent::Unknown && !expr.ty.is_unknown() {
+        if cast.is_dynamic && value.bounds == ValueBounds::Unknown && !expr.ty.is_unknown() {
             let message = "this cast cannot be checked: its operand's bounds are unknown".to_owned();
             self.0.report(Severity::Error, expr.at, message);
         }
@@ -276,7 +278,7 @@ impl<'b> Expressions<'_, 'b> {
         let bound = match (&cast.bounds, expr.ty.pointee()) {
             (Some(bounds), _) => declared.of_bounds(bounds, &expr.ty).read_at(at),
             (None, Some(pointee)) => declared.of_type(&Type::pointer(Some(Checked::Ptr), pointee.clone())),
-            (None, None) => Extent::Any,
+            (None, None) => ValueBounds::Any,
         };
         if let Some(bound) = bound.range()
             && self.0.with_plan

@@ -1,11 +1,11 @@
 //! Members and globals, whose lengths may be stored apart from them.
 //!
-//! What a store leaves in doubt is reported only if it is still unproved where the pointer is next observed.
+//! An obligation that a store leaves open is reported only if it is still unproved where the pointer is next observed.
 
 use rustc_hash::FxHashMap;
 
 use super::body::Body;
-use super::value::{Extent, Value};
+use super::value::{Value, ValueBounds};
 use crate::analysis::{Assigned, Atom, Invariant, Mode, Polynomial, Range};
 use crate::check::plan::{Watch, WatchedStore};
 use crate::check::tree::{DefId, Expr, ExprKind, Storage};
@@ -51,10 +51,10 @@ impl<'b> Shared<'b> {
         let is_update = self.stores.get(&store).is_some_and(|expr| !matches!(expr.kind, ExprKind::Assign(None, ..)));
         match self.values.get(&store) {
             _ if is_update => Assigned::Moved,
-            Some(Value { extent: Extent::Range(range), is_sure, .. }) if *is_sure || mode == Mode::Assuming => {
+            Some(Value { bounds: ValueBounds::Range(range), is_sure, .. }) if *is_sure || mode == Mode::Assuming => {
                 Assigned::Value(range.clone(), store)
             }
-            Some(Value { extent: Extent::Range(_), number, .. }) => {
+            Some(Value { bounds: ValueBounds::Range(_), number, .. }) => {
                 Assigned::Value(Range::at(number, &(-1).into()), store)
             }
             _ => Assigned::Trusted,
@@ -73,7 +73,7 @@ pub fn settle(body: &mut Body) -> Vec<Watch> {
     pointers.dedup();
     let mut watches = Vec::new();
     for pointer in pointers {
-        let Extent::Range(bounds) = body.declared.of_variable(pointer, None) else { continue };
+        let ValueBounds::Range(bounds) = body.declared.of_variable(pointer, None) else { continue };
         let invariant = Invariant { pointer, bounds: &bounds, is_string: body.tree[pointer].slot.is_null_terminated() };
         let unrestored = unrestored(body, &invariant, Mode::Assuming);
         let mut has_error = false;
@@ -125,7 +125,7 @@ fn watch(body: &Body, invariant: &Invariant, assumed: Vec<Point>) -> Option<Watc
         named.partition(|store| !body.shared.stores.contains_key(store));
     // A watch begins at an assignment, so it would not know what an initializer gave.
     let is_initialized =
-        initial.iter().any(|store| body.shared.values.get(store).is_some_and(|value| value.extent != Extent::Any));
+        initial.iter().any(|store| body.shared.values.get(store).is_some_and(|value| value.bounds != ValueBounds::Any));
     let mut unrestored = if is_initialized { assumed } else { unrestored(body, invariant, Mode::Exact) };
     if !matches!(body.tree[pointer].storage, Storage::Member(_)) {
         let indirect: Vec<Point> =
@@ -157,7 +157,7 @@ fn watch(body: &Body, invariant: &Invariant, assumed: Vec<Point>) -> Option<Watc
         stores.push(WatchedStore {
             expr: expr.id(),
             record: records.iter().position(|known| *known == record).unwrap_or(0),
-            is_last: function.window(point, pointer, &lengths).stores.is_empty(),
+            is_last: function.stores_after(point, pointer, &lengths).is_empty(),
             is_restored: !unrestored.contains(&point),
         });
     }

@@ -9,6 +9,7 @@ use crate::check::Severity;
 use crate::check::plan::FunctionPlan;
 use crate::check::tree::{DefId, Definition, Expr, Initializer, Stmt, Storage};
 use crate::check::types::{ENUM, Kind};
+use crate::ir::scopes;
 
 /// Unless the unit `is_well_typed`, a `return` may be missing only because it was in error.
 pub fn check<'b>(body: &mut Body<'b>, code: &'b Stmt, is_well_typed: bool) {
@@ -105,7 +106,7 @@ fn check_end(body: &mut Body, definition: &Definition) {
         || result.ty.checked().is_some()
         || (result.bounds.is_some() && !result.ty.is_unchecked());
     let cfg = body.function.cfg();
-    if must_return && !result.ty.is_void() && name != "main" && cfg.is_reachable(cfg.end) {
+    if must_return && scopes::must_return_value(name, result.ty.is_void()) && cfg.is_reachable(cfg.end) {
         let severity = if body.may_cover_enum { Severity::Warning } else { Severity::Error };
         body.report(severity, definition.end, format!("`{name}` can reach its end without returning a value"));
     }

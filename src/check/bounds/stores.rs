@@ -2,7 +2,7 @@
 
 use super::body::{Body, Demand};
 use super::expressions::Expressions;
-use super::value::{Extent, Value};
+use super::value::{Value, ValueBounds};
 use crate::analysis::{Atom, Polynomial, Range, Verdict};
 use crate::check::plan::{Requirement, Widening};
 use crate::check::reader::scalar_type;
@@ -49,10 +49,10 @@ pub struct Stores<'s, 'b>(pub &'s mut Body<'b>);
 impl<'b> Stores<'_, 'b> {
     /// The value that a variable or a member holds at a load.
     pub fn held(&mut self, place: Place, load: Point, number: Polynomial, token: usize) -> Value {
-        let Some(variable) = place.def() else { return Value::new(number, Extent::Unknown) };
+        let Some(variable) = place.def() else { return Value::new(number, ValueBounds::Unknown) };
         let slot = &self.0.tree[variable].slot;
         if slot.ty.inner().is_none() && slot.bounds.is_none() {
-            return Value::new(number, Extent::Unknown);
+            return Value::new(number, ValueBounds::Unknown);
         }
         if let Some(pending) = self.obligation(place, load).cloned() {
             // A run-time check goes by the declared bounds, which may be false until the expression ends.
@@ -88,7 +88,7 @@ impl<'b> Stores<'_, 'b> {
             return self.store(Store { place, point, source, is_checked, at: whole.at }, value);
         }
         self.note_value(place, point);
-        let Extent::Range(bound) = self.0.declared.of_type(&target.ty) else { return };
+        let ValueBounds::Range(bound) = self.0.declared.of_type(&target.ty) else { return };
         let (demand, what) = (Demand { bound: &bound, needs_end: true, at: point }, format!("`{}`", target.ty));
         if target.ty.checked() == Some(Checked::NtArray) && self.0.require(value, demand, &what, whole.at, false) {
             let (slot, step) = (target.ty.clone().into(), step_after(source, whole.id() == source.id()));
@@ -140,7 +140,9 @@ impl<'b> Stores<'_, 'b> {
                 }
                 _ => None,
             };
-            let Extent::Range(bound) = self.0.declared.of_variable(member, None).replace(&sibling) else { continue };
+            let ValueBounds::Range(bound) = self.0.declared.of_variable(member, None).replace(&sibling) else {
+                continue;
+            };
             let (slot, what) = (tree[member].slot.clone(), format!("`{}`", tree[member].name));
             let at = leaves.last().map_or(Point::ENTRY, |last| self.0.end(&last.value));
             let demand = Demand { bound: &bound, needs_end: slot.is_null_terminated(), at };
@@ -182,7 +184,7 @@ impl<'b> Stores<'_, 'b> {
             let (value, source) = (value.clone(), Some((*source, *point)));
             self.0.pending.obligations.push(Obligation { name, place: *place, value, source, last: *point, at: *at });
         }
-        if !has_bounds && tree[variable].storage == Storage::Automatic && value.extent.range().is_some() {
+        if !has_bounds && tree[variable].storage == Storage::Automatic && value.bounds.range().is_some() {
             self.0.once_bounded.push(variable);
         }
         self.note_value(*place, *point);
@@ -262,7 +264,8 @@ impl<'b> Stores<'_, 'b> {
 
     fn discharge(&mut self, obligation: &Obligation<'b>) {
         let Obligation { place, value, source, last, .. } = obligation;
-        let (Some(variable), Extent::Range(bound)) = (place.def(), self.0.bound(*place, *last, &Widening::default()))
+        let (Some(variable), ValueBounds::Range(bound)) =
+            (place.def(), self.0.bound(*place, *last, &Widening::default()))
         else {
             return;
         };
@@ -270,7 +273,7 @@ impl<'b> Stores<'_, 'b> {
         let demand = Demand { bound: &bound, needs_end: slot.is_null_terminated(), at: *last };
         let finding = self.finding(obligation, variable, demand);
         let is_error = finding.as_ref().is_some_and(|finding| finding.severity == Severity::Error);
-        self.0.plan.is_unfinished |= is_error && value.extent == Extent::Unknown;
+        self.0.plan.is_unfinished |= is_error && value.bounds == ValueBounds::Unknown;
 
         // Bounds that are only an end, as a string's are by default, can be checked wherever it moves.
         let is_update = source.is_some_and(|(source, store)| {
@@ -360,7 +363,7 @@ impl<'b> Stores<'_, 'b> {
 
     /// Whether a value's bounds depend on an old value that cannot be worked out from the new ones.
     fn is_lost(&self, value: &Value, at: Point) -> bool {
-        let Some(range) = value.extent.range().map(|range| range.map(|end| self.0.named(end, at))) else {
+        let Some(range) = value.bounds.range().map(|range| range.map(|end| self.0.named(end, at))) else {
             return false;
         };
         let values = &self.0.pending.values;

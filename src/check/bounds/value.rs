@@ -5,19 +5,19 @@ use crate::check::tree::DefId;
 use crate::ir::cfg::Point;
 
 #[derive(Clone, PartialEq)]
-pub enum Extent {
+pub enum ValueBounds {
     /// Null has any bounds, and so has whatever is in error already.
     Any,
     Unknown,
     Range(Range),
 }
 
-/// Its number and its extent are exact: they mean the same wherever they are used.
+/// Its number and its bounds are exact: they mean the same wherever they are used.
 #[derive(Clone)]
 pub struct Value {
     pub number: Polynomial,
-    pub extent: Extent,
-    /// Whether the extent is sure to be true. That of a tracked pointer is not.
+    pub bounds: ValueBounds,
+    /// Whether the bounds is sure to be true. That of a tracked pointer is not.
     pub is_sure: bool,
     /// For a `?:`, the values that it chooses between, each with the end of its arm.
     pub arms: Vec<(Value, Point)>,
@@ -25,39 +25,39 @@ pub struct Value {
     pub origin: Option<DefId>,
 }
 
-impl Extent {
+impl ValueBounds {
     pub fn range(&self) -> Option<&Range> {
-        if let Extent::Range(range) = self { Some(range) } else { None }
+        if let ValueBounds::Range(range) = self { Some(range) } else { None }
     }
 
-    pub fn map(&self, change: impl FnOnce(&Range) -> Range) -> Extent {
-        self.range().map_or_else(|| self.clone(), |range| Extent::Range(change(range)))
+    pub fn map(&self, change: impl FnOnce(&Range) -> Range) -> ValueBounds {
+        self.range().map_or_else(|| self.clone(), |range| ValueBounds::Range(change(range)))
     }
 
     /// A bound, as it is for one value of its pointer.
-    pub fn of_pointer(&self, pointer: &Polynomial) -> Extent {
+    pub fn of_pointer(&self, pointer: &Polynomial) -> ValueBounds {
         self.map(|range| range.of_pointer(pointer))
     }
 
     /// A bound, with its names meaning what they hold at a point.
-    pub fn read_at(&self, point: Point) -> Extent {
+    pub fn read_at(&self, point: Point) -> ValueBounds {
         self.map(|range| range.map(|end| end.read_at(point)))
     }
 
-    pub fn replace(&self, replacement: &dyn Fn(&Atom) -> Option<Polynomial>) -> Extent {
+    pub fn replace(&self, replacement: &dyn Fn(&Atom) -> Option<Polynomial>) -> ValueBounds {
         self.map(|range| range.replace(replacement))
     }
 }
 
 impl Value {
-    pub fn new(number: Polynomial, extent: Extent) -> Value {
-        Value { number, extent, is_sure: true, arms: Vec::new(), origin: None }
+    pub fn new(number: Polynomial, bounds: ValueBounds) -> Value {
+        Value { number, bounds, is_sure: true, arms: Vec::new(), origin: None }
     }
 
     /// A pointer that has a bound.
-    pub fn bounded(number: Polynomial, bound: &Extent) -> Value {
-        let extent = bound.of_pointer(&number);
-        Value::new(number, extent)
+    pub fn bounded(number: Polynomial, bound: &ValueBounds) -> Value {
+        let bounds = bound.of_pointer(&number);
+        Value::new(number, bounds)
     }
 
     /// Another value in the same object.

@@ -2,21 +2,18 @@
 
 use std::rc::Rc;
 
+use super::scopes::Scoped;
 use super::{Checker, Purpose};
 use crate::check::tree::{Call, DefId, Expr, ExprKind, Storage};
 use crate::check::types::{Function, Kind, Quantifier, Type};
+use crate::ir::scopes::{self, FormatFault};
 use crate::libc;
 use crate::syntax::keyword::Checked;
 
 impl Checker {
-    /// `printf` and its kin may be called in a checked scope, as their format can be checked.
     pub(super) fn is_formatting_function(&self, id: DefId) -> bool {
         self.format_position(id).is_some()
-            && self.tree[id]
-                .slot
-                .seen(true)
-                .function()
-                .is_some_and(|function| !function.slots().any(|slot| slot.ty.is_unchecked()))
+            && scopes::admits_formatting_function(&Scoped(&self.tree, &self.tree[id].slot.seen(true)))
     }
 
     fn format_position(&self, id: DefId) -> Option<usize> {
@@ -103,15 +100,16 @@ impl Checker {
             return self.error(format.at, "a format must be a literal in a checked scope");
         };
         let text: String = units.iter().filter_map(|&unit| char::from_u32(unit)).collect();
-        let Some(demands) = libc::printf::demands(&text).filter(|demands| demands.len() <= rest.len()) else {
-            return self.error(format.at, "this format does not match its arguments, as it must in a checked scope");
-        };
-        for (argument, _) in rest.iter().zip(demands).filter(|(_, demand)| demand.is_some()) {
-            if argument.ty.checked() != Some(Checked::NtArray) && !argument.ty.is_unknown() {
-                self.error(
-                    argument.at,
-                    format!("`%s` needs a null-terminated array in a checked scope, not `{}`", argument.decayed()),
-                );
+        let is_string = |argument: &Expr| argument.ty.checked() == Some(Checked::NtArray) || argument.ty.is_unknown();
+        for fault in scopes::format_faults(&text, &rest.iter().map(is_string).collect::<Vec<_>>()) {
+            match fault {
+                FormatFault::Mismatch => {
+                    self.error(format.at, "this format does not match its arguments, as it must in a checked scope")
+                }
+                FormatFault::NotAString(position) => {
+                    let (at, given) = (rest[position].at, rest[position].decayed());
+                    self.error(at, format!("`%s` needs a null-terminated array in a checked scope, not `{given}`"));
+                }
             }
         }
     }

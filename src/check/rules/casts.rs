@@ -1,7 +1,7 @@
 //! Explicit casts, bounds casts, and the rule for checked function pointers.
 
+use super::Checker;
 use super::compatibility::Checkedness;
-use super::{Checker, Scope};
 use crate::check::tree::{Bounds, BoundsCast, Expr, ExprKind};
 use crate::check::types::{Kind, Type};
 use crate::syntax::keyword::Checked;
@@ -43,12 +43,10 @@ impl Checker {
 
     fn reinterprets_pointers(&self, ty: &Type, operand: &Expr) -> bool {
         let given = operand.decayed();
-        let holds_pointer = |ty: &Type| self.tree.stores(&ty.clone().into(), &|slot| slot.ty.pointee().is_some());
-        self.scope == Scope::Memory
-            && !self.tree.is_null(operand)
-            && ty.pointee().zip(given.pointee()).is_some_and(|(to, from)| {
-                (to.is_void() || from.is_void()) && (holds_pointer(to) || holds_pointer(from))
-            })
+        let (Some(to), Some(from)) = (ty.pointee(), given.pointee()) else { return false };
+        // What a type variable stands for is the caller's business.
+        let is_generic = [to, from].iter().any(|pointee| matches!(*pointee.kind, Kind::Variable(_)));
+        !self.tree.is_null(operand) && !is_generic && self.refuses_as_bytes(to, from)
     }
 
     pub fn bounds_cast(&mut self, mut ty: Type, cast: BoundsCast, at: usize) -> Expr {

@@ -1,7 +1,7 @@
 //! Implicit conversions: at assignments, initializers, arguments and returns.
 
+use super::Checker;
 use super::compatibility::Checkedness;
-use super::{Checker, Scope};
 use crate::check::tree::{Expr, ExprKind};
 use crate::check::types::{Kind, Slot, Type};
 use crate::syntax::keyword::Checked;
@@ -79,13 +79,9 @@ impl Checker {
         }
         if to.is_void() != from.is_void() {
             let typed = if to.is_void() { from } else { to };
-            let holds_pointer = self.tree.stores(&typed.clone().into(), &|slot| {
-                slot.ty.pointee().is_some() || matches!(*slot.ty.kind, Kind::Variable(_))
-            });
             return match typed.function() {
                 Some(_) => Some("a function is not an object"),
-                None => (self.scope == Scope::Memory && holds_pointer)
-                    .then_some("a checked scope does not treat pointers as bytes"),
+                None => self.refuses_as_bytes(to, from).then_some("a checked scope does not treat pointers as bytes"),
             };
         }
         // A pointer to an unchecked array may become a pointer to a checked one.

@@ -1,8 +1,9 @@
 //! Checked scopes, in which every type must be checked.
 
 use super::{Checker, Context};
-use crate::check::tree::Stmt;
-use crate::check::types::{Slot, Type};
+use crate::check::tree::{Stmt, Tree};
+use crate::check::types::{Kind, Slot, Type};
+use crate::ir::scopes::{self, Objection, ScopedType, Structure};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Scope {
@@ -19,19 +20,29 @@ impl Scope {
     }
 }
 
-/// What a checked scope objects to in a type, once interface types have been put in.
-pub fn objection(ty: &Type) -> Option<&'static str> {
-    let has_function = |test: fn(&crate::check::types::Function) -> bool| {
-        ty.any(&|part| part.function().is_some_and(|function| test(function)))
-    };
-    if ty.is_unchecked() {
-        Some("is not checked")
-    } else if ty.any(&Type::is_unchecked) {
-        Some("has an unchecked pointer or array in it")
-    } else if has_function(|function| function.is_variadic) {
-        Some("takes a variable number of arguments")
-    } else {
-        has_function(|function| !function.has_prototype).then_some("has no prototype")
+/// A type, with the tree that knows its structs.
+pub struct Scoped<'t>(pub &'t Tree, pub &'t Type);
+
+impl ScopedType for Scoped<'_> {
+    fn structure(&self) -> Structure<Self> {
+        let part = |ty| Scoped(self.0, ty);
+        match &*self.1.kind {
+            Kind::Void => Structure::Void,
+            Kind::Pointer(checked, inner) | Kind::Array { checked, element: inner, .. } => {
+                Structure::Level { is_checked: checked.is_some(), inner: part(inner) }
+            }
+            Kind::Function(function) => Structure::Function {
+                is_variadic: function.is_variadic,
+                has_prototype: function.has_prototype,
+                parts: function.slots().map(|slot| part(&slot.ty)).collect(),
+            },
+            Kind::Record { arguments, .. } => Structure::Other(arguments.iter().map(part).collect()),
+            _ => Structure::Other(Vec::new()),
+        }
+    }
+
+    fn holds_pointer(&self) -> bool {
+        self.0.stores(&self.1.clone().into(), &|slot| matches!(*slot.ty.kind, Kind::Pointer(..) | Kind::Variable(_)))
     }
 }
 
@@ -44,7 +55,11 @@ impl Checker {
 
     /// Whether the scope accepts something of a type. `what` names it in the error.
     pub(super) fn admits(&mut self, ty: &Type, what: impl FnOnce(&Self) -> String, at: usize) -> bool {
-        let objection = if self.scope.is_checked() { objection(ty) } else { None };
+        let objection = if self.scope.is_checked() {
+            scopes::objection(&Scoped(&self.tree, ty)).map(Objection::words)
+        } else {
+            None
+        };
         if let Some(objection) = objection {
             self.error(at, format!("{} is not allowed in a checked scope: its type `{ty}` {objection}", what(self)));
         }
@@ -65,6 +80,12 @@ impl Checker {
         } else {
             Type::unknown().into()
         }
+    }
+
+    /// Whether the scope refuses a conversion between pointers to these types.
+    pub(super) fn refuses_as_bytes(&self, to: &Type, from: &Type) -> bool {
+        self.scope == Scope::Memory
+            && scopes::treats_pointers_as_bytes(&Scoped(&self.tree, to), &Scoped(&self.tree, from))
     }
 
     /// The type in a cast, a compound literal or `sizeof`.

@@ -39,7 +39,7 @@ pub fn verdicts(survey: &Survey, positions: &[usize], root: &Path) -> Result<()>
         cause::headline(&format!("{}:{}:{}: {}{times}.", site.file, site.line, site.column, site.sentence()))?;
         let Some(gap) = trails.gaps[alike[0]] else { continue };
         let trail = &trails.of_gaps[gap];
-        if trail.causes.is_empty() && trail.lacks.is_empty() {
+        if trail.causes.is_empty() && trail.missing.is_empty() {
             continue;
         }
         if shown.contains(&gap) {

@@ -132,7 +132,7 @@ pub fn trail(survey: &Survey, trail: &Trail, root: &Path) -> Result<()> {
         }
         advice(cause)?;
     }
-    steps(trail.lacks.iter().map(|step| (step.file.as_str(), step.line, step.text.as_str())), root)
+    steps(trail.missing.iter().map(|step| (step.file.as_str(), step.line, step.text.as_str())), root)
 }
 
 /// Why the declaration at a position of the report is as it is.

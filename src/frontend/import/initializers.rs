@@ -113,12 +113,15 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    /// Moves to the member that a value sets, unless the list has too many.
-    fn settle(&mut self, value: Entity<'a>) -> Option<()> {
+    /// Moves to the member that a value sets, and says whether there is one: a list may have too many.
+    fn settle(&mut self, value: Entity<'a>) -> Option<bool> {
         let value = stripped(value);
         let value_type = value.get_type()?.get_canonical_type();
         loop {
             let Some(member) = self.open.last()?.member() else {
+                if self.open.len() == 1 {
+                    return Some(false);
+                }
                 self.open.pop();
                 self.open.last_mut()?.advance();
                 continue;
@@ -130,7 +133,7 @@ impl<'a> Cursor<'a> {
                 _ => false,
             };
             if takes_whole || self.enter().is_none() {
-                return Some(());
+                return Some(true);
             }
         }
     }
@@ -172,7 +175,10 @@ impl<'a> Importer<'_, 'a> {
                 cursor.designate(designators)?;
                 value = last;
             }
-            cursor.settle(value)?;
+            // Compilers warn of an excess value, and leave it out.
+            if !cursor.settle(value)? {
+                continue;
+            }
             let record = cursor.open.iter().rposition(|aggregate| aggregate.field().is_some());
             let depth = cursor.open.len() - record.map_or(0, |record| record + 1);
             let record = record.map(|record| &cursor.open[record]);

@@ -1,72 +1,65 @@
 //! What the code says about lengths: where each array pointer's value goes, and where each name changes.
 
-use std::ops::Range;
+use std::ops;
 use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::amount::{Amount, Atom, Extent};
-use super::knowledge::Knowledge;
-use crate::infer::model::{PointerId, SlotId, UnitId};
-use crate::ir::CastKind;
+use super::state::State;
+use crate::analysis::{Atom, Function, Polynomial, Position, Range};
+use crate::infer::model::{DefId, PointerId, UnitId};
+use crate::ir::cfg::Point;
+use crate::ir::{CastKind, Expr};
 use crate::syntax::span::Place;
-
-/// Counts up in the order of the source, through the whole program.
-pub type Order = u32;
 
 #[derive(Default)]
 pub struct Facts {
     pub flows: Vec<Flow>,
     /// By symbol, the indices of the flows that give it a value.
-    pub definitions: FxHashMap<SlotId, Vec<usize>>,
+    pub definitions: FxHashMap<DefId, Vec<usize>>,
     /// By symbol, the indices of the flows that take its value.
-    pub uses: FxHashMap<SlotId, Vec<usize>>,
+    pub uses: FxHashMap<DefId, Vec<usize>>,
     /// By variable or field, in order.
-    pub writes: FxHashMap<SlotId, Vec<Write>>,
-    /// When each local variable is in scope.
-    pub lifetimes: FxHashMap<SlotId, Range<Order>>,
-    pub last_mentions: FxHashMap<SlotId, Order>,
-    /// Each branch, loop body and function body.
-    pub blocks: Vec<Range<Order>>,
-    /// In order: where control may arrive from afar, and each call of the program's own functions.
-    pub interruptions: Vec<(Order, Interruption)>,
-    /// In order: each `return`, `goto`, `break` and `continue`, with what holds there.
-    pub jumps: Vec<(Order, Rc<Knowledge>)>,
-    pub callers: FxHashMap<SlotId, FxHashSet<SlotId>>,
-    /// The calls that were read: a function in a header is read for one unit only.
+    pub writes: FxHashMap<DefId, Vec<Write>>,
+    /// One for each meaning that a function or an initializer has in some unit.
+    pub bodies: Vec<Body>,
+    /// By local variable, the indices of the bodies that declare it.
+    pub homes: FxHashMap<DefId, Vec<usize>>,
+    /// For each arm, loop and function body, the numbers of itself and of those inside it.
+    pub branches: Vec<ops::Range<usize>>,
+    /// The calls that were read: a function that means the same in several units is read for one.
     pub calls: FxHashSet<usize>,
     /// Integers that are used as a length seldom is: computed with, stored, or matched against constants.
-    pub computed_with: FxHashSet<SlotId>,
+    pub computed_with: FxHashSet<DefId>,
     /// Each variable that is an argument, with its parameter.
-    pub passed: Vec<(SlotId, SlotId)>,
+    pub passed: Vec<(DefId, DefId)>,
     /// Pointers that are compared with others, or subtracted, and so may mark the end of an array.
-    pub compared: FxHashSet<SlotId>,
+    pub compared: FxHashSet<DefId>,
     /// Pointers that others are tested to be below, or are subtracted from.
-    pub limits: FxHashSet<SlotId>,
+    pub limits: FxHashSet<DefId>,
     /// The parameters that change and can be copied, each with the name that its entry value then has.
-    pub copyable: FxHashMap<SlotId, String>,
+    pub copyable: FxHashMap<DefId, String>,
     /// Functions whose end can be reached.
-    pub fall_through: FxHashSet<SlotId>,
+    pub fall_through: FxHashSet<DefId>,
     /// The macros that stand for numbers. `None` for one that stands for several.
-    pub macros: FxHashMap<Rc<str>, Option<i64>>,
+    pub macros: FxHashMap<Rc<str>, Option<i128>>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Interruption {
-    Label,
-    LoopEdge,
-    /// `None` for a call through a pointer.
-    Call(Option<SlotId>),
+pub struct Body {
+    pub function: Function,
+    /// The instructions for which each local variable is in scope.
+    pub scopes: FxHashMap<DefId, ops::Range<Point>>,
 }
 
 /// A point in one function, or in a static initializer.
-#[derive(Clone)]
-pub struct Moment {
+#[derive(Clone, Copy)]
+pub struct ProgramPoint {
     pub unit: UnitId,
-    pub function: Option<SlotId>,
-    pub order: Order,
+    pub function: Option<DefId>,
+    /// Its index in `bodies`.
+    pub body: usize,
+    pub position: Position,
     pub place: Place,
-    pub knowledge: Rc<Knowledge>,
 }
 
 /// A pointer's value goes somewhere, or is followed.
@@ -75,9 +68,14 @@ pub struct Flow {
     /// The type of the expression that yields it.
     pub given: PointerId,
     pub target: Target,
-    pub moment: Moment,
+    pub point: ProgramPoint,
+    /// The expression that yields it.
+    pub expr: *const Expr,
+    /// For an assignment or an initializer, its store.
+    pub store: Option<Point>,
 }
 
+#[derive(Clone)]
 pub enum Target {
     Declared(Use),
     /// `cast` is the bounds cast that the argument has already.
@@ -88,9 +86,10 @@ pub enum Target {
         cast: Option<CastKind>,
     },
     /// A pointer that has only the bounds of its type, and so many bytes in each element.
-    Stored(PointerId, i64),
-    Cast(PointerId, i64),
-    Access(Access, i64),
+    Stored(PointerId, i128),
+    Cast(PointerId, i128),
+    /// With the size of an element, and the instruction that yields its address.
+    Access(Access, i128, Point),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -103,8 +102,10 @@ pub enum Access {
 
 #[derive(Clone)]
 pub struct Value {
-    pub address: Amount,
+    pub address: Polynomial,
     pub origin: Origin,
+    /// For one arm of a `?:`, its end.
+    pub arm: Option<Point>,
 }
 
 #[derive(Clone)]
@@ -112,28 +113,28 @@ pub enum Origin {
     Null,
     Unknown,
     /// `&x`.
-    Object(Extent),
+    Object(Range),
     /// Less its terminator.
-    Literal(Extent),
+    Literal(Range),
     /// A declaration whose value is `start`. `widening` is in bytes.
     Declared {
         used: Use,
-        start: Amount,
-        widening: i64,
+        start: Polynomial,
+        widening: i128,
     },
     /// It has only the bounds of its type, as it was read through a pointer: from `owner`, if that is a declaration.
     Typed {
         pointer: PointerId,
-        start: Amount,
-        element: i64,
-        owner: Option<SlotId>,
+        start: Polynomial,
+        element: i128,
+        owner: Option<DefId>,
     },
 }
 
 /// A use of a declaration, with what the names in its bounds stand for there.
 #[derive(Clone)]
 pub struct Use {
-    pub symbol: SlotId,
+    pub symbol: DefId,
     pub view: View,
 }
 
@@ -142,62 +143,65 @@ pub enum View {
     /// Its bounds name what is in scope.
     Direct,
     /// A parameter or a result, from inside its function: its bounds mean the entry values of these parameters.
-    Entry(Rc<[SlotId]>),
+    Entry(Rc<[DefId]>),
     /// Its bounds name the fields of the struct at this address.
-    Field(Amount),
+    Field(Polynomial),
     /// Its bounds name parameters, which have these arguments.
     Call(Rc<[Argument]>),
 }
 
 pub struct Argument {
-    pub parameter: SlotId,
-    pub amount: Amount,
+    pub parameter: DefId,
+    pub polynomial: Polynomial,
     pub is_pure: bool,
 }
 
 pub struct Write {
     pub target: Atom,
     pub kind: WriteKind,
-    pub moment: Moment,
-    /// Its index in `blocks`.
-    pub block: usize,
-    /// When the innermost loop around it began.
-    pub in_loop: Option<Order>,
+    pub point: ProgramPoint,
+    /// The numbers of the innermost branch and the innermost loop around it.
+    pub branch: usize,
+    pub in_loop: Option<usize>,
     /// Whether that loop is inside another.
     pub is_nested: bool,
 }
 
 pub enum WriteKind {
-    /// `began` is set for an assignment that is a whole statement.
+    /// `is_statement` for an assignment that is a whole statement.
     Value {
-        value: Amount,
-        began: Option<Order>,
+        value: Polynomial,
+        is_statement: bool,
     },
-    /// Its address is an argument, which the callee is taken not to keep.
+    /// Its address is an argument.
     Lent,
     Escaped,
 }
 
 impl Facts {
-    pub fn definitions_of(&self, symbol: SlotId) -> impl Iterator<Item = &Flow> + Clone {
+    pub fn definitions_of(&self, symbol: DefId) -> impl Iterator<Item = &Flow> + Clone {
         self.definitions.get(&symbol).into_iter().flatten().map(|&index| &self.flows[index])
     }
 
-    pub fn uses_of(&self, symbol: SlotId) -> impl Iterator<Item = &Flow> + Clone {
+    pub fn uses_of(&self, symbol: DefId) -> impl Iterator<Item = &Flow> + Clone {
         self.uses.get(&symbol).into_iter().flatten().map(|&index| &self.flows[index])
     }
 
-    pub fn writes_of(&self, symbol: SlotId) -> &[Write] {
+    pub fn writes_of(&self, symbol: DefId) -> &[Write] {
         self.writes.get(&symbol).map_or(&[], Vec::as_slice)
     }
 
-    pub fn is_address_taken(&self, symbol: SlotId) -> bool {
+    pub fn is_address_taken(&self, symbol: DefId) -> bool {
         self.writes_of(symbol).iter().any(|write| !matches!(write.kind, WriteKind::Value { .. }))
     }
 
-    pub fn interruptions_in(&self, span: Range<Order>) -> impl Iterator<Item = Interruption> {
-        let first = self.interruptions.partition_point(|(order, _)| *order < span.start);
-        self.interruptions[first..].iter().take_while(move |(order, _)| *order < span.end).map(|(_, kind)| *kind)
+    pub fn state(&self, point: &ProgramPoint) -> State<'_> {
+        State { function: &self.bodies[point.body].function, position: point.position }
+    }
+
+    /// Whether a write is in no branch that another is outside.
+    pub fn is_sure_with(&self, write: &Write, other: &Write) -> bool {
+        self.branches[write.branch].contains(&other.branch)
     }
 }
 
@@ -212,7 +216,7 @@ impl Flow {
     }
 
     /// The declaration that the value comes from.
-    pub fn source(&self) -> Option<SlotId> {
+    pub fn source(&self) -> Option<DefId> {
         if let Origin::Declared { used, .. } = &self.value.origin { Some(used.symbol) } else { None }
     }
 
@@ -221,13 +225,40 @@ impl Flow {
     }
 }
 
+impl Value {
+    pub fn map(&self, change: &impl Fn(&Polynomial) -> Polynomial) -> Value {
+        let origin = match &self.origin {
+            Origin::Object(range) => Origin::Object(range.map(change)),
+            Origin::Literal(range) => Origin::Literal(range.map(change)),
+            Origin::Declared { used, start, widening } => {
+                Origin::Declared { used: used.map(change), start: change(start), widening: *widening }
+            }
+            &Origin::Typed { pointer, ref start, element, owner } => {
+                Origin::Typed { pointer, start: change(start), element, owner }
+            }
+            other => other.clone(),
+        };
+        Value { address: change(&self.address), origin, arm: self.arm }
+    }
+}
+
 impl Use {
-    pub fn direct(symbol: SlotId) -> Use {
+    pub fn map(&self, change: &impl Fn(&Polynomial) -> Polynomial) -> Use {
+        let argument = |argument: &Argument| Argument { polynomial: change(&argument.polynomial), ..*argument };
+        let view = match &self.view {
+            View::Field(record) => View::Field(change(record)),
+            View::Call(arguments) => View::Call(arguments.iter().map(argument).collect()),
+            other => other.clone(),
+        };
+        Use { symbol: self.symbol, view }
+    }
+
+    pub fn direct(symbol: DefId) -> Use {
         Use { symbol, view: View::Direct }
     }
 
     /// What the symbol's bound means here, where the pointer's value is `value`.
-    pub fn localize(&self, bound: &Extent, value: &Amount) -> Extent {
+    pub fn localize(&self, bound: &Range, value: &Polynomial) -> Range {
         let meaning = |atom: &Atom| match (atom, &self.view) {
             (Atom::Itself, View::Entry(copied)) if copied.contains(&self.symbol) => {
                 Some(Atom::Entry(self.symbol).into())
@@ -235,16 +266,17 @@ impl Use {
             (Atom::Variable(name), View::Entry(copied)) if copied.contains(name) => Some(Atom::Entry(*name).into()),
             (Atom::Itself, _) => Some(value.clone()),
             (Atom::Variable(field), View::Field(record)) => Some(Atom::Member(record.clone(), *field).into()),
-            (Atom::Variable(name), View::Call(arguments)) => {
-                arguments.iter().find(|argument| argument.parameter == *name).map(|argument| argument.amount.clone())
-            }
+            (Atom::Variable(name), View::Call(arguments)) => arguments
+                .iter()
+                .find(|argument| argument.parameter == *name)
+                .map(|argument| argument.polynomial.clone()),
             _ => None,
         };
         bound.map(|end| end.replace(&meaning))
     }
 
     /// Whether a bound names a parameter whose argument has an effect, and so cannot be evaluated again.
-    pub fn repeats_effect(&self, bound: &Extent) -> bool {
+    pub fn repeats_effect(&self, bound: &Range) -> bool {
         let View::Call(arguments) = &self.view else { return false };
         let mut impure = arguments.iter().filter(|argument| !argument.is_pure);
         impure.any(|argument| bound.has(&mut |atom| *atom == Atom::Variable(argument.parameter)))

@@ -1,206 +1,202 @@
 //! Says how far each bound can be relied on, and drops those that are not wanted.
 
+use super::{Basis, Solver, flow, needs, pairs, scope};
+use rustc_hash::{FxHashMap, FxHashSet};
+
 use super::facts::{Flow, Origin, Target};
 use super::flow::Agreement;
-use super::knowledge::Proof;
 use super::needs::Need;
-use super::{Basis, Solver};
-use crate::infer::model::{Interface, SlotId};
+use crate::analysis::Verdict;
+use crate::infer::model::{DefId, Interface};
 use crate::ir::{DeclKind, Linkage};
 use crate::syntax::keyword::Checked;
 
-impl Solver<'_, '_> {
-    pub(super) fn grade(&mut self) {
-        let mut symbols: Vec<SlotId> = self.bounds.keys().copied().collect();
-        symbols.sort_unstable();
-        loop {
-            self.grow(&symbols, Self::is_inexact, |solver| &mut solver.inexact);
-            self.grow(&symbols, Self::is_guessed, |solver| &mut solver.guessed);
-            let unwanted: Vec<SlotId> = symbols.extract_if(.., |&mut symbol| self.is_unwanted(symbol)).collect();
-            if unwanted.is_empty() {
-                return self.drop_needless_string_bounds();
-            }
-            self.dropped.extend(unwanted.into_iter().inspect(|symbol| drop(self.bounds.remove(symbol))));
+pub fn grade(solver: &mut Solver) {
+    let mut symbols: Vec<DefId> = solver.bounds.keys().copied().collect();
+    symbols.sort_unstable();
+    loop {
+        grow(solver, &symbols, is_inexact, |solver| &mut solver.inexact);
+        grow(solver, &symbols, is_guessed, |solver| &mut solver.guessed);
+        let unwanted: Vec<DefId> = symbols.extract_if(.., |&mut symbol| is_unwanted(solver, symbol)).collect();
+        if unwanted.is_empty() {
+            return drop_needless_string_bounds(solver);
+        }
+        solver.dropped.extend(unwanted.into_iter().inspect(|symbol| drop(solver.bounds.remove(symbol))));
+    }
+}
+
+/// Adds symbols to a set for as long as any more belong there.
+fn grow(
+    solver: &mut Solver,
+    symbols: &[DefId],
+    belongs: fn(&Solver, DefId) -> bool,
+    set: for<'a> fn(&'a mut Solver) -> &'a mut FxHashSet<DefId>,
+) {
+    let mut pending = symbols.to_vec();
+    while let Some(symbol) = pending.pop() {
+        if solver.bounds.contains_key(&symbol) && !set(solver).contains(&symbol) && belongs(solver, symbol) {
+            set(solver).insert(symbol);
+            pending.extend(solver.facts.uses_of(symbol).filter_map(|flow| Some(flow.receiver()?.symbol)));
+            pending.extend(solver.facts.definitions_of(symbol).filter_map(Flow::source));
         }
     }
+}
 
-    /// Adds symbols to a set for as long as any more belong there.
-    fn grow(
-        &mut self,
-        symbols: &[SlotId],
-        belongs: fn(&Self, SlotId) -> bool,
-        set: fn(&mut Self) -> &mut rustc_hash::FxHashSet<SlotId>,
-    ) {
-        let mut pending = symbols.to_vec();
-        while let Some(symbol) = pending.pop() {
-            if self.bounds.contains_key(&symbol) && !set(self).contains(&symbol) && belongs(self, symbol) {
-                set(self).insert(symbol);
-                pending.extend(self.facts.uses_of(symbol).filter_map(|flow| Some(flow.receiver()?.symbol)));
-                pending.extend(self.facts.definitions_of(symbol).filter_map(Flow::source));
-            }
-        }
-    }
-
-    /// Whether a valid program may reach beyond the bound, as the object is larger than that.
-    fn is_inexact(&self, symbol: SlotId) -> bool {
-        let bound = &self.bounds[&symbol];
-        match bound.basis {
-            Basis::Given => self.may_understate(symbol),
-            Basis::Flow => {
-                let is_exact = |flow: &Flow| {
-                    let keeps_terminator = self.types[flow.given.index()] != Checked::NtArray
-                        && !matches!(flow.value.origin, Origin::Literal(_));
-                    self.agreement_at(flow, &bound.extent) == Agreement::Equals
-                        && self.is_exact(flow)
-                        && (flow.is_null() || keeps_terminator || self.type_of(symbol) == Some(Checked::NtArray))
-                };
-                !self.facts.definitions_of(symbol).all(is_exact)
-                    || self.is_fitted_to_callers(symbol)
-                    || self.is_overlaid(symbol)
-                    || self.support(symbol, &bound.extent).is_ok_and(|support| support.is_fragile)
-            }
-            _ => true,
-        }
-    }
-
-    /// Whether a field's length can be overwritten through another member of a union.
-    fn is_overlaid(&self, symbol: SlotId) -> bool {
-        self.overlaid.contains(&symbol) && !self.bounds[&symbol].extent.is_constant()
-    }
-
-    /// Whether written bounds may be less than the object has.
-    fn may_understate(&self, symbol: SlotId) -> bool {
-        let slot = &self.model[symbol];
-        match (slot.decl.kind, slot.interface) {
-            // `memset` and its like return their argument, with the bounds of the part that they touched.
-            (DeclKind::Result, Interface::Library) => !slot.decl.scope.contains("alloc"),
-            _ if !self.model.options.buildable || slot.is_array() => false,
-            // What a function asks of its callers may be less than they give, and unchecked code may count on the rest.
-            (DeclKind::Parameter, _) => true,
-            // Writing a bound down makes it no more exact than the values that it came from.
-            _ => self.facts.definitions_of(symbol).any(|flow| {
-                flow.source().is_some_and(|source| self.inexact.contains(&source))
-                    || self.agreement_at(flow, &self.bounds[&symbol].extent) == Agreement::Exceeds
-            }),
-        }
-    }
-
-    /// Whether a value's bounds are those of its whole object.
-    pub(super) fn is_exact(&self, flow: &Flow) -> bool {
-        match &flow.value.origin {
-            Origin::Null | Origin::Object(_) | Origin::Literal(_) => true,
-            Origin::Declared { used, .. } => {
-                self.bounds.contains_key(&used.symbol) && !self.inexact.contains(&used.symbol)
-            }
-            Origin::Unknown | Origin::Typed { .. } => false,
-        }
-    }
-
-    /// Whether a parameter's bound is just the size of the arrays that the program passes, though a header
-    /// offers the function to callers that may pass others.
-    fn is_fitted_to_callers(&self, symbol: SlotId) -> bool {
-        let model = self.model;
-        let is_constant = self.bounds[&symbol].extent.is_constant();
-        let function = model[symbol].function.filter(|_| is_constant && model[symbol].decl.kind == DeclKind::Parameter);
-        function.is_some_and(|function| {
-            let decl = model[function].decl;
-            decl.kind == DeclKind::Function(Linkage::External)
-                && model.declarations(function).iter().any(|&other| model[other].decl.place.file != decl.place.file)
-        })
-    }
-
-    fn is_guessed(&self, symbol: SlotId) -> bool {
-        let bound = &self.bounds[&symbol];
-        let is_true = || {
-            let follows = |flow: &Flow| {
-                self.is_shown(flow, symbol) && flow.source().is_none_or(|source| !self.guessed.contains(&source))
+/// Whether a valid program may reach beyond the bound, as the object is larger than that.
+fn is_inexact(solver: &Solver, symbol: DefId) -> bool {
+    let bound = &solver.bounds[&symbol];
+    match bound.basis {
+        Basis::Given => may_understate(solver, symbol),
+        Basis::Flow => {
+            let is_exact = |flow: &Flow| {
+                let keeps_terminator = solver.types[flow.given.index()] != Checked::NtArray
+                    && !matches!(flow.value.origin, Origin::Literal(_));
+                flow::agreement_at(solver, flow, &bound.range) == Agreement::Equals
+                    && is_exact(solver, flow)
+                    && (flow.is_null() || keeps_terminator || solver.type_of(symbol) == Some(Checked::NtArray))
             };
-            self.facts.definitions_of(symbol).any(|flow| flow.source() != Some(symbol))
-                && self.facts.definitions_of(symbol).all(follows)
-        };
-        let is_wide_enough = || !self.inexact.contains(&symbol) || self.allows_accesses(symbol, &bound.extent);
-        match bound.basis {
-            Basis::Given | Basis::Marker => false,
-            _ if self.is_overlaid(symbol) => true,
-            // The length in a parameter's brackets may be only the least that it is given.
-            Basis::Stated => {
-                bound.extent.is_constant()
-                    && self.agreement(symbol, &bound.extent) == Agreement::Differs
-                    && !is_wide_enough()
-            }
-            Basis::Flow => !(is_true() && is_wide_enough()),
-            Basis::Needs => !((is_true() && is_wide_enough()) || self.is_required_by_callees(symbol)),
-            Basis::Majority | Basis::Convention => true,
+            !solver.facts.definitions_of(symbol).all(is_exact)
+                || is_fitted_to_callers(solver, symbol)
+                || !pairs::unrestored(solver, symbol).is_empty()
+                || scope::support(solver, symbol, &bound.range).is_ok_and(|support| support.is_fragile)
         }
+        _ => true,
     }
+}
 
-    /// Whether a value is shown to have its receiver's bound.
-    fn is_shown(&self, flow: &Flow, receiver: SlotId) -> bool {
-        let bound = &self.bounds[&receiver].extent;
-        let is_covered = || {
-            let extents = self.extent_of(&flow.value).zip(self.wanted_at(flow, bound));
-            extents.is_some_and(|(own, need)| self.proof(flow, &own, &need) >= Proof::Known)
-        };
-        self.agreement_at(flow, bound) >= Agreement::Exceeds || is_covered()
+/// Whether written bounds may be less than the object has.
+fn may_understate(solver: &Solver, symbol: DefId) -> bool {
+    let slot = &solver.model[symbol];
+    match (slot.decl.kind, slot.interface) {
+        // `memset` and its like return their argument, with the bounds of the part that they touched.
+        (DeclKind::Result, Interface::Library) => !slot.decl.scope.contains("alloc"),
+        _ if !solver.model.options.buildable || slot.is_array() => false,
+        // What a function asks of its callers may be less than they give, and unchecked code may count on the rest.
+        (DeclKind::Parameter, _) => true,
+        // Writing a bound down makes it no more exact than the values that it came from.
+        _ => solver.facts.definitions_of(symbol).any(|flow| {
+            flow.source().is_some_and(|source| solver.inexact.contains(&source))
+                || flow::agreement_at(solver, flow, &solver.bounds[&symbol].range) == Agreement::Exceeds
+        }),
     }
+}
 
-    /// Whether a parameter only goes to others whose bounds are no guesses.
-    fn is_required_by_callees(&self, symbol: SlotId) -> bool {
-        let is_required = |flow: &Flow| match &flow.target {
-            Target::Argument { parameter, .. } => {
-                !matches!(self.need(flow), Need::Unknown) && !self.guessed.contains(&parameter.symbol)
-            }
-            target => matches!(target, Target::Cast(..)),
-        };
-        self.model[symbol].decl.kind == DeclKind::Parameter && self.outward_uses(symbol).all(is_required)
+/// Whether a value's bounds are those of its whole object.
+pub fn is_exact(solver: &Solver, flow: &Flow) -> bool {
+    match &flow.value.origin {
+        Origin::Null | Origin::Object(_) | Origin::Literal(_) => true,
+        Origin::Declared { used, .. } => {
+            solver.bounds.contains_key(&used.symbol) && !solver.inexact.contains(&used.symbol)
+        }
+        Origin::Unknown | Origin::Typed { .. } => false,
     }
+}
 
-    /// A guess is justified where it can stop no access, and only callers could give the pointer less: they are held
-    /// to it, or vouch for it.
-    fn is_unwanted(&self, symbol: SlotId) -> bool {
-        let (options, bound) = (self.model.options, &self.bounds[&symbol]);
-        let is_justified = || {
-            let is_assigned = self
-                .facts
-                .definitions_of(symbol)
-                .any(|flow| matches!(flow.target, Target::Declared(_)) && !self.is_shown(flow, symbol));
-            let is_held = self.speakers.contains_key(&symbol) || self.support(symbol, &bound.extent).is_ok();
-            is_held && !self.is_overlaid(symbol) && !is_assigned && self.allows_accesses(symbol, &bound.extent)
+/// Whether a parameter's bound is just the size of the arrays that the program passes, though a header
+/// offers the function to callers that may pass others.
+fn is_fitted_to_callers(solver: &Solver, symbol: DefId) -> bool {
+    let model = solver.model;
+    let is_constant = solver.bounds[&symbol].range.is_constant();
+    let function = model[symbol].function.filter(|_| is_constant && model[symbol].decl.kind == DeclKind::Parameter);
+    function.is_some_and(|function| {
+        let decl = model[function].decl;
+        decl.kind == DeclKind::Function(Linkage::External)
+            && model.declarations(function).iter().any(|&other| model[other].decl.place.file != decl.place.file)
+    })
+}
+
+fn is_guessed(solver: &Solver, symbol: DefId) -> bool {
+    let bound = &solver.bounds[&symbol];
+    let is_true = || {
+        let follows = |flow: &Flow| {
+            is_shown(solver, flow, symbol) && flow.source().is_none_or(|source| !solver.guessed.contains(&source))
         };
-        let is_left_alone = || {
-            let set = self.tied.iter().find(|members| members.contains(&symbol));
-            set.into_iter().flatten().any(|member| !self.bounds.contains_key(member))
-        };
-        (self.speakers.contains_key(&symbol) && is_left_alone())
-            || (self.guessed.contains(&symbol) && (options.no_guess || (options.buildable && !is_justified())))
+        solver.facts.definitions_of(symbol).any(|flow| flow.source() != Some(symbol))
+            && solver.facts.definitions_of(symbol).all(follows)
+    };
+    let is_wide_enough = || !solver.inexact.contains(&symbol) || needs::allows_accesses(solver, symbol, &bound.range);
+    match bound.basis {
+        Basis::Given | Basis::Marker => false,
+
+        // The length in a parameter's brackets may be only the least that it is given.
+        Basis::Stated => {
+            bound.range.is_constant()
+                && flow::agreement(solver, symbol, &bound.range) == Agreement::Differs
+                && !is_wide_enough()
+        }
+        Basis::Flow => !(is_true() && is_wide_enough()),
+        Basis::Needs => !((is_true() && is_wide_enough()) || is_required_by_callees(solver, symbol)),
+        Basis::Majority | Basis::Convention => true,
     }
+}
 
-    /// A string keeps a bound only where `count(0)`, widened by the tests on its elements, is not enough for its uses.
-    fn drop_needless_string_bounds(&mut self) {
-        let is_string = |symbol: &SlotId| self.type_of(*symbol) == Some(Checked::NtArray);
-        let strings: Vec<SlotId> = self.arrays.iter().copied().filter(is_string).collect();
-        let inferred = strings.iter().filter(|symbol| self.open.contains(symbol));
-        let mut set_aside: rustc_hash::FxHashMap<_, _> =
-            inferred.filter_map(|symbol| self.bounds.remove_entry(symbol)).collect();
-        let mut pending = strings;
-        while let Some(symbol) = pending.pop() {
-            let reaches_further = |flow: &Flow| {
-                let Need::Bytes(need) = self.need(flow) else { return false };
-                let is_repeated = flow
-                    .receiver()
-                    .zip(self.bounds.get(&flow.receiver().map_or(symbol, |used| used.symbol)))
-                    .is_some_and(|(used, bound)| used.repeats_effect(&bound.extent));
-                is_repeated
-                    || self.extent_by_type(&flow.value).is_some_and(|own| self.proof(flow, &own, &need) < Proof::Known)
-            };
-            if self.type_of(symbol) == Some(Checked::NtArray)
-                && !self.long_strings.contains(&symbol)
-                && self.facts.uses_of(symbol).any(reaches_further)
-            {
-                self.long_strings.insert(symbol);
-                self.bounds.extend(set_aside.remove_entry(&symbol));
-                pending.extend(self.facts.definitions_of(symbol).filter_map(Flow::source));
-            }
+/// Whether a value is shown to have its receiver's bound.
+fn is_shown(solver: &Solver, flow: &Flow, receiver: DefId) -> bool {
+    let bound = &solver.bounds[&receiver].range;
+    let is_covered = || {
+        let ranges = solver.range_of(&flow.value).zip(flow::wanted_at(solver, flow, bound));
+        ranges.is_some_and(|(own, need)| needs::proof(solver, flow, &own, &need) >= Verdict::Proved)
+    };
+    flow::agreement_at(solver, flow, bound) >= Agreement::Exceeds || is_covered()
+}
+
+/// Whether a parameter only goes to others whose bounds are no guesses.
+fn is_required_by_callees(solver: &Solver, symbol: DefId) -> bool {
+    let is_required = |flow: &Flow| match &flow.target {
+        Target::Argument { parameter, .. } => {
+            !matches!(needs::need(solver, flow), Need::Unknown) && !solver.guessed.contains(&parameter.symbol)
+        }
+        target => matches!(target, Target::Cast(..)),
+    };
+    solver.model[symbol].decl.kind == DeclKind::Parameter && needs::outward_uses(solver, symbol).all(is_required)
+}
+
+/// A guess is justified where it can stop no access, and only callers could give the pointer less: they are held
+/// to it, or vouch for it.
+fn is_unwanted(solver: &Solver, symbol: DefId) -> bool {
+    let (options, bound) = (solver.model.options, &solver.bounds[&symbol]);
+    let is_justified = || {
+        let is_assigned = solver
+            .facts
+            .definitions_of(symbol)
+            .any(|flow| matches!(flow.target, Target::Declared(_)) && !is_shown(solver, flow, symbol));
+        let is_held = solver.speakers.contains_key(&symbol) || scope::support(solver, symbol, &bound.range).is_ok();
+        is_held && !is_assigned && needs::allows_accesses(solver, symbol, &bound.range)
+    };
+    let is_left_alone = || {
+        let set = solver.tied.iter().find(|members| members.contains(&symbol));
+        set.into_iter().flatten().any(|member| !solver.bounds.contains_key(member))
+    };
+    (solver.speakers.contains_key(&symbol) && is_left_alone())
+        || (solver.guessed.contains(&symbol) && (options.no_guess || (options.buildable && !is_justified())))
+}
+
+/// A string keeps a bound only where `count(0)`, widened by the tests on its elements, is not enough for its uses.
+fn drop_needless_string_bounds(solver: &mut Solver) {
+    let is_string = |symbol: &DefId| solver.type_of(*symbol) == Some(Checked::NtArray);
+    let strings: Vec<DefId> = solver.arrays.iter().copied().filter(is_string).collect();
+    let inferred = strings.iter().filter(|symbol| solver.open.contains(symbol));
+    let mut set_aside: FxHashMap<_, _> = inferred.filter_map(|symbol| solver.bounds.remove_entry(symbol)).collect();
+    let mut pending = strings;
+    while let Some(symbol) = pending.pop() {
+        let reaches_further = |flow: &Flow| {
+            let Need::Bytes(need) = needs::need(solver, flow) else { return false };
+            let is_repeated = flow
+                .receiver()
+                .zip(solver.bounds.get(&flow.receiver().map_or(symbol, |used| used.symbol)))
+                .is_some_and(|(used, bound)| used.repeats_effect(&bound.range));
+            is_repeated
+                || solver
+                    .range_by_type(&flow.value)
+                    .is_some_and(|own| needs::proof(solver, flow, &own, &need) < Verdict::Proved)
+        };
+        if solver.type_of(symbol) == Some(Checked::NtArray)
+            && !solver.long_strings.contains(&symbol)
+            && solver.facts.uses_of(symbol).any(reaches_further)
+        {
+            solver.long_strings.insert(symbol);
+            solver.bounds.extend(set_aside.remove_entry(&symbol));
+            pending.extend(solver.facts.definitions_of(symbol).filter_map(Flow::source));
         }
     }
 }

@@ -8,11 +8,11 @@ use std::hash::Hash;
 use rustc_hash::FxHashMap;
 
 use super::Solver;
-use super::amount::Extent;
-use crate::infer::model::SlotId;
+use crate::analysis::Range;
+use crate::infer::model::DefId;
 
 /// The neighbours that had bounds when an answer was worked out.
-type Circumstances = Vec<(SlotId, Extent)>;
+type Circumstances = Vec<(DefId, Range)>;
 
 pub struct Memo<Question, Answer>(RefCell<FxHashMap<Question, (Circumstances, Answer)>>);
 
@@ -22,21 +22,19 @@ impl<Question, Answer> Default for Memo<Question, Answer> {
     }
 }
 
-impl Solver<'_, '_> {
-    pub(super) fn remembered<Question: Hash + Eq, Answer: Clone>(
-        &self,
-        memo: &Memo<Question, Answer>,
-        question: Question,
-        neighbours: impl Iterator<Item = SlotId>,
-        work_out: impl FnOnce() -> Answer,
-    ) -> Answer {
-        let bounded = neighbours.filter_map(|symbol| Some((symbol, self.bounds.get(&symbol)?.extent.clone())));
-        let now: Circumstances = bounded.collect();
-        if let Some((_, answer)) = memo.0.borrow().get(&question).filter(|(then, _)| *then == now) {
-            return answer.clone();
-        }
-        let answer = work_out();
-        memo.0.borrow_mut().insert(question, (now, answer.clone()));
-        answer
+pub fn remembered<Question: Hash + Eq, Answer: Clone>(
+    solver: &Solver,
+    memo: &Memo<Question, Answer>,
+    question: Question,
+    neighbours: impl Iterator<Item = DefId>,
+    work_out: impl FnOnce() -> Answer,
+) -> Answer {
+    let bounded = neighbours.filter_map(|symbol| Some((symbol, solver.bounds.get(&symbol)?.range.clone())));
+    let now: Circumstances = bounded.collect();
+    if let Some((_, answer)) = memo.0.borrow().get(&question).filter(|(then, _)| *then == now) {
+        return answer.clone();
     }
+    let answer = work_out();
+    memo.0.borrow_mut().insert(question, (now, answer.clone()));
+    answer
 }

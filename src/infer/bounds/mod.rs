@@ -3,25 +3,25 @@
 //! Allocations, arrays, literals and written bounds are the seeds. They *flow* to each pointer whose values
 //! all agree, through the arguments of each call and the other fields of each struct. A pointer that is left
 //! may take the bound that its uses *need*, or one that a *convention* suggests. Each bound is then *graded*,
-//! and what the bounds leave unproved is listed as *doubts*. No bound depends on whether a pointer is wild.
+//! and the obligations that they leave unproved are listed. No bound depends on whether a pointer is wild.
 
-mod amount;
 mod collect;
 mod conventions;
-mod doubts;
 mod facts;
 mod flow;
 mod grade;
 mod inferred;
-mod knowledge;
-mod lack;
+mod obligations;
+
 mod memo;
+mod missing;
 mod needs;
 mod pairs;
 mod restate;
 mod scope;
 mod seeds;
 mod signatures;
+mod state;
 mod steps;
 mod text;
 
@@ -31,36 +31,39 @@ use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use self::amount::{Atom, Extent};
-pub use self::doubts::{Doubt, DoubtKind};
-use self::facts::{Facts, Flow, Order, Origin, Value};
+use self::facts::{Facts, Flow, Origin, ProgramPoint, Value};
 use self::flow::Agreement;
 pub use self::inferred::{Copied, Inferred};
-pub use self::lack::Lack;
 use self::memo::Memo;
-use super::model::{Model, Slot, SlotId};
+pub use self::missing::MissingBound;
+pub use self::obligations::{Unproved, UnprovedKind};
+use self::scope::Support;
+use super::model::{DefId, Model};
+use crate::analysis::{Atom, Range};
 use crate::ir::DeclKind;
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
+use crate::syntax::token::{self, Lexemes};
 
 pub fn infer(model: &Model, types: &[Checked]) -> Inferred {
     let facts = collect::collect(model, types);
     let mut solver = Solver::new(model, types, &facts);
-    solver.seed();
+    seeds::seed(&mut solver);
     let may_guess = !(model.options.no_guess || model.options.buildable);
     // Each step starts again from the surest, which may have more to go on now.
-    while solver.flow(Basis::Flow) | solver.meet_needs(false) || (may_guess && solver.guess()) || solver.bound_markers()
-    {
-    }
-    solver.grade();
+    while flow::flow(&mut solver, Basis::Flow) | needs::meet_needs(&mut solver, false)
+        || (may_guess && solver.guess())
+        || needs::bound_markers(&mut solver)
+    {}
+    grade::grade(&mut solver);
     // A pointer whose guess was dropped may still do with none.
-    while solver.bound_markers() {}
-    solver.finish()
+    while needs::bound_markers(&mut solver) {}
+    inferred::finish(solver)
 }
 
 struct Bound {
     /// In the symbol's own scope.
-    extent: Extent,
+    range: Range,
     basis: Basis,
 }
 
@@ -86,34 +89,34 @@ struct Solver<'s, 'p> {
     types: &'s [Checked],
     facts: &'s Facts,
     /// Every declaration of an array type.
-    arrays: Vec<SlotId>,
+    arrays: Vec<DefId>,
     /// Those for which a bound is to be inferred.
-    open: BTreeSet<SlotId>,
-    bounds: FxHashMap<SlotId, Bound>,
-    inexact: FxHashSet<SlotId>,
-    guessed: FxHashSet<SlotId>,
+    open: BTreeSet<DefId>,
+    bounds: FxHashMap<DefId, Bound>,
+    inexact: FxHashSet<DefId>,
+    guessed: FxHashSet<DefId>,
     /// Those whose guess is not wanted.
-    dropped: FxHashSet<SlotId>,
-    long_strings: FxHashSet<SlotId>,
+    dropped: FxHashSet<DefId>,
+    long_strings: FxHashSet<DefId>,
     /// The macros that stand for numbers. `None` for one that stands for several.
-    macros: FxHashMap<Rc<str>, Option<i64>>,
+    macros: FxHashMap<Rc<str>, Option<i128>>,
     /// Where the project defines each macro. `None` for one that it defines twice, or undefines.
     defined_macros: FxHashMap<&'p str, Option<Place>>,
-    /// The fields of the structs that are members of unions, whose lengths another member may overwrite.
-    overlaid: FxHashSet<SlotId>,
     /// The sets of parameters that callbacks tie together.
-    tied: Vec<Vec<SlotId>>,
+    tied: Vec<Vec<DefId>>,
     /// For each of those that has a bound, the one in whose names it is written.
-    speakers: FxHashMap<SlotId, SlotId>,
-    /// By function and loop, the variables that are written.
-    counters: FxHashMap<(Option<SlotId>, Option<Order>), BTreeSet<SlotId>>,
-    /// By pointer, once asked for: the functions that may use it.
-    users: RefCell<FxHashMap<SlotId, Rc<FxHashSet<SlotId>>>>,
-    offers: Memo<*const Flow, Option<Vec<Extent>>>,
-    agreements: Memo<(*const Flow, Extent), Agreement>,
-    needs: Memo<(SlotId, bool), Option<Extent>>,
-    /// By function.
-    written_globals: FxHashMap<Option<SlotId>, BTreeSet<SlotId>>,
+    speakers: FxHashMap<DefId, DefId>,
+    /// By loop, or by function outside its loops, the variables that are written.
+    counters: FxHashMap<(usize, Option<usize>), BTreeSet<DefId>>,
+    /// By pointer and name, once asked for.
+    stability: RefCell<FxHashMap<(DefId, DefId), Result<Support, MissingBound>>>,
+    companions: RefCell<FxHashMap<*const Flow, Rc<[pairs::Companion]>>>,
+    unrestored: Memo<DefId, Vec<ProgramPoint>>,
+    offers: Memo<*const Flow, Option<Vec<Range>>>,
+    agreements: Memo<(*const Flow, Range), Agreement>,
+    needs: Memo<(DefId, bool), Option<Range>>,
+    /// By body.
+    written_globals: FxHashMap<usize, BTreeSet<DefId>>,
 }
 
 impl<'s, 'p> Solver<'s, 'p> {
@@ -123,31 +126,29 @@ impl<'s, 'p> Solver<'s, 'p> {
             let place = defined_macros.entry(record.name.as_str()).or_insert(Some(record.span.start()));
             *place = place.filter(|&place| place == record.span.start());
         }
-        for source in model.program.sources.values() {
-            let text = String::from_utf8_lossy(&source.text);
-            for name in text.split("undef").skip(1).filter_map(|rest| rest.split_whitespace().next()) {
-                defined_macros.get_mut(name).map(Option::take);
+        for source in
+            model.program.sources.values().filter(|source| memchr::memmem::find(&source.text, b"undef").is_some())
+        {
+            let text = token::readable(&source.text);
+            for line in token::lex_file(&text).directives.iter().filter(|line| line.name() == "undef") {
+                defined_macros.get_mut(line.tokens.text_at(2)).map(Option::take);
             }
         }
-        let mut written_globals: FxHashMap<_, BTreeSet<SlotId>> = FxHashMap::default();
+        let mut written_globals: FxHashMap<_, BTreeSet<DefId>> = FxHashMap::default();
         for (&global, writes) in
             facts.writes.iter().filter(|(name, _)| matches!(model[**name].decl.kind, DeclKind::Global { .. }))
         {
-            for function in writes.iter().filter_map(|write| write.moment.function) {
-                written_globals.entry(Some(function)).or_default().insert(global);
+            for write in writes.iter().filter(|write| write.point.function.is_some()) {
+                written_globals.entry(write.point.body).or_default().insert(global);
             }
         }
-        let mut counters: FxHashMap<_, BTreeSet<SlotId>> = FxHashMap::default();
+        let mut counters: FxHashMap<_, BTreeSet<DefId>> = FxHashMap::default();
         for write in facts.writes.values().flatten() {
             if let Atom::Variable(variable) = write.target {
-                counters.entry((write.moment.function, write.in_loop)).or_default().insert(variable);
+                counters.entry((write.point.body, write.in_loop)).or_default().insert(variable);
             }
         }
-        let is_in_union = |slot: &&Slot| match slot.decl.kind {
-            DeclKind::Field { record, .. } => model.unit(slot.unit)[record].overlaps,
-            _ => false,
-        };
-        let is_array = |&slot: &SlotId| {
+        let is_array = |&slot: &DefId| {
             model[slot].symbol == slot
                 && model[slot].outside.level().is_some_and(|level| types[level.id.index()] != Checked::Ptr)
         };
@@ -164,16 +165,11 @@ impl<'s, 'p> Solver<'s, 'p> {
             long_strings: FxHashSet::default(),
             macros: facts.macros.clone(),
             defined_macros,
-            overlaid: model
-                .slots
-                .iter()
-                .filter(is_in_union)
-                .filter_map(|member| model.fields(&member.inside))
-                .flatten()
-                .collect(),
             tied: Vec::new(),
             speakers: FxHashMap::default(),
-            users: RefCell::default(),
+            stability: RefCell::default(),
+            companions: RefCell::default(),
+            unrestored: Memo::default(),
             offers: Memo::default(),
             agreements: Memo::default(),
             needs: Memo::default(),
@@ -184,35 +180,38 @@ impl<'s, 'p> Solver<'s, 'p> {
 
     /// Whether any symbol got a bound, from the best of the heuristics that has one to give.
     fn guess(&mut self) -> bool {
-        self.flow(Basis::Majority) || self.meet_needs(true) || self.follow_conventions() || self.bound_callbacks()
+        flow::flow(self, Basis::Majority)
+            || needs::meet_needs(self, true)
+            || conventions::follow_conventions(self)
+            || signatures::bound_callbacks(self)
     }
 
-    fn type_of(&self, symbol: SlotId) -> Option<Checked> {
+    fn type_of(&self, symbol: DefId) -> Option<Checked> {
         Some(self.types[self.model[symbol].outside.level()?.id.index()])
     }
 
-    fn element_size(&self, symbol: SlotId) -> i64 {
+    fn element_size(&self, symbol: DefId) -> i128 {
         self.model[symbol].inside.level().map_or(1, |level| self.model.element_size(level))
     }
 
-    fn unbounded(&self) -> Vec<SlotId> {
+    fn unbounded(&self) -> Vec<DefId> {
         self.open.iter().copied().filter(|symbol| !self.bounds.contains_key(symbol)).collect()
     }
 
     /// The bounds of a value, but for those that any string has.
-    fn extent_of(&self, value: &Value) -> Option<Extent> {
+    fn range_of(&self, value: &Value) -> Option<Range> {
         match &value.origin {
-            Origin::Object(extent) | Origin::Literal(extent) => Some(extent.clone()),
+            Origin::Object(range) | Origin::Literal(range) => Some(range.clone()),
             Origin::Declared { used, start, .. } if self.type_of(used.symbol) != Some(Checked::Ptr) => {
-                Some(used.localize(&self.bounds.get(&used.symbol)?.extent, start))
+                Some(used.localize(&self.bounds.get(&used.symbol)?.range, start))
             }
             Origin::Typed { pointer, .. } if self.types[pointer.index()] != Checked::Ptr => None,
-            _ => self.extent_by_type(value),
+            _ => self.range_by_type(value),
         }
     }
 
     /// The bounds that a value has if none are written.
-    fn extent_by_type(&self, value: &Value) -> Option<Extent> {
+    fn range_by_type(&self, value: &Value) -> Option<Range> {
         let (checked, start, element, widening) = match &value.origin {
             Origin::Declared { used, start, widening } => {
                 (self.type_of(used.symbol)?, start, self.element_size(used.symbol), *widening)
@@ -221,8 +220,8 @@ impl<'s, 'p> Solver<'s, 'p> {
             _ => return None,
         };
         match checked {
-            Checked::Ptr => Some(Extent::at(start, &element.into())),
-            Checked::NtArray => Some(Extent::at(start, &widening.into())),
+            Checked::Ptr => Some(Range::at(start, &element.into())),
+            Checked::NtArray => Some(Range::at(start, &widening.into())),
             Checked::Array => None,
         }
     }

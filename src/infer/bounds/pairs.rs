@@ -1,161 +1,160 @@
 //! A field or a global and its length, which are stored one after the other.
 //!
-//! Between the two stores the bound is false. That is harmless if nothing can use the pointer there.
+//! Between the two stores the bound is false. That is harmless if it is true again wherever the pointer can be used.
 
 use std::rc::Rc;
 
-use rustc_hash::FxHashSet;
-
-use super::Solver;
-use super::amount::{Amount, Atom};
-use super::facts::{Flow, Interruption, Moment, Order, Target, View, Write, WriteKind};
-use crate::infer::model::SlotId;
+use super::facts::{Flow, ProgramPoint, View, Write, WriteKind};
+use super::{Solver, memo};
+use crate::analysis::{Assigned, Atom, Invariant, Mode, Polynomial, Position, Range};
+use crate::infer::model::DefId;
 use crate::ir::DeclKind;
+use crate::ir::cfg::{Op, Point};
+use crate::syntax::keyword::Checked;
 
-impl Solver<'_, '_> {
-    /// Whether a write to a length goes with a new value for the pointer.
-    pub(super) fn is_paired(&self, pointer: SlotId, write: &Write) -> bool {
-        self.partners(pointer, write).next().is_some()
-    }
+/// A field beside a pointer, or another global, that is given a value along with the pointer.
+pub struct Companion {
+    pub name: Atom,
+    /// In the names of the pointer's flow.
+    pub value: Polynomial,
+    pub store: Point,
+    pub is_stored_after: bool,
+}
 
-    /// Whether it does on every path, but for those on which the allocation has failed.
-    pub(super) fn is_always_paired(&self, pointer: SlotId, write: &Write) -> bool {
-        self.partners(pointer, write).any(|flow| {
-            let (first, second) =
-                (flow.moment.order.min(write.moment.order), flow.moment.order.max(write.moment.order));
-            let is_new_value =
-                |null: &Amount| *null == flow.value.address || null.as_atom().and_then(Atom::symbol) == Some(pointer);
-            let later = &self.facts.jumps[self.facts.jumps.partition_point(|(order, _)| *order < first)..];
-            let mut jumps = later.iter().take_while(|(order, _)| *order < second);
-            (flow.is_null() || self.innermost_block(flow).contains(&write.moment.order))
-                && jumps.all(|(_, knowledge)| knowledge.nulls().iter().any(is_new_value))
-        })
-    }
-
-    fn partners(&self, pointer: SlotId, write: &Write) -> impl Iterator<Item = &Flow> {
-        self.facts.definitions_of(pointer).filter(move |flow| self.are_adjacent(pointer, flow, write)).filter(
-            move |flow| {
-                let is_zero = matches!(&write.kind, WriteKind::Value { value, .. } if value.constant() == Some(0));
-                let is_the_one =
-                    || self.companion(pointer, flow, &write.target).is_some_and(|found| std::ptr::eq(found, write));
-                // A length of zero in a branch of its own is for an allocation that failed.
-                flow.is_null()
-                    || is_the_one()
-                    || flow.moment.order > write.moment.order
-                    || (is_zero && !self.is_sure_with(write, &flow.moment))
-            },
-        )
-    }
-
-    /// The values that the fields beside a pointer, or the globals, are given along with it.
-    pub(super) fn companions(&self, pointer: SlotId, flow: &Flow) -> Vec<(Atom, Amount)> {
-        let slot = &self.model[pointer];
-        let names: Vec<Atom> = match (slot.decl.kind, flow.receiver().map(|used| &used.view)) {
-            (DeclKind::Field { .. }, Some(View::Field(address))) => {
-                let fields = self.model.fields_beside(pointer);
-                fields.filter(|&field| field != pointer).map(|field| Atom::Member(address.clone(), field)).collect()
-            }
-            (DeclKind::Global { .. }, _) => {
-                let written = self.written_globals.get(&flow.moment.function).into_iter().flatten();
-                written.filter(|&&global| global != pointer).map(|&global| Atom::Variable(global)).collect()
-            }
-            _ => return Vec::new(),
+/// Whether a write to a length goes with a new value for the pointer.
+pub fn is_paired(solver: &Solver, pointer: DefId, write: &Write) -> bool {
+    let (Some(length), at) = (write.target.def(), write.point.position.at) else { return false };
+    let function = &solver.facts.bodies[write.point.body].function;
+    let is_zero = matches!(&write.kind, WriteKind::Value { value, .. } if value.constant() == Some(0));
+    let follows = |flow: &Flow| {
+        // A length of zero after the one that counts is for an allocation that failed.
+        let is_next = || {
+            flow.store
+                .is_some_and(|store| stores_reached(solver, flow.point.body, store, pointer, length).contains(&at))
         };
-        let value_of = |name: Atom| {
-            let write = self.companion(pointer, flow, &name)?;
-            let WriteKind::Value { value, .. } = &write.kind else { return None };
-            let is_current = !self.changes_between(value, [write.moment.order, flow.moment.order])
-                && (write.moment.order > flow.moment.order || !value.mentions(name.symbol()?));
-            is_current.then(|| (name, value.clone()))
-        };
-        names.into_iter().filter_map(value_of).collect()
-    }
+        companions(solver, pointer, flow).iter().any(|companion| companion.store == at)
+            || ((flow.is_null() || is_zero) && is_next())
+    };
+    let nearby = || solver.facts.definitions_of(pointer).filter(|flow| flow.point.body == write.point.body);
+    nearby().next().is_some()
+        && (stores_reached(solver, write.point.body, at, pointer, length)
+            .iter()
+            .any(|store| function.stores(pointer).contains(store))
+            || nearby().any(follows))
+}
 
-    /// The write that leaves a name as it is once a pointer has its new value: the next, or else the last.
-    fn companion(&self, pointer: SlotId, flow: &Flow, name: &Atom) -> Option<&Write> {
-        let writes = self.facts.writes_of(name.symbol()?);
-        let (earlier, later) = writes.split_at(writes.partition_point(|write| write.moment.order < flow.moment.order));
-        let is_near = |write: &&Write| write.moment.function == flow.moment.function && write.target == *name;
-        let is_again = |write: &Write| {
-            self.facts.definitions_of(pointer).any(|other| {
-                let is_between = flow.moment.order < other.moment.order && other.moment.order < write.moment.order;
-                is_between
-                    && other.moment.place != flow.moment.place
-                    && self.innermost_block(other).contains(&write.moment.order)
-            })
-        };
-        let next = later.iter().filter(is_near).find(|write| self.is_sure_with(write, &flow.moment));
-        let next = next.filter(|write| self.are_adjacent(pointer, flow, write) && !is_again(write));
-        next.or_else(|| {
-            earlier
-                .iter()
-                .rfind(is_near)
-                .filter(|write| self.is_sure_with(write, &flow.moment) && self.are_adjacent(pointer, flow, write))
-        })
+/// The stores to a pointer or a length that can follow one, through any others, before the pointer is observed.
+fn stores_reached(solver: &Solver, body: usize, store: Point, pointer: DefId, length: DefId) -> Vec<Point> {
+    let function = &solver.facts.bodies[body].function;
+    let mut reached = function.stores_after(store, pointer, &[length]);
+    let mut next = 0;
+    while let Some(&store) = reached.get(next) {
+        next += 1;
+        let later = function.stores_after(store, pointer, &[length]);
+        reached.extend(later.into_iter().filter(|store| !reached.contains(store)).collect::<Vec<_>>());
     }
+    reached
+}
 
-    pub(super) fn is_stored_after(&self, name: &Atom, flow: &Flow) -> bool {
-        let write = flow.receiver().and_then(|pointer| self.companion(pointer.symbol, flow, name));
-        write.is_some_and(|write| write.moment.order > flow.moment.order)
+pub fn companions(solver: &Solver, pointer: DefId, flow: &Flow) -> Rc<[Companion]> {
+    let key = std::ptr::from_ref(flow);
+    if let Some(known) = solver.companions.borrow().get(&key) {
+        return known.clone();
     }
-
-    fn innermost_block(&self, flow: &Flow) -> std::ops::Range<Order> {
-        let order = flow.moment.order;
-        let begun = &self.facts.blocks[..self.facts.blocks.partition_point(|block| block.start < order)];
-        begun.iter().rfind(|block| block.contains(&order)).cloned().unwrap_or_default()
-    }
-
-    /// Whether a write is in no branch that a moment is outside.
-    pub(super) fn is_sure_with(&self, write: &Write, moment: &Moment) -> bool {
-        self.facts.blocks[write.block].contains(&moment.order)
-    }
-
-    /// Whether a write is to the same struct as a flow, and nothing between them can use the pointer.
-    fn are_adjacent(&self, pointer: SlotId, flow: &Flow, write: &Write) -> bool {
-        let ends = [flow.moment.order, write.moment.order];
-        let is_same_struct = match (&write.target, flow.receiver().map(|used| &used.view)) {
-            (Atom::Member(record, _), Some(View::Field(address))) => {
-                record == address && !self.changes_between(record, ends)
-            }
-            (target, _) => matches!(target, Atom::Variable(_)),
-        };
-        if !is_same_struct || flow.moment.function != write.moment.function {
-            return false;
+    let names: Vec<Atom> = match (solver.model[pointer].decl.kind, flow.receiver().map(|used| &used.view)) {
+        (DeclKind::Field { .. }, Some(View::Field(address))) => {
+            solver.model.fields_beside(pointer).map(|field| Atom::Member(address.clone(), field)).collect()
         }
-        let between = ends[0].min(ends[1])..ends[0].max(ends[1]);
+        (DeclKind::Global { .. }, _) => solver
+            .written_globals
+            .get(&flow.point.body)
+            .into_iter()
+            .flatten()
+            .map(|&global| Atom::Variable(global))
+            .collect(),
+        _ => return Rc::default(),
+    };
+    let found: Rc<[Companion]> = names.into_iter().filter_map(|name| companion(solver, pointer, flow, name)).collect();
+    solver.companions.borrow_mut().entry(key).or_insert(found).clone()
+}
 
-        let is_quiet = self.facts.interruptions_in(between.clone()).all(|interruption| {
-            matches!(interruption, Interruption::Call(Some(callee)) if !self.users(pointer).contains(&callee))
-        });
-        is_quiet && !self.reaching_uses(pointer).any(|used| between.contains(&used.moment.order))
+/// The store that leaves a name as it is once a pointer has its new value: the next, or else the last.
+fn companion(solver: &Solver, pointer: DefId, flow: &Flow, name: Atom) -> Option<Companion> {
+    let (function, length) =
+        (&solver.facts.bodies[flow.point.body].function, name.def().filter(|&def| def != pointer)?);
+    let (cfg, stores) = (function.cfg(), function.stores(length));
+    if stores.is_empty() {
+        return None;
     }
+    let own = flow
+        .store
+        .or_else(|| function.stores(pointer).iter().copied().find(|&store| store > flow.point.position.at))?;
+    let value = |store: Point| if let Op::Store(_, value) = cfg[store].op { Some(value) } else { None };
+    let mut later = function.stores_after(own, pointer, &[length]);
+    later.retain(|store| stores.contains(store));
+    let next = later
+        .iter()
+        .copied()
+        .min_by_key(|&store| (value(store).and_then(|value| cfg.constant(value)) == Some(0), store));
+    let last = || {
+        let last = stores.iter().copied().rfind(|&store| cfg.dominates(store, own))?;
+        function.stores_after(last, pointer, &[length]).contains(&own).then_some(last)
+    };
+    let store = next.or_else(last)?;
+    let value = function.terms(flow.point.position.since).value(value(store)?);
+    Some(Companion { name, value, store, is_stored_after: next.is_some() })
+}
 
-    /// All but those, such as `free` and `realloc`, that ask for no bytes.
-    fn reaching_uses(&self, pointer: SlotId) -> impl Iterator<Item = &Flow> {
-        self.facts.uses_of(pointer).filter(|flow| match &flow.target {
-            Target::Argument { parameter, .. } => self.model[parameter.symbol]
-                .bounds
-                .as_ref()
-                .is_none_or(|written| !written.bounds.0.ends_with("count(0)")),
-            Target::Cast(..) => false,
-            _ => true,
-        })
+/// The stores after which a field's or a global's bound is not shown to be true by the time that it is relied on.
+pub fn unrestored(solver: &Solver, pointer: DefId) -> Vec<ProgramPoint> {
+    let is_shared = matches!(
+        solver.model[pointer].decl.kind,
+        DeclKind::Field { .. } | DeclKind::Global { .. } | DeclKind::Local { is_static: true }
+    );
+    let Some(bound) = solver.bounds.get(&pointer).filter(|bound| is_shared && !bound.range.is_constant()) else {
+        return Vec::new();
+    };
+    let sources = solver.facts.definitions_of(pointer).filter_map(Flow::source).chain([pointer]);
+    memo::remembered(solver, &solver.unrestored, pointer, sources, || find_unrestored(solver, pointer, &bound.range))
+}
+
+fn find_unrestored(solver: &Solver, pointer: DefId, bounds: &Range) -> Vec<ProgramPoint> {
+    let invariant = Invariant { pointer, bounds, is_string: solver.type_of(pointer) == Some(Checked::NtArray) };
+    let names = invariant.lengths().into_iter().chain([pointer]);
+    let mut writes: Vec<&Write> =
+        names.flat_map(|name| solver.facts.writes_of(name)).filter(|write| write.point.function.is_some()).collect();
+    writes.sort_by_key(|write| write.point.body);
+    let mut found = Vec::new();
+    for writes in writes.chunk_by(|a, b| a.point.body == b.point.body) {
+        let body = writes[0].point.body;
+        let stores = solver.facts.bodies[body]
+            .function
+            .unrestored(&invariant, Mode::Assuming, &|store| assigned(solver, pointer, body, store));
+        found.extend(writes.iter().map(|write| write.point).filter(|point| stores.contains(&point.position.at)));
     }
+    found
+}
 
-    /// The functions that use a pointer, themselves or through those that they call by name.
-    fn users(&self, pointer: SlotId) -> Rc<FxHashSet<SlotId>> {
-        self.users.borrow_mut().entry(pointer).or_insert_with(|| Rc::new(self.find_users(pointer))).clone()
-    }
-
-    fn find_users(&self, pointer: SlotId) -> FxHashSet<SlotId> {
-        let mut users: FxHashSet<SlotId> =
-            self.reaching_uses(pointer).filter_map(|flow| flow.moment.function).collect();
-        let mut pending: Vec<SlotId> = users.iter().copied().collect();
-        while let Some(function) = pending.pop() {
-            pending.extend(
-                self.facts.callers.get(&function).into_iter().flatten().filter(|&&caller| users.insert(caller)),
-            );
-        }
-        users
+fn assigned(solver: &Solver, pointer: DefId, body: usize, store: Point) -> Assigned {
+    let flows: Vec<&Flow> = solver
+        .facts
+        .definitions_of(pointer)
+        .filter(|flow| (flow.point.body, flow.store) == (body, Some(store)))
+        .collect();
+    let (Some(first), Op::Store(_, stored)) = (flows.first(), &solver.facts.bodies[body].function.cfg()[store].op)
+    else {
+        return Assigned::Moved;
+    };
+    let (stored, Position { since, .. }) = (Polynomial::of(Atom::Value(*stored)), first.point.position);
+    let range = |flow: &&Flow| {
+        let range = solver.range_of(&flow.value).or_else(|| solver.range_by_type(&flow.value))?;
+        Some(if flows.len() > 1 { range.rebased(&flow.value.address, &stored) } else { range })
+    };
+    // A value with no bounds is an unproved obligation of its own.
+    let ranges: Vec<Range> = flows.iter().filter_map(range).collect();
+    match ranges.split_first() {
+        None => Assigned::Trusted,
+        Some((first, rest)) if rest.iter().all(|other| other == first) => Assigned::Value(first.clone(), since),
+        Some(_) => Assigned::Value(Range::at(&stored, &0.into()), since),
     }
 }

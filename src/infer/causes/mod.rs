@@ -3,19 +3,17 @@
 //! A cause is all the seeds that one fix would remove: those with the same reason in one function or
 //! macro, or anywhere for a reason that concerns a declaration.
 
-mod reason;
 mod together;
 mod wildness;
 
 use petgraph::graph::NodeIndex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub use self::reason::{Demand, Reason};
 pub use self::together::Together;
 pub use self::wildness::{Removal, Wildness};
-use super::Solution;
 use super::kinds::Kinds;
-use super::model::{Model, PointerId, SlotId, Why};
+use super::model::{DefId, Model, PointerId, Why};
+use super::reason::Reason;
 use crate::ir::{MacroRecord, Program};
 use crate::syntax::span::{FileId, Place};
 
@@ -34,7 +32,7 @@ pub struct Cause {
     /// The group that it pays best with.
     pub together: Option<Together>,
     /// Declarations that it reaches, nearest first.
-    pub holds_back: Vec<SlotId>,
+    pub holds_back: Vec<DefId>,
     /// A macro close by, through whose declarations it spreads.
     pub through_macro: Option<String>,
 }
@@ -42,16 +40,15 @@ pub struct Cause {
 /// For each pointer that counts as wild, the declarations that count it and the causes that reach it.
 #[derive(Default)]
 pub struct Blame {
-    pub counted: Vec<Vec<SlotId>>,
+    pub counted: Vec<Vec<DefId>>,
     /// Positions among the causes, in order.
     pub causes: Vec<Vec<usize>>,
 }
 
 /// The causes that keep at least one counted pointer wild.
-pub fn find(solution: &Solution) -> (Vec<Cause>, Blame) {
-    let (model, kinds) = (&solution.model, &solution.kinds);
+pub fn find(model: &Model, kinds: &Kinds, is_unchecked: &dyn Fn(PointerId) -> bool) -> (Vec<Cause>, Blame) {
     let macros = Macros::of(model.program);
-    let mut counted: Vec<Vec<SlotId>> = vec![Vec::new(); model.pointers.len()];
+    let mut counted: Vec<Vec<DefId>> = vec![Vec::new(); model.pointers.len()];
     for root in model.counted() {
         for slot in model.with_ports(root) {
             // The parameters in a typedef are shown as the declaration that uses it.
@@ -59,7 +56,7 @@ pub fn find(solution: &Solution) -> (Vec<Cause>, Blame) {
             model[slot]
                 .counted_levels()
                 .into_iter()
-                .filter(|&pointer| solution.is_unchecked(pointer))
+                .filter(|&pointer| is_unchecked(pointer))
                 .for_each(|pointer| counted[pointer.index()].push(shown));
         }
     }

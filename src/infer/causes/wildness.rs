@@ -4,12 +4,15 @@ use petgraph::Direction;
 use petgraph::graph::NodeIndex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::infer::Solution;
-use crate::infer::model::{KindEdge, PointerId};
+use super::Blame;
+use crate::infer::kinds::Kinds;
+use crate::infer::model::{KindEdge, Model, PointerId};
 use crate::syntax::span::Place;
 
 pub struct Wildness<'s, 'p> {
-    solution: &'s Solution<'p>,
+    model: &'s Model<'p>,
+    kinds: &'s Kinds,
+    blame: &'s Blame,
     /// Positions in `Model::seeds`.
     seeds: FxHashMap<PointerId, Vec<usize>>,
 }
@@ -44,12 +47,12 @@ impl KindEdge {
 }
 
 impl<'s, 'p> Wildness<'s, 'p> {
-    pub fn of(solution: &'s Solution<'p>) -> Self {
+    pub fn of(model: &'s Model<'p>, kinds: &'s Kinds, blame: &'s Blame) -> Self {
         let mut seeds: FxHashMap<PointerId, Vec<usize>> = FxHashMap::default();
-        for (index, seed) in solution.model.seeds.iter().enumerate() {
-            seeds.entry(seed.pointer).or_default().extend((!solution.model.is_pinned(seed.pointer)).then_some(index));
+        for (index, seed) in model.seeds.iter().enumerate() {
+            seeds.entry(seed.pointer).or_default().extend((!model.is_pinned(seed.pointer)).then_some(index));
         }
-        Wildness { solution, seeds }
+        Wildness { model, kinds, blame, seeds }
     }
 
     /// Positions in `Model::seeds`.
@@ -58,11 +61,11 @@ impl<'s, 'p> Wildness<'s, 'p> {
     }
 
     pub fn edges_from(&self, pointer: PointerId) -> impl Iterator<Item = &'s KindEdge> + use<'s> {
-        self.solution.kinds.graph.edges(NodeIndex::new(pointer.index())).map(|edge| edge.weight())
+        self.kinds.graph.edges(NodeIndex::new(pointer.index())).map(|edge| edge.weight())
     }
 
     pub fn edges_to(&self, pointer: PointerId) -> impl Iterator<Item = &'s KindEdge> + use<'s> {
-        let edges = self.solution.kinds.graph.edges_directed(NodeIndex::new(pointer.index()), Direction::Incoming);
+        let edges = self.kinds.graph.edges_directed(NodeIndex::new(pointer.index()), Direction::Incoming);
         edges.map(|edge| edge.weight())
     }
 
@@ -86,12 +89,12 @@ impl<'s, 'p> Wildness<'s, 'p> {
 
     /// How many wild pointers the report counts among these.
     pub fn count(&self, pointers: &[PointerId]) -> usize {
-        pointers.iter().map(|pointer| self.solution.blame.counted[pointer.index()].len()).sum()
+        pointers.iter().map(|pointer| self.blame.counted[pointer.index()].len()).sum()
     }
 
     /// How many counted pointers a removal would leave with no cause.
     pub fn freed(&self, removal: &Removal) -> usize {
-        let Solution { model, kinds, .. } = self.solution;
+        let Wildness { model, kinds, .. } = self;
         let starts = removal.seeds.iter().map(|&seed| model.seeds[seed].pointer);
         let starts = starts.chain(removal.edges.iter().map(|&(_, to, _)| to)).chain(removal.pins.iter().copied());
         // What keeps a seed of its own stays wild, and so does all that it leads to by an edge that stays.

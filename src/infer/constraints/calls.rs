@@ -6,10 +6,11 @@ use super::declare::Setting;
 use super::flow::describe;
 use super::product::Product;
 use super::{Generator, Reach, quoted};
-use crate::infer::causes::{Demand, Reason};
 use crate::infer::model::{
-    Call, Conversion, Function, HoleId, Interface, Level, Pointer, Shape, Site, SlotId, Source, Value, Why,
+    Call, Conversion, DefId, Function, HoleId, Interface, Level, Pointer, Shape, Site, SmallAllocation, Source, Value,
+    Why,
 };
+use crate::infer::reason::{Demand, Reason};
 use crate::ir::{self, CastKind, Class, DeclKind, Expr, ExprKind};
 use crate::libc;
 use crate::syntax::bounds::Measure;
@@ -36,7 +37,7 @@ impl<'p> Generator<'_, 'p> {
         };
 
         let mut holes: Vec<HoleId> = function.type_variables.iter().map(|_| self.model.new_hole()).collect();
-        let instantiate = |port: SlotId| instantiate(&self.model[port].outside, &function, &holes);
+        let instantiate = |port: DefId| instantiate(&self.model[port].outside, &function, &holes);
         let (expected, returned): (Vec<Shape>, Shape) =
             (function.parameters.iter().map(|&port| instantiate(port)).collect(), instantiate(function.result));
         let format = self.format_demands(&function, written);
@@ -89,7 +90,7 @@ impl<'p> Generator<'_, 'p> {
 
     fn argument(
         &mut self,
-        parameter: SlotId,
+        parameter: DefId,
         wanted: &Shape<'p>,
         expr: &'p Expr,
         call: &ir::Call,
@@ -155,7 +156,7 @@ impl<'p> Generator<'_, 'p> {
     }
 
     /// Where an interface type differs from the declared type at several levels, an argument must match one of them in all.
-    fn match_either_type(&mut self, parameter: SlotId, value: &Value<'p>, site: Site<'p>) {
+    fn match_either_type(&mut self, parameter: DefId, value: &Value<'p>, site: Site<'p>) {
         let slot = &self.model[parameter];
         let pairs = slot.inside.levels().zip(slot.outside.levels()).zip(value.shape.levels());
         let differing =
@@ -168,7 +169,7 @@ impl<'p> Generator<'_, 'p> {
 
     /// Whether a parameter's bounds, at this call, cover no more than one `pointee`. Where they are yet to be
     /// inferred, the other arguments suggest it.
-    fn fits_one_object(&self, parameter: SlotId, pointee: &Shape<'p>, call: &ir::Call) -> bool {
+    fn fits_one_object(&self, parameter: DefId, pointee: &Shape<'p>, call: &ir::Call) -> bool {
         let Some(bounds) = &self.model[parameter].bounds else { return self.seems_one_object(pointee, call) };
         let amount = Product::at_call(bounds, &call.arguments);
         amount.is_some_and(|amount| {
@@ -224,9 +225,13 @@ impl<'p> Generator<'_, 'p> {
         };
         // A struct with extra bytes after it is still one struct.
         let is_padded = matches!(receiver.inner.class(), Some(Class::Record(_))) && !amount.sizes.contains(&size);
-        if amount.variables.is_empty() && amount.constant < size {
+        if amount.variables.is_empty() && (1..size).contains(&amount.constant) {
             let function = describe(self.model.unit(self.unit), &call.written.callee);
-            self.seed(result.id, &Reason::SmallAllocation { function, of: quoted(&receiver.inner.describe()) }, site);
+            let message =
+                format!("{function} is asked for fewer bytes than {} takes", quoted(&receiver.inner.describe()));
+            let (result, function) = (result.id, self.function.map(|function| self.model[function].symbol));
+            self.model.pointers[result.index()].hint = Some(Checked::Ptr);
+            self.model.small_allocations.push(SmallAllocation { result, place: site.place, function, message });
         } else if is_padded || (amount.variables.is_empty() && amount.constant == size) {
             let (result, has_extra) = (result.id, !amount.variables.is_empty() || amount.constant > size);
             self.model.pointers[result.index()].hint = Some(Checked::Ptr);

@@ -3,8 +3,8 @@
 use super::declare::Setting;
 use super::flow::describe;
 use super::{Generator, Reach, quoted};
-use crate::infer::causes::{Demand, Reason};
-use crate::infer::model::{Conversion, Pointer, Seed, Shape, Site, SlotId, Source, UnitId, Value, Why};
+use crate::infer::model::{Conversion, DefId, Pointer, Seed, Shape, Site, Source, UnitId, Value, Why};
+use crate::infer::reason::{Demand, Reason};
 use crate::ir::{BinaryOp, Cast, CastKind, DeclId, DeclKind, Element, Expr, ExprKind, Length, Stmt, Type, UnaryOp};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
@@ -47,7 +47,7 @@ impl<'p> Generator<'_, 'p> {
         Setting::new(self.unit, self.site(expr.place), describe(self.model.unit(self.unit), expr))
     }
 
-    fn enter(&mut self, variable: SlotId) {
+    fn enter(&mut self, variable: DefId) {
         // Units that share a function may each leave other variables out of it.
         if self.scope.is_none_or(|innermost| innermost < variable) {
             self.model[variable].previous = self.scope.replace(variable);
@@ -219,12 +219,12 @@ impl<'p> Generator<'_, 'p> {
     fn name(&mut self, decl: DeclId) -> Value<'p> {
         let slot = self.slot(self.unit, decl);
         let slot = &self.model[slot];
-        if slot.is_port() {
+        if slot.is_parameter_or_result() {
             return Value { shape: slot.inside.clone(), source: Source::Other };
         }
         let shape = slot.outside.clone();
         if let Shape::Function(function) = shape.unaliased() {
-            for port in function.ports() {
+            for port in function.result_and_parameters() {
                 let symbol = self.model[port].symbol;
                 self.model[symbol].is_indirect = true;
             }

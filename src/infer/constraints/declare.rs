@@ -2,9 +2,9 @@
 
 use super::link::Instance;
 use super::ports::Offer;
-use super::{Generator, Reach, quoted};
-use crate::infer::causes::{Demand, Reason};
-use crate::infer::model::{Interface, Pointer, PointerId, Seed, Shape, Site, SlotId, UnitId, Why};
+use super::{Generator, Reach};
+use crate::infer::model::{DefId, Interface, Pointer, PointerId, Seed, Shape, Site, UnitId, Why, subject};
+use crate::infer::reason::{Demand, Reason};
 use crate::ir::{self, Class, DeclId, DeclKind, Length, Obstacle, Origin, Sharing, Type};
 use crate::libc;
 use crate::syntax::keyword::Checked;
@@ -28,13 +28,7 @@ impl<'p> Setting<'p> {
     }
 
     pub fn of(unit: UnitId, decl: &'p ir::Decl) -> Setting<'p> {
-        let subject = match decl.kind {
-            DeclKind::Result => format!("the result of `{}`", decl.scope),
-            DeclKind::Parameter if decl.name.is_empty() => format!("a parameter of `{}`", decl.scope),
-            DeclKind::Field { .. } => format!("`{}.{}`", decl.scope, decl.name),
-            _ => quoted(&decl.name),
-        };
-        Setting::new(unit, Site { place: decl.place, scope: &decl.scope }, subject)
+        Setting::new(unit, Site::of(decl), subject(decl))
     }
 
     pub fn or_blanket(mut self, reason: Option<Reason>) -> Setting<'p> {
@@ -44,7 +38,7 @@ impl<'p> Setting<'p> {
 }
 
 impl<'p> Generator<'_, 'p> {
-    pub(super) fn slot(&mut self, unit: UnitId, id: DeclId) -> SlotId {
+    pub(super) fn slot(&mut self, unit: UnitId, id: DeclId) -> DefId {
         if let Some(known) = self.model.slot_of(unit, id) {
             return known;
         }
@@ -65,7 +59,7 @@ impl<'p> Generator<'_, 'p> {
         slot
     }
 
-    fn declare(&mut self, unit: UnitId, id: DeclId) -> SlotId {
+    fn declare(&mut self, unit: UnitId, id: DeclId) -> DefId {
         let decl = &self.model.unit(unit)[id];
         let declarations = self.symbols.declarations(unit, id);
         let is_defined =
@@ -90,6 +84,11 @@ impl<'p> Generator<'_, 'p> {
             DeclKind::Global { .. } if !is_defined => Some((Reason::UndefinedGlobal(name), Reach::Everything)),
             _ if !self.model.is_own(decl) => Some((Reason::ForeignDeclaration(name), Reach::Everything)),
             DeclKind::Field { record, .. } if self.model.unit(unit)[record].overlaps => {
+                Some((Reason::UnionField(name), Reach::Data))
+            }
+            DeclKind::Field { .. }
+                if self.model.is_overlaid(decl) && self.model.unit(unit).is_made_of_pointers(&decl.ty) =>
+            {
                 Some((Reason::UnionField(name), Reach::Data))
             }
             _ => None,
@@ -123,7 +122,7 @@ impl<'p> Generator<'_, 'p> {
     }
 
     /// What unconverted code can see keeps its declared type.
-    fn keep_for_others(&mut self, id: SlotId, setting: &Setting<'p>, declarations: &[Instance<'p>]) -> SlotId {
+    fn keep_for_others(&mut self, id: DefId, setting: &Setting<'p>, declarations: &[Instance<'p>]) -> DefId {
         let decl = self.model[id].decl;
         let all = declarations.iter().map(|other| (other.unit, other.decl)).chain([(setting.unit, decl)]);
         if !(self.model.is_own(decl)
@@ -134,7 +133,7 @@ impl<'p> Generator<'_, 'p> {
         self.model.kept.extend(self.model.with_ports(id));
         let shape = self.model[id].inside.clone();
         let parts = match shape.unaliased() {
-            Shape::Function(function) => function.ports().collect(),
+            Shape::Function(function) => function.result_and_parameters().collect(),
             _ => vec![id],
         };
         for part in parts {
@@ -267,7 +266,7 @@ impl<'p> Generator<'_, 'p> {
     /// All the declarations of a symbol change together.
     pub(super) fn tie_redeclarations(&mut self) {
         for symbol in &self.symbols.all {
-            let slots: Vec<SlotId> = symbol.iter().map(|instance| self.slot(instance.unit, instance.id)).collect();
+            let slots: Vec<DefId> = symbol.iter().map(|instance| self.slot(instance.unit, instance.id)).collect();
             let Some(&first) = slots.iter().min_by_key(|&&slot| !self.model[slot].decl.is_definition()) else {
                 continue;
             };
@@ -283,7 +282,7 @@ impl<'p> Generator<'_, 'p> {
         }
     }
 
-    fn redeclare(&mut self, first: SlotId, other: SlotId) {
+    fn redeclare(&mut self, first: DefId, other: DefId) {
         let (a, b) = (self.model[first].inside.clone(), self.model[other].inside.clone());
         let setting = Setting::of(self.model[other].unit, self.model[other].decl);
         self.model[other].symbol = first;
@@ -302,7 +301,7 @@ impl<'p> Generator<'_, 'p> {
         }
         let Some((a, b)) = functions else { return self.tie_slots(first, other, setting.site, Why::Redeclaration) };
         let is_foreign = self.model.is_own(self.model[first].decl) && !self.model.is_own(self.model[other].decl);
-        for (a, b) in a.ports().zip(b.ports()) {
+        for (a, b) in a.result_and_parameters().zip(b.result_and_parameters()) {
             // A prototype that cannot be edited has no say in how the body sees its interface types.
             if !(is_foreign && matches!(self.model[b].interface, Interface::Written { .. })) {
                 self.tie_slots(a, b, setting.site, Why::Redeclaration);

@@ -1,8 +1,8 @@
 //! The constraints of a value that goes where a pointer is expected.
 
 use super::{Generator, Reach, quoted};
-use crate::infer::causes::Reason;
-use crate::infer::model::{Conversion, Level, Shape, Site, SlotId, Source, Transfer, Value, Why};
+use crate::infer::model::{Conversion, DefId, Level, Shape, Site, Source, Transfer, Value, Why};
+use crate::infer::reason::Reason;
 use crate::ir::{Class, Expr, ExprKind, UnaryOp};
 
 /// An expression as a message names it.
@@ -136,7 +136,7 @@ impl<'p> Generator<'_, 'p> {
             (Shape::Function(a), Shape::Function(b)) => {
                 a.parameters.len() == b.parameters.len()
                     && a.signature.is_variadic == b.signature.is_variadic
-                    && a.ports().zip(b.ports()).all(|(a, b)| {
+                    && a.result_and_parameters().zip(b.result_and_parameters()).all(|(a, b)| {
                         match (self.model[a].inside.level(), self.model[b].inside.level()) {
                             // A parameter may be spelled as an array or as a pointer.
                             (Some(a), Some(b)) => self.are_compatible(&a.inner, &b.inner),
@@ -166,7 +166,7 @@ impl<'p> Generator<'_, 'p> {
                 self.tie(&a.inner, &b.inner, site, why);
             }
             (Shape::Function(a), Shape::Function(b)) if a.result != b.result => {
-                for (a, b) in a.ports().zip(b.ports()) {
+                for (a, b) in a.result_and_parameters().zip(b.result_and_parameters()) {
                     self.tie_slots(a, b, site, why);
                     self.model.tied_ports.push((a, b));
                 }
@@ -175,8 +175,8 @@ impl<'p> Generator<'_, 'p> {
         }
     }
 
-    pub(super) fn tie_slots(&mut self, a: SlotId, b: SlotId, site: Site<'p>, why: Why) {
-        let views = |slot: SlotId| {
+    pub(super) fn tie_slots(&mut self, a: DefId, b: DefId, site: Site<'p>, why: Why) {
+        let views = |slot: DefId| {
             (self.model[slot].inside.clone(), self.model[slot].outside.clone(), self.model[slot].declared)
         };
         let ((inside_a, outside_a, declared_a), (inside_b, outside_b, declared_b)) = (views(a), views(b));

@@ -19,11 +19,10 @@ use std::mem::Discriminant;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub use self::declare::Setting;
 use self::link::Symbols;
 use super::Options;
-use super::causes::{Demand, Reason};
-use super::model::{KindEdge, Model, Pointer, PointerId, Seed, Shape, Site, SlotId, UnitId, Why};
+use super::model::{DefId, KindEdge, Model, Pointer, PointerId, Seed, Shape, Site, UnitId, Why};
+use super::reason::{Demand, Reason};
 use crate::ir::{DeclKind, Program};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
@@ -74,12 +73,12 @@ struct Generator<'g, 'p> {
     symbols: &'g Symbols<'p>,
     generics: &'g generics::Generics,
     lifts: FxHashSet<Place>,
-    by_identity: FxHashMap<Identity<'p>, SlotId>,
+    by_identity: FxHashMap<Identity<'p>, DefId>,
     /// The first level that each `*` or `[` made.
     by_token: FxHashMap<Place, PointerId>,
     shared_tokens: Vec<(PointerId, PointerId, Place)>,
     /// Whether a typedef's uses in a unit can be written out.
-    spellable: FxHashMap<(UnitId, SlotId), bool>,
+    spellable: FxHashMap<(UnitId, DefId), bool>,
     /// From the outermost level of a parameter or result to its `Slot::declared`.
     declared_as: FxHashMap<PointerId, PointerId>,
     /// Each `void *` with a pointer that it is given, which is an array unless the `void *` is opaque.
@@ -88,8 +87,8 @@ struct Generator<'g, 'p> {
     followed: FxHashSet<PointerId>,
     /// The code being walked: its unit, its function, and the innermost variable in scope.
     unit: UnitId,
-    function: Option<SlotId>,
-    scope: Option<SlotId>,
+    function: Option<DefId>,
+    scope: Option<DefId>,
     /// Whether it runs, as a static initializer does not.
     is_dynamic: bool,
 }
@@ -120,7 +119,11 @@ impl<'p> Generator<'_, 'p> {
             pointers.push(level.id);
             shape = self.model.filled(&level.inner);
         }
-        for port in shape.function().filter(|_| reach != Reach::Data).into_iter().flat_map(|function| function.ports())
+        for port in shape
+            .function()
+            .filter(|_| reach != Reach::Data)
+            .into_iter()
+            .flat_map(|function| function.result_and_parameters())
         {
             pointers.extend(self.pointers_in(&self.model[port].inside, reach));
             pointers

@@ -11,8 +11,8 @@ use super::declare::Setting;
 use super::generics::{self, Generic};
 use super::link::Instance;
 use super::{Generator, Reach};
-use crate::infer::causes::{Demand, Reason};
-use crate::infer::model::{DeclaredBounds, Function, Interface, Level, Pointer, Shape, Slot, SlotId, UnitId, Why};
+use crate::infer::model::{DeclaredBounds, DefId, Function, Interface, Level, Pointer, Shape, Slot, UnitId, Why};
+use crate::infer::reason::{Demand, Reason};
 use crate::ir::{self, DeclKind, Obstacle, ParameterList, Type};
 use crate::libc;
 use crate::syntax::keyword::Checked;
@@ -63,7 +63,7 @@ impl<'p> Generator<'_, 'p> {
         donors: &[Instance<'p>],
         library: Option<&'static libc::Entry>,
         generic: Option<&Generic>,
-    ) -> SlotId {
+    ) -> DefId {
         let body = donors.iter().find_map(|donor| donor.decl.body.as_ref());
         let donors = donors
             .iter()
@@ -100,7 +100,7 @@ impl<'p> Generator<'_, 'p> {
         let function = Rc::new(function);
         let slot = self.add_slot(decl, setting.unit, Shape::Function(function.clone()));
         self.model.transparent.extend(is_transparent.then_some(slot));
-        for port in function.ports() {
+        for port in function.result_and_parameters() {
             self.model[port].function = Some(slot);
             // In a checked scope, the body sees the interface types.
             if (is_transparent || body.is_some_and(|body| body.is_checked))
@@ -133,7 +133,8 @@ impl<'p> Generator<'_, 'p> {
         sees_inside: bool,
     ) -> Option<Offer<'p>> {
         let decls = self.model.unit(unit);
-        let decl = Some(&decls[signature.ports().nth(position)?]).filter(|decl| !decl.annotation.is_empty())?;
+        let decl = Some(&decls[signature.result_and_parameters().nth(position)?])
+            .filter(|decl| !decl.annotation.is_empty())?;
         Some(Offer::written(
             unit,
             decl,
@@ -161,13 +162,13 @@ impl<'p> Generator<'_, 'p> {
         offer: impl Fn(&Self, usize) -> Option<Offer<'p>>,
     ) -> Function<'p> {
         let mut ports = Vec::new();
-        for (position, id) in signature.ports().enumerate() {
+        for (position, id) in signature.result_and_parameters().enumerate() {
             let decl = &self.model.unit(setting.unit)[id];
             let setting = Setting { blanket: setting.blanket.clone(), ..Setting::of(setting.unit, decl) };
             ports.push(self.declare_value(decl, &setting, offer(self, position)));
         }
         let result = ports.remove(0);
-        let siblings: Rc<[SlotId]> = ports.as_slice().into();
+        let siblings: Rc<[DefId]> = ports.as_slice().into();
         siblings.iter().chain([&result]).for_each(|&port| self.model[port].siblings = Some(siblings.clone()));
         Function {
             signature,
@@ -179,8 +180,8 @@ impl<'p> Generator<'_, 'p> {
         }
     }
 
-    fn add_slot(&mut self, decl: &'p ir::Decl, unit: UnitId, shape: Shape<'p>) -> SlotId {
-        let id = SlotId(self.model.slots.len());
+    fn add_slot(&mut self, decl: &'p ir::Decl, unit: UnitId, shape: Shape<'p>) -> DefId {
+        let id = DefId(self.model.slots.len());
         self.model.slots.push(Slot {
             decl,
             unit,
@@ -204,7 +205,7 @@ impl<'p> Generator<'_, 'p> {
         decl: &'p ir::Decl,
         setting: &Setting<'p>,
         offer: Option<Offer<'p>>,
-    ) -> SlotId {
+    ) -> DefId {
         let is_unchecked =
             |unit, ty| matches!(self.model.unit(unit).resolve(ty), Type::Level(level) if level.checked.is_none());
         let is_interface = is_unchecked(setting.unit, &decl.ty)
@@ -227,7 +228,7 @@ impl<'p> Generator<'_, 'p> {
             None => {
                 let shape = self.shape(&decl.ty, setting);
                 let slot = self.add_slot(decl, setting.unit, shape);
-                if self.model[slot].is_port() {
+                if self.model[slot].is_parameter_or_result() {
                     self.split_port(slot, setting);
                 }
                 slot
@@ -242,7 +243,7 @@ impl<'p> Generator<'_, 'p> {
     }
 
     /// Gives a declaration the types that its interface has. Bounds alone stand for an array.
-    fn hold_to_interface(&mut self, slot: SlotId, unit: UnitId, donor: &'p ir::Decl, setting: &Setting<'p>) {
+    fn hold_to_interface(&mut self, slot: DefId, unit: UnitId, donor: &'p ir::Decl, setting: &Setting<'p>) {
         let unit = self.model.unit(unit);
         let level = |ty: &'p Type| if let Type::Level(level) = unit.resolve(ty) { Some(level) } else { None };
         let written =
@@ -257,7 +258,7 @@ impl<'p> Generator<'_, 'p> {
     }
 
     /// Gives a declaration with no interface type yet the unknowns that let it gain one.
-    pub(super) fn split_port(&mut self, slot: SlotId, setting: &Setting<'p>) {
+    pub(super) fn split_port(&mut self, slot: DefId, setting: &Setting<'p>) {
         let inside = self.model[slot].inside.clone();
         let Some(level) = inside.level().filter(|level| !self.model.is_pinned(level.id)) else {
             return;
@@ -291,7 +292,7 @@ impl<'p> Generator<'_, 'p> {
         self.model[slot].declared = Some(declared);
     }
 
-    fn can_take_interface(&self, slot: SlotId, level: &Level<'p>) -> bool {
+    fn can_take_interface(&self, slot: DefId, level: &Level<'p>) -> bool {
         let Slot { decl, inside, .. } = &self.model[slot];
         let is_alias = matches!(inside, Shape::Alias(..));
         let is_own_text = match level.written.map(ir::Level::token) {
@@ -306,7 +307,7 @@ impl<'p> Generator<'_, 'p> {
     }
 
     /// An interface type that is given stays as it is, and so does the unchecked type beside it.
-    fn declare_with_interface(&mut self, decl: &'p ir::Decl, setting: &Setting<'p>, offer: &Offer<'p>) -> SlotId {
+    fn declare_with_interface(&mut self, decl: &'p ir::Decl, setting: &Setting<'p>, offer: &Offer<'p>) -> DefId {
         let kept = Reason::InterfaceType(setting.subject.clone());
         let frozen = setting.clone().or_blanket(Some(kept.clone()));
         let sees_inside =

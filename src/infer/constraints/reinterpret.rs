@@ -7,8 +7,8 @@ use rustc_hash::FxHashMap;
 
 use super::flow::describe;
 use super::{Generator, Reach, quoted};
-use crate::infer::causes::{Demand, Reason};
 use crate::infer::model::{Conversion, Level, PointerId, Seed, Shape, Site, Why};
+use crate::infer::reason::{Demand, Reason};
 use crate::ir::{Class, Expr};
 use crate::syntax::keyword::Checked;
 

@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use super::declare::Setting;
 use super::{Generator, Reach};
-use crate::infer::model::{Level, Shape, SlotId, Why, hideable_names};
+use crate::infer::model::{DefId, Level, Shape, Why, hideable_names};
 use crate::ir::{DeclId, DeclKind};
 use crate::syntax::span::Span;
 
@@ -46,7 +46,7 @@ impl<'p> Generator<'_, 'p> {
     }
 
     /// Whether a typedef is a plain pointer to a type whose name no variable of the unit hides.
-    fn can_spell_out(&mut self, typedef: SlotId, level: &Level<'p>, setting: &Setting<'p>) -> bool {
+    fn can_spell_out(&mut self, typedef: DefId, level: &Level<'p>, setting: &Setting<'p>) -> bool {
         let is_plain = level.length().is_none() && !level.inner.is_void() && !self.model.is_pinned(level.id);
         let Some(text) = level.inner.base().filter(|_| is_plain).and_then(|base| base.text.as_deref()) else {
             return false;

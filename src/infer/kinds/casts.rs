@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Kinds;
 use crate::infer::bounds::Inferred;
-use crate::infer::model::{Call, KindEdge, Level, Model, PointerId, Shape, SlotId, Source, Why};
+use crate::infer::model::{Call, DefId, KindEdge, Level, Model, PointerId, Shape, Source, Why};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Span;
 
@@ -26,7 +26,7 @@ struct Candidate {
     call: usize,
     argument: Option<usize>,
     /// The parameter or result that a cast would serve, if one is needed and could be spelled.
-    serves: Option<SlotId>,
+    serves: Option<DefId>,
     /// What makes a needed cast needless.
     concessions: Vec<(PointerId, PointerId)>,
 }
@@ -37,9 +37,9 @@ pub fn plan(
     kinds: &Kinds,
     types: &[Checked],
     bounds: &Inferred,
-    doubted: &FxHashSet<(usize, usize)>,
+    unproved_arguments: &FxHashSet<(usize, usize)>,
 ) -> (Casts, Vec<KindEdge>) {
-    let planner = Planner { model, kinds, types, bounds, doubted };
+    let planner = Planner { model, kinds, types, bounds, unproved_arguments };
     let mut candidates: Vec<(Option<Span>, Candidate)> = Vec::new();
     for (index, call) in model.calls.iter().enumerate() {
         let layout = &call.written.layout;
@@ -49,7 +49,7 @@ pub fn plan(
                 .push((layout.arguments.get(position).copied().flatten(), planner.argument(index, call, position)));
         }
     }
-    let mut agreed: FxHashMap<(Option<Span>, bool), Option<SlotId>> = FxHashMap::default();
+    let mut agreed: FxHashMap<(Option<Span>, bool), Option<DefId>> = FxHashMap::default();
     for (site, candidate) in &candidates {
         let serves = candidate.serves.filter(|_| site.is_some_and(|site| model.can_edit(site.start())));
         let common = agreed.entry((*site, candidate.argument.is_some())).or_insert(serves);
@@ -78,7 +78,7 @@ struct Planner<'s, 'p> {
     kinds: &'s Kinds,
     types: &'s [Checked],
     bounds: &'s Inferred,
-    doubted: &'s FxHashSet<(usize, usize)>,
+    unproved_arguments: &'s FxHashSet<(usize, usize)>,
 }
 
 impl<'p> Planner<'_, 'p> {
@@ -112,7 +112,7 @@ impl<'p> Planner<'_, 'p> {
             return candidate;
         }
         let converts_itself = match argument.source {
-            _ if self.doubted.contains(&(index, position)) => false,
+            _ if self.unproved_arguments.contains(&(index, position)) => false,
             Source::Literal => true,
             Source::Object => self.types[wanted.id.index()] != Checked::NtArray,
             _ => false,
@@ -131,17 +131,20 @@ impl<'p> Planner<'_, 'p> {
         candidate
     }
 
-    /// The arguments for which a run-time check settles a doubt, and can be written.
+    /// The arguments for which a run-time check settles an obligation, and can be written.
     fn checks(&self) -> Vec<(usize, usize)> {
         let model = self.model;
         let span = |(call, position): (usize, usize)| {
             model.calls[call].written.layout.arguments.get(position).copied().flatten()
         };
-        let checkable =
-            self.bounds.doubts.iter().filter(|doubt| doubt.is_checkable && !self.kinds.is_wild(doubt.given));
+        let checkable = self
+            .bounds
+            .unproved
+            .iter()
+            .filter(|obligation| obligation.is_checkable && !self.kinds.is_wild(obligation.given));
         let mut wanted: Vec<(usize, usize)> = checkable
-            .filter(|doubt| doubt.wanted.is_some_and(|wanted| !self.kinds.is_wild(wanted)))
-            .filter_map(|doubt| doubt.argument)
+            .filter(|obligation| obligation.wanted.is_some_and(|wanted| !self.kinds.is_wild(wanted)))
+            .filter_map(|obligation| obligation.argument)
             .collect();
         wanted.dedup();
         wanted.retain(|&(index, position)| {
@@ -171,7 +174,7 @@ impl<'p> Planner<'_, 'p> {
     }
 
     /// A cast repeats the arguments that the parameter's bounds name.
-    fn can_state_bounds(&self, parameter: SlotId, call: &Call) -> bool {
+    fn can_state_bounds(&self, parameter: DefId, call: &Call) -> bool {
         self.bounds.of(self.model, parameter).is_none_or(|declared| {
             declared.mentioned().into_iter().all(|position| {
                 let is_written = call.written.layout.arguments.get(position).is_some_and(Option::is_some);

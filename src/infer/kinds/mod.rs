@@ -34,11 +34,11 @@ pub fn solve(model: &mut Model, types: &[Checked], bounds: &Inferred) -> Kinds {
     let sinks: FxHashSet<PointerId> = lifted.collect();
     let is_open = |model: &Model, edge: &KindEdge| !model.is_pinned(edge.to) && !sinks.contains(&edge.from);
     kinds.add(model.kind_edges.iter().filter(|edge| is_open(model, edge)));
-    let mut doubted = FxHashSet::default();
+    let mut unproved_arguments = FxHashSet::default();
     loop {
         kinds.spread(model);
         // Where a cast cannot be written, the callee gives way instead, which may call for other casts.
-        let (casts, mut concessions) = casts::plan(model, &kinds, types, bounds, &doubted);
+        let (casts, mut concessions) = casts::plan(model, &kinds, types, bounds, &unproved_arguments);
         kinds.casts = casts;
         concessions.retain(|edge| !kinds.is_wild(edge.to) && is_open(model, edge));
         if !concessions.is_empty() {
@@ -46,9 +46,9 @@ pub fn solve(model: &mut Model, types: &[Checked], bounds: &Inferred) -> Kinds {
             continue;
         }
         // These come last, so that a pointer which is wild anyway gains no second cause.
-        let known = doubted.len();
-        let seeds = objections::to_bounds(model, &kinds, types, bounds, &mut doubted);
-        if seeds.is_empty() && doubted.len() == known {
+        let known = unproved_arguments.len();
+        let seeds = objections::to_bounds(model, &kinds, types, bounds, &mut unproved_arguments);
+        if seeds.is_empty() && unproved_arguments.len() == known {
             return kinds;
         }
         model.seeds.extend(seeds);

@@ -1,15 +1,16 @@
 //! The causes that only show once bounds are known.
 //!
 //! A conversion leaves errors only at pointers that its report lists as lacking a bound or as having a guessed
-//! one, so any other that would be in error stays wild. A buildable conversion leaves none, and no doubt either.
+//! one, so any other that would be in error stays wild. A buildable conversion leaves no warning either. In both,
+//! what is sure to be a bug in the program stays checked.
 
 use rustc_hash::FxHashSet;
 
 use super::Kinds;
-use crate::infer::bounds::{Doubt, DoubtKind, Inferred};
-use crate::infer::causes::Reason;
-use crate::infer::constraints::Setting;
-use crate::infer::model::{Interface, KindEdge, Model, PointerId, Seed, Shape, Site, SlotId, Source, Why};
+use crate::infer::bounds::{Inferred, Unproved, UnprovedKind};
+use crate::infer::reason::Reason;
+
+use crate::infer::model::{DefId, Interface, KindEdge, Model, PointerId, Seed, Shape, Site, Source, Why, subject};
 use crate::ir::DeclKind;
 use crate::syntax::keyword::Checked;
 
@@ -37,14 +38,14 @@ pub fn to_unbounded_bytes(model: &mut Model, bounds: &Inferred) {
     model.seeds.extend(seeds);
 }
 
-/// The seeds for pointers that are still checked. `doubted` gains the arguments that need a cast although they
+/// The seeds for pointers that are still checked. `unproved_arguments` gains the arguments that need a cast although they
 /// would convert by themselves.
 pub fn to_bounds<'p>(
     model: &Model<'p>,
     kinds: &Kinds,
     types: &[Checked],
     bounds: &Inferred,
-    doubted: &mut FxHashSet<(usize, usize)>,
+    unproved_arguments: &mut FxHashSet<(usize, usize)>,
 ) -> Vec<Seed<'p>> {
     let is_open = |seed: &Seed| !kinds.is_wild(seed.pointer) && !model.is_pinned(seed.pointer);
     let of_declarations = model.slot_ids().flat_map(|slot| to_declaration(model, types, bounds, slot));
@@ -53,36 +54,36 @@ pub fn to_bounds<'p>(
         return seeds;
     }
     let settled: FxHashSet<(usize, usize)> = kinds.casts.checks.iter().copied().collect();
-    let doubts = bounds.doubts.iter().filter(|doubt| {
-        let must_go = match doubt.kind {
-            DoubtKind::Known => false,
-            _ if model.options.buildable => true,
-            // An index that is sure to be out of bounds is the program's error, and is left for `check` to show.
-            kind => {
-                kind.is_error()
-                    && !doubt.is_listed
-                    && !(kind == DoubtKind::Refuted
-                        && doubt.wanted.is_none()
-                        && doubt.is_exact
-                        && types[doubt.given.index()] == Checked::Array)
+    let unproved = bounds.unproved.iter().filter(|obligation| {
+        let must_go = match obligation.kind {
+            UnprovedKind::Known => false,
+            // A bug keeps its check, and is left for `check` to show.
+            _ if obligation.is_bug && (obligation.kind == UnprovedKind::Refuted || obligation.wanted.is_none()) => {
+                false
             }
+            _ if model.options.buildable => true,
+            kind => kind.is_error() && !obligation.is_listed,
         };
         must_go
-            && doubt.wanted.is_none_or(|wanted| !kinds.is_wild(wanted))
-            && doubt.argument.is_none_or(|argument| !settled.contains(&argument))
+            && obligation.wanted.is_none_or(|wanted| !kinds.is_wild(wanted))
+            && obligation.argument.is_none_or(|argument| !settled.contains(&argument))
     });
-    doubts.filter_map(|doubt| to_doubt(model, kinds, doubt, doubted)).filter(is_open).collect()
+    unproved
+        .filter_map(|obligation| to_obligation(model, kinds, obligation, unproved_arguments))
+        .filter(is_open)
+        .collect()
 }
 
-fn to_declaration<'p>(model: &Model<'p>, types: &[Checked], bounds: &Inferred, id: SlotId) -> Vec<Seed<'p>> {
+fn to_declaration<'p>(model: &Model<'p>, types: &[Checked], bounds: &Inferred, id: DefId) -> Vec<Seed<'p>> {
     let slot = &model[id];
-    let seed = |pointer: PointerId, reason: fn(String) -> Reason| {
-        let Setting { subject, site, .. } = Setting::of(slot.unit, slot.decl);
-        Seed { pointer, reason: reason(subject), site }
+    let seed = |pointer: PointerId, reason: fn(String) -> Reason| Seed {
+        pointer,
+        reason: reason(subject(slot.decl)),
+        site: Site::of(slot.decl),
     };
     let mut seeds = Vec::new();
     if model.options.buildable && slot.symbol == id && !matches!(slot.decl.kind, DeclKind::Typedef { .. }) {
-        let is_lacking = bounds.lack(model, id).is_some();
+        let is_lacking = bounds.missing_bound(model, id).is_some();
         let inner = slot
             .inside
             .levels()
@@ -91,7 +92,7 @@ fn to_declaration<'p>(model: &Model<'p>, types: &[Checked], bounds: &Inferred, i
         // Code sees a parameter as it is declared, and a variable by its interface type.
         // No bound can be added to an interface type once other files have it, so that waits for its bound.
         let is_shared = model.options.file_by_file && model.kept.contains(&id) && slot.interface == Interface::None;
-        let seen = if slot.is_port() && !is_shared { &slot.inside } else { &slot.outside };
+        let seen = if slot.is_parameter_or_result() && !is_shared { &slot.inside } else { &slot.outside };
         seeds.extend(
             seen.level()
                 .filter(|_| is_lacking)
@@ -113,46 +114,48 @@ fn to_declaration<'p>(model: &Model<'p>, types: &[Checked], bounds: &Inferred, i
     seeds
 }
 
-fn to_doubt<'p>(
+fn to_obligation<'p>(
     model: &Model<'p>,
     kinds: &Kinds,
-    doubt: &Doubt,
-    doubted: &mut FxHashSet<(usize, usize)>,
+    obligation: &Unproved,
+    unproved_arguments: &mut FxHashSet<(usize, usize)>,
 ) -> Option<Seed<'p>> {
-    let seed = |pointer: PointerId, subject: Option<SlotId>| {
-        let subject =
-            subject.map_or("a pointer".to_owned(), |slot| Setting::of(model[slot].unit, model[slot].decl).subject);
-        let reason = if doubt.kind == DoubtKind::RepeatsEffect {
+    let seed = |pointer: PointerId, source: Option<DefId>| {
+        let subject = source.map_or("a pointer".to_owned(), |slot| subject(model[slot].decl));
+        let reason = if obligation.kind == UnprovedKind::RepeatsEffect {
             Reason::LengthWithEffect(subject)
         } else {
             Reason::UnprovedBounds(subject)
         };
-        let scope = doubt.function.map_or("", |function| &model[function].decl.name);
-        Some(Seed { pointer, reason, site: Site { place: doubt.place, scope } })
+        let scope = obligation.function.map_or("", |function| &model[function].decl.name);
+        Some(Seed { pointer, reason, site: Site { place: obligation.place, scope } })
     };
-    let Some((index, position)) = doubt.argument else {
+    let Some((index, position)) = obligation.argument else {
         // A cast gives way before its operand does. Any other receiver is wild with its value.
-        return seed(doubt.wanted.filter(|&wanted| !model.is_pinned(wanted)).unwrap_or(doubt.given), doubt.source);
+        return seed(
+            obligation.wanted.filter(|&wanted| !model.is_pinned(wanted)).unwrap_or(obligation.given),
+            obligation.source,
+        );
     };
     let call = &model.calls[index];
     let (argument, parameter) = (&call.arguments[position], call.function.parameters[position]);
-    let is_declared = doubt.source.is_some() || argument.source == Source::Other;
-    let is_unchecked = kinds.is_wild(doubt.given) || argument.source == Source::Null || !is_declared;
+    let is_declared = obligation.source.is_some() || argument.source == Source::Other;
+    let is_unchecked = kinds.is_wild(obligation.given) || argument.source == Source::Null || !is_declared;
     if !is_unchecked {
-        return seed(doubt.given, doubt.source);
+        return seed(obligation.given, obligation.source);
     }
     // An unchecked value passes an interface type unexamined.
     if model[parameter].interface != Interface::None || kinds.has_interface(&model[parameter]) {
         return None;
     }
-    match (doubt.kind, argument.source) {
-        (DoubtKind::Refuted | DoubtKind::RepeatsEffect, Source::Object | Source::Literal | Source::Null) => {
+    match (obligation.kind, argument.source) {
+        (UnprovedKind::Refuted | UnprovedKind::RepeatsEffect, Source::Object | Source::Literal | Source::Null) => {
             seed(model[parameter].declared?, Some(parameter))
         }
         (_, Source::Object | Source::Literal) => {
-            doubted.insert((index, position));
-            seed(doubt.given, doubt.source)
+            unproved_arguments.insert((index, position));
+            seed(obligation.given, obligation.source)
         }
-        _ => seed(doubt.given, doubt.source),
+        _ => seed(obligation.given, obligation.source),
     }
 }

@@ -9,8 +9,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::shape::{Function, HoleId, Level, Shape};
 use super::Options;
-use super::causes::{Demand, Reason};
 use super::exposure::Exposure;
+use super::reason::{Demand, Reason};
+pub use crate::ir::cfg::DefId;
 use crate::ir::{self, DeclId, DeclKind, Length, Origin, Program, Unit};
 use crate::syntax::bounds::Bounds;
 use crate::syntax::keyword::{Checked, Role};
@@ -26,9 +27,6 @@ impl PointerId {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct SlotId(pub(super) usize);
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct UnitId(pub usize);
 
@@ -38,6 +36,22 @@ pub struct Site<'p> {
     pub place: Place,
     /// The enclosing function or struct.
     pub scope: &'p str,
+}
+
+impl<'p> Site<'p> {
+    pub fn of(decl: &'p ir::Decl) -> Site<'p> {
+        Site { place: decl.place, scope: &decl.scope }
+    }
+}
+
+/// A declaration, as a message names it.
+pub fn subject(decl: &ir::Decl) -> String {
+    match decl.kind {
+        DeclKind::Result => format!("the result of `{}`", decl.scope),
+        DeclKind::Parameter if decl.name.is_empty() => format!("a parameter of `{}`", decl.scope),
+        DeclKind::Field { .. } => format!("`{}.{}`", decl.scope, decl.name),
+        _ => format!("`{}`", decl.name),
+    }
 }
 
 #[derive(Default)]
@@ -96,15 +110,15 @@ pub struct Slot<'p> {
     pub interface: Interface,
     pub bounds: Option<DeclaredBounds>,
     /// The slot that stands for all the declarations of the same thing.
-    pub symbol: SlotId,
+    pub symbol: DefId,
     /// For a parameter or a result, the function that is declared with it. Pointers to functions have none.
-    pub function: Option<SlotId>,
+    pub function: Option<DefId>,
     /// For a parameter or a result, all the parameters of its signature.
-    pub siblings: Option<Rc<[SlotId]>>,
+    pub siblings: Option<Rc<[DefId]>>,
     /// Whether its function's address is taken, so that its type must match a pointer's.
     pub is_indirect: bool,
     /// The local variable or parameter that came into scope before it.
-    pub previous: Option<SlotId>,
+    pub previous: Option<DefId>,
 }
 
 /// An interface type that is there before conversion.
@@ -154,7 +168,7 @@ pub struct Transfer<'p> {
     /// That of the constraints that it makes.
     pub place: Place,
     /// The innermost variable in scope.
-    pub scope: Option<SlotId>,
+    pub scope: Option<DefId>,
     /// Whether it is worked out when the program runs, and not in a static initializer.
     pub is_dynamic: bool,
 }
@@ -182,9 +196,17 @@ pub struct Call<'p> {
     /// Whether the result is the operand of a cast already.
     pub is_cast: bool,
     /// The innermost variable in scope.
-    pub scope: Option<SlotId>,
+    pub scope: Option<DefId>,
     /// The name of the function that it is in.
     pub caller: &'p str,
+}
+
+/// A constant number of bytes that is less than one of the objects that it is used as.
+pub struct SmallAllocation {
+    pub result: PointerId,
+    pub place: Place,
+    pub function: Option<DefId>,
+    pub message: String,
 }
 
 pub struct Model<'p> {
@@ -192,9 +214,9 @@ pub struct Model<'p> {
     pub options: &'p Options,
     pub(super) exposure: Exposure<'p>,
     /// The declarations that keep their declared types for the sake of other code, and the parts of those that are functions.
-    pub kept: FxHashSet<SlotId>,
+    pub kept: FxHashSet<DefId>,
     /// The declarations whose interface types become their declared types, each with the annotation that it goes by.
-    pub lifted: FxHashMap<SlotId, Place>,
+    pub lifted: FxHashMap<DefId, Place>,
     pub pointers: Vec<Pointer<'p>>,
     pub slots: Vec<Slot<'p>>,
     pub kind_edges: Vec<KindEdge>,
@@ -209,7 +231,7 @@ pub struct Model<'p> {
     /// Pointers that a loop reads until it finds a zero.
     pub scans: Vec<(PointerId, Place)>,
     /// The functions that become generic, and whose bodies can see their type variables.
-    pub transparent: Vec<SlotId>,
+    pub transparent: Vec<DefId>,
     /// Parameters of undefined functions, which take their types from their arguments.
     pub unseen: Vec<PointerId>,
     pub empty_strings: FxHashSet<PointerId>,
@@ -220,37 +242,40 @@ pub struct Model<'p> {
     pub opaque: FxHashSet<PointerId>,
     /// Each `_Assume_bounds_cast` to an unchecked pointer: a cause only if nothing else keeps its result wild.
     pub unless_wild: Vec<Seed<'p>>,
+    pub small_allocations: Vec<SmallAllocation>,
     pub calls: Vec<Call<'p>>,
     pub transfers: Vec<Transfer<'p>>,
     /// The uses of typedefs that have an unknown of their own, each with the typedef's pointer and its own name token.
     pub typedef_uses: FxHashMap<PointerId, (PointerId, Span)>,
     /// Parameters and results at the same place in two signatures that must be of one type.
-    pub tied_ports: Vec<(SlotId, SlotId)>,
+    pub tied_ports: Vec<(DefId, DefId)>,
     /// The types written in casts and compound literals.
     pub type_names: Vec<Shape<'p>>,
     /// Each `_Assume_bounds_cast` in the source, with its function and what it claims.
     pub assumptions: FxHashMap<Place, (&'p str, String)>,
     /// Of each struct that some unit defines, by identity. `None` where two units disagree.
     sizes: FxHashMap<&'p str, Option<u64>>,
+    /// The fields that can be overwritten through another member of a union, by place and name.
+    overlaid: FxHashSet<(Place, &'p str)>,
     /// Of each expression that yields a pointer.
     pub(super) shapes: FxHashMap<*const ir::Expr, Shape<'p>>,
     pub(super) call_indices: FxHashMap<*const ir::Call, usize>,
     pub(super) holes: Vec<Option<Shape<'p>>>,
-    pub(super) slot_ids: Vec<Vec<Option<SlotId>>>,
+    pub(super) slot_ids: Vec<Vec<Option<DefId>>>,
     /// The declarations of each symbol that has several.
-    pub(super) declarations: FxHashMap<SlotId, Vec<SlotId>>,
+    pub(super) declarations: FxHashMap<DefId, Vec<DefId>>,
 }
 
-impl<'p> Index<SlotId> for Model<'p> {
+impl<'p> Index<DefId> for Model<'p> {
     type Output = Slot<'p>;
 
-    fn index(&self, id: SlotId) -> &Slot<'p> {
+    fn index(&self, id: DefId) -> &Slot<'p> {
         &self.slots[id.0]
     }
 }
 
-impl IndexMut<SlotId> for Model<'_> {
-    fn index_mut(&mut self, id: SlotId) -> &mut Self::Output {
+impl IndexMut<DefId> for Model<'_> {
+    fn index_mut(&mut self, id: DefId) -> &mut Self::Output {
         &mut self.slots[id.0]
     }
 }
@@ -274,6 +299,7 @@ impl<'p> Model<'p> {
             program,
             options,
             sizes,
+            overlaid: overlaid_fields(program),
             exposure: Exposure::of(program, options),
             kept: FxHashSet::default(),
             lifted: FxHashMap::default(),
@@ -294,6 +320,7 @@ impl<'p> Model<'p> {
             limits: Vec::new(),
             seeds: Vec::new(),
             unless_wild: Vec::new(),
+            small_allocations: Vec::new(),
             calls: Vec::with_capacity(decls),
             transfers: Vec::with_capacity(decls),
             typedef_uses: FxHashMap::default(),
@@ -314,32 +341,32 @@ impl<'p> Model<'p> {
         self.program.units.iter().enumerate().map(|(index, unit)| (UnitId(index), &**unit))
     }
 
-    pub fn slot_ids(&self) -> impl Iterator<Item = SlotId> + use<> {
-        (0..self.slots.len()).map(SlotId)
+    pub fn slot_ids(&self) -> impl Iterator<Item = DefId> + use<> {
+        (0..self.slots.len()).map(DefId)
     }
 
-    pub fn slot_of(&self, unit: UnitId, decl: DeclId) -> Option<SlotId> {
+    pub fn slot_of(&self, unit: UnitId, decl: DeclId) -> Option<DefId> {
         self.slot_ids[unit.0][decl.0 as usize]
     }
 
     /// Every declaration of the same thing as `slot`.
-    pub fn declarations(&self, slot: SlotId) -> &[SlotId] {
+    pub fn declarations(&self, slot: DefId) -> &[DefId] {
         let symbol = &self[slot].symbol;
         self.declarations.get(symbol).map_or(std::slice::from_ref(symbol), Vec::as_slice)
     }
 
     /// The variables in scope, innermost first.
-    pub fn in_scope(&self, innermost: Option<SlotId>) -> impl Iterator<Item = SlotId> {
+    pub fn in_scope(&self, innermost: Option<DefId>) -> impl Iterator<Item = DefId> {
         std::iter::successors(innermost, |&slot| self[slot].previous)
     }
 
     /// The parameters beside a parameter or a result.
-    pub fn parameters_beside(&self, port: SlotId) -> &[SlotId] {
+    pub fn parameters_beside(&self, port: DefId) -> &[DefId] {
         self[port].siblings.as_deref().unwrap_or_default()
     }
 
     /// The fields of the struct that a field is in, itself among them.
-    pub fn fields_beside(&self, field: SlotId) -> impl Iterator<Item = SlotId> {
+    pub fn fields_beside(&self, field: DefId) -> impl Iterator<Item = DefId> {
         let Slot { decl, unit, .. } = &self[field];
         let record =
             if let DeclKind::Field { record, .. } = decl.kind { Some(&self.unit(*unit)[record]) } else { None };
@@ -355,10 +382,14 @@ impl<'p> Model<'p> {
     }
 
     /// Whether a field is an array of one or none that ends a struct, as in the days before flexible members.
-    pub fn is_trailing_array(&self, slot: SlotId) -> bool {
+    pub fn is_trailing_array(&self, slot: DefId) -> bool {
         let Slot { decl, unit, inside, .. } = &self[slot];
         matches!(decl.kind, DeclKind::Field { is_last: true, record } if self.unit(*unit)[record].fields.len() != 1)
             && matches!(inside.level().and_then(Level::length), Some(Length::Fixed(0 | 1)))
+    }
+
+    pub fn is_overlaid(&self, field: &'p ir::Decl) -> bool {
+        self.overlaid.contains(&(field.place, field.name.as_str()))
     }
 
     pub fn is_pinned(&self, pointer: PointerId) -> bool {
@@ -375,7 +406,7 @@ impl<'p> Model<'p> {
     }
 
     /// The fields of a struct or a union. Those of the system's are not known.
-    pub fn fields(&self, shape: &Shape<'p>) -> Option<Vec<SlotId>> {
+    pub fn fields(&self, shape: &Shape<'p>) -> Option<Vec<DefId>> {
         let Shape::Base(base, unit) = self.filled(shape).unaliased() else { return None };
         let ir::Class::Record(record) = base.class else { return None };
         Some(self.unit(*unit)[record].fields.iter().filter_map(|&field| self.slot_of(*unit, field)).collect())
@@ -422,8 +453,8 @@ impl<'p> Model<'p> {
     }
 
     /// What arithmetic on a pointer counts in: one byte, if its pointee has no size.
-    pub fn element_size(&self, level: &Level<'p>) -> i64 {
-        self.size_of(&level.inner).and_then(|size| size.try_into().ok()).unwrap_or(1).max(1)
+    pub fn element_size(&self, level: &Level<'p>) -> i128 {
+        self.size_of(&level.inner).unwrap_or(1).max(1).into()
     }
 
     /// The text of every base type that spelling a shape takes. An unnamed struct has none.
@@ -434,21 +465,21 @@ impl<'p> Model<'p> {
             Shape::Level(level) if level.length() == Some(Length::Variable) => vec![None],
             Shape::Level(level) => self.base_texts(&level.inner),
             Shape::Function(function) => {
-                function.ports().flat_map(|port| self.base_texts(&self[port].inside)).collect()
+                function.result_and_parameters().flat_map(|port| self.base_texts(&self[port].inside)).collect()
             }
             Shape::Scalar | Shape::Hole(_) => vec![None],
         }
     }
 
     /// Whether a type's text means the same among these variables, none of which hides a typedef in it.
-    pub fn is_unshadowed(&self, text: &str, innermost: Option<SlotId>) -> bool {
+    pub fn is_unshadowed(&self, text: &str, innermost: Option<DefId>) -> bool {
         let names = hideable_names(text);
         !self.in_scope(innermost).any(|slot| names.contains(&self[slot].decl.name.as_str()))
     }
 
     /// The declarations whose pointers are counted: one for each variable, field and function of the project.
-    pub fn counted(&self) -> Vec<SlotId> {
-        let is_counted = |slot: &SlotId| {
+    pub fn counted(&self) -> Vec<DefId> {
+        let is_counted = |slot: &DefId| {
             let decl = self[*slot].decl;
             let is_best = || {
                 let own = self.declarations(*slot).iter().filter(|&&other| self.is_own(self[other].decl));
@@ -459,10 +490,9 @@ impl<'p> Model<'p> {
                 && is_best()
         };
         // A header can give one declaration different types in different units.
-        let identity = |slot: &SlotId| (self[*slot].decl.place, &self[*slot].decl.name, &self[*slot].decl.scope);
+        let identity = |slot: &DefId| (self[*slot].decl.place, &self[*slot].decl.name, &self[*slot].decl.scope);
         let mut first_unit = FxHashMap::default();
-        let is_first =
-            |slot: &SlotId| *first_unit.entry(identity(slot)).or_insert(self[*slot].unit) == self[*slot].unit;
+        let is_first = |slot: &DefId| *first_unit.entry(identity(slot)).or_insert(self[*slot].unit) == self[*slot].unit;
         self.slot_ids().filter(is_counted).filter(is_first).collect()
     }
 
@@ -475,10 +505,27 @@ impl<'p> Model<'p> {
     }
 
     /// A counted slot, then the parameters and results in its type, at any depth.
-    pub fn with_ports(&self, slot: SlotId) -> Vec<SlotId> {
-        let ports = self[slot].inside.function().into_iter().flat_map(|function| function.ports());
+    pub fn with_ports(&self, slot: DefId) -> Vec<DefId> {
+        let ports = self[slot].inside.function().into_iter().flat_map(|function| function.result_and_parameters());
         std::iter::once(slot).chain(ports.flat_map(|port| self.with_ports(port))).collect()
     }
+}
+
+/// The fields of each union, and those of the structs that it holds, at any depth.
+fn overlaid_fields(program: &Program) -> FxHashSet<(Place, &str)> {
+    let mut found = FxHashSet::default();
+    for unit in &program.units {
+        let mut pending: Vec<DeclId> =
+            unit.records.iter().filter(|record| record.overlaps).flat_map(|record| &record.fields).copied().collect();
+        let mut seen = FxHashSet::default();
+        while let Some(field) = pending.pop() {
+            if seen.insert(field) {
+                found.insert((unit[field].place, unit[field].name.as_str()));
+                pending.extend(unit.record_in(&unit[field].ty).into_iter().flat_map(|record| &unit[record].fields));
+            }
+        }
+    }
+    found
 }
 
 /// The words in the text of a type whose meaning a variable of the same name would change: all but its tags.
@@ -506,7 +553,7 @@ impl Slot<'_> {
 
     /// Whether it is an array itself, and no pointer to one.
     pub fn is_array(&self) -> bool {
-        !self.is_port() && self.inside.level().is_some_and(|level| level.length().is_some())
+        !self.is_parameter_or_result() && self.inside.level().is_some_and(|level| level.length().is_some())
     }
 
     /// Whether callers see it point to a type variable.
@@ -514,7 +561,7 @@ impl Slot<'_> {
         matches!(self.outside.core(), Shape::Variable(..))
     }
 
-    pub fn is_port(&self) -> bool {
+    pub fn is_parameter_or_result(&self) -> bool {
         matches!(self.decl.kind, DeclKind::Parameter | DeclKind::Result)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::{PointerId, SlotId, UnitId};
+use super::{DefId, PointerId, UnitId};
 use crate::ir::{self, Class, Length};
 
 #[derive(Clone)]
@@ -32,8 +32,8 @@ pub struct Level<'p> {
 
 pub struct Function<'p> {
     pub signature: &'p ir::Signature,
-    pub result: SlotId,
-    pub parameters: Vec<SlotId>,
+    pub result: DefId,
+    pub parameters: Vec<DefId>,
     pub type_variables: Vec<&'p str>,
     /// The quantifier that this declaration lacks: another's, or one that is inferred.
     pub inherited_quantifier: Option<String>,
@@ -43,7 +43,7 @@ pub struct Function<'p> {
 
 impl Function<'_> {
     /// The result, then the parameters.
-    pub fn ports(&self) -> impl Iterator<Item = SlotId> + Clone {
+    pub fn result_and_parameters(&self) -> impl Iterator<Item = DefId> + Clone {
         std::iter::once(self.result).chain(self.parameters.iter().copied())
     }
 }

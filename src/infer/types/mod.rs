@@ -14,8 +14,8 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{Dfs, VisitMap, Visitable};
 use rustc_hash::FxHashMap;
 
-use super::causes::{Demand, Reason};
 use super::model::{Model, PointerId, Seed};
+use super::reason::{Demand, Reason};
 use crate::ir::DeclKind;
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;

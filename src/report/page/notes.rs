@@ -110,7 +110,7 @@ impl<'p> Notes<'p> {
     fn reason(&self, verdict: String, trail: &'p Trail) -> Reason<'p> {
         let cause = self.nearest_cause(trail);
         let first = cause.map(|cause| (cause.file.as_str(), cause.line, cause.message.as_str()));
-        let rest = self.trails.steps_of(trail).into_iter().chain(&trail.lacks);
+        let rest = self.trails.steps_of(trail).into_iter().chain(&trail.missing);
         let steps = first.into_iter().chain(rest.map(|step| (step.file.as_str(), step.line, step.text.as_str())));
         Reason { verdict, cause: cause.map(|cause| cause.id.as_str()), steps: steps.collect() }
     }

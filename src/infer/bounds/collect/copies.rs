@@ -5,14 +5,14 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::infer::model::{Model, SlotId, UnitId, hideable_names};
+use crate::infer::model::{DefId, Model, UnitId, hideable_names};
 use crate::ir::{BinaryOp, Class, DeclId, Expr, ExprKind, ParameterList, UnaryOp};
 use crate::syntax::token::{self, Lexer};
 
 const SUFFIX: &str = "_arg";
 
 /// Each with a name for its entry value.
-pub fn copyable(model: &Model, id: UnitId, function: DeclId) -> Option<Vec<(SlotId, String)>> {
+pub fn copyable(model: &Model, id: UnitId, function: DeclId) -> Option<Vec<(DefId, String)>> {
     let unit = model.unit(id);
     let (decl, body) = (&unit[function], unit[function].body.as_ref()?);
     let signature = unit.signature(&decl.ty)?;

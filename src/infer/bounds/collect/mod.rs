@@ -1,324 +1,280 @@
-//! Reads the facts from the code, following control flow to know what holds at each.
+//! Builds a graph for each function, and reads the facts from its code. Control flow is the analysis's business.
 
-mod conditions;
 mod copies;
 mod expressions;
 mod objects;
+mod reader;
 
-use std::cmp::Ordering;
+use std::hash::{Hash, Hasher};
 use std::rc::Rc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::{FxHashMap, FxHasher};
 
-use super::amount::Atom;
-use super::facts::{Facts, Interruption, Moment, Order, Target, Use, View};
-use super::knowledge::Knowledge;
-use crate::infer::model::{Model, SlotId, UnitId};
-use crate::ir::{BinaryOp, DeclId, DeclKind, Expr, ExprKind, Loop, Stmt, UnaryOp};
+use self::expressions::Expressions;
+use self::objects::Objects;
+use self::reader::UnitReader;
+use super::facts::{Body, Facts, Flow, Origin, ProgramPoint, Target, Use, Value, View, Write, WriteKind};
+use crate::analysis::{self, Atom, Function, Polynomial, Position, Surroundings, Widenings};
+use crate::infer::model::{DefId, Level, Model, PointerId, Shape, UnitId};
+use crate::ir::cfg::{self, Cfg, Def, Evaluation, Evaluations, Point};
+use crate::ir::{DeclId, DeclKind, Expr, Stmt};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
 
 pub fn collect(model: &Model, types: &[Checked]) -> Facts {
-    let mut collector = Collector {
-        model,
-        types,
-        facts: Facts { flows: Vec::with_capacity(model.shapes.len()), ..Facts::default() },
-        unit: UnitId(0),
-        function: None,
-        state: None,
-        order: 0,
-        began: 0,
-        block: 0,
-        exits: Vec::new(),
-        locals: Vec::new(),
-        copyable: Rc::default(),
-        escaped: FxHashSet::default(),
-    };
-    let mut done = FxHashSet::default();
+    let defs: Rc<[Def]> = reader::defs(model).into();
+    let program = Rc::new(analysis::Program::default());
+    let mut facts = Facts { flows: Vec::with_capacity(model.shapes.len()), ..Facts::default() };
+    // A header's function, or a file that is built twice, has a body for each meaning.
+    let mut meanings: FxHashMap<(DefId, u64), Rc<Cfg>> = FxHashMap::default();
+    let (mut all_cfgs, mut unread) = (Vec::new(), Vec::new());
     for (id, unit) in model.units() {
-        collector.unit = id;
-        for decl in unit.decl_ids().filter(|&decl| unit[decl].is_definition() && done.insert(model.slot_of(id, decl))) {
-            collector.definition(decl);
+        let (reader, mut cfgs, mut new) = (UnitReader::new(model, &defs, id), Vec::new(), Vec::new());
+        for decl in unit.decl_ids().filter(|&decl| unit[decl].is_definition()) {
+            let Some((symbol, (cfg, evaluations))) = reader.symbol(decl).zip(build(model, &reader, id, decl)) else {
+                continue;
+            };
+            let known = meanings.entry((symbol, fingerprint(&cfg))).or_insert_with(|| {
+                let cfg = Rc::new(cfg);
+                new.push((decl, cfg.clone(), evaluations));
+                all_cfgs.push(cfg.clone());
+                cfg
+            });
+            cfgs.push(known.clone());
+        }
+        unread.push((id, Surroundings::new(defs.clone(), cfgs, program.clone().into()), new));
+    }
+    program.complete(all_cfgs);
+    for (unit, surroundings, new) in unread {
+        for (decl, cfg, evaluations) in new {
+            let function = Function::new(cfg, &surroundings);
+            Collector::new(model, types, &mut facts, unit, &function, &evaluations).definition(decl);
+            facts.bodies.push(Body { function, scopes: evaluations.scopes });
         }
     }
-    let Facts { passed, computed_with, .. } = &mut collector.facts;
+    let Facts { passed, computed_with, .. } = &mut facts;
     while passed
         .iter()
         .filter(|(argument, parameter)| computed_with.contains(parameter) && computed_with.insert(*argument))
         .count()
         > 0
     {}
-    collector.facts
+    facts
 }
 
-/// `None` where the code is never reached.
-type State = Option<Rc<Knowledge>>;
-
-fn join(state: &mut State, other: &State) {
-    match (state.as_mut(), other) {
-        (Some(own), Some(other)) if !Rc::ptr_eq(own, other) => Rc::make_mut(own).join(other),
-        (None, _) => state.clone_from(other),
-        _ => {}
-    }
+fn build<'p>(model: &Model<'p>, reader: &UnitReader<'_, 'p>, unit: UnitId, decl: DeclId) -> Option<(Cfg, Evaluations)> {
+    let Some(body) = &model.unit(unit)[decl].body else {
+        let global = reader.declaration(decl).filter(|global| global.initializer.is_some())?;
+        return Some(cfg::build_initializer(reader, global));
+    };
+    let slot = &model[model.slot_of(unit, decl)?];
+    let parameters = slot.inside.function()?.parameters.iter().map(|&parameter| model[parameter].symbol).collect();
+    Some(cfg::build_function(reader, slot.symbol, parameters, &body.block))
 }
 
-/// The states on the jumps of one loop or `switch`.
-#[derive(Default)]
-struct Exits {
-    breaks: State,
-    continues: State,
-    /// For a `switch`: on entry, and on entry with a value that is not zero.
-    cases: Option<(State, State)>,
-    has_default: bool,
-    began: Order,
+fn fingerprint(cfg: &Cfg) -> u64 {
+    let mut hasher = FxHasher::default();
+    cfg.instructions.hash(&mut hasher);
+    cfg.blocks.iter().for_each(|block| (&block.successors, block.guard.map(|guard| guard.relation)).hash(&mut hasher));
+    hasher.finish()
 }
 
+/// Reads one body. The values that it passes around are exact; they are put in the source's names as they become facts.
 struct Collector<'c, 'p> {
     model: &'c Model<'p>,
     types: &'c [Checked],
-    facts: Facts,
+    facts: &'c mut Facts,
     unit: UnitId,
-    function: Option<SlotId>,
-    state: State,
-    order: Order,
-    /// When the current full expression began.
-    began: Order,
-    block: usize,
-    exits: Vec<Exits>,
+    function: &'c Function,
+    evaluations: &'c Evaluations,
+    /// The numbers of the innermost branch, and of the enclosing loops.
+    branch: usize,
+    loops: Vec<usize>,
     /// The function's own share of `Facts::copyable`.
-    copyable: Rc<[SlotId]>,
-    /// The local variables in scope.
-    locals: Vec<SlotId>,
-    /// The variables whose address has been taken so far.
-    escaped: FxHashSet<SlotId>,
+    copyable: Rc<[DefId]>,
+    widenings: FxHashMap<DefId, Widenings>,
 }
 
-impl<'p> Collector<'_, 'p> {
+impl<'c, 'p> Collector<'c, 'p> {
+    fn new(
+        model: &'c Model<'p>,
+        types: &'c [Checked],
+        facts: &'c mut Facts,
+        unit: UnitId,
+        function: &'c Function,
+        evaluations: &'c Evaluations,
+    ) -> Self {
+        let (loops, copyable, widenings) = Default::default();
+        Collector { model, types, facts, unit, function, evaluations, branch: 0, loops, copyable, widenings }
+    }
+
     fn definition(&mut self, decl: DeclId) {
-        let body = &self.model.unit(self.unit)[decl].body;
-        (self.function, self.state) = (self.symbol(decl).filter(|_| body.is_some()), Some(Rc::default()));
         let copyable = copies::copyable(self.model, self.unit, decl).unwrap_or_default();
         self.copyable = copyable.iter().map(|(parameter, _)| *parameter).collect();
-        for &(parameter, _) in &copyable {
-            self.learn(|knowledge| knowledge.assume_value(Atom::Variable(parameter), &Atom::Entry(parameter).into()));
-        }
         self.facts.copyable.extend(copyable);
-        self.in_block(|collector| match body {
+        self.in_branch(|collector| match &collector.model.unit(collector.unit)[decl].body {
             Some(body) => collector.stmt(&body.block),
-            None => collector.initialize_variable(decl),
+            None => Objects(collector).initialize_variable(decl),
         });
-        self.facts.fall_through.extend(self.function.filter(|_| self.state.is_some()));
-    }
-
-    fn symbol(&self, decl: DeclId) -> Option<SlotId> {
-        Some(self.model[self.model.slot_of(self.unit, decl)?].symbol)
-    }
-
-    /// A variable, a parameter or the result, as the function's body sees it.
-    fn own(&self, symbol: SlotId) -> Use {
-        let is_inferred = self.model[symbol].is_port() && self.model[symbol].bounds.is_none();
-        if is_inferred { Use { symbol, view: View::Entry(self.copyable.clone()) } } else { Use::direct(symbol) }
-    }
-
-    fn tick(&mut self) -> Order {
-        self.order += 1;
-        self.order
-    }
-
-    fn knowledge(&self) -> Rc<Knowledge> {
-        self.state.clone().unwrap_or_default()
-    }
-
-    fn learn(&mut self, change: impl FnOnce(&mut Knowledge)) {
-        self.state.as_mut().map(Rc::make_mut).map(change);
-    }
-
-    /// `knowledge` is from before the operands were evaluated, as their amounts are in the values of that time.
-    fn moment(&mut self, place: Place, knowledge: &Rc<Knowledge>) -> Moment {
-        Moment { unit: self.unit, function: self.function, order: self.tick(), place, knowledge: knowledge.clone() }
-    }
-
-    fn interrupt(&mut self, interruption: Interruption) {
-        let order = self.tick();
-        self.facts.interruptions.push((order, interruption));
-    }
-
-    fn in_block<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> T {
-        let (start, outer) = (self.tick(), std::mem::replace(&mut self.block, self.facts.blocks.len()));
-        self.facts.blocks.push(start..start);
-        let result = read(self);
-        self.facts.blocks[self.block].end = self.tick();
-        self.block = outer;
-        result
-    }
-
-    fn stmts(&mut self, stmts: &'p [Stmt]) {
-        let outer = self.locals.len();
-        stmts.iter().for_each(|stmt| self.stmt(stmt));
-        let end = self.tick();
-        for local in self.locals.split_off(outer) {
-            self.facts.lifetimes.entry(local).and_modify(|lifetime| lifetime.end = end);
-        }
+        let cfg = self.function.cfg();
+        self.facts.fall_through.extend(cfg.function.filter(|_| cfg.is_reachable(cfg.end)));
     }
 
     fn stmt(&mut self, stmt: &'p Stmt) {
-        self.began = self.tick();
         match stmt {
-            Stmt::Block(stmts) => self.stmts(stmts),
+            Stmt::Block(stmts) => stmts.iter().for_each(|stmt| self.stmt(stmt)),
             Stmt::If(condition, then, otherwise) => {
-                let when_false = self.test(condition);
-                self.in_block(|collector| collector.stmt(then));
-                let after_then = std::mem::replace(&mut self.state, when_false);
-                self.in_block(|collector| collector.stmt(otherwise));
-                join(&mut self.state, &after_then);
+                Expressions(self).test(condition);
+                [then, otherwise].into_iter().for_each(|arm| self.in_branch(|collector| collector.stmt(arm)));
             }
-            Stmt::Loop(repeated) => self.in_block(|collector| collector.repeat(repeated, stmt)),
-            Stmt::Switch(value, body) => self.switch(value, body),
-            Stmt::Case(_) | Stmt::DefaultCase => self.case(stmt),
-            Stmt::Unordered(parts) => self.stmts(parts),
-            Stmt::Label(_) => {
-                self.interrupt(Interruption::Label);
-                self.state = Some(Rc::default());
+            // `do { ... } while (0)` is a block.
+            Stmt::Loop(repeated) if repeated.condition.as_ref().is_some_and(Expr::is_null) => self.stmt(&repeated.body),
+            Stmt::Loop(repeated) => self.in_loop(|collector| {
+                repeated.condition.iter().for_each(|condition| Expressions(collector).test(condition));
+                collector.stmt(&repeated.body);
+                repeated.step.iter().for_each(|step| drop(Expressions(collector).values(step)));
+            }),
+            Stmt::Unordered(parts) => self.in_loop(|collector| parts.iter().for_each(|part| collector.stmt(part))),
+            Stmt::Switch(value, body) => {
+                Expressions(self).test(value);
+                self.in_branch(|collector| collector.stmt(body));
             }
             Stmt::Declare { declared, in_types } => {
-                in_types.iter().for_each(|expr| drop(self.eval(expr)));
+                in_types.iter().for_each(|expr| drop(Expressions(self).values(expr)));
                 declared.iter().for_each(|&decl| self.declare(decl));
             }
-            Stmt::Expr(expr) => self.expression_statement(expr),
-            Stmt::Return(_) | Stmt::Break | Stmt::Continue | Stmt::Goto(_) => self.jump(stmt),
+            Stmt::Expr(expr) => Objects(self).expression_statement(expr),
+            Stmt::Return(Some(expr)) => self.returned(expr),
+            _ => {}
         }
     }
 
     fn declare(&mut self, decl: DeclId) {
-        let is_local = matches!(self.model.unit(self.unit)[decl].kind, DeclKind::Local { .. });
-        if let Some(symbol) = self.symbol(decl).filter(|_| is_local) {
-            let start = self.tick();
-            self.facts.lifetimes.insert(symbol, start..Order::MAX);
-            self.locals.push(symbol);
-            self.initialize_variable(decl);
+        if let (Some(symbol), DeclKind::Local { .. }) = (self.symbol(decl), self.model.unit(self.unit)[decl].kind) {
+            self.facts.homes.entry(symbol).or_default().push(self.facts.bodies.len());
+            Objects(self).initialize_variable(decl);
         }
     }
 
-    fn jump(&mut self, stmt: &'p Stmt) {
-        if let Stmt::Return(Some(expr)) = stmt {
-            let knowledge = self.knowledge();
-            let outcome = self.eval(expr);
-            if let Some(function) = self.function.and_then(|function| self.model[function].inside.function()) {
-                let result = self.own(self.model[function.result].symbol);
-                self.send(&outcome, expr, &knowledge, || Target::Declared(result.clone()));
-            }
+    fn returned(&mut self, expr: &'p Expr) {
+        let values = Expressions(self).values(expr);
+        let function = self.function.cfg().function.and_then(|function| self.model[function].inside.function());
+        if let Some(function) = function {
+            let result = self.own(self.model[function.result].symbol);
+            self.send(&values, expr, self.position(expr), &Target::Declared(result), None);
         }
-        let (order, state) = (self.tick(), self.state.take());
-        self.facts.jumps.extend(state.clone().map(|knowledge| (order, knowledge)));
-        let mut enclosing = self.exits.iter_mut().rev();
-        let target = match stmt {
-            Stmt::Break => enclosing.next().map(|exits| &mut exits.breaks),
-            Stmt::Continue => enclosing.find(|exits| exits.cases.is_none()).map(|exits| &mut exits.continues),
-            _ => None,
+    }
+
+    fn in_branch<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> T {
+        let own = self.facts.branches.len();
+        let outer = std::mem::replace(&mut self.branch, own);
+        self.facts.branches.push(own..own);
+        let result = read(self);
+        self.facts.branches[own].end = self.facts.branches.len();
+        self.branch = outer;
+        result
+    }
+
+    fn in_loop(&mut self, read: impl FnOnce(&mut Self)) {
+        self.loops.push(self.facts.branches.len());
+        self.in_branch(read);
+        self.loops.pop();
+    }
+
+    fn symbol(&self, decl: DeclId) -> Option<DefId> {
+        Some(self.model[self.model.slot_of(self.unit, decl)?].symbol)
+    }
+
+    /// A variable, a parameter or the result, as the function's body sees it.
+    fn own(&self, symbol: DefId) -> Use {
+        let is_inferred = self.model[symbol].is_parameter_or_result() && self.model[symbol].bounds.is_none();
+        if is_inferred { Use { symbol, view: View::Entry(self.copyable.clone()) } } else { Use::direct(symbol) }
+    }
+
+    fn level_of(&self, expr: &Expr) -> Option<&'c Level<'p>> {
+        self.model.shape_of(expr).and_then(Shape::level)
+    }
+
+    fn element_size(&self, pointer: &Expr) -> i128 {
+        self.level_of(pointer).map_or(1, |level| self.model.element_size(level))
+    }
+
+    fn evaluation(&self, expr: &Expr) -> Option<Evaluation> {
+        self.evaluations.of(expr)
+    }
+
+    fn number(&self, expr: &Expr) -> Polynomial {
+        self.evaluation(expr).map_or_else(|| unrelated(expr), |evaluation| Atom::Value(evaluation.value).into())
+    }
+
+    /// When an expression has been evaluated, in the names from before.
+    fn position(&self, expr: &Expr) -> Position {
+        let (since, at) = self.evaluation(expr).map_or((Point::ENTRY, Point::ENTRY), |own| (own.start, own.end));
+        Position { since, at }
+    }
+
+    fn point(&self, position: Position, place: Place) -> ProgramPoint {
+        let (function, body) = (self.function.cfg().function, self.facts.bodies.len());
+        ProgramPoint { unit: self.unit, function, body, position, place }
+    }
+
+    /// Records that the values of `expr` go to a target.
+    fn send(&mut self, values: &[Value], expr: &Expr, position: Position, target: &Target, store: Option<Point>) {
+        let given = self.level_of(expr).map(|level| level.id);
+        let outside = |used: &Use| self.model[used.symbol].outside.level().map(|level| level.id);
+        let wanted = match target {
+            Target::Declared(used) | Target::Argument { parameter: used, .. } => outside(used),
+            Target::Stored(pointer, _) | Target::Cast(pointer, _) => Some(*pointer),
+            Target::Access(..) => given,
         };
-        target.into_iter().for_each(|target| join(target, &state));
-    }
-
-    fn switch(&mut self, value: &'p Expr, body: &'p Stmt) {
-        let tested = self.eval(value);
-        self.note_operand(&tested);
-        let cases = (self.state.clone(), self.if_nonzero(&tested));
-        let entry = self.state.take();
-        self.exits.push(Exits { cases: Some(cases), ..Exits::default() });
-        self.in_block(|collector| collector.stmt(body));
-        let exits = self.exits.pop().unwrap_or_default();
-        join(&mut self.state, &exits.breaks);
-        join(&mut self.state, &entry.filter(|_| !exits.has_default));
-    }
-
-    fn case(&mut self, label: &Stmt) {
-        self.interrupt(Interruption::LoopEdge);
-        let is_in_loop = self.exits.last().is_some_and(|innermost| innermost.cases.is_none());
-        let Some(exits) = self.exits.iter_mut().rfind(|exits| exits.cases.is_some()) else { return };
-        exits.has_default |= matches!(label, Stmt::DefaultCase);
-        let is_nonzero = matches!(label, Stmt::Case(Some(value)) if value.0 != 0);
-        let entry = exits.cases.clone().and_then(|(entry, widened)| if is_nonzero { widened } else { entry });
-        join(&mut self.state, &if is_in_loop { Some(Rc::default()) } else { entry });
-    }
-
-    fn repeat(&mut self, repeated: &'p Loop, whole: &'p Stmt) {
-        // `do { ... } while (0)` is a block.
-        let is_loop = repeated.condition.as_ref().is_none_or(|condition| !condition.is_null());
-        if is_loop {
-            self.forget_what_changes_in(whole);
-            self.interrupt(Interruption::LoopEdge);
-        }
-        let began = if is_loop { self.order } else { self.in_loop().unwrap_or(0) };
-        self.exits.push(Exits { began, ..Exits::default() });
-        let test = |collector: &mut Self| {
-            collector.began = collector.tick();
-            repeated.condition.as_ref().and_then(|condition| collector.test(condition))
-        };
-        let before = (!repeated.runs_once).then(|| test(self));
-        self.stmt(&repeated.body);
-        let continues = self.exits.last_mut().and_then(|exits| exits.continues.take());
-        join(&mut self.state, &continues);
-        repeated.step.iter().for_each(|step| drop(self.eval(step)));
-        self.state = before.unwrap_or_else(|| test(self));
-        let exits = self.exits.pop().unwrap_or_default();
-        join(&mut self.state, &exits.breaks);
-        if is_loop {
-            self.interrupt(Interruption::LoopEdge);
-        }
-    }
-
-    /// When the innermost loop began.
-    fn in_loop(&self) -> Option<Order> {
-        self.exits.iter().map(|exits| exits.began).rfind(|&began| began > 0)
-    }
-
-    /// Only what no pass can change holds at the start of every pass.
-    fn forget_what_changes_in(&mut self, repeated: &'p Stmt) {
-        let mut directions: FxHashMap<DeclId, Ordering> = FxHashMap::default();
-        let mut touches_memory = false;
-        repeated.walk(self.model.unit(self.unit), &mut |expr| {
-            let (target, direction) = match &expr.kind {
-                ExprKind::Unary(UnaryOp::Step { by, .. }, target) => (target, by.cmp(&0)),
-                ExprKind::Assign(Some(BinaryOp::Add), target, step) => (target, step.constant().unwrap_or(0).cmp(&0)),
-                ExprKind::Assign(Some(BinaryOp::Subtract), target, step) => {
-                    (target, 0.cmp(&step.constant().unwrap_or(0)))
-                }
-                ExprKind::Assign(_, target, _) | ExprKind::Unary(UnaryOp::AddressOf, target) => {
-                    (target, Ordering::Equal)
-                }
-                _ => return touches_memory |= matches!(expr.kind, ExprKind::Call(_) | ExprKind::Opaque { .. }),
+        let Some(wanted) = wanted else { return };
+        let is_single = |pointer: PointerId| self.types[pointer.index()] == Checked::Ptr;
+        let named = |exact: &Polynomial| self.function.terms(position.since).named(exact);
+        for value in values {
+            // A call or a `?:` is a `_Ptr` if that is all that is asked of it, whatever it is made from.
+            let made_from = match &value.origin {
+                Origin::Declared { used, .. } => outside(used),
+                Origin::Typed { pointer, .. } => Some(*pointer),
+                _ => None,
             };
-            match target.kind {
-                ExprKind::Name(decl) | ExprKind::Member { field: decl, .. } => {
-                    let known = directions.entry(decl).or_insert(direction);
-                    *known = if *known == direction { direction } else { Ordering::Equal };
-                }
-                _ => touches_memory = true,
+            let is_trivial = is_single(wanted) && given.into_iter().chain(made_from).all(is_single);
+            if is_trivial && !matches!(target, Target::Cast(..)) && !matches!(value.origin, Origin::Literal(_)) {
+                continue;
             }
-        });
-        let mut changes: Vec<_> =
-            directions.into_iter().filter_map(|(decl, way)| Some((self.symbol(decl)?, way))).collect();
-        changes.sort_unstable();
-        self.learn(|knowledge| changes.into_iter().for_each(|(symbol, direction)| knowledge.change(symbol, direction)));
-        if touches_memory {
-            self.forget_memory(true);
+            let mut target = target.clone();
+            if let Target::Declared(used) | Target::Argument { parameter: used, .. } = &mut target {
+                *used = used.map(&named);
+            }
+            let point = self.point(Position { at: value.arm.unwrap_or(position.at), ..position }, expr.place);
+            let flow = Flow { value: value.map(&named), given: given.unwrap_or(wanted), target, point, expr, store };
+            let index = self.facts.flows.len();
+            flow.receiver().inspect(|used| self.facts.definitions.entry(used.symbol).or_default().push(index));
+            flow.source().inspect(|&source| self.facts.uses.entry(source).or_default().push(index));
+            self.facts.flows.push(flow);
         }
     }
 
-    /// Forgets what a store through a pointer can change and, with `everything`, what another function can.
-    fn forget_memory(&mut self, everything: bool) {
-        let (model, escaped) = (self.model, &self.escaped);
-        let mut is_shared = |atom: &Atom| match atom {
-            Atom::Variable(symbol) => {
-                let is_private =
-                    matches!(model[*symbol].decl.kind, DeclKind::Local { is_static: false } | DeclKind::Parameter);
-                escaped.contains(symbol) || (everything && !is_private && !model[*symbol].is_array())
-            }
-            Atom::Member(_, field) => escaped.contains(field) || (everything && !model[*field].is_array()),
-            _ => matches!(atom, Atom::Content(_)),
-        };
-        if let Some(knowledge) = &mut self.state {
-            Rc::make_mut(knowledge).forget(&mut is_shared);
-        }
+    fn write(&mut self, target: Atom, kind: WriteKind, position: Position, place: Place) {
+        let Some(symbol) = target.def() else { return };
+        let (point, in_loop, is_nested) =
+            (self.point(position, place), self.loops.last().copied(), self.loops.len() > 1);
+        self.facts.writes.entry(symbol).or_default().push(Write {
+            target,
+            kind,
+            point,
+            branch: self.branch,
+            in_loop,
+            is_nested,
+        });
     }
+}
+
+/// A value that is equal to no other expression's.
+fn unrelated(expr: &Expr) -> Polynomial {
+    Polynomial::unrelated(std::ptr::from_ref(expr).addr())
+}
+
+/// A pointer with one possible origin.
+fn pointer(address: Polynomial, origin: Origin) -> Vec<Value> {
+    vec![Value { address, origin, arm: None }]
 }

@@ -90,7 +90,7 @@ impl<'f> Finder<'f> {
             let body = &self.definition.decl.body.as_ref().filter(|body| !body.is_checked)?.block;
             self.note_integers(body);
             self.stmt(body);
-            for port in signature.ports().filter(is_void) {
+            for port in signature.result_and_parameters().filter(is_void) {
                 roles.push((port, self.role(port)?));
             }
         }
@@ -105,7 +105,8 @@ impl<'f> Finder<'f> {
             }
             let (variable, constant) = of_set.iter().find(|(known, _)| *known == set)?.1;
             let text = if void_pointee(unit, &unit[port].ty)?.is_const { constant } else { variable };
-            generic_ports[signature.ports().position(|other| other == port)?] = Some(Port { variable, text, bounds });
+            generic_ports[signature.result_and_parameters().position(|other| other == port)?] =
+                Some(Port { variable, text, bounds });
         }
         Some(Generic {
             ports: generic_ports,

@@ -94,8 +94,10 @@ fn can_become_generic(program: &Program, declaration: &Instance) -> bool {
         && matches!(signature.list, ParameterList::Prototype)
         && signature.quantifier.is_none()
         && is_own(unit[signature.result].layout.start)
-        && signature.ports().any(|port| void_pointee(unit, &unit[port].ty).is_some())
-        && signature.ports().all(|port| unit[port].annotation.is_empty() && is_own(unit[port].layout.annotation))
+        && signature.result_and_parameters().any(|port| void_pointee(unit, &unit[port].ty).is_some())
+        && signature
+            .result_and_parameters()
+            .all(|port| unit[port].annotation.is_empty() && is_own(unit[port].layout.annotation))
         && signature
             .parameters
             .iter()

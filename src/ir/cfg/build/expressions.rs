@@ -49,7 +49,7 @@ impl<'t, R: Reader<'t>> Expressions<'_, '_, 't, R> {
                     Some(operator) => self.update(target, operator, (value, operand)).1,
                     None => {
                         let object = self.place(target);
-                        self.store(object, reader.type_of(target), value, operand)
+                        self.store(object, reader.type_of(target), value, target)
                     }
                 };
                 store = Some(self.0.graph.now());
@@ -150,11 +150,11 @@ impl<'t, R: Reader<'t>> Expressions<'_, '_, 't, R> {
         }
     }
 
-    /// Yields what the object then holds.
-    fn store(&mut self, place: Place, ty: Ty, value: Point, source: &'t R::Expr) -> Point {
+    /// Yields what the place then holds. `object` is any expression of its type.
+    fn store(&mut self, place: Place, ty: Ty, value: Point, object: &'t R::Expr) -> Point {
         if ty == Ty::Record {
             let address = self.address_of(place);
-            return self.0.graph.emit(Op::StoreRecord(address, self.0.reader.fields(source).unwrap_or_default()), ty);
+            return self.0.graph.emit(Op::StoreRecord(address, self.0.reader.fields(object).unwrap_or_default()), ty);
         }
         let converted = self.0.graph.convert(value, ty);
         self.0.graph.emit(Op::Store(place, converted), ty);

@@ -31,10 +31,6 @@ pub enum Reason {
         demand: Demand,
         at: Place,
     },
-    SmallAllocation {
-        function: String,
-        of: String,
-    },
     VariableLengthArray(String),
     TrailingArray(String),
     InterfaceType(String),
@@ -94,7 +90,7 @@ impl Reason {
             Reason::NoPrototype(_) => "no-prototype",
             Reason::ConflictingDeclarations(_) => "conflicting-declarations",
             Reason::ConflictingUses { .. } => "conflicting-uses",
-            Reason::SmallAllocation { .. } => "small-allocation",
+
             Reason::VariableLengthArray(_) => "variable-length-array",
             Reason::TrailingArray(_) => "trailing-array",
             Reason::InterfaceType(_) => "interface-type",
@@ -112,7 +108,7 @@ impl Reason {
     pub fn subject(&self) -> String {
         match self {
             Reason::UnsafeCast { operand, from, to } => format!("{operand} {from} {to}"),
-            Reason::SmallAllocation { function, of } => format!("{function} {of}"),
+
             Reason::UndefinedFunction(name)
             | Reason::UndefinedGlobal(name)
             | Reason::UncheckedLibraryFunction(name)
@@ -177,7 +173,6 @@ impl Reason {
             Reason::ConflictingUses { origin, demand: Demand::String, at } => {
                 format!("{origin} need not be null-terminated, but is used as a string at {}", locate(*at))
             }
-            Reason::SmallAllocation { function, of } => format!("{function} is asked for fewer bytes than {of} takes"),
             Reason::VariableLengthArray(name) => format!("{name} is a variable-length array, which cannot be checked"),
             Reason::TrailingArray(name) => {
                 format!("{name} ends its struct, and probably has more elements than it declares")
@@ -245,7 +240,6 @@ impl Reason {
             Reason::ConflictingUses { demand: Demand::String, .. } => {
                 "Terminate the buffer, then make it a string with `_Assume_bounds_cast<_Nt_array_ptr<char>>(buffer, count(length))`."
             }
-            Reason::SmallAllocation { .. } => "Check the size: this may be a bug.",
             Reason::VariableLengthArray(_) => "Give it a fixed length, or allocate it with `malloc`.",
             Reason::TrailingArray(_) => {
                 "Declare it as a flexible array member with its bound: `name _Checked[] : count(length)`."

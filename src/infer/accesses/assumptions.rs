@@ -1,0 +1,132 @@
+//! Finds the checked pointers whose bounds come, through any number of steps, from something that nothing verifies.
+
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashMap;
+
+use super::name_of;
+use super::sites::level_of;
+use crate::infer::model::{DefId, Interface, Model, PointerId, Source};
+use crate::infer::solution::Solution;
+use crate::ir::{CastKind, DeclKind, Expr, ExprKind, Linkage};
+
+#[derive(Clone, Copy)]
+enum Assumption {
+    Guess(DefId),
+    WrittenCast,
+    /// Of a parameter.
+    TrustedArgument(DefId),
+    UnseenCaller(DefId),
+    Interface(DefId),
+}
+
+/// By pointer, the nearest one.
+pub struct Assumptions(FxHashMap<PointerId, Assumption>);
+
+impl Assumptions {
+    pub fn of(solution: &Solution) -> Assumptions {
+        let model = &solution.model;
+        let mut receivers = vec![Vec::new(); model.pointers.len()];
+        let transfers = model
+            .transfers
+            .iter()
+            .filter_map(|transfer| Some((transfer.given.level()?.id, transfer.wanted.level()?.id)));
+        let results = model
+            .calls
+            .iter()
+            .filter_map(|call| Some((model[call.function.result].outside.level()?.id, call.result.level()?.id)));
+        for (from, to) in model.type_edges.iter().map(|&(from, to, _)| (from, to)).chain(transfers).chain(results) {
+            receivers[from.index()].push(to);
+        }
+        let (mut found, mut pending) = (FxHashMap::default(), VecDeque::from(origins(solution)));
+        while let Some((pointer, assumption)) = pending.pop_front() {
+            if !found.contains_key(&pointer) {
+                found.insert(pointer, assumption);
+                pending.extend(receivers[pointer.index()].iter().map(|&receiver| (receiver, assumption)));
+            }
+        }
+        Assumptions(found)
+    }
+
+    /// What the bounds of a pointer rest on, in words.
+    pub fn behind(&self, solution: &Solution, pointer: &Expr) -> Option<String> {
+        let model = &solution.model;
+        let level = level_of(model, pointer)?;
+
+        let assumption = if is_trusted_cast(pointer) { Assumption::WrittenCast } else { *self.0.get(&level.id)? };
+        Some(match assumption {
+            Assumption::Guess(symbol) => {
+                let bounds = solution.bounds.of(model, symbol).map_or("", |guess| &guess.bounds.0);
+                format!("the bound `{bounds}` of {} is a guess", name_of(model, symbol))
+            }
+            Assumption::WrittenCast => "its bounds come from a trusted cast".to_owned(),
+            Assumption::TrustedArgument(parameter) => {
+                format!("a caller passes {} through a trusted cast", name_of(model, parameter))
+            }
+            Assumption::UnseenCaller(parameter) => {
+                format!("a caller that is out of sight passes {}", name_of(model, parameter))
+            }
+            Assumption::Interface(symbol) => {
+                format!("unchecked code sets {} through its interface type", name_of(model, symbol))
+            }
+        })
+    }
+}
+
+fn origins(solution: &Solution) -> Vec<(PointerId, Assumption)> {
+    let (model, kinds) = (&solution.model, &solution.kinds);
+    let mut declared = Vec::new();
+    for &(call, position) in &kinds.casts.arguments {
+        let parameter = model[model.calls[call].function.parameters[position]].symbol;
+        declared.push((parameter, Assumption::TrustedArgument(parameter)));
+    }
+    for call in &model.calls {
+        for (&parameter, argument) in call.function.parameters.iter().zip(&call.arguments) {
+            let is_unchecked = matches!(argument.source, Source::Call(_) | Source::Other)
+                && argument.shape.level().is_some_and(|level| kinds.is_wild(level.id));
+            let symbol = model[parameter].symbol;
+            declared.extend(
+                (is_unchecked && model[parameter].interface != Interface::Library)
+                    .then_some((symbol, Assumption::Interface(symbol))),
+            );
+        }
+    }
+    let is_library = !model.slots.iter().any(|slot| slot.decl.name == "main" && slot.decl.body.is_some());
+    let mut guesses = Vec::new();
+    for symbol in model.slot_ids().filter(|&slot| model[slot].symbol == slot) {
+        let slot = &model[symbol];
+        if solution.bounds_of(symbol).is_some_and(|bounds| bounds.is_guessed) {
+            guesses.push((symbol, Assumption::Guess(symbol)));
+        } else if slot.decl.kind == DeclKind::Parameter {
+            declared.extend(
+                has_unseen_callers(model, symbol, is_library).then_some((symbol, Assumption::UnseenCaller(symbol))),
+            );
+        } else if slot.interface != Interface::Library
+            && !slot.is_array()
+            && kinds.has_interface(slot)
+            && !solution.is_in_region(symbol)
+        {
+            declared.push((symbol, Assumption::Interface(symbol)));
+        }
+    }
+    let pointers = |(symbol, assumption): (DefId, Assumption)| {
+        let shapes = model.declarations(symbol).iter().flat_map(|&slot| [&model[slot].inside, &model[slot].outside]);
+        shapes.filter_map(move |shape| Some((shape.level()?.id, assumption)))
+    };
+    let casts = model.transfers.iter().filter(|transfer| is_trusted_cast(transfer.expr));
+    let casts = casts.filter_map(|transfer| Some((transfer.given.level()?.id, Assumption::WrittenCast)));
+    guesses.into_iter().chain(declared).flat_map(pointers).chain(casts).collect()
+}
+
+/// Whether a parameter is that of a function which a library exports, or which unconverted code can see.
+fn has_unseen_callers(model: &Model, parameter: DefId, is_library: bool) -> bool {
+    let Some(function) = model[parameter].function.map(|function| model[model[function].symbol].decl) else {
+        return false;
+    };
+    let is_kept = model.declarations(parameter).iter().any(|slot| model.kept.contains(slot));
+    function.kind == DeclKind::Function(Linkage::External) && function.body.is_some() && (is_library || is_kept)
+}
+
+fn is_trusted_cast(expr: &Expr) -> bool {
+    matches!(&expr.kind, ExprKind::Cast(cast) if cast.kind == CastKind::AssumeBounds)
+}

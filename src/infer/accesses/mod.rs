@@ -1,0 +1,216 @@
+//! Lists the program's accesses to memory, each with what protects it, and the bugs that inference is sure of.
+
+mod assumptions;
+mod sites;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use self::assumptions::Assumptions;
+use self::sites::{Site, level_of};
+use super::bounds::{Unproved, UnprovedKind};
+use super::model::{DefId, Interface, Model, PointerId, UnitId};
+use super::solution::Solution;
+use crate::ir::{BinaryOp, CastKind, DeclKind, Expr, ExprKind, UnaryOp};
+use crate::libc;
+use crate::syntax::keyword::Checked;
+use crate::syntax::span::Place;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Verdict {
+    Proved,
+    Checked,
+    Assumed,
+    Unprotected,
+}
+
+/// Why an access is unprotected.
+#[derive(Clone, Copy)]
+pub enum Gap {
+    Wild(PointerId),
+    MissingBound(DefId),
+    Other(&'static str),
+}
+
+/// An evaluated `a[i]`, `*p` or `p->m` on data, or a buffer argument of a C library call.
+pub struct Access {
+    pub place: Place,
+    pub function: DefId,
+    /// The pointer, as a message names it.
+    pub subject: String,
+    pub verdict: Verdict,
+    pub gap: Option<Gap>,
+    /// Why it is only assumed.
+    pub assumption: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum BugKind {
+    OutOfBounds,
+    SmallAllocation,
+}
+
+pub struct Bug {
+    pub kind: BugKind,
+    pub place: Place,
+    pub function: Option<DefId>,
+    pub message: String,
+}
+
+/// Those in the project's own files, once for each expansion of a macro.
+pub fn accesses(solution: &Solution) -> Vec<Access> {
+    let judge = Judge::new(solution);
+    sites::sites(&solution.model).iter().map(|site| judge.access(site)).collect()
+}
+
+pub fn bugs(solution: &Solution) -> Vec<Bug> {
+    let model = &solution.model;
+    let mut bugs = Vec::new();
+    let is_allocation =
+        |obligation: &Unproved| model.small_allocations.iter().any(|allocation| allocation.result == obligation.given);
+    for obligation in
+        solution.bounds.unproved.iter().filter(|obligation| obligation.is_bug && !is_allocation(obligation))
+    {
+        let subject = obligation.source.map_or("a pointer".to_owned(), |source| name_of(model, source));
+        let message = match obligation.argument {
+            Some((call, _)) => {
+                let callee = &model[model.calls[call].function.result].decl.scope;
+                format!("`{callee}` is told of more bytes than {subject} has")
+            }
+            None => format!("this access through {subject} is out of bounds"),
+        };
+        bugs.push(Bug { kind: BugKind::OutOfBounds, place: obligation.place, function: obligation.function, message });
+    }
+    for allocation in &model.small_allocations {
+        let (place, function, message) = (allocation.place, allocation.function, allocation.message.clone());
+        bugs.push(Bug { kind: BugKind::SmallAllocation, place, function, message });
+    }
+    let mut seen = FxHashSet::default();
+    bugs.retain(|bug| model.program.owns(bug.place.file) && seen.insert((bug.place, bug.message.clone())));
+    bugs
+}
+
+fn name_of(model: &Model, slot: DefId) -> String {
+    let decl = model[slot].decl;
+    match decl.kind {
+        DeclKind::Result => format!("the result of `{}`", decl.scope),
+        _ => format!("`{}`", decl.name),
+    }
+}
+
+struct Judge<'j, 'p> {
+    solution: &'j Solution<'p>,
+    /// By the place and the type of the pointer.
+    unproved: FxHashMap<(Place, PointerId), Vec<&'j Unproved>>,
+    assumptions: Assumptions,
+}
+
+impl<'j, 'p> Judge<'j, 'p> {
+    fn new(solution: &'j Solution<'p>) -> Self {
+        let mut unproved: FxHashMap<_, Vec<&Unproved>> = FxHashMap::default();
+        for obligation in &solution.bounds.unproved {
+            unproved.entry((obligation.place, obligation.given)).or_default().push(obligation);
+        }
+        Judge { solution, unproved, assumptions: Assumptions::of(solution) }
+    }
+
+    fn access(&self, site: &Site<'p>) -> Access {
+        let (model, root) = (&self.solution.model, self.root(site.pointer));
+        let source = self.declaration(site.unit, root);
+        let subject = match (source, &root.kind) {
+            (Some(source), _) => name_of(model, source),
+            (None, ExprKind::String { .. }) => "a string literal".to_owned(),
+            (None, _) => "a pointer".to_owned(),
+        };
+        let (verdict, gap, assumption) =
+            match (self.verdict(site, source), self.assumptions.behind(self.solution, root)) {
+                (Err(gap), _) => (Verdict::Unprotected, Some(gap), None),
+                (Ok(_), Some(assumption)) => (Verdict::Assumed, None, Some(assumption)),
+                (Ok(verdict), None) => (verdict, None, None),
+            };
+        Access { place: site.pointer.place, function: site.function, subject, verdict, gap, assumption }
+    }
+
+    /// The expression whose bounds a pointer has.
+    fn root(&self, pointer: &'p Expr) -> &'p Expr {
+        let level = |expr: &Expr| level_of(&self.solution.model, expr);
+        let is_row = level(pointer).is_some_and(|level| level.length().is_some());
+        let inner = match &pointer.kind {
+            ExprKind::Cast(cast) if cast.kind != CastKind::AssumeBounds => &cast.operand,
+            ExprKind::Unary(UnaryOp::Step { .. }, inner) | ExprKind::Assign(_, inner, _) => inner,
+            ExprKind::Unary(UnaryOp::AddressOf, object) => match &object.kind {
+                ExprKind::Index(array, _) => array,
+                _ => return object,
+            },
+            ExprKind::Index(array, _) | ExprKind::Unary(UnaryOp::Dereference, array) if is_row => array,
+            ExprKind::Binary(BinaryOp::Add | BinaryOp::Subtract, left, _) if level(left).is_some() => left,
+            ExprKind::Binary(BinaryOp::Add | BinaryOp::Comma, _, right) => right,
+            _ => return pointer,
+        };
+        self.root(inner)
+    }
+
+    fn declaration(&self, unit: UnitId, root: &Expr) -> Option<DefId> {
+        let model = &self.solution.model;
+        let slot = match &root.kind {
+            ExprKind::Name(decl) | ExprKind::Member { field: decl, .. } => model.slot_of(unit, *decl)?,
+            ExprKind::Call(call) => model.calls[model.call_index(call)?].function.result,
+            _ => return None,
+        };
+        Some(model[slot].symbol)
+    }
+
+    /// `Proved` or `Checked`, if the bounds are taken to be true.
+    fn verdict(&self, site: &Site<'p>, source: Option<DefId>) -> Result<Verdict, Gap> {
+        let Solution { model, bounds, .. } = self.solution;
+        let level = level_of(model, site.pointer).ok_or(Gap::Other("its type is not known"))?;
+        if self.solution.is_unchecked(level.id) {
+            return Err(Gap::Wild(level.id));
+        }
+        let nearby = self.unproved.get(&(site.pointer.place, level.id)).into_iter().flatten();
+        let is_own = |obligation: &&&Unproved| {
+            obligation.argument == site.argument && (obligation.argument.is_some() || obligation.wanted.is_none())
+        };
+        let unproved: Vec<&Unproved> =
+            nearby.filter(is_own).filter(|obligation| obligation.kind != UnprovedKind::Known).copied().collect();
+        for obligation in &unproved {
+            let missing =
+                |&slot: &DefId| bounds.missing_bound(model, slot).or(bounds.missing_inner_bound(model, slot)).is_some();
+            match obligation.source.or(source).filter(missing) {
+                Some(lacking) => return Err(Gap::MissingBound(lacking)),
+                None if obligation.kind == UnprovedKind::Unbounded => {
+                    return Err(Gap::Other("its value has no known bounds"));
+                }
+                None => {}
+            }
+        }
+        if let Some(argument) = site.argument {
+            return self.argument_verdict(argument, &unproved);
+        }
+        let is_single = self.solution.type_if_checked(level.id) == Checked::Ptr;
+        let is_certain = bounds.certain_accesses.get(&std::ptr::from_ref(site.pointer)).copied();
+        Ok(if is_certain.unwrap_or(is_single) { Verdict::Proved } else { Verdict::Checked })
+    }
+
+    fn argument_verdict(&self, (call, position): (usize, usize), unproved: &[&Unproved]) -> Result<Verdict, Gap> {
+        let model = &self.solution.model;
+        let Some(parameter) = model.calls[call].function.parameters.get(position).map(|&parameter| &model[parameter])
+        else {
+            return Ok(Verdict::Proved);
+        };
+        if parameter.interface == Interface::None {
+            return Err(Gap::Other("the library function states no bounds for it"));
+        }
+        let is_cast = matches!(&model.calls[call].written.arguments[position].kind, ExprKind::Cast(cast) if cast.kind == CastKind::DynamicBounds);
+        let is_held =
+            parameter.bounds.as_ref().is_none_or(|own| libc::is_held_to(&parameter.decl.scope, position, &own.bounds));
+        match unproved {
+            [] if !is_cast => Ok(Verdict::Proved),
+            _ if is_held
+                && unproved.iter().all(|obligation| obligation.kind == UnprovedKind::Open || obligation.is_bug) =>
+            {
+                Ok(Verdict::Checked)
+            }
+            _ => Err(Gap::Other("it is not proved to be as long as the library function needs")),
+        }
+    }
+}

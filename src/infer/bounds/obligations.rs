@@ -1,0 +1,231 @@
+//! Finds the places where the bounds, as they will be written, do not show that a value is wide enough.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::facts::{Access, Flow, Origin, Target};
+use super::needs::Need;
+use super::{MissingBound, Solver, grade, needs, pairs};
+use crate::analysis::{Atom, Range, Verdict};
+use crate::infer::model::{DefId, Interface, PointerId};
+use crate::ir::{CastKind, Class, Expr, ExprKind};
+use crate::libc;
+use crate::syntax::keyword::Checked;
+use crate::syntax::span::Place;
+
+pub struct Unproved {
+    pub kind: UnprovedKind,
+    pub given: PointerId,
+    /// `None` for an access.
+    pub wanted: Option<PointerId>,
+    /// The declaration that the value comes from.
+    pub source: Option<DefId>,
+    /// The index of a call, and the position in it.
+    pub argument: Option<(usize, usize)>,
+    pub function: Option<DefId>,
+    pub place: Place,
+    /// Whether the report lists the source or the receiver, as lacking a bound or as having a guessed one.
+    pub is_listed: bool,
+    /// Whether it is sure to go beyond the whole object, and can be reached.
+    pub is_bug: bool,
+    /// Whether a run-time check can settle it, which no valid run fails.
+    pub is_checkable: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum UnprovedKind {
+    /// True, though a Checked C compiler can only warn that it cannot tell.
+    Known,
+    Open,
+    Refuted,
+    Unbounded,
+    /// The bounds name an argument that has an effect.
+    RepeatsEffect,
+}
+
+impl UnprovedKind {
+    pub fn is_error(self) -> bool {
+        !matches!(self, UnprovedKind::Known | UnprovedKind::Open)
+    }
+}
+
+/// The unproved obligations, and the declarations whose inner levels would need bounds.
+pub fn unproved(solver: &Solver, missing: &FxHashMap<DefId, MissingBound>) -> (Vec<Unproved>, FxHashSet<DefId>) {
+    let found: Vec<(&Flow, UnprovedKind)> =
+        solver.facts.flows.iter().filter_map(|flow| Some((flow, unproved_kind(solver, flow)?))).collect();
+    let owner = |flow: &Flow| if let Origin::Typed { owner, .. } = flow.value.origin { owner } else { None };
+    let is_array = |flow: &Flow| solver.types[flow.given.index()] != Checked::Ptr;
+    let inner: FxHashSet<DefId> =
+        found.iter().filter(|(flow, _)| is_array(flow)).filter_map(|(flow, _)| owner(flow)).collect();
+    let is_guessed = |symbol: DefId| solver.guessed.contains(&symbol) && solver.bounds.contains_key(&symbol);
+    let is_listed = |symbol: DefId| {
+        let is_reported =
+            solver.model.declarations(symbol).iter().any(|&slot| solver.model.is_own(solver.model[slot].decl));
+        is_guessed(symbol) || ((missing.contains_key(&symbol) || inner.contains(&symbol)) && is_reported)
+    };
+    let describe = |(flow, kind): (&Flow, UnprovedKind)| Unproved {
+        kind,
+        given: flow.given,
+        wanted: match &flow.target {
+            Target::Stored(pointer, _) | Target::Cast(pointer, _) => Some(*pointer),
+            Target::Declared(used) if solver.model[used.symbol].is_parameter_or_result() => {
+                solver.model[used.symbol].inside.level().map(|level| level.id)
+            }
+            _ => flow.receiver().and_then(|used| Some(solver.model[used.symbol].outside.level()?.id)),
+        },
+        source: flow.source().or(owner(flow)),
+        argument: if let Target::Argument { call, position, .. } = flow.target { Some((call, position)) } else { None },
+        function: flow.point.function,
+        place: flow.point.place,
+        is_listed: flow.source().or(owner(flow)).is_some_and(is_listed)
+            || flow.receiver().is_some_and(|used| is_guessed(used.symbol)),
+        is_bug: is_bug(solver, flow, kind),
+        is_checkable: is_checkable(solver, flow, kind),
+    };
+    let mut unproved: Vec<Unproved> = found.into_iter().map(describe).collect();
+    for &symbol in &solver.arrays {
+        let Some(pointer) = solver.model[symbol].outside.level().map(|level| level.id) else { continue };
+        unproved.extend(pairs::unrestored(solver, symbol).into_iter().map(|point| Unproved {
+            kind: UnprovedKind::Open,
+            given: pointer,
+            wanted: Some(pointer),
+            source: Some(symbol),
+            argument: None,
+            function: point.function,
+            place: point.place,
+            is_listed: is_listed(symbol),
+            is_bug: false,
+            is_checkable: false,
+        }));
+    }
+    (unproved, inner)
+}
+
+fn unproved_kind(solver: &Solver, flow: &Flow) -> Option<UnprovedKind> {
+    let bound = flow.receiver().and_then(|used| Some((used, &solver.bounds.get(&used.symbol)?.range)));
+    // An assumed cast is taken for one that a conversion wrote, so its operand is as unproved as then.
+    if matches!(flow.target, Target::Argument { cast: Some(CastKind::DynamicBounds), .. }) {
+        return None;
+    }
+    if bound.is_some_and(|(used, bound)| used.repeats_effect(bound)) {
+        return Some(UnprovedKind::RepeatsEffect);
+    }
+    let (Need::Bytes(need), false) = (needs::need(solver, flow), flow.is_null()) else { return None };
+    let Some(own) = solver.range_of(&flow.value).or_else(|| solver.range_by_type(&flow.value)) else {
+        return Some(UnprovedKind::Unbounded);
+    };
+    let proof = needs::proof(solver, flow, &own, &need);
+    if let Target::Access(access, ..) = flow.target {
+        let is_checked = || {
+            grade::is_exact(solver, flow)
+                && spares_terminator(solver, flow, access)
+                && !is_bug(solver, flow, UnprovedKind::Open)
+        };
+        let is_safe = proof >= Verdict::Proved || (proof == Verdict::Open && is_checked());
+        return (!is_safe).then_some(if proof == Verdict::Refuted {
+            UnprovedKind::Refuted
+        } else {
+            UnprovedKind::Open
+        });
+    }
+    // A compiler reads the bound as it is written, without the length that is stored beside the pointer.
+    let as_written = bound
+        .map_or(proof, |(used, bound)| needs::proof(solver, flow, &own, &used.localize(bound, &flow.value.address)));
+    match (as_written, proof) {
+        (Verdict::Evident, _) => None,
+        (Verdict::Refuted, _) => Some(UnprovedKind::Refuted),
+        (_, Verdict::Proved | Verdict::Evident) => Some(UnprovedKind::Known),
+        _ => Some(UnprovedKind::Open),
+    }
+}
+
+/// C lets a program fill an array and terminate it afterwards, and Checked C does not. So a store that may hit a
+/// terminator is sure to be a fault only in a string that fills its array from the start, and is never cut short.
+fn spares_terminator(solver: &Solver, flow: &Flow, access: Access) -> bool {
+    let is_whole_string = |symbol: DefId| {
+        let slot = &solver.model[symbol];
+        let room = solver.model.size_of(&slot.inside).map(|bytes| bytes / solver.element_size(symbol) as u64);
+        let is_full = match slot.decl.initializer.as_ref().map(|value| &value.kind) {
+            Some(ExprKind::String { length, .. }) => room == Some(length + 1),
+            _ => false,
+        };
+        slot.is_array()
+            && is_full
+            && solver.facts.uses_of(symbol).all(|used| !matches!(used.target, Target::Access(Access::StoreZero, ..)))
+    };
+    access != Access::Change
+        || solver.types[flow.given.index()] != Checked::NtArray
+        || flow.source().is_some_and(is_whole_string)
+}
+
+fn is_bug(solver: &Solver, flow: &Flow, kind: UnprovedKind) -> bool {
+    let state = solver.facts.state(&flow.point);
+    if !matches!(kind, UnprovedKind::Open | UnprovedKind::Refuted)
+        || !state.function.cfg().is_reachable(state.position.at)
+    {
+        return false;
+    }
+    if solver.model.small_allocations.iter().any(|allocation| allocation.result == flow.given) {
+        return kind == UnprovedKind::Refuted;
+    }
+    let need = match (&flow.target, needs::need(solver, flow)) {
+        (Target::Access(_, element, _), _) => Range::at(&flow.value.address, &(*element).into()),
+        (_, Need::Bytes(need)) if is_read_whole(solver, flow) => need,
+        _ => return false,
+    };
+    let is_true = grade::is_exact(solver, flow) && flow.source().is_none_or(|source| !solver.guessed.contains(&source));
+    let (Some(mut own), true) = (solver.range_of(&flow.value), is_true) else { return false };
+    // The bounds of a string leave out its last element, which C lets a program use.
+    match (&flow.value.origin, flow.source()) {
+        (_, Some(string)) if solver.type_of(string) == Some(Checked::NtArray) => {
+            own.upper = own.upper.shifted(solver.element_size(string))
+        }
+        (Origin::Literal(_), _) => return false,
+        _ => {}
+    }
+    state.covers(&own, &need) == Verdict::Refuted || state.function.is_violated(&state.obligation(&own, &need, true))
+}
+
+/// Whether a value goes to the C library, which touches all the bytes that it is told of, or may.
+fn is_read_whole(solver: &Solver, flow: &Flow) -> bool {
+    let Target::Argument { parameter, position, .. } = &flow.target else { return false };
+    let slot = &solver.model[parameter.symbol];
+    slot.interface == Interface::Library
+        && solver.type_of(parameter.symbol) == Some(Checked::Array)
+        && slot.bounds.as_ref().is_some_and(|written| libc::is_held_to(&slot.decl.scope, *position, &written.bounds))
+}
+
+/// The expressions whose accesses need no run-time check.
+pub fn certain_accesses(solver: &Solver) -> FxHashMap<*const Expr, bool> {
+    let mut found = FxHashMap::default();
+    for flow in &solver.facts.flows {
+        let Target::Access(access, element, address) = flow.target else { continue };
+        let is_certain =
+            solver.range_of(&flow.value).or_else(|| solver.range_by_type(&flow.value)).is_some_and(|own| {
+                let may_be_terminator = access == Access::Read && solver.types[flow.given.index()] == Checked::NtArray;
+                let need = Range::at(&Atom::Value(address).into(), &if may_be_terminator { 0 } else { element }.into());
+                let state = solver.facts.state(&flow.point);
+                state.function.is_certain(&state.obligation(&own, &need, true))
+            });
+        *found.entry(flow.expr).or_insert(true) &= is_certain;
+    }
+    found
+}
+
+/// A struct that is passed is there to be used.
+fn is_checkable(solver: &Solver, flow: &Flow, kind: UnprovedKind) -> bool {
+    let Target::Argument { parameter, cast: None, .. } = &flow.target else { return false };
+    let is_inferred =
+        flow.source().is_some_and(|source| solver.model[source].bounds.is_none() && !solver.guessed.contains(&source));
+    let pointee = solver.model[parameter.symbol].inside.level().and_then(|level| level.inner.class());
+    let is_used_whole = match solver.type_of(parameter.symbol) {
+        Some(Checked::Ptr) => {
+            matches!(pointee, Some(Class::Record(_))) && !solver.facts.compared.contains(&parameter.symbol)
+        }
+        _ => is_read_whole(solver, flow),
+    };
+    kind == UnprovedKind::Open
+        && is_inferred
+        && is_used_whole
+        && grade::is_exact(solver, flow)
+        && solver.types[flow.given.index()] == Checked::Array
+}

@@ -1,0 +1,91 @@
+//! The abstract state at one program point, as the bounds solver asks about it.
+
+use crate::analysis::{Atom, Function, Obligation, Polynomial, Position, Range, Verdict};
+use crate::ir::BinaryOp;
+use crate::ir::cfg::{Op, Ty};
+
+#[derive(Clone, Copy)]
+pub struct State<'f> {
+    pub function: &'f Function,
+    pub position: Position,
+}
+
+impl State<'_> {
+    pub fn is_at_most(self, lesser: &Polynomial, greater: &Polynomial) -> Verdict {
+        self.function.is_at_most(lesser, greater, self.position)
+    }
+
+    pub fn covers(self, outer: &Range, inner: &Range) -> Verdict {
+        match self.is_at_most(&inner.upper, &outer.upper) {
+            Verdict::Refuted => Verdict::Refuted,
+            verdict => verdict.min(self.is_at_most(&outer.lower, &inner.lower)),
+        }
+    }
+
+    pub fn obligation<'o>(self, available: &'o Range, required: &'o Range, needs_end: bool) -> Obligation<'o> {
+        Obligation { available, required, needs_end, position: self.position }
+    }
+
+    pub fn are_equal(self, a: &Polynomial, b: &Polynomial) -> bool {
+        self.function.are_equal(a, b, self.position.since)
+    }
+
+    /// With the values of variables and fields in their place.
+    pub fn expanded(self, polynomial: &Polynomial) -> Polynomial {
+        self.function.terms(self.position.since).expanded(polynomial)
+    }
+
+    /// The integers that were last given a value which names can still say, each with that value.
+    pub fn definitions(self) -> Vec<(Atom, Polynomial)> {
+        const MOST_DEFINITIONS: usize = 12;
+        const MOST_INSTRUCTIONS: usize = 400;
+        let (cfg, since) = (self.function.cfg(), self.position.since);
+        let earlier = cfg.ops().take(since.0 as usize + 1).skip((since.0 as usize).saturating_sub(MOST_INSTRUCTIONS));
+        let stored = earlier.filter_map(|(point, op)| match (op, cfg[point].ty) {
+            (Op::Store(place, _), ty @ Ty::Integer(_)) if place.def().is_some() && cfg.dominates(point, since) => {
+                Some(self.function.terms(since).name(*place, ty))
+            }
+            _ => None,
+        });
+        let mut found: Vec<(Atom, Polynomial)> = Vec::new();
+        for name in cfg.parameters.iter().copied().map(Atom::Variable).chain(stored) {
+            found.retain(|(known, _)| *known != name);
+            let value = self.function.terms(since).definition(&name);
+            found.extend(value.map(|value| (name, self.expanded(&value))));
+        }
+        found.split_off(found.len().saturating_sub(MOST_DEFINITIONS))
+    }
+
+    /// Polynomials that are no less than this one: first by the tests on the way, as those are written.
+    pub fn upper_limits(self, polynomial: &Polynomial) -> Vec<Polynomial> {
+        let guards = self.function.terms(self.position.since).guards(self.position.at);
+        let known = guards.into_iter().chain(remainders(polynomial));
+        let mut limits: Vec<Polynomial> =
+            known.filter_map(|slack| Some(polynomial.plus_times(&slack, cancelling(polynomial, &slack)?))).collect();
+        if polynomial.terms().len() > 1 || polynomial.has(&mut |atom| matches!(atom, Atom::Variable(_))) {
+            // The limit of a type says nothing of an array.
+            let is_telling = |limit: &Polynomial| limit.offset().abs() < i128::from(i16::MAX);
+            limits.extend(self.function.upper_limits(polynomial, self.position).into_iter().filter(is_telling));
+        }
+        limits
+    }
+}
+
+/// How many times `slack` must be added to a polynomial to rid it of one of its terms.
+fn cancelling(polynomial: &Polynomial, slack: &Polynomial) -> Option<i128> {
+    let is_variable = |atom: &Atom| !atom.factors().iter().all(|factor| matches!(factor, Atom::Macro(..)));
+    slack.terms().iter().filter(|(atom, _)| is_variable(atom)).find_map(|(atom, coefficient)| {
+        let whole = -polynomial.coefficient(atom);
+        whole.checked_div(*coefficient).filter(|&factor| factor > 0 && factor * coefficient == whole)
+    })
+}
+
+/// What masks and remainders in a polynomial leave below their operands.
+fn remainders(polynomial: &Polynomial) -> Vec<Polynomial> {
+    let left = |atom: &Atom| match atom {
+        Atom::Operation(BinaryOp::BitAnd, _, mask) if mask.constant()? >= 0 => Some(mask.minus(&atom.clone().into())),
+        Atom::Operation(BinaryOp::Remainder, _, divisor) => Some(divisor.shifted(-1).minus(&atom.clone().into())),
+        _ => None,
+    };
+    polynomial.atoms().flat_map(Atom::factors).filter_map(left).collect()
+}
