@@ -257,7 +257,7 @@ impl Solver<'_> {
 
     fn assign(&mut self, to: Option<DefId>, targets: &Targets) {
         /// A location that holds more lets the rest escape, which keeps the work near linear.
-        const MOST_TARGETS: usize = 32;
+        const MOST_TARGETS: usize = 256;
         let is_followed = |def: &DefId| self.defs[def.0].ty == Ty::Function || self.found.is_followed(*def, self.defs);
         let Some(def) = to.filter(is_followed) else { return self.escape(targets) };
         if *targets == Targets::default() {

@@ -18,12 +18,14 @@ pub struct Terms<'m> {
     since: Point,
     /// How many more instructions one question may look at.
     fuel: Cell<u32>,
+    /// The `/`, `%` or `>>` whose operands are being said. A conversion in those changes even a small result.
+    division: Cell<Option<BinaryOp>>,
 }
 
 impl<'m> Terms<'m> {
     pub(super) fn new(memory: &'m Memory, since: Point) -> Self {
         const MOST_INSTRUCTIONS: u32 = 150;
-        Terms { memory, since, fuel: Cell::new(MOST_INSTRUCTIONS) }
+        Terms { memory, since, fuel: Cell::new(MOST_INSTRUCTIONS), division: Cell::new(None) }
     }
 
     pub fn value(&self, value: Point) -> Polynomial {
@@ -98,7 +100,12 @@ impl<'m> Terms<'m> {
 
     /// With the definitions of variables and fields in their place.
     pub fn expanded(&self, polynomial: &Polynomial) -> Polynomial {
-        polynomial.replace(&|atom| Some(self.expanded(&self.definition(atom)?)))
+        polynomial.replace(&|atom| match atom {
+            Atom::Operation(operator, left, right) => {
+                Some(self.in_operation(*operator, || self.expanded(left).operate(*operator, &self.expanded(right))))
+            }
+            _ => Some(self.expanded(&self.definition(atom)?)),
+        })
     }
 
     /// Polynomials that the tests on the way to a point show not to be negative, the nearest first.
@@ -135,6 +142,29 @@ impl<'m> Terms<'m> {
             Atom::Content(..) => is_disturbed(None),
             _ => false,
         })
+    }
+
+    fn in_operation(&self, operator: BinaryOp, compute: impl FnOnce() -> Polynomial) -> Polynomial {
+        let outer = self.division.get();
+        if matches!(operator, BinaryOp::Remainder | BinaryOp::ShiftRight)
+            || (operator == BinaryOp::Divide && outer.is_none())
+        {
+            self.division.set(Some(operator));
+        }
+        let result = compute();
+        self.division.set(outer);
+        result
+    }
+
+    /// Whether a conversion stays in a term. A negative number that becomes as wide as an address is no length, and nor
+    /// is any fraction of it.
+    fn is_kept(&self, from: Integer, to: Integer) -> bool {
+        let is_widened = to.bits >= self.memory.cfg.pointer_bits.max(from.bits);
+        let matters = match self.division.get() {
+            Some(BinaryOp::Divide) => !is_widened,
+            other => other.is_some(),
+        };
+        !to.holds(from) && (to.bits < Integer::INT.bits || matters)
     }
 
     fn guard(&self, block: BlockId) -> Option<Polynomial> {
@@ -174,14 +204,12 @@ impl<'m> Terms<'m> {
             }
             Op::Load(place) => self.content(self.name(*place, ty), value),
             Op::Convert(operand) => match (cfg[*operand].ty, ty) {
-                (Ty::Integer(from), Ty::Integer(to)) if to.bits < Integer::INT.bits && !to.holds(from) => {
-                    self.value(*operand).narrowed(to)
-                }
+                (Ty::Integer(from), Ty::Integer(to)) if self.is_kept(from, to) => self.value(*operand).narrowed(to),
                 (Ty::Integer(_) | Ty::Pointer, Ty::Integer(_) | Ty::Pointer) => self.value(*operand),
                 _ => return None,
             },
             Op::Binary(operator, left, right) if ty != Ty::Other => {
-                self.value(*left).operate(*operator, &self.value(*right))
+                self.in_operation(*operator, || self.value(*left).operate(*operator, &self.value(*right)))
             }
             Op::Offset { pointer, index, size, is_backward } => {
                 let pointer = self.value(*pointer);

@@ -17,6 +17,8 @@ pub struct Invariant<'i> {
     pub pointer: DefId,
     pub bounds: &'i Range,
     pub is_string: bool,
+    /// Whether the bounds must be all that the pointer has, and not just true.
+    pub is_tight: bool,
 }
 
 /// What a store gives to the pointer.
@@ -209,8 +211,12 @@ impl Windows<'_> {
         let declared = self.declared(invariant, state.store, state.store);
         let pointer = self.pointer(invariant, &state.record, state.store);
         let mut prover = Prover(self.0);
-        spans.iter().any(|span| prover.covers(span, &declared, invariant.is_string, at))
-            || (!invariant.is_string && prover.holds(&declared.lower.minus(&declared.upper), at))
+        let is_met = |span: &Span| {
+            prover.covers(span, &declared, invariant.is_string, at)
+                && (!invariant.is_tight || prover.holds(&declared.upper.minus(&span.upper), at))
+        };
+        spans.iter().any(is_met)
+            || (!invariant.is_string && !invariant.is_tight && prover.holds(&declared.lower.minus(&declared.upper), at))
             || prover.is_null(&pointer, at)
     }
 

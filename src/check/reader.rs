@@ -207,7 +207,7 @@ impl<'t> Reader<'t> for TreeReader<'t> {
 
     fn element_size(&self, pointer: &'t Expr) -> Size {
         let size = pointer.ty.inner().and_then(|element| symbolic_size(self.tree, element));
-        size.unwrap_or_else(|| Size::Unknown(pointer.at.to_string().into()))
+        size.unwrap_or_else(|| Size::named(pointer.at.to_string()))
     }
 
     fn fields(&self, expr: &'t Expr) -> Option<Fields> {
@@ -245,22 +245,43 @@ pub fn scalar_type(ty: &Type) -> Ty {
 /// `None` for a type whose name does not fix its size.
 pub fn symbolic_size(tree: &Tree, ty: &Type) -> Option<Size> {
     if let Some(bytes) = tree.size_of(ty) {
-        return Some(Size::Known(bytes));
+        return Some(bytes.into());
     }
-    match &*ty.kind {
-        Kind::Void | Kind::Function(_) => Some(Size::Known(1)),
-        Kind::Record { id, .. } => Some(Size::Unknown(format!("{id:?}").into())),
-        Kind::Array { element, length: Length::Known(length), .. } => match symbolic_size(tree, element)? {
-            Size::Unknown(name) => Some(Size::Array(*length, name)),
-            Size::Array(inner, name) => Some(Size::Array(inner.checked_mul(*length)?, name)),
-            Size::Known(_) => None,
-        },
-        Kind::Array { length: Length::Opaque, .. } => {
-            Some(Size::Unknown(format!("{AMBIGUOUS}{}", ty.through_interfaces().unqualified()).into()))
+    Some(match &*ty.kind {
+        Kind::Void | Kind::Function(_) => 1.into(),
+        Kind::Record { id, .. } => record_size(tree, *id),
+        Kind::Array { element, length: Length::Known(length), .. } => {
+            let Size { bytes, unknown } = symbolic_size(tree, element)?;
+            let unknown = unknown.into_iter().map(|(count, name)| Some((count.checked_mul(*length)?, name)));
+            Size { bytes: bytes.checked_mul(*length)?, unknown: unknown.collect::<Option<_>>()? }
         }
-        Kind::Array { .. } | Kind::Unknown => None,
-        _ => Some(Size::Unknown(ty.unqualified().to_string().into())),
+        Kind::Array { length: Length::Opaque, .. } => {
+            Size::named(format!("{AMBIGUOUS}{}", ty.through_interfaces().unqualified()))
+        }
+        Kind::Array { .. } | Kind::Unknown => return None,
+        _ => Size::named(ty.unqualified().to_string()),
+    })
+}
+
+/// Whatever its layout, a struct holds its members. A pointer to it may be cast to one to the first.
+fn record_size(tree: &Tree, record: RecordId) -> Size {
+    const MOST_UNKNOWNS: usize = 3;
+    let members = tree[record].members.iter().flatten().filter(|&&member| !tree[member].is_bit_field);
+    let mut sizes = members.filter_map(|&member| symbolic_size(tree, &tree[member].slot.ty));
+    let is_plain = |size: &Size| {
+        size.unknown.len() < MOST_UNKNOWNS && size.unknown.iter().all(|(_, name)| !name.starts_with(AMBIGUOUS))
+    };
+    let mut size = sizes.next().map_or(0.into(), |first| if is_plain(&first) { first } else { first.least().into() });
+    if !tree[record].is_union {
+        size.bytes = sizes.fold(size.bytes, |sum, other| sum.saturating_add(other.least()));
     }
+    // The rest may be no byte at all, and an unknown is at least one.
+    match size.bytes.checked_sub(1) {
+        Some(bytes) => size.bytes = bytes,
+        None => size = 0.into(),
+    }
+    size.unknown.push((1, format!("{record:?}").into()));
+    size
 }
 
 fn without_casts(expr: &Expr) -> &Expr {

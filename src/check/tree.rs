@@ -66,6 +66,8 @@ pub struct Record {
     pub members: Option<Vec<DefId>>,
     /// Size and alignment. Not worked out where bit-fields or attributes have a say.
     pub layout: Option<(u64, u64)>,
+    /// Of each member, where there is a layout.
+    pub offsets: Vec<u64>,
     pub quantifier: Quantifier,
 }
 

@@ -150,6 +150,11 @@ impl Unit {
         }
     }
 
+    /// The struct or union that lies under all the levels of a type.
+    pub fn record_behind(&self, ty: &Type) -> Option<RecordId> {
+        if let Type::Level(level) = self.resolve(ty) { self.record_behind(&level.inner) } else { self.record_in(ty) }
+    }
+
     /// Whether an object of a type is a pointer, or an array of them.
     pub fn is_made_of_pointers(&self, ty: &Type) -> bool {
         matches!(self.resolve(ty), Type::Level(level) if level.length().is_none() || self.is_made_of_pointers(&level.inner))

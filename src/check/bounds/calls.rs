@@ -33,7 +33,11 @@ pub fn call<'b>(body: &mut Body<'b>, call: &'b Call, whole: &'b Expr) -> Value {
         let ValueBounds::Range(bound) = at_call(body, slot, Some(position), call, whole) else { continue };
         let at = body.evaluation(whole).map_or(body.end(argument), |evaluation| evaluation.value.before());
         let demand = Demand { bound: &bound, needs_end: slot.is_null_terminated(), at };
-        let is_open = body.require(value, demand, &what, argument.at, is_step(argument, value));
+        let is_open = if repeats_bounds(body, slot, position, call, value, demand) {
+            body.with_plan && !body.is_certain(value, demand)
+        } else {
+            body.require(value, demand, &what, argument.at, is_step(argument, value))
+        };
         // Too small an array is an overflow in the library, and not just a false declaration.
         let is_library = call.callee.variable().is_some_and(|callee| body.tree[callee].is_from_library);
         let is_array = argument.written().ty.checked() == Some(Checked::Array);
@@ -53,17 +57,31 @@ pub fn returned<'b>(body: &mut Body<'b>, expr: &'b Expr) {
     }
 }
 
+/// Whether an argument is a bounds cast that says just what its parameter asks for, in the words of the other arguments.
+fn repeats_bounds(body: &Body, slot: &Slot, own: usize, call: &Call, value: &Value, demand: Demand) -> bool {
+    if !matches!(call.arguments[own].written().kind, ExprKind::BoundsCast(_)) {
+        return false;
+    }
+    let as_written = body.declared.of_slot(slot).replace(&|atom| match parameter_position(body, atom)? {
+        position if position == own => Some(Atom::Itself.into()),
+        position => Some(body.declared.term(call.arguments.get(position)?)),
+    });
+    as_written
+        .read_at(demand.at)
+        .range()
+        .is_some_and(|bound| body.evident(value, Demand { bound, ..demand }) == Verdict::Evident)
+}
+
+fn parameter_position(body: &Body, atom: &Atom) -> Option<usize> {
+    let Atom::Variable(variable) = *atom else { return None };
+    if let Storage::Parameter(position) = body.tree[variable].storage { Some(position) } else { None }
+}
+
 /// The bound of the parameter at a position, or of the result, with the arguments in the place of the parameters.
 fn at_call(body: &Body, slot: &Slot, own: Option<usize>, call: &Call, whole: &Expr) -> ValueBounds {
     let Some(evaluation) = body.evaluation(whole) else { return body.declared.of_type(slot.offered()) };
     let Op::Call(made) = &body.function.cfg()[evaluation.value].op else { return ValueBounds::Unknown };
-    let position = |atom: &Atom| match *atom {
-        Atom::Variable(variable) => match body.tree[variable].storage {
-            Storage::Parameter(position) => Some(position),
-            _ => None,
-        },
-        _ => None,
-    };
+    let position = |atom: &Atom| parameter_position(body, atom);
     let argument = |atom: &Atom| match atom {
         // A struct that is passed whole is known by its address.
         Atom::Address(name) => Some(address(body, call.arguments.get(position(name)?)?)),

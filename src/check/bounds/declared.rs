@@ -58,12 +58,9 @@ impl Declared<'_> {
     }
 
     pub fn size(self, ty: &Type) -> Polynomial {
-        match symbolic_size(self.0, ty) {
-            Some(Size::Known(bytes)) => i128::from(bytes).into(),
-            Some(Size::Unknown(name)) => Atom::Size(name).into(),
-            Some(Size::Array(length, name)) => Polynomial::of(Atom::Size(name)).scaled(length.into()),
-            None => Atom::Size(format!("{AMBIGUOUS}{ty}").into()).into(),
-        }
+        let size = symbolic_size(self.0, ty).unwrap_or_else(|| Size::named(format!("{AMBIGUOUS}{ty}")));
+        let add = |sum: Polynomial, (count, name): (u64, _)| sum.plus_times(&Atom::Size(name).into(), count.into());
+        size.unknown.into_iter().fold(i128::from(size.bytes).into(), add)
     }
 
     pub fn element_size(self, pointer: &Type) -> Polynomial {
@@ -71,7 +68,7 @@ impl Declared<'_> {
     }
 
     /// An expression in bounds, which changes nothing and is not itself checked.
-    fn term(self, expr: &Expr) -> Polynomial {
+    pub fn term(self, expr: &Expr) -> Polynomial {
         if let Some(value) = self.0.constant(expr) {
             return value.into();
         }

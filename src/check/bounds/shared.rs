@@ -74,7 +74,8 @@ pub fn settle(body: &mut Body) -> Vec<Watch> {
     let mut watches = Vec::new();
     for pointer in pointers {
         let ValueBounds::Range(bounds) = body.declared.of_variable(pointer, None) else { continue };
-        let invariant = Invariant { pointer, bounds: &bounds, is_string: body.tree[pointer].slot.is_null_terminated() };
+        let is_string = body.tree[pointer].slot.is_null_terminated();
+        let invariant = Invariant { pointer, bounds: &bounds, is_string, is_tight: false };
         let unrestored = unrestored(body, &invariant, Mode::Assuming);
         let mut has_error = false;
         for Deferred { stores, finding, .. } in deferred.extract_if(.., |deferred| deferred.pointer == pointer) {

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use super::{Meaning, Parsed, Parser};
 use crate::check::constant::{code_units, integer_literal};
+use crate::check::rules::Scope;
 use crate::check::tree::{BoundsCast, Expr, ExprKind, Stmt, Storage};
 use crate::check::types::{CHAR, Function, INT, Integer, Kind, Length, Quantifier, Type};
 use crate::syntax::keyword::{Checked, Role};
@@ -221,13 +222,34 @@ impl Parser<'_> {
         })
     }
 
+    // offsetof = "__builtin_offsetof" "(" type-name "," name ("." name | "[" expression "]")* ")"
+    fn offset_of(&mut self, at: usize) -> Parsed<Expr> {
+        let open = self.expect("(")?;
+        let mut part = Some((self.in_scope(Some(Scope::Unchecked), Parser::type_name)?, 0));
+        while self.eat(",") || self.eat(".") {
+            let (name, tree) = (self.peek(), &self.checker.tree);
+            part = part.and_then(|(ty, offset)| {
+                let Kind::Record { id, .. } = *ty.kind else { return None };
+                let position = tree.members(&ty).iter().position(|&member| tree[member].name == name)?;
+                Some((tree[tree.members(&ty)[position]].slot.ty.clone(), offset + tree[id].offsets.get(position)?))
+            });
+            self.advance();
+        }
+        let offset = part.filter(|_| self.peek() == ")").map(|(_, offset)| offset.into());
+        self.at = open;
+        self.skip_brackets()?;
+        let kind = offset.map_or(ExprKind::Other(Vec::new()), ExprKind::Integer);
+        Ok(self.checker.expr(kind, self.checker.tree.size_type(false), at..self.at, at))
+    }
+
     // builtin = name "(" (type-name | assignment) % "," ")"
     fn builtin(&mut self, at: usize) -> Parsed<Expr> {
         let name = self.text(at).trim_start_matches("__builtin_");
-        if matches!(
-            name,
-            "offsetof" | "types_compatible_p" | "constant_p" | "object_size" | "dynamic_object_size" | "has_attribute"
-        ) {
+        if name == "offsetof" {
+            return self.offset_of(at);
+        }
+        if matches!(name, "types_compatible_p" | "constant_p" | "object_size" | "dynamic_object_size" | "has_attribute")
+        {
             self.skip_brackets()?;
             return Ok(self.checker.expr(
                 ExprKind::Other(Vec::new()),

@@ -105,7 +105,10 @@ impl<'t> Parser<'t> {
         if let Some(&member) = ids.iter().find(|id| is_endless(id)) {
             return Err(self.stop(self.checker.tree[member].at, "a struct cannot hold itself".to_owned()));
         }
-        self.checker.tree.records[record.0].layout = self.layout(record, &ids).filter(|_| !attributes.moves_members);
+        if let Some((layout, offsets)) = self.layout(record, &ids).filter(|_| !attributes.moves_members) {
+            let record = &mut self.checker.tree.records[record.0];
+            (record.layout, record.offsets) = (Some(layout), offsets);
+        }
         self.checker.tree.records[record.0].members = Some(ids.clone());
         // Bounds may name later members.
         self.in_block(|parser| {
@@ -161,23 +164,21 @@ impl<'t> Parser<'t> {
     }
 
     /// Padding is worked out only where all targets agree on it: with 64-bit pointers, and no `#pragma pack`.
-    fn layout(&self, record: RecordId, members: &[DefId]) -> Option<(u64, u64)> {
+    fn layout(&self, record: RecordId, members: &[DefId]) -> Option<((u64, u64), Vec<u64>)> {
         let tree = &self.checker.tree;
         let may_pad = tree.pointer_size == 8 && !self.source.is_packed;
         let aligned = |size: u64, to| size.checked_next_multiple_of(to).filter(|&padded| may_pad || padded == size);
-        let (mut size, mut alignment) = (0_u64, 1);
+        let (mut size, mut alignment, mut offsets) = (0_u64, 1, Vec::new());
         for &member in members {
             let (own_size, own_alignment) = match tree[member].slot.ty.array() {
                 Some((element, Length::Unstated)) => (0, tree.layout(element)?.1),
                 _ => tree.layout(&tree[member].slot.ty)?,
             };
-            size = if tree[record].is_union {
-                size.max(own_size)
-            } else {
-                aligned(size, own_alignment)?.checked_add(own_size)?
-            };
+            let offset = if tree[record].is_union { 0 } else { aligned(size, own_alignment)? };
+            offsets.push(offset);
+            size = size.max(offset.checked_add(own_size)?);
             alignment = alignment.max(own_alignment);
         }
-        Some((aligned(size, alignment)?, alignment))
+        Some(((aligned(size, alignment)?, alignment), offsets))
     }
 }

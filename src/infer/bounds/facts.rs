@@ -65,8 +65,9 @@ pub struct ProgramPoint {
 /// A pointer's value goes somewhere, or is followed.
 pub struct Flow {
     pub value: Value,
-    /// The type of the expression that yields it.
+    /// The type of the expression that yields it, and the size of its elements.
     pub given: PointerId,
+    pub element: i128,
     pub target: Target,
     pub point: ProgramPoint,
     /// The expression that yields it.
@@ -218,6 +219,12 @@ impl Flow {
     /// The declaration that the value comes from.
     pub fn source(&self) -> Option<DefId> {
         if let Origin::Declared { used, .. } = &self.value.origin { Some(used.symbol) } else { None }
+    }
+
+    /// Programs use such an address to reach the fields after it as well.
+    pub fn is_address_of_field(&self) -> bool {
+        let Origin::Object(range) = &self.value.origin else { return false };
+        matches!(range.lower.as_atom(), Some(Atom::Address(name)) if matches!(**name, Atom::Member(..)))
     }
 
     pub fn is_null(&self) -> bool {

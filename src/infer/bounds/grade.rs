@@ -57,7 +57,7 @@ fn is_inexact(solver: &Solver, symbol: DefId) -> bool {
             };
             !solver.facts.definitions_of(symbol).all(is_exact)
                 || is_fitted_to_callers(solver, symbol)
-                || !pairs::unrestored(solver, symbol).is_empty()
+                || !pairs::unrestored(solver, symbol, true).is_empty()
                 || scope::support(solver, symbol, &bound.range).is_ok_and(|support| support.is_fragile)
         }
         _ => true,
@@ -84,6 +84,9 @@ fn may_understate(solver: &Solver, symbol: DefId) -> bool {
 /// Whether a value's bounds are those of its whole object.
 pub fn is_exact(solver: &Solver, flow: &Flow) -> bool {
     match &flow.value.origin {
+        Origin::Object(range) if flow.is_address_of_field() => {
+            range.upper.minus(&range.lower).constant() == Some(flow.element)
+        }
         Origin::Null | Origin::Object(_) | Origin::Literal(_) => true,
         Origin::Declared { used, .. } => {
             solver.bounds.contains_key(&used.symbol) && !solver.inexact.contains(&used.symbol)

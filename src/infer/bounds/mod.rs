@@ -111,7 +111,7 @@ struct Solver<'s, 'p> {
     /// By pointer and name, once asked for.
     stability: RefCell<FxHashMap<(DefId, DefId), Result<Support, MissingBound>>>,
     companions: RefCell<FxHashMap<*const Flow, Rc<[pairs::Companion]>>>,
-    unrestored: Memo<DefId, Vec<ProgramPoint>>,
+    unrestored: Memo<(DefId, bool), Vec<ProgramPoint>>,
     offers: Memo<*const Flow, Option<Vec<Range>>>,
     agreements: Memo<(*const Flow, Range), Agreement>,
     needs: Memo<(DefId, bool), Option<Range>>,

@@ -191,9 +191,16 @@ pub fn is_plausible(solver: &Solver, symbol: DefId, bound: &Range) -> bool {
     outward_uses(solver, symbol).all(|flow| {
         let (Some(own), Need::Bytes(need)) = (as_bounded(flow, bound), need(solver, flow)) else { return true };
         let state = solver.facts.state(&flow.point);
-        let is_beyond = |end: &Polynomial| state.is_at_most(&own.upper.shifted(1), end) >= Verdict::Proved;
+        let is_beyond = |end: &Polynomial| {
+            // The lengths in a bound are taken not to be negative.
+            let excess = end.minus(&own.upper).folded();
+            let is_length = |atom: &Atom| own.upper.minus(&own.lower).coefficient(atom) > 0;
+            let grows = excess.offset() > 0
+                && excess.terms().iter().all(|(atom, coefficient)| *coefficient > 0 && is_length(atom));
+            grows || state.is_at_most(&own.upper.shifted(1), end) >= Verdict::Proved
+        };
         match proof(solver, flow, &own, &need) {
-            Verdict::Open => !is_beyond(&need.upper) && !state.upper_limits(&need.upper).iter().any(is_beyond),
+            Verdict::Open => !is_beyond(&need.upper) && !state.tested_limits(&need.upper).iter().any(is_beyond),
             proof => proof > Verdict::Refuted,
         }
     })

@@ -84,7 +84,7 @@ pub fn unproved(solver: &Solver, missing: &FxHashMap<DefId, MissingBound>) -> (V
     let mut unproved: Vec<Unproved> = found.into_iter().map(describe).collect();
     for &symbol in &solver.arrays {
         let Some(pointer) = solver.model[symbol].outside.level().map(|level| level.id) else { continue };
-        unproved.extend(pairs::unrestored(solver, symbol).into_iter().map(|point| Unproved {
+        unproved.extend(pairs::unrestored(solver, symbol, false).into_iter().map(|point| Unproved {
             kind: UnprovedKind::Open,
             given: pointer,
             wanted: Some(pointer),
@@ -180,6 +180,7 @@ fn is_bug(solver: &Solver, flow: &Flow, kind: UnprovedKind) -> bool {
             own.upper = own.upper.shifted(solver.element_size(string))
         }
         (Origin::Literal(_), _) => return false,
+        _ if flow.is_address_of_field() => return false,
         _ => {}
     }
     state.covers(&own, &need) == Verdict::Refuted || state.function.is_violated(&state.obligation(&own, &need, true))

@@ -105,8 +105,9 @@ fn companion(solver: &Solver, pointer: DefId, flow: &Flow, name: Atom) -> Option
     Some(Companion { name, value, store, is_stored_after: next.is_some() })
 }
 
-/// The stores after which a field's or a global's bound is not shown to be true by the time that it is relied on.
-pub fn unrestored(solver: &Solver, pointer: DefId) -> Vec<ProgramPoint> {
+/// The stores after which a field's or a global's bound is not shown to be true by the time that it is relied on. With
+/// `is_tight`, also those after which it may be less than the pointer has.
+pub fn unrestored(solver: &Solver, pointer: DefId, is_tight: bool) -> Vec<ProgramPoint> {
     let is_shared = matches!(
         solver.model[pointer].decl.kind,
         DeclKind::Field { .. } | DeclKind::Global { .. } | DeclKind::Local { is_static: true }
@@ -115,11 +116,14 @@ pub fn unrestored(solver: &Solver, pointer: DefId) -> Vec<ProgramPoint> {
         return Vec::new();
     };
     let sources = solver.facts.definitions_of(pointer).filter_map(Flow::source).chain([pointer]);
-    memo::remembered(solver, &solver.unrestored, pointer, sources, || find_unrestored(solver, pointer, &bound.range))
+    memo::remembered(solver, &solver.unrestored, (pointer, is_tight), sources, || {
+        find_unrestored(solver, pointer, &bound.range, is_tight)
+    })
 }
 
-fn find_unrestored(solver: &Solver, pointer: DefId, bounds: &Range) -> Vec<ProgramPoint> {
-    let invariant = Invariant { pointer, bounds, is_string: solver.type_of(pointer) == Some(Checked::NtArray) };
+fn find_unrestored(solver: &Solver, pointer: DefId, bounds: &Range, is_tight: bool) -> Vec<ProgramPoint> {
+    let invariant =
+        Invariant { pointer, bounds, is_string: solver.type_of(pointer) == Some(Checked::NtArray), is_tight };
     let names = invariant.lengths().into_iter().chain([pointer]);
     let mut writes: Vec<&Write> =
         names.flat_map(|name| solver.facts.writes_of(name)).filter(|write| write.point.function.is_some()).collect();

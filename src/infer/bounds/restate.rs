@@ -78,7 +78,9 @@ impl Translation<'_> {
     }
 
     fn translate_atom(&self, atom: &Atom) -> Option<Atom> {
+        let is_local_value = atom.has(&mut |part| matches!(part, Atom::Value(_) | Atom::At(..)));
         match (atom, &self.used.view) {
+            (_, View::Direct) if is_local_value => None,
             (Atom::Entry(name), View::Entry(_)) if *name == self.used.symbol => Some(Atom::Itself),
             (Atom::Entry(name), View::Entry(_)) => Some(Atom::Variable(*name)),
             (Atom::Variable(name), View::Entry(copied)) => Some(atom.clone()).filter(|_| !copied.contains(name)),

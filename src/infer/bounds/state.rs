@@ -56,17 +56,19 @@ impl State<'_> {
         found.split_off(found.len().saturating_sub(MOST_DEFINITIONS))
     }
 
-    /// Polynomials that are no less than this one: first by the tests on the way, as those are written.
-    pub fn upper_limits(self, polynomial: &Polynomial) -> Vec<Polynomial> {
+    /// Polynomials that are no less than this one by the tests on the way, as those are written.
+    pub fn tested_limits(self, polynomial: &Polynomial) -> Vec<Polynomial> {
         let guards = self.function.terms(self.position.since).guards(self.position.at);
         let known = guards.into_iter().chain(remainders(polynomial));
-        let mut limits: Vec<Polynomial> =
-            known.filter_map(|slack| Some(polynomial.plus_times(&slack, cancelling(polynomial, &slack)?))).collect();
-        if polynomial.terms().len() > 1 || polynomial.has(&mut |atom| matches!(atom, Atom::Variable(_))) {
-            // The limit of a type says nothing of an array.
-            let is_telling = |limit: &Polynomial| limit.offset().abs() < i128::from(i16::MAX);
-            limits.extend(self.function.upper_limits(polynomial, self.position).into_iter().filter(is_telling));
-        }
+        known.filter_map(|slack| Some(polynomial.plus_times(&slack, cancelling(polynomial, &slack)?))).collect()
+    }
+
+    /// Those, and then the limits that follow from the invariants of loops.
+    pub fn upper_limits(self, polynomial: &Polynomial) -> Vec<Polynomial> {
+        let mut limits = self.tested_limits(polynomial);
+        // The limit of a type says nothing of an array.
+        let is_telling = |limit: &Polynomial| limit.offset().abs() < i128::from(i16::MAX);
+        limits.extend(self.function.upper_limits(polynomial, self.position).into_iter().filter(is_telling));
         limits
     }
 }

@@ -511,12 +511,15 @@ impl<'p> Model<'p> {
     }
 }
 
-/// The fields of each union, and those of the structs that it holds, at any depth.
+/// The fields of each union, and those of the structs that it holds, at any depth. A union that nothing is declared
+/// with is only a way to write casts, and is judged as they are.
 fn overlaid_fields(program: &Program) -> FxHashSet<(Place, &str)> {
     let mut found = FxHashSet::default();
     for unit in &program.units {
-        let mut pending: Vec<DeclId> =
-            unit.records.iter().filter(|record| record.overlaps).flat_map(|record| &record.fields).copied().collect();
+        let objects = unit.decls.iter().filter(|decl| !matches!(decl.kind, DeclKind::Typedef { .. }));
+        let declared: FxHashSet<_> = objects.filter_map(|decl| unit.record_behind(&decl.ty)).collect();
+        let unions = declared.into_iter().map(|record| &unit[record]).filter(|record| record.overlaps);
+        let mut pending: Vec<DeclId> = unions.flat_map(|record| &record.fields).copied().collect();
         let mut seen = FxHashSet::default();
         while let Some(field) = pending.pop() {
             if seen.insert(field) {

@@ -33,12 +33,26 @@ pub trait Reader<'t> {
     fn pointer_bits(&self) -> u8;
 }
 
-pub enum Size {
-    Known(u64),
-    /// By a name that is the same for the same type.
-    Unknown(Rc<str>),
-    /// So many of those.
-    Array(u64, Rc<str>),
+/// So many bytes, and so many times each of some sizes that are not known. Those are at least 1, and go by name.
+pub struct Size {
+    pub bytes: u64,
+    pub unknown: Vec<(u64, Rc<str>)>,
+}
+
+impl From<u64> for Size {
+    fn from(bytes: u64) -> Size {
+        Size { bytes, unknown: Vec::new() }
+    }
+}
+
+impl Size {
+    pub fn named(name: String) -> Size {
+        Size { bytes: 0, unknown: vec![(1, name.into())] }
+    }
+
+    pub fn least(&self) -> u64 {
+        self.unknown.iter().fold(self.bytes, |sum, (count, _)| sum.saturating_add(*count))
+    }
 }
 
 pub enum StmtView<'t, S, E> {

@@ -246,7 +246,15 @@ impl<'c, 'p> Collector<'c, 'p> {
                 *used = used.map(&named);
             }
             let point = self.point(Position { at: value.arm.unwrap_or(position.at), ..position }, expr.place);
-            let flow = Flow { value: value.map(&named), given: given.unwrap_or(wanted), target, point, expr, store };
+            let flow = Flow {
+                value: value.map(&named),
+                given: given.unwrap_or(wanted),
+                element: self.element_size(expr),
+                target,
+                point,
+                expr,
+                store,
+            };
             let index = self.facts.flows.len();
             flow.receiver().inspect(|used| self.facts.definitions.entry(used.symbol).or_default().push(index));
             flow.source().inspect(|&source| self.facts.uses.entry(source).or_default().push(index));

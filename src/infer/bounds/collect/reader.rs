@@ -30,8 +30,9 @@ pub fn defs(model: &Model) -> Vec<Def> {
             DeclKind::Global { linkage, .. } => DefKind::Global { is_external: linkage == Linkage::External },
             DeclKind::Local { is_static: true } => DefKind::Global { is_external: false },
             // The system's structs are read one field at a time, so a store to a whole one would miss it.
-            DeclKind::Field { .. } => {
-                DefKind::Field { is_overlaid: slot.decl.origin != ir::Origin::Source || model.is_overlaid(slot.decl) }
+            DeclKind::Field { record, .. } => {
+                let is_in_union = model.unit(slot.unit)[record].overlaps || model.is_overlaid(slot.decl);
+                DefKind::Field { is_overlaid: slot.decl.origin != ir::Origin::Source || is_in_union }
             }
             _ => DefKind::Local,
         };
@@ -249,7 +250,7 @@ impl<'p> Reader<'p> for UnitReader<'_, 'p> {
 
     fn element_size(&self, pointer: &'p Expr) -> Size {
         let level = self.model.shape_of(pointer).and_then(Shape::level);
-        Size::Known(level.map_or(1, |level| self.model.element_size(level) as u64))
+        Size::from(level.map_or(1, |level| self.model.element_size(level) as u64))
     }
 
     fn fields(&self, expr: &'p Expr) -> Option<Fields> {

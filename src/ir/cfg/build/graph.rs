@@ -168,16 +168,15 @@ impl<'t> Graph<'t> {
         point
     }
 
-    pub fn size(&mut self, size: Size) -> Point {
+    pub fn size(&mut self, Size { bytes, unknown }: Size) -> Point {
         let ty = self.size_type(Sign::Unsigned);
-        match size {
-            Size::Known(bytes) => self.constant(bytes.into(), ty),
-            Size::Unknown(name) => self.emit(Op::SizeOf(name), ty),
-            Size::Array(length, name) => {
-                let (length, element) = (self.constant(length.into(), ty), self.emit(Op::SizeOf(name), ty));
-                self.binary(BinaryOp::Multiply, length, element)
-            }
+        let mut sum = self.constant(bytes.into(), ty);
+        for (count, name) in unknown {
+            let (count, size) = (self.constant(count.into(), ty), self.emit(Op::SizeOf(name), ty));
+            let product = self.binary(BinaryOp::Multiply, count, size);
+            sum = self.binary(BinaryOp::Add, sum, product);
         }
+        sum
     }
 
     /// An operation on constants. It stays one where that keeps the name of a macro for a bound to use.
@@ -205,6 +204,15 @@ impl<'t> Graph<'t> {
             BinaryOp::ShiftLeft | BinaryOp::ShiftRight => (self.convert(left, self.type_of(left).promoted()), right),
             _ => self.balance(left, right),
         };
+        // To add the unsigned form of -1 is to subtract 1.
+        if let (BinaryOp::Add, Some(added), Ty::Integer(integer)) =
+            (operator, self.constant_of(right), self.type_of(right))
+            && added >> (integer.bits - 1) == 1
+            && added != 1 << (integer.bits - 1)
+        {
+            let negated = self.constant(-added, Ty::Integer(integer));
+            return self.binary(BinaryOp::Subtract, left, negated);
+        }
         let ty = if operator.is_comparison() { Ty::INT } else { self.type_of(left) };
         let op = Op::Binary(operator, left, right);
         let constants = self.constant_of(left).zip(self.constant_of(right));
