@@ -70,7 +70,10 @@ fn check(input: &Path) {
     assert_eq!((&again["pointers"]["wild"], &again["trusted"]), (&report["pointers"]["wild"], &report["trusted"]));
 
     let errors = sandbox.listed_errors("converted", &format!("input.c -- {flags}"), &report, &again);
-    assert!(errors == 0 || !options.contains("--buildable"));
+    if options.contains("--buildable") {
+        let checked = sandbox.run(&format!("3c-port -C converted check input.c -- {flags}"));
+        assert!(errors == 0 && !checked.stderr.contains(": warning: "), "{}", checked.stderr);
+    }
 
     sandbox.ok("3c-port erase converted/input.c > erased.c");
     let behaviour = |compiler: &str, file: &str| {

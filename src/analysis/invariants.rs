@@ -103,7 +103,7 @@ impl Fixpoint<'_> {
     fn join(&mut self, phi: &Phi) {
         let own = Form::of(phi.symbol);
         self.suggest(phi, own.clone());
-        for (from, exact) in &phi.operands {
+        for (_, exact) in &phi.operands {
             let interval = self.facts.values.symbols.interval_of(exact);
             self.suggest(phi, own.shifted(interval.low.saturating_neg()));
             self.suggest(phi, Form::from(interval.high).minus(&own));
@@ -114,7 +114,9 @@ impl Fixpoint<'_> {
                     self.suggest(phi, value.minus(&own));
                 }
             }
-            let guards = self.facts.guards_at(*from);
+        }
+        for (from, exact) in &phi.operands {
+            let (operand, guards) = (self.facts.values.symbols.unwrapped(exact), self.facts.guards_at(*from));
             // A loop that goes on while `i < n` leaves `i <= n`.
             for guard in guards.iter().filter(|guard| guard.form.coefficient(&phi.symbol) != 0) {
                 self.suggest(phi, guard.form.shifted(guard.form.coefficient(&phi.symbol).abs()));

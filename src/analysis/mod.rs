@@ -15,6 +15,8 @@ mod polynomial;
 mod prover;
 mod symbols;
 mod terms;
+#[cfg(test)]
+mod tests;
 mod values;
 mod widening;
 mod windows;

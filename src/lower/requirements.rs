@@ -126,7 +126,7 @@ pub fn is_short(lowerer: &Lowerer, comparison: Comparison) -> String {
     }
     let matters = if is_string { "1" } else { &count };
     format!(
-        "({value} && __extension__({{ {SIZE} {from} = {start}, {count} = {amount}, {size} = {element}; {reach} \
+        "(({SIZE}){value} && __extension__({{ {SIZE} {from} = {start}, {count} = {amount}, {size} = {element}; {reach} \
          {matters} && ({from} < {lower} || {ends_early}); }}))"
     )
 }

@@ -4,6 +4,7 @@
 mod common;
 
 mod accesses;
+mod analysis;
 mod auto;
 mod bad_input;
 mod boundaries;

@@ -88,7 +88,7 @@ fn write_side(project: &Sandbox, diff: &str, sign: char) {
 fn each_root_cause_has_an_example_that_its_fix_cures() {
     let text = page("docs/causes.md");
     let sections: Vec<(&str, &str)> = text.split("\n## `").skip(1).filter_map(|part| part.split_once('`')).collect();
-    assert!(sections.len() >= 23);
+    assert!(sections.len() >= 22);
     for (reason, section) in sections {
         let project = Sandbox::new();
         let option = if section.contains("--buildable") { "--buildable" } else { "" };

@@ -56,13 +56,25 @@ impl<'c> Conversion<'c> {
             let namesakes = list(self.again, "declarations").filter(|found| word(found) == name);
             // As in "parameter 2 (`name`)".
             if before.ends_with('(') {
-                let is_of_callee = |found: &&Value| text(error, "source").contains(text(found, "scope"));
+                let is_of_callee = |found: &&Value| self.calls(text(error, "source"), text(found, "scope"));
                 found.extend(namesakes.filter(is_of_callee).filter(|found| self.is_in_function(found)));
             } else {
                 found.extend(self.resolve(name, namesakes.collect(), error, function));
             }
         }
         found
+    }
+
+    /// Whether a line names a function, itself or through a macro of a header.
+    fn calls(&self, line: &str, function: &str) -> bool {
+        let paths = fs::read_dir(&self.root).unwrap().map(|entry| entry.unwrap().path());
+        let mut headers = paths.filter(|path| path.extension().is_some_and(|extension| extension == "h"));
+        let has_macro = |path: PathBuf| {
+            let header = String::from_utf8_lossy(&fs::read(path).unwrap()).replace("\\\n", " ");
+            let mut macros = header.lines().filter_map(|line| line.strip_prefix("#define ")?.split_once('('));
+            macros.any(|(name, body)| line.contains(name) && body.contains(function))
+        };
+        line.contains(function) || headers.any(has_macro)
     }
 
     /// The report has no types, so a field stands for those of its name in all the structs that the file can see.

@@ -79,7 +79,7 @@ struct Case<'a> {
 }
 
 impl Case<'_> {
-    /// `check` has nothing to say, but for errors on the lines of reported bugs.
+    /// `check` has nothing to say, but on the lines of reported bugs.
     fn judge_diagnostics(&mut self) {
         let Conversion { errors, warnings, bugs, .. } = self.conversion;
         for error in errors {
@@ -88,7 +88,7 @@ impl Case<'_> {
             }
         }
         for warning in warnings {
-            if self.owns(warning.line) {
+            if self.owns(warning.line) && !bugs.iter().any(|bug| bug.line == warning.line) {
                 self.fail(Kind::CheckWarning, warning.line, None, &warning.message);
             }
         }

@@ -8,10 +8,10 @@ use crate::generator::Plant;
 
 /// The least shares, in percent.
 const PLANTS_THAT_OVERFLOW: usize = 50;
-const OVERFLOWS_STOPPED: usize = 15;
-const ACCESSES_PROVED: usize = 10;
+const OVERFLOWS_STOPPED: usize = 30;
+const ACCESSES_PROVED: usize = 40;
 const ACCESSES_CHECKED: usize = 5;
-const ACCESSES_PROVED_OR_CHECKED: usize = 30;
+const ACCESSES_PROVED_OR_CHECKED: usize = 48;
 
 /// The shares of fewer programs than this vary too much to be held to the floors.
 const ENOUGH_PROGRAMS: usize = 200;

@@ -86,7 +86,8 @@ pub fn settle(body: &mut Body) -> Vec<Watch> {
                 body.findings.push(finding);
             }
         }
-        if body.with_plan && !has_error {
+        // Nothing says how much was allocated for a flexible array member, so its length is taken on trust.
+        if body.with_plan && !has_error && body.tree[pointer].slot.ty.pointee().is_some() {
             watches.extend(watch(body, &invariant, unrestored));
         }
     }
