@@ -6,7 +6,7 @@
 
 use std::rc::Rc;
 
-use super::linear::gcd;
+use super::linear::{gcd, times};
 use super::symbols::{Form, Symbol, Symbols};
 use crate::ir::BinaryOp;
 use crate::ir::cfg::Integer;
@@ -23,6 +23,8 @@ pub struct Interval {
 pub struct Constraint {
     pub form: Form,
     pub conditions: Vec<Form>,
+    /// The bits of its terms. Most constraints can cancel nothing in a given goal, and this tells so at once.
+    signature: u128,
 }
 
 /// Constraints that all hold.
@@ -58,7 +60,7 @@ impl Interval {
         if other == Interval::from(1) {
             return self;
         }
-        let product = |a: i128, b: i128| match a.saturating_mul(b) {
+        let product = |a: i128, b: i128| match times(a, b) {
             // No limit stays none when its sign changes.
             value if value == -i128::MAX => i128::MIN,
             value => value,
@@ -118,7 +120,8 @@ impl From<Form> for Constraint {
 impl Constraint {
     pub fn provided(form: Form, conditions: impl IntoIterator<Item = Form>) -> Constraint {
         let conditions = conditions.into_iter().filter(|condition| condition.number().is_none_or(|number| number < 0));
-        Constraint { form: form.tightened(), conditions: conditions.collect() }
+        let signature = form.terms().iter().fold(0, |bits, &(symbol, coefficient)| bits | bit(symbol, coefficient));
+        Constraint { form: form.tightened(), conditions: conditions.collect(), signature }
     }
 
     /// What is left to show of `goal >= 0` once this has cancelled a symbol in it.
@@ -153,12 +156,17 @@ impl Constraint {
     }
 }
 
+fn bit(symbol: Symbol, coefficient: i128) -> u128 {
+    1 << (symbol.index() % 64 * 2 + usize::from(coefficient < 0))
+}
+
 impl Conjunction {
     const CAPACITY: usize = u128::BITS as usize;
 
     /// Whether it was new, and there was room.
     pub fn assume(&mut self, constraint: &Rc<Constraint>) -> bool {
-        let is_added = self.0.len() < Self::CAPACITY && !self.0.contains(constraint);
+        let is_added = self.0.len() < Self::CAPACITY
+            && !self.0.iter().any(|known| known.signature == constraint.signature && known == constraint);
         self.0.extend(is_added.then(|| constraint.clone()));
         is_added
     }
@@ -169,10 +177,18 @@ impl Conjunction {
 
     /// Whether `goal >= 0` is shown.
     pub fn entails(&self, symbols: &Symbols, goal: &Form) -> bool {
-        // Short proofs are tried first, so that one long dead end cannot use up the budget.
-        const ROUNDS: [(u32, u32); 3] = [(2, 60), (4, 150), (9, 300)];
+        self.search(symbols, goal, &[(2, 60), (4, 150), (9, 300)])
+    }
+
+    /// The same with less effort, for goals that are mostly false.
+    pub fn entails_briefly(&self, symbols: &Symbols, goal: &Form) -> bool {
+        self.search(symbols, goal, &[(3, 40), (7, 60)])
+    }
+
+    /// Each round has a depth and a budget. Short proofs are tried first, so that one long dead end cannot use it up.
+    fn search(&self, symbols: &Symbols, goal: &Form, rounds: &[(u32, u32)]) -> bool {
         let goal = goal.tightened();
-        for (depth, fuel) in ROUNDS {
+        for &(depth, fuel) in rounds {
             let mut search = Search { constraints: &self.0, symbols, fuel, was_cut: false };
             if search.shows(&goal, 0, depth) {
                 return true;
@@ -205,8 +221,9 @@ impl Search<'_> {
             return false;
         }
         self.fuel -= 1;
+        let wanted = bit(symbol, coefficient);
         for (position, constraint) in self.constraints.iter().enumerate() {
-            if used & 1 << position != 0 {
+            if constraint.signature & wanted == 0 || used & 1 << position != 0 {
                 continue;
             }
             let Some(rest) = constraint.eliminate(symbol, goal) else { continue };
@@ -217,10 +234,12 @@ impl Search<'_> {
                 return true;
             }
         }
+        // What is left is the symbol's own interval.
         let Interval { low, high } = self.symbols.interval(symbol);
-        let own = Form::of(symbol);
-        let limit = if coefficient > 0 { own.shifted(low.saturating_neg()) } else { Form::from(high).minus(&own) };
-        Constraint::from(limit).eliminate(symbol, goal).is_some_and(|rest| self.shows(&rest, used, depth))
+        let limit = if coefficient > 0 { low } else { high };
+        let is_small =
+            limit.unsigned_abs() <= 1 << 90 && coefficient.unsigned_abs() <= 1 << 32 && goal.magnitude() <= 1 << 90;
+        is_small && self.shows(&goal.with_value(&symbol, limit).tightened(), used, depth)
     }
 }
 

@@ -11,7 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::World;
 use super::points_to::{Callees, PointsTo, Targets};
-use crate::ir::cfg::{Call, Cfg, Def, DefId, DefKind, Op, Passed, Place, Point, Ty};
+use crate::ir::cfg::{Call, Cfg, Def, DefId, DefKind, Fields, Op, Passed, Place, Point, Ty};
 
 pub struct Effects {
     pub defs: Rc<[Def]>,
@@ -42,6 +42,8 @@ pub struct Summary {
 pub struct Effect {
     /// What it changes itself, without naming it.
     named: Vec<DefId>,
+    /// The structs that it may replace whole.
+    records: Vec<Fields>,
     open_stores: Widths,
     writes_memory: bool,
     summaries: Vec<Rc<Summary>>,
@@ -99,7 +101,7 @@ impl Effects {
             Op::Store(Place::At(pointer), _) => {
                 effect.store(self.points_to.targets(cfg, &self.defs, *pointer), Widths::of(cfg[point].ty))
             }
-            Op::StoreRecord(_, fields) => effect.overwrite(fields),
+            Op::StoreRecord(_, fields) => effect.replace(fields),
             Op::Call(call) => {
                 let callees = self.points_to.callees(cfg, &self.defs, call);
                 for (position, argument) in call.arguments.iter().enumerate() {
@@ -130,7 +132,10 @@ impl Effects {
             let is_unseen = summary.runs_unseen_code && self.is_exposed(def);
             (!is_blind && (is_named || is_unseen)) || is_hit_by(summary.open_stores)
         };
-        effect.named.contains(&def) || is_hit_by(effect.open_stores) || effect.summaries.iter().any(is_written_by)
+        effect.named.contains(&def)
+            || effect.records.iter().any(|fields| fields.binary_search(&def).is_ok())
+            || is_hit_by(effect.open_stores)
+            || effect.summaries.iter().any(is_written_by)
     }
 
     /// Whether a call may use the pointer in a field or a global.
@@ -177,7 +182,7 @@ impl Effects {
         effect.passes_record |= argument.fields.is_some();
         let is_written_as_bytes = widths != Widths::default() && (callees.library.is_some() || argument.is_cast);
         if let Some(fields) = argument.fields.as_ref().filter(|_| is_written_as_bytes || callees.is_open) {
-            effect.overwrite(fields);
+            effect.replace(fields);
         }
         if widths != Widths::default() {
             effect.store(self.points_to.targets(cfg, &self.defs, argument.value), widths);
@@ -270,9 +275,9 @@ impl Effects {
                     effect.store(self.points_to.targets(cfg, &self.defs, *pointer), Widths::of(cfg[point].ty))
                 }
                 Op::Store(Place::Variable(def) | Place::Field(_, def), _) if is_shared(def) => {
-                    effect.overwrite(&[*def])
+                    effect.store(Targets { named: vec![*def], is_open: false }, Widths::ALL)
                 }
-                Op::StoreRecord(_, fields) => effect.overwrite(fields),
+                Op::StoreRecord(_, fields) => effect.replace(fields),
                 Op::Load(place) if cfg[point].ty == Ty::Pointer => read.extend(place.def().filter(is_shared)),
                 Op::LoadRecord(fields) => read.extend(fields.iter()),
                 _ => {}
@@ -281,7 +286,9 @@ impl Effects {
         for (call, callees) in &body.calls {
             for (position, argument) in call.arguments.iter().enumerate() {
                 let widths = self.stored_through(callees, position, argument);
-                if body.parameter(argument.value).is_some() && argument.fields.is_none() {
+                // What it lends of its own variables ends with it, and is no concern of an outer call of itself.
+                let is_own = matches!(cfg[argument.value].op, Op::Address(Place::Variable(def)) if !is_shared(&def));
+                if (is_own || body.parameter(argument.value).is_some()) && argument.fields.is_none() {
                     effect.writes_memory |= widths != Widths::default();
                 } else {
                     self.pass(cfg, argument, widths, callees, &mut effect);
@@ -290,7 +297,13 @@ impl Effects {
         }
         summary.open_stores.add(effect.open_stores);
         summary.writes_memory |= effect.writes_memory;
-        effect.named.into_iter().for_each(|def| summary.writes.grow_and_insert(self.position(def)));
+        effect
+            .records
+            .iter()
+            .flat_map(|fields| fields.iter())
+            .chain(&effect.named)
+            .copied()
+            .for_each(|def| summary.writes.grow_and_insert(self.position(def)));
         read.into_iter().for_each(|def| summary.reads.grow_and_insert(self.position(def)));
     }
 
@@ -324,9 +337,11 @@ impl Effect {
         }
     }
 
-    fn overwrite(&mut self, defs: &[DefId]) {
+    fn replace(&mut self, fields: &Fields) {
         self.writes_memory = true;
-        self.named.extend(defs);
+        if !self.records.iter().any(|known| Rc::ptr_eq(known, fields)) {
+            self.records.push(fields.clone());
+        }
     }
 }
 

@@ -22,7 +22,8 @@ pub struct Facts {
 /// The constraints that a goal's symbols are linked to.
 pub struct Slice {
     pub conjunction: Conjunction,
-    /// The phis among them whose invariants have not been sought.
+    /// The phis among them whose invariants it has, and those whose invariants have not been sought.
+    pub solved: Vec<Symbol>,
     pub unsolved: Vec<Symbol>,
 }
 
@@ -49,7 +50,7 @@ impl Facts {
     pub fn slice(&mut self, goal: &Form, block: BlockId) -> Slice {
         const MOST_SYMBOLS: usize = 24;
         let (guards, cfg) = (self.guards_at(block), self.values.cfg());
-        let mut slice = Slice { conjunction: Conjunction::default(), unsolved: Vec::new() };
+        let mut slice = Slice { conjunction: Conjunction::default(), solved: Vec::new(), unsolved: Vec::new() };
         let mut symbols: Vec<Symbol> = goal.atoms().copied().collect();
         let mut next = 0;
         while let Some(&symbol) = symbols.get(next).filter(|_| next < MOST_SYMBOLS) {
@@ -59,7 +60,10 @@ impl Facts {
             found.extend(self.values.symbols.axioms(symbol).iter().cloned());
             if self.values.phi_block(symbol).is_some_and(|join| cfg.dominators.dominates(join, block)) {
                 match self.invariants.get(&symbol) {
-                    Some(invariants) => found.extend(invariants.iter().cloned()),
+                    Some(invariants) => {
+                        found.extend(invariants.iter().cloned());
+                        slice.solved.push(symbol);
+                    }
                     None => slice.unsolved.push(symbol),
                 }
             }

@@ -60,13 +60,14 @@ impl Function {
     }
 
     /// Whether the required range is sure to leave the available one whenever the point is reached, as it may be.
+    /// It seeks no invariants: a loop that overflows on every pass is rare.
     pub fn is_violated(&self, obligation: &Obligation) -> bool {
         let Obligation { available, required, position, .. } = *obligation;
         let excesses = [required.upper.minus(&available.upper), available.lower.minus(&required.lower)];
         let holds = |gap: &Polynomial| {
             self.with_prover(Mode::Exact, |prover| {
                 let goal = prover.0.values.resolve(gap, position.since);
-                prover.holds(&goal, position.at)
+                prover.0.entail(&goal, self.cfg()[position.at].block)
             })
         };
         // Where the tests on the way contradict one another, anything can be shown.

@@ -7,6 +7,8 @@
 
 use std::rc::Rc;
 
+use rustc_hash::FxHashMap;
+
 use super::domain::Constraint;
 use super::facts::Facts;
 use super::symbols::{Form, Symbol};
@@ -24,7 +26,7 @@ struct Phi {
 }
 
 pub fn solve(facts: &mut Facts, root: Symbol) {
-    let mut fixpoint = Fixpoint { facts, phis: Vec::new() };
+    let mut fixpoint = Fixpoint { facts, phis: Vec::new(), proofs: FxHashMap::default() };
     fixpoint.gather(root);
     let mut phis = std::mem::take(&mut fixpoint.phis);
     phis.sort_by_key(|phi| (fixpoint.facts.values.symbols.birth(phi.symbol), phi.symbol));
@@ -41,6 +43,8 @@ pub fn solve(facts: &mut Facts, root: Symbol) {
 struct Fixpoint<'f> {
     facts: &'f mut Facts,
     phis: Vec<Phi>,
+    /// By candidate and phi, once every edge is shown to keep it: the phis whose candidates that may rest on.
+    proofs: FxHashMap<(*const Constraint, Symbol), Vec<Symbol>>,
 }
 
 impl Fixpoint<'_> {
@@ -232,9 +236,15 @@ impl Fixpoint<'_> {
         let candidates = self.facts.invariants.get(&phi.symbol).cloned().unwrap_or_default();
         let mut has_dropped = false;
         for candidate in candidates {
-            if phi.operands.iter().all(|(from, _)| self.is_kept(&candidate.form, phi.block, *from)) {
+            let (key, mut premises) = ((Rc::as_ptr(&candidate), phi.symbol), Vec::new());
+            if self.proofs.contains_key(&key) {
                 continue;
             }
+            if phi.operands.iter().all(|(from, _)| self.is_kept(&candidate.form, phi.block, *from, &mut premises)) {
+                self.proofs.insert(key, premises);
+                continue;
+            }
+            self.proofs.retain(|_, premises| !candidate.form.atoms().any(|symbol| premises.contains(symbol)));
             has_dropped = true;
             for symbol in candidate.form.atoms() {
                 self.facts
@@ -246,7 +256,7 @@ impl Fixpoint<'_> {
         has_dropped
     }
 
-    fn is_kept(&mut self, form: &Form, block: BlockId, from: BlockId) -> bool {
+    fn is_kept(&mut self, form: &Form, block: BlockId, from: BlockId, premises: &mut Vec<Symbol>) -> bool {
         let mut is_known = true;
         let values = &mut self.facts.values;
         let on_edge = form.map(|&symbol| {
@@ -258,6 +268,13 @@ impl Fixpoint<'_> {
                 Form::default()
             })
         });
-        is_known && self.facts.entail(&on_edge, from)
+        if !is_known {
+            return false;
+        }
+        self.facts.is_settled(&on_edge).unwrap_or_else(|| {
+            let slice = self.facts.slice(&on_edge, from);
+            premises.extend(slice.solved);
+            slice.conjunction.entails_briefly(&self.facts.values.symbols, &on_edge)
+        })
     }
 }

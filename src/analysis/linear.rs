@@ -83,7 +83,7 @@ impl<A: Clone + Ord> Linear<A> {
 
     /// Itself and so many times another.
     pub fn plus_times(&self, other: &Self, factor: i128) -> Self {
-        let offset = self.offset.saturating_add(other.offset.saturating_mul(factor));
+        let offset = self.offset.saturating_add(times(other.offset, factor));
         match (self.terms(), other.terms()) {
             (_, []) => return Linear { terms: self.terms.clone(), offset },
             ([], _) if factor == 1 => return Linear { terms: other.terms.clone(), offset },
@@ -92,7 +92,7 @@ impl<A: Clone + Ord> Linear<A> {
         let mut sum = Vec::with_capacity(self.terms().len() + other.terms().len());
         let mut own = self.terms().iter().peekable();
         for (atom, coefficient) in other.terms() {
-            let mut total = coefficient.saturating_mul(factor);
+            let mut total = times(*coefficient, factor);
             while let Some(&term) = own.peek() {
                 match term.0.cmp(atom) {
                     Ordering::Less => sum.push(term.clone()),
@@ -141,6 +141,11 @@ impl<A: Clone + Ord> Linear<A> {
         Linear::new(terms.collect(), self.offset.div_euclid(divisor))
     }
 
+    pub fn with_value(&self, atom: &A, value: i128) -> Self {
+        let terms = self.terms().iter().filter(|(own, _)| own != atom).cloned().collect();
+        Linear::new(terms, self.offset.saturating_add(self.coefficient(atom).saturating_mul(value)))
+    }
+
     /// With a form in the place of each atom.
     pub fn map<B: Clone + Ord>(&self, mut meaning: impl FnMut(&A) -> Linear<B>) -> Linear<B> {
         let add = |sum: Linear<B>, (atom, coefficient): &(A, i128)| sum.plus_times(&meaning(atom), *coefficient);
@@ -157,6 +162,14 @@ impl<A: Clone + Ord> Linear<A> {
             }
         }
         changed
+    }
+}
+
+/// Saturating. Numbers are nearly always small, and a wide multiplication that watches for overflow is slow.
+pub fn times(a: i128, b: i128) -> i128 {
+    match (i64::try_from(a), i64::try_from(b)) {
+        (Ok(a), Ok(b)) => i128::from(a) * i128::from(b),
+        _ => a.saturating_mul(b),
     }
 }
 

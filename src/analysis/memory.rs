@@ -35,6 +35,9 @@ pub struct Memory {
     live: RefCell<FxHashMap<DefId, Rc<FixedBitSet>>>,
 }
 
+/// What some of the program does, and what each instruction here may do by that.
+type View<'m> = (&'m Effects, &'m [(Point, Effect)]);
+
 /// The instructions that name each class, in order.
 #[derive(Default)]
 struct Index {
@@ -153,7 +156,7 @@ impl Memory {
         })
     }
 
-    fn views(&self) -> [Option<(&Effects, &[(Point, Effect)])>; 2] {
+    fn views(&self) -> [Option<View<'_>>; 2] {
         let view = |position, effects| (effects, self.effects_in(position, effects));
         [Some(view(0, self.unit())), self.surroundings.program().map(|effects| view(1, effects))]
     }

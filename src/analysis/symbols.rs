@@ -63,6 +63,12 @@ pub struct Symbols {
     assumes_no_overflow: bool,
 }
 
+impl Symbol {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
 impl Birth {
     pub const ENTRY: Birth = Birth { preorder: 0, point: Point::ENTRY, block: BlockId::ENTRY };
 }

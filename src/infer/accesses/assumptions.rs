@@ -1,6 +1,7 @@
 //! Finds the checked pointers whose bounds come, through any number of steps, from something that nothing verifies.
 
 use std::collections::VecDeque;
+use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
 
@@ -40,8 +41,8 @@ impl Assumptions {
         }
         let (mut found, mut pending) = (FxHashMap::default(), VecDeque::from(origins(solution)));
         while let Some((pointer, assumption)) = pending.pop_front() {
-            if !found.contains_key(&pointer) {
-                found.insert(pointer, assumption);
+            if let Entry::Vacant(entry) = found.entry(pointer) {
+                entry.insert(assumption);
                 pending.extend(receivers[pointer.index()].iter().map(|&receiver| (receiver, assumption)));
             }
         }

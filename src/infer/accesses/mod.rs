@@ -121,12 +121,14 @@ impl<'j, 'p> Judge<'j, 'p> {
             (None, ExprKind::String { .. }) => "a string literal".to_owned(),
             (None, _) => "a pointer".to_owned(),
         };
-        let (verdict, gap, assumption) =
-            match (self.verdict(site, source), self.assumptions.behind(self.solution, root)) {
-                (Err(gap), _) => (Verdict::Unprotected, Some(gap), None),
-                (Ok(_), Some(assumption)) => (Verdict::Assumed, None, Some(assumption)),
-                (Ok(verdict), None) => (verdict, None, None),
-            };
+        let gap = self.gap(site, source);
+        let assumption = if gap.is_none() { self.assumptions.behind(self.solution, root) } else { None };
+        let verdict = match (gap, &assumption) {
+            (Some(_), _) => Verdict::Unprotected,
+            (_, Some(_)) => Verdict::Assumed,
+            _ if self.is_proved(site) => Verdict::Proved,
+            _ => Verdict::Checked,
+        };
         Access { place: site.pointer.place, function: site.function, subject, verdict, gap, assumption }
     }
 
@@ -159,58 +161,58 @@ impl<'j, 'p> Judge<'j, 'p> {
         Some(model[slot].symbol)
     }
 
-    /// `Proved` or `Checked`, if the bounds are taken to be true.
-    fn verdict(&self, site: &Site<'p>, source: Option<DefId>) -> Result<Verdict, Gap> {
-        let Solution { model, bounds, .. } = self.solution;
-        let level = level_of(model, site.pointer).ok_or(Gap::Other("its type is not known"))?;
-        if self.solution.is_unchecked(level.id) {
-            return Err(Gap::Wild(level.id));
-        }
-        let nearby = self.unproved.get(&(site.pointer.place, level.id)).into_iter().flatten();
-        let is_own = |obligation: &&&Unproved| {
-            obligation.argument == site.argument && (obligation.argument.is_some() || obligation.wanted.is_none())
+    fn open_obligations(&self, site: &Site, pointer: PointerId) -> Vec<&'j Unproved> {
+        let nearby = self.unproved.get(&(site.pointer.place, pointer)).into_iter().flatten().copied();
+        let is_own = |obligation: &&Unproved| {
+            obligation.argument == site.argument && (site.argument.is_some() || obligation.wanted.is_none())
         };
-        let unproved: Vec<&Unproved> =
-            nearby.filter(is_own).filter(|obligation| obligation.kind != UnprovedKind::Known).copied().collect();
-        for obligation in &unproved {
-            let missing =
+        nearby.filter(is_own).filter(|obligation| obligation.kind != UnprovedKind::Known).collect()
+    }
+
+    /// `None` if it is protected, taking the bounds to be true.
+    fn gap(&self, site: &Site<'p>, source: Option<DefId>) -> Option<Gap> {
+        let Solution { model, bounds, .. } = self.solution;
+        let Some(level) = level_of(model, site.pointer) else { return Some(Gap::Other("its type is not known")) };
+        if self.solution.is_unchecked(level.id) {
+            return Some(Gap::Wild(level.id));
+        }
+        let open = self.open_obligations(site, level.id);
+        for obligation in &open {
+            let lacks_bound =
                 |&slot: &DefId| bounds.missing_bound(model, slot).or(bounds.missing_inner_bound(model, slot)).is_some();
-            match obligation.source.or(source).filter(missing) {
-                Some(lacking) => return Err(Gap::MissingBound(lacking)),
+            match obligation.source.or(source).filter(lacks_bound) {
+                Some(lacking) => return Some(Gap::MissingBound(lacking)),
                 None if obligation.kind == UnprovedKind::Unbounded => {
-                    return Err(Gap::Other("its value has no known bounds"));
+                    return Some(Gap::Other("its value has no known bounds"));
                 }
                 None => {}
             }
         }
-        if let Some(argument) = site.argument {
-            return self.argument_verdict(argument, &unproved);
-        }
-        let is_single = self.solution.type_if_checked(level.id) == Checked::Ptr;
-        let is_certain = bounds.certain_accesses.get(&std::ptr::from_ref(site.pointer)).copied();
-        Ok(if is_certain.unwrap_or(is_single) { Verdict::Proved } else { Verdict::Checked })
-    }
-
-    fn argument_verdict(&self, (call, position): (usize, usize), unproved: &[&Unproved]) -> Result<Verdict, Gap> {
-        let model = &self.solution.model;
-        let Some(parameter) = model.calls[call].function.parameters.get(position).map(|&parameter| &model[parameter])
-        else {
-            return Ok(Verdict::Proved);
-        };
+        let (call, position) = site.argument?;
+        let parameter = &model[*model.calls[call].function.parameters.get(position)?];
         if parameter.interface == Interface::None {
-            return Err(Gap::Other("the library function states no bounds for it"));
+            return Some(Gap::Other("the library function states no bounds for it"));
         }
-        let is_cast = matches!(&model.calls[call].written.arguments[position].kind, ExprKind::Cast(cast) if cast.kind == CastKind::DynamicBounds);
         let is_held =
             parameter.bounds.as_ref().is_none_or(|own| libc::is_held_to(&parameter.decl.scope, position, &own.bounds));
-        match unproved {
-            [] if !is_cast => Ok(Verdict::Proved),
-            _ if is_held
-                && unproved.iter().all(|obligation| obligation.kind == UnprovedKind::Open || obligation.is_bug) =>
-            {
-                Ok(Verdict::Checked)
-            }
-            _ => Err(Gap::Other("it is not proved to be as long as the library function needs")),
+        let is_checked =
+            |obligation: &&Unproved| is_held && (obligation.kind == UnprovedKind::Open || obligation.is_bug);
+        (!open.iter().all(is_checked))
+            .then_some(Gap::Other("it is not proved to be as long as the library function needs"))
+    }
+
+    /// Whether a protected access needs no run-time check.
+    fn is_proved(&self, site: &Site<'p>) -> bool {
+        let model = &self.solution.model;
+        let Some(level) = level_of(model, site.pointer) else { return false };
+        if site.argument.is_none() {
+            return self
+                .solution
+                .bounds
+                .is_certain(site.pointer)
+                .unwrap_or(self.solution.type_if_checked(level.id) == Checked::Ptr);
         }
+        let is_cast = matches!(&site.pointer.kind, ExprKind::Cast(cast) if cast.kind == CastKind::DynamicBounds);
+        !is_cast && self.open_obligations(site, level.id).is_empty()
     }
 }

@@ -22,7 +22,7 @@ pub struct Facts {
     /// By variable or field, in order.
     pub writes: FxHashMap<DefId, Vec<Write>>,
     /// One for each meaning that a function or an initializer has in some unit.
-    pub bodies: Vec<Body>,
+    pub bodies: Rc<Vec<Body>>,
     /// By local variable, the indices of the bodies that declare it.
     pub homes: FxHashMap<DefId, Vec<usize>>,
     /// For each arm, loop and function body, the numbers of itself and of those inside it.

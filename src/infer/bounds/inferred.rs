@@ -1,8 +1,12 @@
 //! The solved bounds, as the rest of the converter reads them.
 
+use std::rc::Rc;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::facts::{Target, Use, View};
+use super::facts::{Body, Target, Use, View};
+use super::obligations::AccessObligation;
+use super::state::State;
 use super::{Basis, Bound, MissingBound, Solver, Unproved, missing, obligations, scope, signatures, text};
 use crate::analysis::Atom;
 use crate::infer::model::{DeclaredBounds, DefId, Model, PointerId};
@@ -25,8 +29,8 @@ pub struct Inferred {
     /// The parameters that can have no checked type, as its bound would set their signature apart from another.
     pub clashing_lengths: FxHashSet<DefId>,
     pub unproved: Vec<Unproved>,
-    /// By the pointer of each access to an array, whether it is sure to stay within the bounds.
-    pub certain_accesses: FxHashMap<*const Expr, bool>,
+    accesses: FxHashMap<*const Expr, Vec<AccessObligation>>,
+    bodies: Rc<Vec<Body>>,
     /// Local pointers, each with an assignment that must make it null as well.
     pub resets: Vec<(DefId, Place)>,
     /// By symbol: the parameters that must be copied, if the second is a checked pointer inside its function.
@@ -58,6 +62,17 @@ impl Inferred {
 
     pub fn missing_inner_bound(&self, model: &Model, slot: DefId) -> Option<MissingBound> {
         self.inner_missing.contains(&model[slot].symbol).then_some(MissingBound::Inner)
+    }
+
+    /// Whether an access through an expression is sure to stay within its bounds. `None` if that is no array.
+    pub fn is_certain(&self, pointer: &Expr) -> Option<bool> {
+        let is_certain = |AccessObligation { point, available, required }: &AccessObligation| {
+            let state = State { function: &self.bodies[point.body].function, position: point.position };
+            available
+                .as_ref()
+                .is_some_and(|available| state.function.is_certain(&state.obligation(available, required, true)))
+        };
+        Some(self.accesses.get(&std::ptr::from_ref(pointer))?.iter().all(is_certain))
     }
 
     pub fn is_long_string(&self, model: &Model, slot: DefId) -> bool {
@@ -118,7 +133,8 @@ pub fn finish(solver: Solver) -> Inferred {
             .collect(),
         clashing_lengths: signatures::clashing_lengths(&solver),
         unproved,
-        certain_accesses: obligations::certain_accesses(&solver),
+        accesses: obligations::accesses(&solver),
+        bodies: solver.facts.bodies.clone(),
         inner_missing,
         copies: copies(&solver),
         bounds,

@@ -26,15 +26,20 @@ pub fn remembered<Question: Hash + Eq, Answer: Clone>(
     solver: &Solver,
     memo: &Memo<Question, Answer>,
     question: Question,
-    neighbours: impl Iterator<Item = DefId>,
+    neighbours: impl Iterator<Item = DefId> + Clone,
     work_out: impl FnOnce() -> Answer,
 ) -> Answer {
-    let bounded = neighbours.filter_map(|symbol| Some((symbol, solver.bounds.get(&symbol)?.range.clone())));
-    let now: Circumstances = bounded.collect();
-    if let Some((_, answer)) = memo.0.borrow().get(&question).filter(|(then, _)| *then == now) {
+    let bounds = &solver.bounds;
+    let now = neighbours.filter_map(|symbol| Some((symbol, &bounds.get(&symbol)?.range)));
+    if let Some((then, answer)) = memo.0.borrow().get(&question)
+        && then.len() == now.clone().count()
+        && now.clone().zip(then).all(|((symbol, range), (own, known))| symbol == *own && range == known)
+    {
         return answer.clone();
     }
     let answer = work_out();
-    memo.0.borrow_mut().insert(question, (now, answer.clone()));
+    memo.0
+        .borrow_mut()
+        .insert(question, (now.map(|(symbol, range)| (symbol, range.clone())).collect(), answer.clone()));
     answer
 }

@@ -64,12 +64,15 @@ pub fn needed(solver: &Solver, symbol: DefId, is_partial: bool) -> Option<Range>
 
 fn find_needed(solver: &Solver, symbol: DefId, is_partial: bool) -> Option<Range> {
     const MOST_CANDIDATES: usize = 24;
+    const MOST_USES: usize = 40;
     let needs: Vec<(&Flow, Need)> = outward_uses(solver, symbol).map(|flow| (flow, need(solver, flow))).collect();
     if !is_partial && needs.iter().any(|(_, need)| matches!(need, Need::Unknown)) {
         return None;
     }
     let mut seen = FxHashSet::default();
-    let mut candidates: Vec<Range> = needs.iter().flat_map(|(flow, need)| sufficient_for(solver, flow, need)).collect();
+    // A bound that is enough for all the uses is suggested by the farthest, which is seldom far down a long list.
+    let mut candidates: Vec<Range> =
+        needs.iter().take(MOST_USES).flat_map(|(flow, need)| sufficient_for(solver, flow, need)).collect();
     // How long a string is cannot be told from how far it is read, nor an array's size from some of its uses.
     let takes_constant = !is_partial && solver.type_of(symbol) == Some(Checked::Array);
 
@@ -129,7 +132,10 @@ fn sufficient_for(solver: &Solver, flow: &Flow, need: &Need) -> Vec<Range> {
         return Vec::new();
     };
     let translation = restate::translation(solver, used, flow, &[]);
-    let limits = solver.facts.state(&flow.point).upper_limits(&need.upper);
+    let state = solver.facts.state(&flow.point);
+    // Invariants are costly, and only a parameter is likely to be bounded by nothing but its uses.
+    let is_parameter = solver.model[used.symbol].decl.kind == DeclKind::Parameter;
+    let limits = if is_parameter { state.upper_limits(&need.upper) } else { state.tested_limits(&need.upper) };
     let as_bounds = |upper: &Polynomial| match start.as_atom().is_some_and(|atom| upper.has(&mut |part| part == atom)) {
         true => translation.counts(&upper.minus(start)),
         false => translation.range(&Range { lower: Atom::Itself.into(), upper: upper.clone() }).into_iter().collect(),

@@ -2,7 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::facts::{Access, Flow, Origin, Target};
+use super::facts::{Access, Flow, Origin, ProgramPoint, Target};
 use super::needs::Need;
 use super::{MissingBound, Solver, grade, needs, pairs};
 use crate::analysis::{Atom, Range, Verdict};
@@ -29,6 +29,12 @@ pub struct Unproved {
     pub is_bug: bool,
     /// Whether a run-time check can settle it, which no valid run fails.
     pub is_checkable: bool,
+}
+
+pub struct AccessObligation {
+    pub point: ProgramPoint,
+    pub available: Option<Range>,
+    pub required: Range,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -195,19 +201,17 @@ fn is_read_whole(solver: &Solver, flow: &Flow) -> bool {
         && slot.bounds.as_ref().is_some_and(|written| libc::is_held_to(&slot.decl.scope, *position, &written.bounds))
 }
 
-/// The expressions whose accesses need no run-time check.
-pub fn certain_accesses(solver: &Solver) -> FxHashMap<*const Expr, bool> {
-    let mut found = FxHashMap::default();
+/// By the pointer of each access to an array, what would have to be certain for it to need no run-time check.
+pub fn accesses(solver: &Solver) -> FxHashMap<*const Expr, Vec<AccessObligation>> {
+    let mut found: FxHashMap<_, Vec<_>> = FxHashMap::default();
     for flow in &solver.facts.flows {
         let Target::Access(access, element, address) = flow.target else { continue };
-        let is_certain =
-            solver.range_of(&flow.value).or_else(|| solver.range_by_type(&flow.value)).is_some_and(|own| {
-                let may_be_terminator = access == Access::Read && solver.types[flow.given.index()] == Checked::NtArray;
-                let need = Range::at(&Atom::Value(address).into(), &if may_be_terminator { 0 } else { element }.into());
-                let state = solver.facts.state(&flow.point);
-                state.function.is_certain(&state.obligation(&own, &need, true))
-            });
-        *found.entry(flow.expr).or_insert(true) &= is_certain;
+        let may_be_terminator = access == Access::Read && solver.types[flow.given.index()] == Checked::NtArray;
+        found.entry(flow.expr).or_default().push(AccessObligation {
+            point: flow.point,
+            available: solver.range_of(&flow.value).or_else(|| solver.range_by_type(&flow.value)),
+            required: Range::at(&Atom::Value(address).into(), &if may_be_terminator { 0 } else { element }.into()),
+        });
     }
     found
 }

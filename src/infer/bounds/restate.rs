@@ -32,7 +32,10 @@ pub fn translation<'t>(solver: &'t Solver, used: &'t Use, flow: &Flow, companion
         }
         _ => {
             let values = companions.iter().map(|companion| (companion.name.clone(), companion.value.clone()));
-            values.chain(state.definitions()).filter_map(|(atom, value)| Some((name(&atom)?, value))).collect()
+            values
+                .chain(state.definitions(&|atom| name(atom).is_some()))
+                .filter_map(|(atom, value)| Some((name(&atom)?, value)))
+                .collect()
         }
     };
     let outlives_function =

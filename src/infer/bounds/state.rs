@@ -2,7 +2,7 @@
 
 use crate::analysis::{Atom, Function, Obligation, Polynomial, Position, Range, Verdict};
 use crate::ir::BinaryOp;
-use crate::ir::cfg::{Op, Ty};
+use crate::ir::cfg::{Op, Point, Ty};
 
 #[derive(Clone, Copy)]
 pub struct State<'f> {
@@ -36,19 +36,19 @@ impl State<'_> {
     }
 
     /// The integers that were last given a value which names can still say, each with that value.
-    pub fn definitions(self) -> Vec<(Atom, Polynomial)> {
+    pub fn definitions(self, is_wanted: &dyn Fn(&Atom) -> bool) -> Vec<(Atom, Polynomial)> {
         const MOST_DEFINITIONS: usize = 12;
-        const MOST_INSTRUCTIONS: usize = 400;
+        const MOST_INSTRUCTIONS: u32 = 200;
         let (cfg, since) = (self.function.cfg(), self.position.since);
-        let earlier = cfg.ops().take(since.0 as usize + 1).skip((since.0 as usize).saturating_sub(MOST_INSTRUCTIONS));
-        let stored = earlier.filter_map(|(point, op)| match (op, cfg[point].ty) {
+        let earlier = (since.0.saturating_sub(MOST_INSTRUCTIONS)..=since.0).map(Point);
+        let stored = earlier.filter_map(|point| match (&cfg[point].op, cfg[point].ty) {
             (Op::Store(place, _), ty @ Ty::Integer(_)) if place.def().is_some() && cfg.dominates(point, since) => {
                 Some(self.function.terms(since).name(*place, ty))
             }
             _ => None,
         });
         let mut found: Vec<(Atom, Polynomial)> = Vec::new();
-        for name in cfg.parameters.iter().copied().map(Atom::Variable).chain(stored) {
+        for name in cfg.parameters.iter().copied().map(Atom::Variable).chain(stored).filter(is_wanted) {
             found.retain(|(known, _)| *known != name);
             let value = self.function.terms(since).definition(&name);
             found.extend(value.map(|value| (name, self.expanded(&value))));
@@ -63,12 +63,15 @@ impl State<'_> {
         known.filter_map(|slack| Some(polynomial.plus_times(&slack, cancelling(polynomial, &slack)?))).collect()
     }
 
-    /// Those, and then the limits that follow from the invariants of loops.
+    /// Those, or if there are none, the limits that follow from the invariants of loops.
     pub fn upper_limits(self, polynomial: &Polynomial) -> Vec<Polynomial> {
         let mut limits = self.tested_limits(polynomial);
-        // The limit of a type says nothing of an array.
-        let is_telling = |limit: &Polynomial| limit.offset().abs() < i128::from(i16::MAX);
-        limits.extend(self.function.upper_limits(polynomial, self.position).into_iter().filter(is_telling));
+        let is_stepped = |atom: &Atom| matches!(atom, Atom::Variable(def) if !self.function.stores(*def).is_empty());
+        if limits.is_empty() && polynomial.has(&mut |atom| is_stepped(atom)) {
+            limits = self.function.upper_limits(polynomial, self.position);
+            // The limit of a type says nothing of an array.
+            limits.retain(|limit| limit.offset().abs() < i128::from(i16::MAX));
+        }
         limits
     }
 }

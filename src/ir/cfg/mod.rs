@@ -66,7 +66,7 @@ pub struct Point(pub u32);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct BlockId(pub u32);
 
-/// The fields of a struct, at any depth.
+/// The fields of a struct, at any depth, in order.
 pub type Fields = Rc<[DefId]>;
 
 pub struct Cfg {

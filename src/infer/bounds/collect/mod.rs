@@ -45,13 +45,30 @@ pub fn collect(model: &Model, types: &[Checked]) -> Facts {
         unread.push((id, Surroundings::new(defs.clone(), cfgs, program.clone().into()), new));
     }
     program.complete(all_cfgs);
+    let mut bodies = Vec::new();
     for (unit, surroundings, new) in unread {
         for (decl, cfg, evaluations) in new {
             let function = Function::new(cfg, &surroundings);
-            Collector::new(model, types, &mut facts, unit, &function, &evaluations).definition(decl);
-            facts.bodies.push(Body { function, scopes: evaluations.scopes });
+            let (facts, body, branch) = (&mut facts, bodies.len(), 0);
+            let (loops, copyable, widenings) = Default::default();
+            Collector {
+                model,
+                types,
+                facts,
+                unit,
+                body,
+                function: &function,
+                evaluations: &evaluations,
+                branch,
+                loops,
+                copyable,
+                widenings,
+            }
+            .definition(decl);
+            bodies.push(Body { function, scopes: evaluations.scopes });
         }
     }
+    facts.bodies = Rc::new(bodies);
     let Facts { passed, computed_with, .. } = &mut facts;
     while passed
         .iter()
@@ -85,6 +102,8 @@ struct Collector<'c, 'p> {
     types: &'c [Checked],
     facts: &'c mut Facts,
     unit: UnitId,
+    /// Its index in `Facts::bodies`.
+    body: usize,
     function: &'c Function,
     evaluations: &'c Evaluations,
     /// The numbers of the innermost branch, and of the enclosing loops.
@@ -96,18 +115,6 @@ struct Collector<'c, 'p> {
 }
 
 impl<'c, 'p> Collector<'c, 'p> {
-    fn new(
-        model: &'c Model<'p>,
-        types: &'c [Checked],
-        facts: &'c mut Facts,
-        unit: UnitId,
-        function: &'c Function,
-        evaluations: &'c Evaluations,
-    ) -> Self {
-        let (loops, copyable, widenings) = Default::default();
-        Collector { model, types, facts, unit, function, evaluations, branch: 0, loops, copyable, widenings }
-    }
-
     fn definition(&mut self, decl: DeclId) {
         let copyable = copies::copyable(self.model, self.unit, decl).unwrap_or_default();
         self.copyable = copyable.iter().map(|(parameter, _)| *parameter).collect();
@@ -151,7 +158,7 @@ impl<'c, 'p> Collector<'c, 'p> {
 
     fn declare(&mut self, decl: DeclId) {
         if let (Some(symbol), DeclKind::Local { .. }) = (self.symbol(decl), self.model.unit(self.unit)[decl].kind) {
-            self.facts.homes.entry(symbol).or_default().push(self.facts.bodies.len());
+            self.facts.homes.entry(symbol).or_default().push(self.body);
             Objects(self).initialize_variable(decl);
         }
     }
@@ -214,7 +221,7 @@ impl<'c, 'p> Collector<'c, 'p> {
     }
 
     fn point(&self, position: Position, place: Place) -> ProgramPoint {
-        let (function, body) = (self.function.cfg().function, self.facts.bodies.len());
+        let (function, body) = (self.function.cfg().function, self.body);
         ProgramPoint { unit: self.unit, function, body, position, place }
     }
 
