@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use super::types::{Function, Integer, Kind, Length, Quantifier, Slot, Type};
 pub use crate::ir::cfg::DefId;
+use crate::libc::format::Family;
 
 /// An expression, for as long as its tree lives.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -39,6 +40,9 @@ pub struct Variable {
     /// Whether any bounds name it, those of a cast included.
     pub is_in_bounds: bool,
     pub never_returns: bool,
+    pub lacks_prototype_somewhere: bool,
+    /// From its `format` attribute, the position of the format.
+    pub format: Option<(usize, Family)>,
     /// Its annotations are those of the library table, not of any declaration.
     pub is_from_library: bool,
     /// First declared in a system header.
@@ -216,6 +220,8 @@ pub struct BoundsCast {
     pub operand: Expr,
     pub bounds: Option<Rc<Bounds>>,
     pub is_dynamic: bool,
+    /// Whether it makes a string of what is none, so that a run-time check has to find the terminator.
+    pub adds_terminator: bool,
     pub type_tokens: Range<usize>,
     /// The last parenthesis.
     pub close: usize,
@@ -369,6 +375,11 @@ impl Expr {
             block.expressions(&mut |expr| expr.walk(visit));
         }
         self.operands().into_iter().for_each(|operand| operand.walk(visit));
+    }
+
+    /// Whether it is itself an assignment or a call, which bounds cannot repeat.
+    pub fn is_effect(&self) -> bool {
+        matches!(self.kind, ExprKind::Assign(..) | ExprKind::Step { .. } | ExprKind::Call(_))
     }
 
     pub fn has_side_effect(&self) -> bool {

@@ -245,6 +245,28 @@ impl Type {
         if quantifier.variables.is_empty() { self.clone() } else { self.map(&argument, &Slot::clone) }
     }
 
+    /// A pointer to a function, with the quantifier that its declaration has.
+    pub fn quantified(&self, quantifier: &Quantifier) -> Type {
+        match self.pointee().and_then(Type::function).filter(|_| !quantifier.variables.is_empty()) {
+            Some(function) => {
+                let function = Function { quantifier: quantifier.clone(), ..(**function).clone() };
+                self.rebuilt(self.checked(), Kind::Function(Rc::new(function)).into())
+            }
+            None => self.clone(),
+        }
+    }
+
+    /// A function that is generic only by its interface is one of `void` pointers to whatever is not generic.
+    pub fn as_expected_by(&self, wanted: &Type) -> Type {
+        let is_generic = |ty: &Type| ty.through_interfaces().any(&|part| matches!(*part.kind, Kind::Variable(_)));
+        match self.function() {
+            Some(function) if function.quantifier.is_optional && !is_generic(wanted) => {
+                self.instantiated(&function.quantifier, &[])
+            }
+            _ => self.clone(),
+        }
+    }
+
     /// As a checked scope sees it: with each interface type in the place of its declared type.
     pub fn through_interfaces(&self) -> Type {
         self.map(&|_| None, &|slot| Slot { ty: slot.offered().clone(), itype: None, bounds: slot.bounds.clone() })

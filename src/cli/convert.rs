@@ -157,14 +157,9 @@ pub fn run(arguments: &Arguments, runner: Runner) -> Result<()> {
             .hint("give --base-dir a folder that holds the sources"));
     };
 
-    let conversion = convert::convert(
-        &commands,
-        &Project { base: &base, owns: &|_| true, cache: arguments.cache_dir.as_deref() },
-        &arguments.inference.options(),
-        arguments.json,
-        runner.jobs,
-        runner.progress,
-    )?;
+    let project = Project { base: &base, owns: &|_| true, cache: arguments.cache_dir.as_deref() };
+    let conversion =
+        convert::convert(&project, &arguments.inference.options(), arguments.json, runner.setting(&commands))?;
     if arguments.output.is_chosen() || !arguments.json {
         let project = match arguments.base_dir {
             Some(_) => vec![base.clone()],

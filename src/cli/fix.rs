@@ -4,6 +4,7 @@ use super::terminal::Terminal;
 use super::{lock, open, show, sync};
 use crate::error::{Error, Result};
 use crate::workflow::Runner;
+use crate::workflow::steps::fix::REPAIR;
 
 /// Apply a cause's ready-made fix, as one iteration
 ///
@@ -11,7 +12,7 @@ use crate::workflow::Runner;
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  3c-port fix k3f9a2 --dry-run")]
 pub struct Arguments {
-    /// The id of a cause, or of a guessed or missing bound
+    /// The id of a cause, or of a guessed or missing bound; or `repair`, where `next` offers that
     id: String,
     /// Show the fix and what it buys, and change nothing
     #[arg(long)]
@@ -30,6 +31,10 @@ pub fn run(arguments: &Arguments, runner: Runner, terminal: &Terminal) -> Result
     }
     let mut bench = port.bench()?;
     let proposal = match bench.survey.cause(id).cloned() {
+        None if id == REPAIR => port.propose_repair(&mut bench)?.ok_or_else(|| {
+            Error::new("there is no ready-made rewrite of the original code")
+                .hint("`3c-port check` shows whether it has errors")
+        })?,
         None => port.propose_bound(&mut bench, id, arguments.choice.map_or(0, |choice| choice.get() - 1))?,
         Some(_) if arguments.choice.is_some() => {
             return Err(

@@ -11,9 +11,11 @@ mod interface;
 mod needless_cast;
 mod patch;
 mod prototype;
+pub mod repair;
 mod retype;
 mod signature;
 mod sized_call;
+mod split_choice;
 mod webs;
 
 use std::cell::{OnceCell, RefCell};
@@ -104,6 +106,7 @@ pub fn find(solution: &Solution) -> Vec<Vec<Fix>> {
         needless_cast::drafts(&context),
         retype::drafts(&context, &webs),
         sized_call::drafts(&context),
+        split_choice::drafts(&context),
         expand_macro::drafts(&context),
         interface::drafts(&context),
         generic::drafts(&context, &webs),

@@ -6,7 +6,7 @@ use std::path::Path;
 
 /// Options whose value is the next word, unless it is joined to them.
 const TAKE_A_VALUE: &str = "-o -x -I -D -U -L -l -A -B -T -u -z -e -include -imacros -include-pch -isystem -iquote \
-    -idirafter -iprefix -iwithprefix -iwithprefixbefore -isysroot -imultilib --sysroot -MF -MT -MQ -MJ -Xlinker \
+    -idirafter -iprefix -iwithprefix -iwithprefixbefore -isysroot -resource-dir -imultilib --sysroot -MF -MT -MQ -MJ -Xlinker \
     -Xassembler -Xpreprocessor -Xclang -mllvm -target -arch -aux-info -dumpbase -dumpbase-ext -dumpdir --param \
     -specs -wrapper -framework -rpath -install_name --serialize-diagnostics";
 

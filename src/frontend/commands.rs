@@ -15,7 +15,7 @@ pub struct CompileCommand {
     /// Absolute.
     pub directory: PathBuf,
     pub file: PathBuf,
-    /// The compiler's name, with no folder, if the build says.
+    /// The compiler, if the build says: its name, or its path where that is safe to run.
     #[serde(default)]
     pub compiler: Option<String>,
     /// The options alone: no compiler and no inputs.
@@ -90,11 +90,10 @@ pub fn read_database(path: &Path) -> Result<Vec<CompileCommand>> {
         };
         // The compiler and any launcher such as ccache read as object files, which are dropped.
         let directory = folder.join(entry.directory);
-        let names = words
-            .iter()
-            .take_while(|word| !word.starts_with('-'))
-            .filter_map(|word| Path::new(word).file_name()?.to_str());
-        let compiler = names.into_iter().find(|name| is_compiler(name)).map(str::to_owned);
+        let mut programs = words.iter().take_while(|word| !word.starts_with('-')).map(Path::new);
+        let compiler = programs.find_map(|program| {
+            compiler_named(program, [&folder, &directory, &directory.join(&entry.file).with_file_name("")])
+        });
         let arguments = arguments::parse(words.into_iter().map(OsString::from), &directory);
         // A command may leave out its file.
         let is_source =
@@ -119,5 +118,22 @@ pub fn is_compiler(name: &str) -> bool {
     let is_version = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.');
     let unversioned = name.rsplit_once('-').filter(|(_, version)| is_version(version)).map_or(name, |(stem, _)| stem);
     matches!(unversioned, "cc" | "gcc" | "clang" | "c89" | "c99")
-        || (unversioned.ends_with("-gcc") && unversioned.matches('-').count() > 1)
+        || (["-gcc", "-cc", "-clang"].iter().any(|end| unversioned.ends_with(end))
+            && unversioned.matches('-').count() > 1)
+}
+
+/// A database may come with a project that is not trusted, so a program that lies in the project is known by its name
+/// alone, and sought on the `PATH`. So is one of this program's own stand-ins.
+fn compiler_named(program: &Path, project_folders: [&Path; 3]) -> Option<String> {
+    let name = program.file_name()?.to_str().filter(|name| is_compiler(name))?;
+    let is_outside = |place: &Path| {
+        let repositories =
+            project_folders.iter().flat_map(|folder| folder.ancestors()).filter(|folder| folder.join(".git").exists());
+        let mut project =
+            project_folders.into_iter().chain(repositories).filter_map(|folder| folder.canonicalize().ok());
+        !project.any(|folder| place.starts_with(folder)) && place.iter().all(|part| part != "3c-port")
+    };
+    let is_installed =
+        program.is_absolute() && program.canonicalize().is_ok_and(|real| is_outside(&real) && is_outside(program));
+    Some(program.to_str().filter(|_| is_installed).unwrap_or(name).to_owned())
 }

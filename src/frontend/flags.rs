@@ -9,13 +9,24 @@ use std::path::Path;
 
 use super::arguments;
 
+pub const RESOURCE_OPTION: &str = "-resource-dir";
+
 const KEPT_PREFIXES: &str = "-I -D -U -include -imacros -isystem -iquote -idirafter -isysroot --sysroot -std= \
-    --std= -target --target= -m -fms-extensions -fgnuc-version=";
+    --std= -target --target= -m -fms-extensions -fgnuc-version= -resource-dir";
 
 const KEPT: &str = "-ansi -nostdinc -undef -pthread -trigraphs -funsigned-char -fsigned-char -fno-signed-char \
     -fno-unsigned-char -fshort-wchar -fshort-enums -fgnu89-inline -ffreestanding -fblocks -fdeclspec -fpack-struct";
 
+/// Those that gcc knows too. A compiler finds its own headers.
+pub fn for_compiler(options: &[String]) -> Vec<String> {
+    kept(options, |flag| !flag.starts_with(RESOURCE_OPTION))
+}
+
 pub fn meaningful(options: &[String]) -> Vec<String> {
+    kept(options, |_| true)
+}
+
+fn kept(options: &[String], is_wanted: impl Fn(&str) -> bool) -> Vec<String> {
     let words = options.iter().flat_map(|word| match word.strip_prefix("-Wp,") {
         Some(passed_on) => passed_on.split(',').collect(),
         None if word == "-Xpreprocessor" => vec![],
@@ -28,7 +39,7 @@ pub fn meaningful(options: &[String]) -> Vec<String> {
             || KEPT_PREFIXES.split_whitespace().any(|kept| flag.starts_with(kept));
         let fortifies =
             argument.value_of("-D").is_some_and(|name| name.as_encoded_bytes().starts_with(b"_FORTIFY_SOURCE"));
-        if !is_kept || fortifies || matches!(flag, "-mllvm" | "-include-pch") {
+        if !is_kept || !is_wanted(flag) || fortifies || matches!(flag, "-mllvm" | "-include-pch") {
             continue;
         }
         // gcc would read more options from a file by that name, and some of those run programs.

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clang::Clang;
 
+use super::flags::RESOURCE_OPTION;
 use crate::error::{Error, Result};
 
 /// Earlier versions do not say where a token inside a macro is spelled.
@@ -44,6 +45,21 @@ pub fn load() -> Result<Clang> {
         return Err(how_to_install(error.detail(format!("found {version}"))));
     }
     Ok(clang)
+}
+
+/// The options that give the loaded libclang its own headers, such as `<stddef.h>`. It looks for them beside a `clang`
+/// program, which it does not have. Where they are not installed, another compiler's will do.
+pub fn header_options() -> Vec<String> {
+    let library = clang_sys::get_library().and_then(|library| library.path().canonicalize().ok());
+    let major = major_version(&clang::get_version()).unwrap_or(OLDEST);
+    let beside =
+        [format!("clang/{major}"), format!("../lib/clang/{major}"), format!("../llvm-{major}/lib/clang/{major}")];
+    let own = library.iter().flat_map(|library| beside.iter().map(|folder| library.with_file_name(folder)));
+    let entries = |folder: PathBuf| fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    let of_clang = find_versioned().into_iter().flat_map(|other| entries(other.with_file_name("clang")));
+    let of_gcc = entries("/usr/lib/gcc".into()).flat_map(entries);
+    let found = own.chain(of_clang).chain(of_gcc).find(|folder| folder.join("include/stddef.h").is_file());
+    Vec::from_iter(found.map(|folder| format!("{RESOURCE_OPTION}={}", folder.display())))
 }
 
 fn how_to_install(error: Error) -> Error {

@@ -29,8 +29,9 @@ const LIKELY_CHECKED_C: [&str; 7] = ["tr<", "_cast<", "alloc<", "itype(", "_for_
 
 const FREESTANDING: [&str; 3] = ["-ffreestanding", "-U__STDC_HOSTED__", "-D__STDC_HOSTED__=1"];
 
-#[derive(Default)]
 pub struct Session {
+    /// The user's own come later, and so overrule them.
+    header_options: Vec<String>,
     /// By canonical path.
     masks: FxHashMap<PathBuf, Masked>,
     /// What is read in the place of some files.
@@ -38,6 +39,10 @@ pub struct Session {
 }
 
 impl Session {
+    pub fn new(header_options: Vec<String>) -> Session {
+        Session { header_options, masks: FxHashMap::default(), edited: Texts::new() }
+    }
+
     pub fn parse(&mut self, index: &Index, request: &Request, edited: Texts) -> Result<Unit> {
         const MOST_ATTEMPTS: usize = 8;
         std::env::set_current_dir(&request.directory).cannot("enter", &request.directory)?;
@@ -146,8 +151,11 @@ impl Session {
             "-idirafter",
             HEADER_FOLDER,
         ];
-        let arguments: Vec<&str> =
-            own_flags.into_iter().chain(mask::MACROS).chain(flags.iter().map(String::as_str)).collect();
+        let arguments: Vec<&str> = own_flags
+            .into_iter()
+            .chain(mask::MACROS)
+            .chain(self.header_options.iter().chain(flags).map(String::as_str))
+            .collect();
         let mut parser = index.parser(file);
         parser.arguments(&arguments).unsaved(&unsaved).detailed_preprocessing_record(true).keep_going(true);
         parser.parse().map_err(|error| match error {

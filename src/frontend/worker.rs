@@ -36,7 +36,7 @@ pub fn serve() -> Result<()> {
     send(&mut output, &clang.as_ref().map(|_| clang::get_version()))?;
     let Ok(clang) = clang else { return Ok(()) };
     let index = Index::new(&clang, false, false);
-    let mut session = Session::default();
+    let mut session = Session::new(libclang::header_options());
     while let Some((request, edited)) = receive(&mut input).ok().and_then(|bytes| postcard::from_bytes(&bytes).ok()) {
         let unit = session.parse(&index, &request, edited);
         send(&mut output, &unit.as_ref().map(drop))?;

@@ -21,7 +21,8 @@ mod solution;
 mod types;
 
 pub use self::lifts::nested_interfaces;
-pub use self::options::Options;
+pub use self::options::{Extent, Options, Refusal};
+pub use self::regions::refused_bodies;
 pub use self::solution::Solution;
 use crate::ir::Program;
 

@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use crate::syntax::span::Span;
+
 #[derive(Clone, Default)]
 pub struct Options {
     /// Leave unchecked whatever `check` would refuse, or a run-time check might stop on a valid run.
@@ -22,4 +24,28 @@ pub struct Options {
     pub lifts_interfaces: bool,
     /// By scope and name: fields and globals that get interface types if they stay wild, as parameters do.
     pub interfaced: Vec<(String, String)>,
+    /// The Checked C compiler builds the program, so the C library has only the interface types of its headers.
+    pub has_checked_cc: bool,
+    pub refusals: Vec<Refusal>,
+}
+
+/// A line that `check` refused in an earlier conversion, which this one is to back off from.
+#[derive(Clone)]
+pub struct Refusal {
+    pub line: Span,
+    pub message: String,
+    pub extent: Extent,
+}
+
+/// What stays as it is. Each takes in those before it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Extent {
+    /// The body around the line is no checked scope.
+    Scope,
+    /// What the line declares, and the local variables and parameters that it names.
+    Locals,
+    /// All else that it names.
+    Names,
+    /// All that its function names.
+    Function,
 }

@@ -46,6 +46,32 @@ pub enum Reason {
     /// It is passed with a length that assigns or calls, which its bounds cannot repeat.
     LengthWithEffect(String),
     MissingReturn(String),
+    /// Its bounds are true, but Checked C has no way to keep them across this use.
+    Forbidden(String, Rule),
+    /// With what `check` said of an earlier conversion.
+    Refused(String),
+}
+
+/// What Checked C does not allow of a pointer with bounds, whatever can be proved of it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Rule {
+    /// A field's length is stored by an expression that does not store the field.
+    LengthApart,
+    /// A field is reached through an assignment or a call.
+    AfterEffect,
+    /// It is given a `?:` whose arms have different bounds.
+    Choice,
+}
+
+impl Rule {
+    /// What follows the pointer's name.
+    pub fn words(self) -> &'static str {
+        match self {
+            Rule::LengthApart => "has its length stored apart from it",
+            Rule::AfterEffect => "is reached through an assignment or a call",
+            Rule::Choice => "is given a `?:` of two different arrays",
+        }
+    }
 }
 
 /// What a use asks of a pointer.
@@ -101,6 +127,8 @@ impl Reason {
             Reason::UnprovedBounds(_) => "unproved-bounds",
             Reason::LengthWithEffect(_) => "length-with-effect",
             Reason::MissingReturn(_) => "missing-return",
+            Reason::Forbidden(..) => "lost-bounds",
+            Reason::Refused(_) => "refused-by-check",
         }
     }
 
@@ -128,6 +156,8 @@ impl Reason {
             | Reason::MissingBound(name)
             | Reason::UnprovedBounds(name)
             | Reason::LengthWithEffect(name)
+            | Reason::Forbidden(name, _)
+            | Reason::Refused(name)
             | Reason::MissingReturn(name) => name.clone(),
         }
     }
@@ -184,6 +214,7 @@ impl Reason {
                 Obstacle::Shared => format!("{what} is spelled in a macro that unconverted code may use"),
                 Obstacle::Inseparable => format!("{what} is declared along with others and cannot be split from them"),
                 Obstacle::Repeated => format!("{what} is in a file that is included more than once"),
+                Obstacle::Generic => format!("{what} points to a generic function, which no checked pointer can"),
                 Obstacle::Unspelled => format!("the type of {what} is not written out, so it cannot be rewritten"),
             },
             Reason::MissingBound(name) => format!("{name} needs a bound, and none is known to be safe"),
@@ -192,6 +223,8 @@ impl Reason {
                 format!("{name} is passed with a length that assigns or calls, which bounds cannot do")
             }
             Reason::MissingReturn(name) => format!("{name} seems able to end without returning its pointer"),
+            Reason::Forbidden(name, rule) => format!("{name} {}, and Checked C loses its bounds there", rule.words()),
+            Reason::Refused(message) => format!("`check` refused the conversion of this line: {message}"),
             Reason::UnknownConstruct(construct) => {
                 format!("a pointer passes through {construct}, which is not analysed")
             }
@@ -228,6 +261,12 @@ impl Reason {
                 "Check the size: this may be a bug. A string's bounds leave out its terminator."
             }
             Reason::LengthWithEffect(_) => "Put the length in a variable first.",
+            Reason::Forbidden(_, Rule::LengthApart) => "Store the pointer and its length one right after the other.",
+            Reason::Forbidden(_, Rule::AfterEffect) => "Put the pointer to the struct in a variable first.",
+            Reason::Forbidden(_, Rule::Choice) => "Assign it in the two arms of an `if`.",
+            Reason::Refused(_) => {
+                "If only your compiler sees this code, and libclang does not, annotate it by hand. Otherwise please report this."
+            }
             Reason::MissingReturn(_) => {
                 "End it with a `return`, or declare the function that it ends in `__attribute__((noreturn))`."
             }

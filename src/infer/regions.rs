@@ -6,9 +6,11 @@ use rustc_hash::FxHashSet;
 
 use super::Solution;
 use super::bounds::UnprovedKind;
-use super::model::{DefId, Shape, UnitId};
+use super::model::{Call, DefId, Shape, UnitId};
+use crate::ir::formats::{self, Argument, Fault, Operand};
 use crate::ir::scopes::{self, ScopedType, Structure};
 use crate::ir::{self, BinaryOp, Body, CastKind, DeclId, DeclKind, Expr, ExprKind, Stmt, Type, UnaryOp};
+use crate::libc::format::Family;
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
 use crate::syntax::token::{self, Lexer};
@@ -33,6 +35,7 @@ pub fn find(solution: &Solution) -> FxHashSet<DefId> {
             let is_inside =
                 |field: &Place| body.open.is_some_and(|open| open.precedes(*field)) && field.offset < body.end;
             let is_region = !refused.contains(&symbol)
+                && !model.options.refusals.iter().any(|refusal| unit[decl].encloses(refusal.line.start()))
                 && !unchecked_fields.iter().any(is_inside)
                 && Scope { solution, unit: id, has_pointer: false }.admits(function, body);
             if is_region { &mut found } else { &mut refused }.insert(symbol);
@@ -217,7 +220,7 @@ impl<'p> Scope<'_, 'p> {
                         && self.pointee(operand).is_none_or(|(_, inner)| !inner.is_void())
                 })
             }
-            ExprKind::Size { names_pointer_type, .. } => !names_pointer_type,
+
             ExprKind::Opaque { .. } | ExprKind::Statements(_) => false,
             _ => true,
         };
@@ -229,6 +232,7 @@ impl<'p> Scope<'_, 'p> {
         let Type::Level(level) = unit.resolve(&cast.ty) else { return true };
         if expr.is_null() {
             return level.checked.is_some()
+                || self.pointee(expr).is_some()
                 || matches!(&level.inner, Type::Base(base) if base.class == ir::Class::Void);
         }
         let keeps_terminator =
@@ -240,7 +244,11 @@ impl<'p> Scope<'_, 'p> {
 
     fn converts_bytes(&self, to: &Shape<'p>, value: &Expr) -> bool {
         let converted = |shape| Converted(self.solution, shape);
-        self.pointee(value).is_none_or(|(_, from)| !scopes::treats_pointers_as_bytes(&converted(to), &converted(from)))
+        // A parameter that is generic has its interface type here, and its type variable may stand for pointers.
+        let named = value.name().and_then(|name| self.slot(name)).map(|slot| &self.solution.model[slot]);
+        let generic = named.filter(|slot| slot.is_generic()).and_then(|slot| Some(&slot.outside.level()?.inner));
+        let from = generic.or_else(|| Some(self.pointee(value)?.1));
+        from.is_none_or(|from| !scopes::treats_pointers_as_bytes(&converted(to), &converted(from)))
     }
 
     fn admits_call(&mut self, written: &ir::Call) -> bool {
@@ -252,23 +260,61 @@ impl<'p> Scope<'_, 'p> {
             || solution.typed_calls.contains(&index)
             || written.layout.has_type_arguments;
         let mut pairs = call.expected.iter().zip(&written.arguments);
-        let admits_format = |position: usize| {
-            let Some((ExprKind::String { text, .. }, rest)) = written
-                .arguments
-                .get(position..)
-                .and_then(|all| all.split_first())
-                .map(|(format, rest)| (&format.kind, rest))
-            else {
-                return false;
-            };
-            let are_strings: Vec<bool> =
-                rest.iter().map(|argument| self.type_of(argument) == Some(Checked::NtArray)).collect();
-            scopes::format_faults(text, &are_strings).is_empty()
-        };
         is_typed
             && pairs.all(|(expected, argument)| {
                 expected.level().is_none_or(|level| self.converts_bytes(model.filled(&level.inner), argument))
             })
-            && call.function.format.is_none_or(admits_format)
+            && !repeats_effect(solution, call)
+            && self.format_faults(call).is_some_and(|faults| faults.is_empty())
     }
+
+    /// `None` for a format that is no literal.
+    fn format_faults(&self, call: &Call) -> Option<Vec<Fault>> {
+        let (Some(position), unit) = (call.function.format, self.solution.model.unit(self.unit)) else {
+            return Some(Vec::new());
+        };
+        let ExprKind::String { text, .. } = &call.written.arguments.get(position)?.kind else { return None };
+        let rest = call.written.arguments.iter().skip(call.function.parameters.len()).zip(&call.written.extra_types);
+        let describe = |(argument, operand): (&Expr, &Operand)| Argument {
+            operand: operand.clone(),
+            is_null_terminated: self.type_of(argument) == Some(Checked::NtArray),
+        };
+        let text = text.split_once('"')?.1.strip_suffix('"')?.replace("\\\\", "/").replace("\\000", "\0");
+        let name = &unit[call.written.callee.name()?].name;
+        Some(formats::faults(name, Family::Print, &text, &Vec::from_iter(rest.map(describe)), unit.pointer_size as u8))
+    }
+}
+
+/// Whether the bounds of a call's result name an argument that assigns or calls, which a checked scope does not allow.
+fn repeats_effect(solution: &Solution, call: &Call) -> bool {
+    let named = solution.bounds_of(call.function.result).into_iter().flat_map(|bounds| bounds.mentioned());
+    named.filter_map(|position| call.written.arguments.get(position)).any(|argument| !argument.is_pure())
+}
+
+/// The functions that are written as checked scopes, and have a call that those do not allow.
+pub fn refused_bodies(solution: &Solution) -> Vec<DefId> {
+    let (model, mut found) = (&solution.model, Vec::new());
+    for (id, unit) in model.units() {
+        let scope = Scope { solution, unit: id, has_pointer: false };
+        // What a string's type will be is not what it is now, and was judged before.
+        let is_error = |fault: &Fault| !matches!(fault, Fault::Doubtful(_) | Fault::NotAString(_));
+        let is_refused = |call: &Call| {
+            let is_bounded = model[call.function.result].bounds.is_some();
+            (is_bounded && repeats_effect(solution, call))
+                || scope.format_faults(call).is_some_and(|faults| faults.iter().any(is_error))
+        };
+        for decl in unit.decl_ids() {
+            let Some(body) = unit[decl].body.as_ref().filter(|body| body.is_checked && scope.is_all_in_sight(body))
+            else {
+                continue;
+            };
+            body.block.walk(unit, &mut |expr| {
+                let ExprKind::Call(call) = &expr.kind else { return };
+                if model.call_index(call).is_some_and(|index| is_refused(&model.calls[index])) {
+                    found.extend(model.slot_of(id, decl));
+                }
+            });
+        }
+    }
+    found
 }

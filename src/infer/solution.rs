@@ -77,6 +77,15 @@ impl<'p> Solution<'p> {
         }
     }
 
+    /// Whether a function is held to the bounds of a field, once both are converted.
+    pub fn enforces(&self, function: Option<DefId>, field: DefId) -> bool {
+        let is_checked = |function: DefId| {
+            self.regions.contains(&function)
+                || self.model[function].decl.body.as_ref().is_some_and(|body| body.is_checked)
+        };
+        self.bounds_of(field).is_some() && (!self.has_interface(field) || function.is_some_and(is_checked))
+    }
+
     /// The bounds that the converted declaration has, whether written before or now.
     pub fn bounds_of(&self, slot: DefId) -> Option<&DeclaredBounds> {
         let is_checked = self.model[slot].outside.level().is_some_and(|level| !self.kinds.is_wild(level.id));

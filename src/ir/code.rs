@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::cfg::Ty;
+use super::formats::Operand;
 use super::{BinaryOp, CallLayout, DeclId, Type, Unit};
 use crate::syntax::span::{Place, Span};
 
@@ -23,7 +24,7 @@ pub enum Stmt {
     Continue,
     /// `None` for a computed one.
     Goto(Option<String>),
-    /// `in_types` are the operands of `typeof`, and the array lengths that vary or take the size of a pointer type.
+    /// `in_types` are the operands of `typeof`, and the array lengths that vary.
     Declare {
         declared: Vec<DeclId>,
         in_types: Vec<Expr>,
@@ -61,7 +62,6 @@ pub enum ExprKind {
     Size {
         value: Option<u64>,
         operands: Vec<Expr>,
-        names_pointer_type: bool,
     },
     /// Any other number.
     Number,
@@ -123,6 +123,8 @@ pub struct Call {
     pub arguments: Vec<Expr>,
     pub layout: CallLayout,
     pub never_returns: bool,
+    /// For a variadic function, the types of the arguments that have no parameter.
+    pub extra_types: Vec<Operand>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -21,6 +21,8 @@ pub enum Obstacle {
     Inseparable,
     /// Its file is read more than once in a unit, and may mean something else each time.
     Repeated,
+    /// It points to a generic function, whose type variables are declared outside its type.
+    Generic,
     /// No `*` or `[` spells it: `typeof`, a parameter of function type, or syntax that is not known.
     Unspelled,
 }

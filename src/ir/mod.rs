@@ -4,6 +4,7 @@
 
 pub mod cfg;
 mod code;
+pub mod formats;
 mod layout;
 mod operator;
 pub mod scopes;
@@ -77,6 +78,15 @@ pub struct Unit {
 }
 
 impl Unit {
+    /// What a system header says of the same function or variable, which may be that very declaration.
+    pub fn system_declaration_of<'u>(&'u self, decl: &'u Decl) -> Option<&'u Decl> {
+        let is_it = |other: &&Decl| {
+            let has_linkage = matches!(other.kind, DeclKind::Function(_) | DeclKind::Global { .. });
+            other.origin == Origin::SystemHeader && has_linkage && other.name == decl.name
+        };
+        std::iter::once(decl).chain(&self.decls).find(is_it)
+    }
+
     pub fn decl_ids(&self) -> impl Iterator<Item = DeclId> + use<> {
         (0..self.decls.len() as u32).map(DeclId)
     }
@@ -138,6 +148,12 @@ pub struct Decl {
 }
 
 impl Decl {
+    /// Whether it is the definition of a function, and a place is on the way from its name to its end.
+    pub fn encloses(&self, place: Place) -> bool {
+        place.file == self.place.file
+            && self.body.as_ref().is_some_and(|body| (self.place.offset..body.end).contains(&place.offset))
+    }
+
     pub fn is_definition(&self) -> bool {
         self.body.is_some() || matches!(self.kind, DeclKind::Global { is_definition: true, .. })
     }

@@ -1,7 +1,5 @@
 //! What a checked scope allows. `check` enforces these rules, and the converter asks them before it writes a scope.
 
-use crate::libc;
-
 /// A type as a checked scope sees it: with each interface type in the place of its declared type.
 pub trait ScopedType: Sized {
     fn structure(&self) -> Structure<Self>;
@@ -36,12 +34,6 @@ pub enum Objection {
     NoPrototype,
 }
 
-pub enum FormatFault {
-    Mismatch,
-    /// With the position of the argument, after the format.
-    NotAString(usize),
-}
-
 impl Objection {
     /// What follows "its type".
     pub fn words(self) -> &'static str {
@@ -69,16 +61,6 @@ pub fn objection<T: ScopedType>(ty: &T) -> Option<Objection> {
 /// `printf` and its kin may be called although they are variadic, as their format can be checked.
 pub fn admits_formatting_function<T: ScopedType>(ty: &T) -> bool {
     objection(ty).is_none_or(|objection| objection == Objection::Variadic)
-}
-
-/// `are_strings` says which of the arguments after the format are null-terminated.
-pub fn format_faults(format: &str, are_strings: &[bool]) -> Vec<FormatFault> {
-    let Some(demands) = libc::printf::demands(format).filter(|demands| demands.len() <= are_strings.len()) else {
-        return vec![FormatFault::Mismatch];
-    };
-    let unmet =
-        demands.iter().zip(are_strings).enumerate().filter(|(_, (demand, is_string))| demand.is_some() && !**is_string);
-    unmet.map(|(position, _)| FormatFault::NotAString(position)).collect()
 }
 
 /// Whether a conversion between pointers to these types would let a pointer be read or written as other data.

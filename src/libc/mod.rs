@@ -1,11 +1,12 @@
-//! What is known of the C library: the table of its interface types, and `printf`'s formats.
+//! What is known of the C library: the table of its interface types, and its formats.
 
-pub mod printf;
+pub mod format;
 
 use std::sync::LazyLock;
 
 use rustc_hash::FxHashMap;
 
+use self::format::Family;
 use crate::syntax::bounds::Bounds;
 use crate::syntax::keyword::Checked;
 
@@ -14,6 +15,8 @@ use crate::syntax::keyword::Checked;
 pub struct Entry {
     pub result: Port,
     pub parameters: Vec<Port>,
+    /// Whether the Checked C toolchain's own headers have it too.
+    pub is_in_toolchain: bool,
 }
 
 #[derive(Clone, Default)]
@@ -21,14 +24,20 @@ pub struct Port {
     pub name: &'static str,
     pub levels: Vec<Checked>,
     pub is_generic: bool,
-    pub is_format: bool,
+    pub format: Option<Family>,
     pub bounds: Option<Bounds>,
 }
 
+impl Port {
+    pub fn is_empty(&self) -> bool {
+        self.name.is_empty() && self.levels.is_empty()
+    }
+}
+
 impl Entry {
-    /// Which parameter is a `printf` format.
-    pub fn format_position(&self) -> Option<usize> {
-        self.parameters.iter().position(|port| port.is_format)
+    /// Which parameter is a format.
+    pub fn format(&self) -> Option<(usize, Family)> {
+        self.parameters.iter().enumerate().find_map(|(position, port)| Some((position, port.format?)))
     }
 
     pub fn is_generic(&self) -> bool {
@@ -37,8 +46,11 @@ impl Entry {
 }
 
 static TABLE: LazyLock<FxHashMap<&str, Entry>> = LazyLock::new(|| {
-    let lines = include_str!("table.txt").lines().filter(|line| !line.starts_with('#'));
-    let entries = lines.filter_map(|line| line.split_once(['(', ':'])).map(|(names, rest)| (names, entry(rest)));
+    let parts = include_str!("table.txt").split("\n[beyond]\n").zip([true, false]);
+    let entries = parts.flat_map(|(part, is_in_toolchain)| {
+        let lines = part.lines().filter(|line| !line.starts_with('#')).filter_map(|line| line.split_once(['(', ':']));
+        lines.map(move |(names, rest)| (names, entry(rest, is_in_toolchain)))
+    });
     entries.flat_map(|(names, entry)| names.split(' ').map(move |name| (name, entry.clone()))).collect()
 });
 
@@ -64,17 +76,19 @@ pub fn is_inert_builtin(name: &str) -> bool {
 }
 
 /// Reads what follows a line's names.
-fn entry(text: &'static str) -> Entry {
+fn entry(text: &'static str, is_in_toolchain: bool) -> Entry {
     let mut depth = 1;
     let close = text.find(|bracket| {
         depth += i32::from(bracket == '(') - i32::from(bracket == ')');
         depth == 0
     });
     match close {
-        Some(close) => {
-            Entry { result: port(&text[close + 1..]), parameters: text[..close].split(',').map(port).collect() }
-        }
-        None => Entry { result: port(text), parameters: Vec::new() },
+        Some(close) => Entry {
+            result: port(&text[close + 1..]),
+            parameters: text[..close].split(',').map(port).collect(),
+            is_in_toolchain,
+        },
+        None => Entry { result: port(text), parameters: Vec::new(), is_in_toolchain },
     }
 }
 
@@ -82,11 +96,14 @@ fn port(text: &'static str) -> Port {
     let (words, bounds) = text.split_at(text.find("byte_count(").or_else(|| text.find("count(")).unwrap_or(text.len()));
     let mut port = Port { bounds: (!bounds.is_empty()).then(|| Bounds(bounds.to_owned())), ..Port::default() };
     for word in words.split_whitespace() {
-        port.is_format |= word == "format";
         match word {
             "ptr" => port.levels.push(Checked::Ptr),
             "array" => port.levels.push(Checked::Array),
-            "nt" | "format" => port.levels.push(Checked::NtArray),
+            "nt" => port.levels.push(Checked::NtArray),
+            "format" | "scan" => {
+                port.levels.push(Checked::NtArray);
+                port.format = Some(if word == "scan" { Family::Scan } else { Family::Print });
+            }
             "T" => port.is_generic = true,
             name => port.name = name,
         }

@@ -125,11 +125,16 @@ impl<'l> Lowerer<'l> {
             old.lower(),
             old.upper()
         );
-        let check = if is_checked {
+        let mut check = if is_checked {
             self.fail_if(&outside, "_Dynamic_bounds_cast is out of bounds", whole.at)
         } else {
             String::new()
         };
+        if is_checked && cast.adds_terminator {
+            let (end, room) = (new.upper(), old.upper());
+            let is_missing = format!("{result} && ({room} - {end} < sizeof *{result} || *({ty}){end})");
+            check += &self.fail_if(&is_missing, "_Dynamic_bounds_cast finds no terminator", whole.at);
+        }
         self.replace(cast.operand.tokens.end..cast.close + 1, format!("); {stored}; {check} {result}; }}))"));
     }
 }

@@ -69,6 +69,11 @@ impl<'b, 'p> Builder<'b, 'p> {
                 cause.together.as_ref().map(|group| Together::of(&ids[position], &group.causes, group.gain, ids));
             Cause { id: ids[position].clone(), fix, together, ..self.cause(cause) }
         };
+        let refused = |refusal: &crate::infer::Refusal| {
+            let super::Mention { file, line, name, .. } =
+                self.locator.mention(refusal.line.start(), refusal.message.clone());
+            super::Refused { file, line, message: name }
+        };
         let Tally { pointers, bounds, declarations } = self.tally();
         let (accesses, files) = accesses::figures(self);
         let mut report = Report {
@@ -81,6 +86,7 @@ impl<'b, 'p> Builder<'b, 'p> {
             causes: self.solution.causes.iter().enumerate().map(cause).collect(),
             declarations,
             inactive: inactive_uses.iter().map(|found| self.locator.mention(found.place, found.name.clone())).collect(),
+            refused: self.solution.model.options.refusals.iter().map(refused).collect(),
             files,
             access_sites: Vec::new(),
         };

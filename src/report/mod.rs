@@ -37,6 +37,8 @@ pub struct Report {
     pub causes: Vec<Cause>,
     pub declarations: Vec<Declaration>,
     pub inactive: Vec<Mention>,
+    /// What a buildable conversion backed off from.
+    pub refused: Vec<Refused>,
     pub files: Vec<FileFigures>,
     /// In the order of their places.
     pub access_sites: Vec<AccessSite>,
@@ -51,6 +53,13 @@ pub struct Pointers {
     pub nt_array: usize,
     pub wild: usize,
     pub behind_itype: usize,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Refused {
+    pub file: String,
+    pub line: u32,
+    pub message: String,
 }
 
 #[derive(Default, Serialize, Deserialize)]

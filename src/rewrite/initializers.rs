@@ -1,4 +1,4 @@
-//! Gives an initializer to each local variable that Checked C will not leave without one.
+//! Gives a value to each pointer that Checked C will not leave without one: at its declaration, or as its length changes.
 
 use rustc_hash::FxHashMap;
 
@@ -48,6 +48,12 @@ impl<'p> Rewriter<'_, 'p> {
             )
         };
         resets.map(reset).collect()
+    }
+
+    /// The same holds for a field and its length.
+    pub(super) fn joins(&self) -> Edits {
+        let joins = self.solution.bounds.joins.iter().filter(|join| self.solution.enforces(join.function, join.field));
+        joins.map(|join| (join.semicolon.file, join.edit())).collect()
     }
 
     fn initializer(&self, slot: &Slot<'p>) -> Option<&'static str> {

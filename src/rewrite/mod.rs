@@ -31,6 +31,24 @@ pub struct Rewritten {
 }
 
 impl Rewritten {
+    /// Where an offset of the output comes from in the input.
+    pub fn origin(&self, file: FileId, offset: u32) -> u32 {
+        let mut edits: Vec<&Edit> = self.edits.get(&file).into_iter().flatten().collect();
+        edits.sort_by_key(|edit| (edit.span.start, edit.span.end));
+        let (mut read, mut written) = (0, 0);
+        for edit in edits {
+            let start = written + edit.span.start.saturating_sub(read);
+            if offset < start {
+                break;
+            }
+            (read, written) = (edit.span.end.max(read), start + edit.text.len() as u32);
+            if offset < written {
+                return edit.span.start;
+            }
+        }
+        read + (offset - written)
+    }
+
     /// Where a place of the input is in the output, before any text that is put there or over it.
     pub fn moved(&self, place: Place) -> usize {
         let edits = self.edits.get(&place.file).into_iter().flatten().filter(|edit| edit.span.start < place.offset);
@@ -52,6 +70,7 @@ pub fn rewrite(solution: &Solution) -> Result<Rewritten> {
     }
     edits.extend(rewriter.initializers());
     edits.extend(rewriter.resets());
+    edits.extend(rewriter.joins());
     // The expansions of a macro, and the units that read a header, each ask for the same edits.
     let mut seen = FxHashSet::default();
     edits.retain(|edit| seen.insert(edit.clone()));

@@ -28,6 +28,8 @@ pub struct Guide {
     /// One for each cause, in the order by which joint fixes name them.
     pub offers: Vec<Offer>,
     pub questions: Vec<Question>,
+    /// For code that is checked already, and that `check` refuses.
+    pub repair: Option<Fix>,
     /// Each with the line and column of its text: in the original file if it is written there, or else in the converted one.
     pub assumptions: Vec<(Assumption, (u32, u32))>,
     pub trails: Trails,
@@ -83,6 +85,7 @@ pub fn survey(program: &Program, options: &Options, progress: &dyn Progress) -> 
         offers: builder.ids().into_iter().zip(fixes).map(offer).collect(),
         questions: questions(&report, fixes::bound::candidates(&solution, builder.slots())),
         assumptions: builder.assumptions().into_iter().map(locate).collect(),
+        repair: fixes::repair::find(&solution),
         trails: builder.trails(),
         is_assessed: false,
     };

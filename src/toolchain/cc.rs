@@ -32,7 +32,8 @@ const LINKER_PREFIXES: &str =
     "-l -L -Wl, -Xlinker -fuse-ld= -shared -static -rdynamic -pie -no-pie -nostdlib -nostartfiles";
 
 /// Warnings that comments and macros silence, and that preprocessed text would raise.
-const GCC_SILENCED: &str = "-Wno-implicit-fallthrough -Wno-misleading-indentation -Wno-tautological-compare";
+const GCC_SILENCED: &str =
+    "-Wno-implicit-fallthrough -Wno-misleading-indentation -Wno-tautological-compare -Wno-address";
 const CLANG_SILENCED: &str = "-Wno-gnu-line-marker -Wno-parentheses-equality -Wno-self-assign -Wno-tautological-compare \
     -Wno-unused-value -Wno-constant-logical-operand -Wno-unused-command-line-argument -Wno-string-plus-int \
     -Wno-string-compare -Wno-empty-body -Wno-extra-semi-stmt -Wno-unreachable-code -Wno-misleading-indentation \

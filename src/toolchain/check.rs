@@ -62,7 +62,7 @@ pub fn check(commands: &[CompileCommand], depth: Depth, jobs: usize, progress: &
 fn check_one(command: &CompileCommand, home: &Path, headers: &Path, depth: Depth) -> Result<Option<Vec<Diagnostic>>> {
     files::read(&command.path())?;
     let compiler = Compiler::chosen(command.compiler.as_deref())?;
-    let flags = flags::meaningful(&command.arguments);
+    let flags = flags::for_compiler(&command.arguments);
     let run = |arguments: &[&std::ffi::OsStr], input: Stdio| {
         let mut run = compiler.command();
         run.current_dir(&command.directory).env("LC_ALL", "C").args(&flags).arg("-w").args(arguments).stdin(input);

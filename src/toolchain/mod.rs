@@ -3,8 +3,10 @@
 pub mod cc;
 pub mod check;
 mod compiler;
+pub mod preview;
 pub mod record;
 pub mod shims;
+pub mod standards;
 mod support;
 mod translate;
 

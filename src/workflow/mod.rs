@@ -18,7 +18,9 @@ use self::config::Config;
 use self::iteration::consent;
 use self::state::cache::Cache;
 use self::state::history;
+use crate::convert::Setting;
 use crate::error::{Error, Result};
+use crate::frontend::commands::CompileCommand;
 use crate::git::Checkout;
 use crate::progress::Progress;
 
@@ -32,6 +34,12 @@ pub struct Runner<'r> {
     pub jobs: usize,
     pub progress: &'r dyn Progress,
     pub confirm: consent::Confirm<'r>,
+}
+
+impl<'r> Runner<'r> {
+    pub fn setting(self, commands: &'r [CompileCommand]) -> Setting<'r> {
+        Setting { commands, jobs: self.jobs, progress: self.progress }
+    }
 }
 
 pub struct Port<'r> {

@@ -65,7 +65,7 @@ impl<'c> Conversion<'c> {
         found
     }
 
-    /// Whether a line names a function, itself or through a macro of a header.
+    /// Whether a line has some text, such as the name of a function, itself or through a macro of a header.
     fn calls(&self, line: &str, function: &str) -> bool {
         let paths = fs::read_dir(&self.root).unwrap().map(|entry| entry.unwrap().path());
         let mut headers = paths.filter(|path| path.extension().is_some_and(|extension| extension == "h"));
@@ -94,7 +94,8 @@ impl<'c> Conversion<'c> {
             globals.retain(|global| is_in_file(error, global));
         }
         let variables = if locals.is_empty() { globals } else { locals };
-        let is_member = ["->", "."].iter().any(|operator| text(error, "source").contains(&format!("{operator}{name}")));
+        let is_member =
+            ["->", "."].iter().any(|operator| self.calls(text(error, "source"), &format!("{operator}{name}")));
         if is_member || variables.is_empty() { [variables, fields].concat() } else { variables }
     }
 

@@ -63,6 +63,9 @@ impl Sandbox {
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
         let run = Run { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) };
         assert!(!run.stderr.contains("panicked at"), "`{script}` panicked:\n{}", run.stderr);
+        // A conversion that has to back off from its own output has a fault, but for the tests of that very net.
+        let has_backed_off = run.stderr.contains("`check` refused the conversion");
+        assert!(!has_backed_off || script.ends_with("# backs off"), "`{script}` backed off:\n{}", run.stderr);
         run
     }
 

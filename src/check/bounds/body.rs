@@ -8,7 +8,7 @@ use super::Code;
 use super::declared::{Declared, unrelated};
 use super::shared::Shared;
 use super::stores::Pending;
-use super::value::{Value, ValueBounds};
+use super::value::{Form, Value, ValueBounds};
 use crate::analysis::{Atom, Function, Obligation, Polynomial, Position, Range, Terminated, Verdict, Widenings};
 use crate::check::plan::{Plan, Requirement, Widening};
 use crate::check::reader::AMBIGUOUS;
@@ -32,6 +32,8 @@ pub struct Body<'b> {
     pub in_scope: Vec<DefId>,
     /// The local variables without bounds that were given a value which had some.
     pub once_bounded: Vec<DefId>,
+    /// The pointer that the last statement gave a value, if it stored nothing else. Its length may follow in this one.
+    pub just_stored: Vec<DefId>,
     /// Whether it has a `switch` that leaves out only values that its `enum` may not have.
     pub may_cover_enum: bool,
     pub pending: Pending<'b>,
@@ -71,6 +73,7 @@ impl<'b> Body<'b> {
             tracked,
             in_scope: Vec::new(),
             once_bounded: Vec::new(),
+            just_stored: Vec::new(),
             may_cover_enum: false,
             pending: Pending::default(),
             shared: Shared::default(),
@@ -173,6 +176,7 @@ impl<'b> Body<'b> {
             {
                 Verdict::Proved
             }
+            Verdict::Refuted if value.form == Form::Step => Verdict::Open,
             verdict => verdict,
         }
     }

@@ -45,6 +45,10 @@ pub fn call<'b>(body: &mut Body<'b>, call: &'b Call, whole: &'b Expr) -> Value {
             body.plan.arguments.entry(whole.id()).or_default().push(position);
         }
     }
+    if let Some(at) = changing_argument(body, &call.function.result, call).filter(|_| whole.in_checked_scope) {
+        let message = "in a checked scope, this argument cannot assign or call: the bounds of the result name it";
+        body.report(Severity::Error, at, message.to_owned());
+    }
     Value::bounded(body.number(whole), &at_call(body, &call.function.result, None, call, whole))
 }
 
@@ -107,10 +111,9 @@ fn address(body: &Body, object: &Expr) -> Polynomial {
 
 /// Where an argument that a parameter's bounds name has a side effect.
 fn changing_argument(body: &Body, slot: &Slot, call: &Call) -> Option<usize> {
-    let changes = |part: &Expr| matches!(part.kind, ExprKind::Assign(..) | ExprKind::Step { .. } | ExprKind::Call(_));
     slot.bounds.iter().flat_map(|bounds| bounds.variables()).find_map(|named| {
         let Storage::Parameter(position) = body.tree[named].storage else { return None };
-        Some(call.arguments.get(position).filter(|argument| argument.ty.is_integer())?.find(changes)?.at)
+        Some(call.arguments.get(position).filter(|argument| argument.ty.is_integer())?.find(Expr::is_effect)?.at)
     })
 }
 

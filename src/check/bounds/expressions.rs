@@ -3,7 +3,7 @@
 use super::body::{Body, Demand};
 use super::declared::LESSER;
 use super::stores::Stores;
-use super::value::{Value, ValueBounds};
+use super::value::{Form, Value, ValueBounds};
 use super::{calls, statements};
 use crate::analysis::{Atom, Polynomial, Range, Verdict};
 use crate::check::Severity;
@@ -70,6 +70,9 @@ impl<'b> Expressions<'_, 'b> {
             _ => self.operation(expr),
         };
         value.origin = expr.ty.inner().and_then(|_| expr.origin());
+        if value.form == Form::Plain && is_string_step(expr) {
+            value.form = Form::Step;
+        }
         if expr.ty.is_unknown() {
             value.bounds = ValueBounds::Any;
         } else if value.bounds == ValueBounds::Unknown && expr.ty.checked() == Some(Checked::Ptr) {
@@ -120,11 +123,11 @@ impl<'b> Expressions<'_, 'b> {
                 self.0.declared.of_type(&object.ty.rebuilt(Some(Checked::NtArray), element.clone()))
             }
             // A later declaration may state the length, and this code cannot see it.
-            (&ExprKind::Name(array), Kind::Array { length: Length::Unstated, .. }, _)
-                if tree[array].slot.bounds.is_none() && tree[array].storage == Storage::Linked =>
-            {
-                ValueBounds::Unknown
-            }
+            (
+                &ExprKind::Name(array),
+                Kind::Array { length: Length::Unstated, checked: None | Some(Checked::Array), .. },
+                _,
+            ) if tree[array].slot.bounds.is_none() && tree[array].storage == Storage::Linked => ValueBounds::Unknown,
             _ => match named {
                 Some((place @ (Place::Variable(_) | Place::Field(..)), load))
                     if object.ty.checked() != Some(Checked::Ptr) =>
@@ -139,6 +142,7 @@ impl<'b> Expressions<'_, 'b> {
 
     /// Evaluates what designates an object. For an element, yields the pointer that it is reached through.
     fn object(&mut self, expr: &'b Expr, access: Access) -> Option<Value> {
+        self.check_member_is_named(expr);
         match &expr.kind {
             ExprKind::Name(_) | ExprKind::String(_) => {}
             ExprKind::Member { base, is_arrow: true, .. } => drop(self.through(base, None, Access::Element, expr)),
@@ -149,6 +153,16 @@ impl<'b> Expressions<'_, 'b> {
             _ => drop(self.value(expr)),
         }
         None
+    }
+
+    /// A member's bounds are stated by repeating the expression for its struct.
+    fn check_member_is_named(&mut self, expr: &Expr) {
+        let ExprKind::Member { base, member, .. } = &expr.kind else { return };
+        let member = &self.0.tree[*member];
+        if member.slot.has_bounds() && expr.ty.checked().is_some() && base.find(Expr::is_effect).is_some() {
+            let message = format!("`{}` has bounds, so the way to its struct cannot assign or call", member.name);
+            self.0.report(Severity::Error, expr.at, message);
+        }
     }
 
     /// Checks an access through a pointer, and yields the pointer.
@@ -179,7 +193,8 @@ impl<'b> Expressions<'_, 'b> {
         };
         if self.0.evident(&element, demand(access != Access::Element)) == Verdict::Refuted {
             let offset = self.0.named(&element.number.minus(&value.number), evaluation.end);
-            let is_lenient = matches!(pointer.kind, ExprKind::Member { .. }) && offset.constant().is_none();
+            let is_at_length = matches!(pointer.kind, ExprKind::Member { .. }) && offset.constant().is_none();
+            let is_lenient = is_at_length || value.form == Form::Moved;
             let message = self.0.cited("this access is out of bounds".to_owned(), &value);
             self.0.report(if is_lenient { Severity::Warning } else { Severity::Error }, whole.at, message);
         } else if self.0.with_plan
@@ -201,7 +216,10 @@ impl<'b> Expressions<'_, 'b> {
     /// `++`, `+=` and their kin.
     fn update(&mut self, target: &'b Expr, whole: &'b Expr) -> Value {
         let array = self.object(target, Access::Element);
-        let old = Value { origin: target.origin(), ..self.held(target, array) };
+        let mut old = Value { origin: target.origin(), ..self.held(target, array) };
+        if old.form == Form::Plain && is_string_step(whole) {
+            old.form = Form::Step;
+        }
         Stores(self.0).update(target, &old, whole);
         old.moved_to(self.0.number(whole))
     }
@@ -237,8 +255,9 @@ impl<'b> Expressions<'_, 'b> {
         let before = pairs().map(|(arm, range)| arm.number.minus(&range.lower)).reduce(&lesser);
         let after = pairs().map(|(arm, range)| range.upper.minus(&arm.number)).reduce(&lesser);
         let named = |range: &Range| range.map(|end| self.0.named(end, at));
+        let do_arms_differ = matches!(ranges[..], [first, second] if named(first) != named(second));
         let bounds = match (&ranges[..], before.zip(after)) {
-            ([first, second], _) if named(first) == named(second) => ValueBounds::Range((*first).clone()),
+            ([first, _], _) if !do_arms_differ => ValueBounds::Range((*first).clone()),
             (_, Some((before, after))) => {
                 ValueBounds::Range(Range { lower: number.minus(&before), upper: number.plus(&after) })
             }
@@ -246,12 +265,26 @@ impl<'b> Expressions<'_, 'b> {
         };
         // That one arm's bounds are the lesser is shown without regard to wrap-around.
         let is_sure = matches!(bounded[..], [only] if only.is_sure);
-        Value { number, bounds, is_sure, arms, origin: None }
+        let is_choice = do_arms_differ || bounded.iter().any(|arm| arm.form == Form::Choice);
+        let form = if is_choice && matches!(whole.ty.checked(), None | Some(Checked::Array | Checked::NtArray)) {
+            Form::Choice
+        } else {
+            Form::Plain
+        };
+        Value { number, bounds, is_sure, arms, form, origin: None }
     }
 
     fn cast(&mut self, operand: &'b Expr, expr: &Expr) -> Value {
         let value = self.value(operand);
         let is_same = operand.ty.inner().is_some() && expr.ty.pointee().is_some();
+        // An integer that is narrower than a pointer no longer holds the address.
+        if operand.ty.inner().is_some()
+            && expr.ty.is_integer()
+            && self.0.tree.size_of(&expr.ty) < Some(self.0.tree.pointer_size.into())
+            && value.bounds.range().is_some()
+        {
+            return Value { form: Form::Truncated, ..self.unbounded(expr) };
+        }
         let converted = if is_same { value.clone() } else { value.moved_to(self.0.number(expr)) };
         let (Some(pointee), Some(Checked::Ptr)) = (expr.ty.pointee(), expr.ty.checked()) else { return converted };
         let has_size =
@@ -259,7 +292,17 @@ impl<'b> Expressions<'_, 'b> {
         let is_single = operand.ty.checked() == Some(Checked::Ptr)
             && self.0.declared.element_size(&operand.ty) == self.0.declared.size(pointee);
         if pointee.function().is_none() && (has_size || value.bounds == ValueBounds::Unknown) && !is_single {
-            self.0.require_of(operand, &value, &expr.ty.clone().into(), &format!("a `{}`", expr.ty), expr.at, false);
+            // Any string but the empty one has a first element.
+            let is_string = operand.ty.pointee().is_some() && operand.ty.checked() == Some(Checked::NtArray);
+            let is_lenient = is_string && value.bounds != ValueBounds::Unknown;
+            self.0.require_of(
+                operand,
+                &value,
+                &expr.ty.clone().into(),
+                &format!("a `{}`", expr.ty),
+                expr.at,
+                is_lenient,
+            );
         }
         if value.bounds == ValueBounds::Any {
             converted
@@ -283,10 +326,21 @@ impl<'b> Expressions<'_, 'b> {
         if let Some(bound) = bound.range()
             && self.0.with_plan
             && cast.is_dynamic
+            && !cast.adds_terminator
             && self.0.is_certain(&value, Demand { bound, needs_end: true, at })
         {
             self.0.plan.proved.insert(expr.at);
         }
         Value::bounded(self.0.number(expr), &bound)
     }
+}
+
+fn is_string_step(expr: &Expr) -> bool {
+    let pointers = match &expr.kind {
+        ExprKind::Binary("+" | "-", ..) | ExprKind::Assign(Some(_), ..) | ExprKind::Step { .. } => expr.operands(),
+        ExprKind::AddressOf(element) if matches!(element.kind, ExprKind::Index { .. }) => element.operands(),
+        _ => return false,
+    };
+    let is_string = |pointer: &Expr| pointer.ty.pointee().is_some() && pointer.ty.checked() == Some(Checked::NtArray);
+    expr.ty.pointee().is_some() && pointers.into_iter().any(is_string)
 }

@@ -7,7 +7,7 @@ use super::stores::Stores;
 use crate::analysis::Atom;
 use crate::check::Severity;
 use crate::check::plan::FunctionPlan;
-use crate::check::tree::{DefId, Definition, Expr, Initializer, Stmt, Storage};
+use crate::check::tree::{DefId, Definition, Expr, ExprKind, Initializer, Stmt, Storage};
 use crate::check::types::{ENUM, Kind};
 use crate::ir::scopes;
 
@@ -45,6 +45,8 @@ fn unsettled<'b>(body: &mut Body<'b>, code: &'b Stmt) {
             body.in_scope.truncate(outer);
         }
         Stmt::Declare(variable, initializer) => declare(body, *variable, initializer.as_ref()),
+        // What follows an assignment that is in error would only repeat that error.
+        Stmt::Expr(expr @ Expr { kind: ExprKind::Binary(",", ..), .. }) if expr.find(is_refused).is_some() => {}
         Stmt::Expr(expr) => drop(Expressions(body).value(expr)),
         Stmt::Assume(variable, bounds) => {
             if let Some(at) = body.evaluations.after(code) {
@@ -110,4 +112,8 @@ fn check_end(body: &mut Body, definition: &Definition) {
         let severity = if body.may_cover_enum { Severity::Warning } else { Severity::Error };
         body.report(severity, definition.end, format!("`{name}` can reach its end without returning a value"));
     }
+}
+
+fn is_refused(part: &Expr) -> bool {
+    matches!(&part.kind, ExprKind::Cast { operand, is_implicit: true } if part.ty.is_unknown() && !operand.ty.is_unknown())
 }

@@ -2,7 +2,7 @@
 
 use super::body::{Body, Demand};
 use super::expressions::Expressions;
-use super::value::{Value, ValueBounds};
+use super::value::{Form, Value, ValueBounds};
 use crate::analysis::{Atom, Polynomial, Range, Verdict};
 use crate::check::plan::{Requirement, Widening};
 use crate::check::reader::scalar_type;
@@ -59,7 +59,9 @@ impl<'b> Stores<'_, 'b> {
             if self.is_local(place) && self.0.with_plan && !self.holds_for_certain(&pending) {
                 self.0.track(variable);
             }
-            return Value { is_sure: false, ..pending.value.moved_to(number) };
+            let is_moved = pending.source.is_some_and(|(source, _)| matches!(source.kind, ExprKind::Step { .. }));
+            let form = if is_moved { Form::Moved } else { Form::Plain };
+            return Value { is_sure: false, form, ..pending.value.moved_to(number) };
         }
         let widening = self.0.widening(place, load);
         let value = Value::bounded(number, &self.0.bound(place, load, &widening));
@@ -246,9 +248,13 @@ impl<'b> Stores<'_, 'b> {
 
     /// Ends a full expression or a bundle.
     pub fn settle(&mut self) {
-        for obligation in std::mem::take(&mut self.0.pending.obligations) {
-            self.discharge(&obligation);
-        }
+        let obligations = std::mem::take(&mut self.0.pending.obligations);
+        obligations.iter().for_each(|obligation| self.discharge(obligation));
+        let is_alone = self.0.pending.values.len() == 1;
+        let stored = obligations.iter().filter(|obligation| {
+            is_alone && obligation.source.is_some() && obligation.value.bounds != ValueBounds::Any
+        });
+        self.0.just_stored = stored.filter_map(|obligation| obligation.place.def()).collect();
         self.0.pending = Pending::default();
     }
 
@@ -272,6 +278,7 @@ impl<'b> Stores<'_, 'b> {
         let slot = &self.0.tree[variable].slot;
         let demand = Demand { bound: &bound, needs_end: slot.is_null_terminated(), at: *last };
         let finding = self.finding(obligation, variable, demand);
+        self.check_form(obligation, variable, demand);
         let is_error = finding.as_ref().is_some_and(|finding| finding.severity == Severity::Error);
         self.0.plan.is_unfinished |= is_error && value.bounds == ValueBounds::Unknown;
 
@@ -301,6 +308,33 @@ impl<'b> Stores<'_, 'b> {
         }
     }
 
+    /// The stores after which the language does not know a pointer's bounds, whatever can be proved of them.
+    fn check_form(&mut self, obligation: &Obligation, variable: DefId, demand: Demand) {
+        let (Obligation { place, value, source, last, at, .. }, tree) = (obligation, self.0.tree);
+        let (name, slot) = (&tree[variable].name, &tree[variable].slot);
+        if value.form == Form::Choice {
+            let message =
+                format!("`{name}` needs bounds, and those of a `?:` are unknown where its arms have different ones");
+            self.0.report(Severity::Error, *at, message);
+        }
+        if matches!(place, Place::Field(..))
+            && source.is_none()
+            && slot.ty.pointee().is_some()
+            && self.is_lost(value, *last)
+        {
+            // Finished programs measure a string in its place, and empty an array that is global or is about to be replaced.
+            let is_global = obligation
+                .name
+                .has(&mut |atom| matches!(*atom, Atom::Variable(own) if tree[own].storage == Storage::Linked));
+            let is_replaced = || !self.0.function.stores_after(*last, variable, &[]).is_empty();
+            let is_emptied = || self.0.evident(value, demand) == Verdict::Evident;
+            let is_lenient = slot.is_null_terminated() || (is_emptied() && (is_global || is_replaced()));
+            let message =
+                format!("the bounds of `{name}` are unknown after this; store to it and its length in one expression");
+            self.0.report(if is_lenient { Severity::Warning } else { Severity::Error }, *at, message);
+        }
+    }
+
     fn finding(&self, obligation: &Obligation, variable: DefId, demand: Demand) -> Option<Finding> {
         let Obligation { place, value, source, at, .. } = obligation;
         let name = format!("`{}`", self.0.tree[variable].name);
@@ -312,7 +346,7 @@ impl<'b> Stores<'_, 'b> {
                 format!("the bounds of {name} are unknown after this, as they depend on a value that is overwritten"),
             ),
             // The Checked C compiler does not relate a pointer to what it was before it moved.
-            Verdict::Refuted if self.has_moved(&obligation.name) => {
+            Verdict::Refuted if self.has_moved(&obligation.name) || value.form == Form::Moved => {
                 (Severity::Warning, format!("{name} moves, and its declared bounds move with it past its actual ones"))
             }
             Verdict::Refuted if source.is_none() => {
@@ -325,7 +359,9 @@ impl<'b> Stores<'_, 'b> {
         };
         // A struct or a global outlives its buffer: its length is often set first, while the pointer is still null.
         let is_shared = matches!(place, Place::Field(..)) || self.0.tree[variable].storage == Storage::Linked;
-        let is_lenient = is_shared && (source.is_none() || is_lost());
+        let completes_store = source.is_none() && self.0.just_stored.contains(&variable);
+        let is_lenient =
+            (is_shared && (source.is_none() || is_lost())) || completes_store || value.form == Form::Truncated;
         Some(Finding { severity: if is_lenient { Severity::Warning } else { severity }, at: *at, message })
     }
 

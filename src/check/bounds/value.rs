@@ -21,8 +21,23 @@ pub struct Value {
     pub is_sure: bool,
     /// For a `?:`, the values that it chooses between, each with the end of its arm.
     pub arms: Vec<(Value, Point)>,
+    pub form: Form,
     /// For a pointer, what to name in a message.
     pub origin: Option<DefId>,
+}
+
+/// The forms of expression that the language treats apart, whatever can be proved of them.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Form {
+    Plain,
+    /// A string pointer that is moved. The string may go on past its bounds, which only a run-time check can tell.
+    Step,
+    /// A `?:` whose arms have different bounds. It cannot give a variable or a member its own.
+    Choice,
+    /// A pointer that has moved earlier in the same expression or bundle, which the language does not follow.
+    Moved,
+    /// An address that is cast to too narrow an integer. The language still lets it initialize one that has bounds.
+    Truncated,
 }
 
 impl ValueBounds {
@@ -51,7 +66,7 @@ impl ValueBounds {
 
 impl Value {
     pub fn new(number: Polynomial, bounds: ValueBounds) -> Value {
-        Value { number, bounds, is_sure: true, arms: Vec::new(), origin: None }
+        Value { number, bounds, is_sure: true, arms: Vec::new(), form: Form::Plain, origin: None }
     }
 
     /// A pointer that has a bound.

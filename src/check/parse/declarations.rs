@@ -95,7 +95,8 @@ impl<'t> Parser<'t> {
     fn init_declarator(&mut self, specifiers: &Specifiers, stmts: &mut Vec<Stmt>) -> Parsed<bool> {
         let mut declarator = self.declarator()?;
         let name = declarator.name.ok_or_else(|| self.expected("a name"))?;
-        let mut ty = self.derive(specifiers.base(), declarator.derivations)?;
+        let inherits = self.inherits_interface(name, specifiers);
+        let mut ty = self.judged_later(inherits, |parser| parser.derive(specifiers.base(), declarator.derivations))?;
         stmts.extend(self.lengths.drain(..).map(Stmt::Expr));
         self.attributes(&mut declarator.attributes)?;
         let deferred = self.annotation()?;
@@ -115,18 +116,35 @@ impl<'t> Parser<'t> {
         match ty.function() {
             Some(function) => {
                 let function = Function { quantifier: specifiers.quantifier.clone(), ..(**function).clone() };
-                let never_returns = specifiers.attributes.never_returns || declarator.attributes.never_returns;
-                self.function_declaration(name, function, specifiers, never_returns)
+                let attributes = Attributes {
+                    never_returns: specifiers.attributes.never_returns || declarator.attributes.never_returns,
+                    format: specifiers.attributes.format.or(declarator.attributes.format),
+                    ..declarator.attributes
+                };
+                self.function_declaration(name, function, specifiers, attributes)
             }
-            None => self.variable_declaration(name, ty, deferred, specifiers, stmts).map(|()| false),
+            None => self
+                .variable_declaration(name, ty.quantified(&specifiers.quantifier), deferred, specifiers, stmts)
+                .map(|()| false),
         }
+    }
+
+    fn inherits_interface(&self, name: usize, specifiers: &Specifiers) -> bool {
+        let may_be_linked =
+            specifiers.storage == "extern" || (self.function.is_none() && specifiers.storage != "typedef");
+        may_be_linked
+            && self.linked.get(self.text(name)).is_some_and(|&earlier| self.checker.tree[earlier].slot.has_interface())
     }
 
     /// Declares a function or a variable with linkage, as the same one as any that is declared already.
     fn link(&mut self, name: usize, id: DefId, specifiers: &Specifiers) -> DefId {
         let id = match self.linked.get(self.text(name)) {
             Some(&earlier) => {
+                let inherits = self.inherits_interface(name, specifiers);
                 self.checker.redeclare(earlier, id);
+                if inherits {
+                    self.checker.admit_redeclared(earlier, name);
+                }
                 earlier
             }
             None => id,
@@ -156,7 +174,9 @@ impl<'t> Parser<'t> {
         // Its bounds may name it, and an earlier declaration's will have named that one.
         let stand_in = self.linked.get(self.text(name)).copied().filter(|_| storage == Storage::Linked);
         self.enter(stand_in.unwrap_or(id));
-        self.annotate_variable(id, deferred, context)?;
+        self.judged_later(self.inherits_interface(name, specifiers), |parser| {
+            parser.annotate_variable(id, deferred, context)
+        })?;
         if storage == Storage::Linked {
             id = self.link(name, id, specifiers);
         }
@@ -183,7 +203,7 @@ impl<'t> Parser<'t> {
         name: usize,
         mut function: Function,
         specifiers: &Specifiers,
-        never_returns: bool,
+        attributes: Attributes,
     ) -> Parsed<bool> {
         if !function.has_prototype && !function.parameters.is_empty() {
             self.old_style_parameters(&mut function)?;
@@ -200,7 +220,9 @@ impl<'t> Parser<'t> {
         let id = self.new_variable(Some(name), name, ty.into(), Storage::Linked);
         self.add_library_interface(id);
         let id = self.link(name, id, specifiers);
-        self.checker.tree[id].never_returns |= never_returns;
+        let variable = &mut self.checker.tree[id];
+        variable.never_returns |= attributes.never_returns;
+        variable.format = variable.format.or(attributes.format);
         if !has_body {
             return Ok(false);
         }

@@ -30,6 +30,8 @@ enum Form {
     Array {
         marker: Option<Option<Checked>>,
         length: Length,
+        /// Those of the pointer that a parameter is.
+        qualifiers: Qualifiers,
     },
     Function(Parameters),
 }
@@ -100,7 +102,8 @@ impl Parser<'_> {
             _ => return Ok(None),
         };
         self.at += 1 + usize::from(marker.is_some());
-        while self.eat("static") || self.qualifier(&mut Qualifiers::default()) {}
+        let mut qualifiers = Qualifiers::default();
+        while self.eat("static") || self.qualifier(&mut qualifiers) {}
         let length = if self.peek() == "]" {
             Length::Unstated
         } else if self.peek_next() == "]" && self.eat("*") {
@@ -114,7 +117,7 @@ impl Parser<'_> {
             length
         };
         self.expect("]")?;
-        Ok(Some(Form::Array { marker, length }))
+        Ok(Some(Form::Array { marker, length, qualifiers }))
     }
 
     // parameters = "(" ("void" | name % "," | (specifiers declarator annotation? | "...") % ",") ")" annotation?
@@ -162,15 +165,11 @@ impl Parser<'_> {
         for (position, Derivation { at, form }) in derivations.into_iter().enumerate() {
             ty = match form {
                 Form::Pointer(checked, qualifiers) => self.checker.pointer_type(checked, ty, at).qualified(qualifiers),
-                Form::Array { marker, length } => {
-                    self.checker.array_type(marker.flatten(), ty, length, is_from_typedef, at)
+                Form::Array { marker, length, qualifiers } => {
+                    Type { qualifiers, ..self.checker.array_type(marker.flatten(), ty, length, is_from_typedef, at) }
                 }
                 Form::Function(parameters) => {
-                    let outer = self.checker.is_in_pointee;
-                    self.checker.is_in_pointee |= position + 1 < count;
-                    let function = self.function_type(ty, parameters, at);
-                    self.checker.is_in_pointee = outer;
-                    function?
+                    self.judged_later(position + 1 < count, |parser| parser.function_type(ty, parameters, at))?
                 }
             };
             is_from_typedef = false;

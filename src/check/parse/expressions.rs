@@ -117,9 +117,7 @@ impl<'t> Parser<'t> {
                     && self.starts_type(self.at + 1)
                     && self.source.tokens.partner(self.at).is_none_or(|close| self.text(close + 1) != "{");
                 let ty = if is_type { self.parenthesized_type()? } else { self.unary()?.ty };
-                if is_type {
-                    self.checker.check_type_name(&ty, at);
-                }
+
                 let kind = if text == "sizeof" { ExprKind::SizeOf(ty) } else { ExprKind::Other(Vec::new()) };
                 Ok(self.checker.expr(kind, self.checker.tree.size_type(false), at..self.at, at))
             }

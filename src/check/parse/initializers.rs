@@ -115,7 +115,8 @@ impl Parser<'_> {
 
     fn close(&mut self, aggregate: &Aggregate) {
         let lacks_terminator = match (aggregate.ty.array(), aggregate.last) {
-            (Some((_, Length::Known(length))), Some((last, is_zero))) => last.saturating_add(1) >= length && !is_zero,
+            // It has to be written, even where C would supply it.
+            (Some((_, Length::Known(_))), Some((_, is_zero))) => !is_zero,
             (Some((_, Length::Unstated)), last) => last.is_none_or(|(_, is_zero)| !is_zero),
             _ => false,
         };

@@ -38,7 +38,7 @@ pub fn unit(source: Source<'_>, pointer_size: u8) -> (Source<'_>, Tree, Vec<Find
     let mut parser = Parser {
         source,
         at: 0,
-        checker: Checker { tree, findings: Vec::new(), scope: Scope::Unchecked, is_in_pointee: false },
+        checker: Checker { tree, findings: Vec::new(), scope: Scope::Unchecked, is_judged_later: false },
         blocks: vec![Block::default()],
         linked: FxHashMap::default(),
         lengths: Vec::new(),
@@ -230,6 +230,14 @@ impl<'t> Parser<'t> {
         parsed
     }
 
+    fn judged_later<T>(&mut self, is_later: bool, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+        let outer = self.checker.is_judged_later;
+        self.checker.is_judged_later |= is_later;
+        let parsed = parse(self);
+        self.checker.is_judged_later = outer;
+        parsed
+    }
+
     // scope = "_Checked" "_Bounds_only"? | "_Unchecked"
     fn scope_keyword(&mut self) -> Option<Scope> {
         let scope = match (self.peek(), self.peek_next()) {
@@ -287,6 +295,8 @@ impl<'t> Parser<'t> {
             hiding: None,
             is_in_bounds: false,
             never_returns: false,
+            lacks_prototype_somewhere: false,
+            format: None,
             is_from_library: false,
             is_system: self.source.is_system(name.unwrap_or(at)),
             is_internal: false,

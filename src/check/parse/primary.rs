@@ -7,6 +7,7 @@ use crate::check::constant::{code_units, integer_literal};
 use crate::check::rules::Scope;
 use crate::check::tree::{BoundsCast, Expr, ExprKind, Stmt, Storage};
 use crate::check::types::{CHAR, Function, INT, Integer, Kind, Length, Quantifier, Type};
+use crate::libc;
 use crate::syntax::keyword::{Checked, Role};
 use crate::syntax::token::TokenKind;
 
@@ -17,7 +18,7 @@ impl Parser<'_> {
             TokenKind::Number => {
                 self.at += 1;
                 integer_literal(text).map_or(
-                    (ExprKind::Floating(text.to_owned()), Kind::Floating("double", Some(8)).into()),
+                    (ExprKind::Floating(text.to_owned()), floating_type(text)),
                     |(value, suffix)| {
                         (ExprKind::Integer(value), self.literal_type(value, &suffix, text.starts_with('0')).into())
                     },
@@ -117,7 +118,7 @@ impl Parser<'_> {
         let at = self.advance();
         let name = self.text(at);
         let (kind, ty) = match (self.lookup(name).cloned(), name) {
-            (Some(Meaning::Variable(id)), _) => return Ok(self.checker.name(id, at)),
+            (Some(Meaning::Variable(id)), _) => return Ok(self.checker.name(id, at, self.peek() == "(")),
             (Some(Meaning::Constant(Some(value))), _) => {
                 (ExprKind::Integer(value), self.literal_type(value, "", true).into())
             }
@@ -159,6 +160,14 @@ impl Parser<'_> {
     }
 
     fn undeclared_function(&mut self, at: usize) -> Expr {
+        // The system's headers may hide such a function, and the Checked C toolchain's declare it all the same.
+        let has_no_array = |entry: &libc::Entry| {
+            entry.parameters.iter().flat_map(|port| &port.levels).all(|level| *level == Checked::Ptr)
+        };
+        if self.checker.scope.is_checked() && libc::lookup(self.text(at)).is_some_and(has_no_array) {
+            self.checker.warn(at, format!("`{}` is not declared here, so this call is not checked", self.text(at)));
+            return self.checker.expr(ExprKind::Other(Vec::new()), Type::unknown(), at..self.at, at);
+        }
         let function = Function {
             result: Type::from(INT).into(),
             parameters: Vec::new(),
@@ -167,7 +176,7 @@ impl Parser<'_> {
             quantifier: Quantifier::default(),
         };
         let id = self.new_variable(Some(at), at, Type::from(Kind::Function(Rc::new(function))).into(), Storage::Linked);
-        self.checker.name(id, at)
+        self.checker.name(id, at, true)
     }
 
     // bounds-cast = ("_Assume_bounds_cast" | "_Dynamic_bounds_cast") "<" type-name ">" "(" assignment ("," bounds)? ")"
@@ -181,7 +190,14 @@ impl Parser<'_> {
         let close = self.expect(")")?;
         Ok(self.checker.bounds_cast(
             ty,
-            BoundsCast { operand, bounds, is_dynamic: self.text(at) == "_Dynamic_bounds_cast", type_tokens, close },
+            BoundsCast {
+                operand,
+                bounds,
+                is_dynamic: self.text(at) == "_Dynamic_bounds_cast",
+                adds_terminator: false,
+                type_tokens,
+                close,
+            },
             at,
         ))
     }
@@ -286,4 +302,13 @@ impl Parser<'_> {
             if matches!(name, "trap" | "unreachable" | "abort") { ExprKind::Trap } else { ExprKind::Builtin(operands) };
         Ok(self.checker.expr(kind, ty, at..self.at, at))
     }
+}
+
+fn floating_type(literal: &str) -> Type {
+    match literal.as_bytes().last().map(u8::to_ascii_lowercase) {
+        Some(b'f') => Kind::Floating("float", Some(4)),
+        Some(b'l') => Kind::Floating("long double", None),
+        _ => Kind::Floating("double", Some(8)),
+    }
+    .into()
 }

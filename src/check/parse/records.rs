@@ -78,10 +78,10 @@ impl<'t> Parser<'t> {
             }
             let scope = parser.scope_keyword();
             if parser.peek() == "{" {
-                parser.in_scope(scope, |parser| parser.members(*id, &mut attributes))
-            } else {
-                Ok(())
+                parser.in_scope(scope, |parser| parser.members(*id, &mut attributes))?;
+                parser.checker.check_record(*id, at);
             }
+            Ok(())
         })?;
         Ok(if attributes.changes_type { Type::unknown() } else { ty })
     }
@@ -142,7 +142,7 @@ impl<'t> Parser<'t> {
         attributes.moves_members |= specifiers.attributes.moves_members;
         loop {
             let declarator = self.declarator()?;
-            let ty = self.derive(specifiers.base(), declarator.derivations)?;
+            let ty = self.derive(specifiers.base(), declarator.derivations)?.quantified(&specifiers.quantifier);
             self.limit_record(&ty)?;
             let deferred = self.annotation()?;
             let is_bit_field = self.eat(":");

@@ -3,6 +3,7 @@
 use super::{Meaning, Parsed, Parser};
 use crate::check::rules::Scope;
 use crate::check::types::{CHAR, INT, Integer, Kind, Qualifiers, Quantifier, Type, TypeVariable};
+use crate::libc::format::Family;
 use crate::syntax::keyword::{Keyword, Role};
 
 pub const BOOL: Integer = Integer { name: "_Bool", size: 1, is_signed: false };
@@ -20,6 +21,7 @@ pub struct Specifiers<'t> {
 #[derive(Clone, Copy, Default)]
 pub struct Attributes {
     pub never_returns: bool,
+    pub format: Option<(usize, Family)>,
     /// `packed` or `aligned`.
     pub moves_members: bool,
     /// `vector_size` or `mode`.
@@ -53,12 +55,27 @@ impl<'t> Parser<'t> {
                 _ => return Ok(()),
             }
             self.skip_brackets()?;
+            found.format = found.format.or_else(|| (start..self.at).find_map(|at| self.format_attribute(at)));
             for word in (start..self.at).map(|at| self.text(at).trim_matches('_')) {
                 found.never_returns |= word == "noreturn";
                 found.moves_members |= matches!(word, "packed" | "aligned" | "Alignas" | "alignas");
                 found.changes_type |= matches!(word, "vector_size" | "ext_vector_type" | "mode" | "transparent_union");
             }
         }
+    }
+
+    // format = "format" "(" ("printf" | "scanf" | ...) "," number "," number ")"
+    fn format_attribute(&self, at: usize) -> Option<(usize, Family)> {
+        if self.text(at).trim_matches('_') != "format" {
+            return None;
+        }
+        let family = match self.text(at + 2).trim_matches('_').trim_start_matches("gnu_") {
+            "printf" | "syslog" => Family::Print,
+            "scanf" => Family::Scan,
+            _ => return None,
+        };
+        let position = (at + 4..self.at).map(|at| self.text(at)).find(|text| *text != "(")?;
+        Some((position.parse::<usize>().ok()?.checked_sub(1)?, family))
     }
 
     pub(super) fn qualifier(&mut self, found: &mut Qualifiers) -> bool {
@@ -128,7 +145,7 @@ impl<'t> Parser<'t> {
             (Some(Keyword::Pointer(checked)), _) => {
                 self.at += 1;
                 self.expect("<")?;
-                let pointee = self.type_name()?;
+                let pointee = self.judged_later(true, Parser::type_name)?;
                 self.expect(">")?;
                 self.checker.pointer_type(Some(checked), pointee, at)
             }
@@ -216,7 +233,7 @@ impl<'t> Parser<'t> {
         self.expect(open)?;
         let mut arguments = Vec::new();
         while self.peek() != close && (arguments.is_empty() || self.eat(",")) {
-            arguments.push(self.type_name()?);
+            arguments.push(self.judged_later(true, Parser::type_name)?);
         }
         self.expect(close)?;
         Ok(arguments)

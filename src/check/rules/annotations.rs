@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::compatibility::Checkedness;
 use super::{Checker, Context};
 use crate::check::tree::{Bounds, DefId, Expr, ExprKind, Storage};
-use crate::check::types::{Kind, Length, Slot, Type};
+use crate::check::types::{Kind, Length, Qualifiers, Slot, Type};
 use crate::syntax::keyword::Checked;
 
 impl Checker {
@@ -66,6 +66,10 @@ impl Checker {
         }
         if let Some((bounds, at)) = bounds {
             match self.bounds_refusal(&slot, &bounds, context) {
+                Some(reason) if slot.ty.is_integer() => {
+                    self.error(at, reason);
+                    slot.bounds = Some(Rc::new(Bounds::Invalid));
+                }
                 Some(reason) => slot = self.reject(at, reason).into(),
                 None => {
                     let implied = slot
@@ -95,9 +99,7 @@ impl Checker {
             }
             _ if itype.checked().is_none() => format!("an interface type must be checked, and `{itype}` is not"),
             _ if !self.are_compatible(itype, declared, Checkedness::Ignored)
-                || (itype.qualifiers != declared.qualifiers
-                    && written.pointee().is_some()
-                    && context != Context::Parameter)
+                || (written.pointee().is_some() && !have_same_qualifiers(itype, declared, context))
                 || !have_same_lengths(itype, declared) =>
             {
                 format!("the interface type `{itype}` does not match the declared type `{declared}`")
@@ -169,12 +171,18 @@ impl Checker {
                 let bounds = count.map(|count| {
                     Rc::new(Bounds::Count(self.expr(ExprKind::Integer(count), self.tree.size_type(true), 0..0, 0)))
                 });
-                Slot { ty: Type::pointer(*checked, element.clone()), itype: None, bounds }
+                Slot { ty: Type::pointer(*checked, element.clone()).qualified(slot.ty.qualifiers), itype: None, bounds }
             }
             Kind::Function(_) => Type::pointer(is_checked.then_some(Checked::Ptr), slot.ty).into(),
             _ => slot,
         }
     }
+}
+
+/// Checked C's own headers leave out the `restrict` of some parameters.
+fn have_same_qualifiers(a: &Type, b: &Type, context: Context) -> bool {
+    let ignored = Qualifiers { is_restrict: context == Context::Parameter, ..Qualifiers::default() };
+    a.qualifiers.with(ignored) == b.qualifiers.with(ignored)
 }
 
 /// Stricter than compatibility, which lets a length go unstated.

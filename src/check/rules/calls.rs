@@ -3,23 +3,12 @@
 use std::rc::Rc;
 
 use super::scopes::Scoped;
-use super::{Checker, Purpose};
-use crate::check::tree::{Call, DefId, Expr, ExprKind, Storage};
+use super::{Checker, Purpose, formats};
+use crate::check::tree::{Call, DefId, Expr, ExprKind};
 use crate::check::types::{Function, Kind, Quantifier, Type};
-use crate::ir::scopes::{self, FormatFault};
-use crate::libc;
-use crate::syntax::keyword::Checked;
+use crate::ir::scopes;
 
 impl Checker {
-    pub(super) fn is_formatting_function(&self, id: DefId) -> bool {
-        self.format_position(id).is_some()
-            && scopes::admits_formatting_function(&Scoped(&self.tree, &self.tree[id].slot.seen(true)))
-    }
-
-    fn format_position(&self, id: DefId) -> Option<usize> {
-        libc::lookup(&self.tree[id].name).filter(|_| self.tree[id].storage == Storage::Linked)?.format_position()
-    }
-
     pub fn check_type_arguments(
         &mut self,
         quantifier: &Quantifier,
@@ -70,11 +59,6 @@ impl Checker {
         if function.has_prototype && (given < wanted || (given > wanted && !function.is_variadic)) {
             self.error(at, format!("`{name}` takes {wanted} arguments, not {given}"));
         }
-        if let Some(position) =
-            callee.variable().and_then(|id| self.format_position(id)).filter(|_| self.scope.is_checked())
-        {
-            self.check_format(arguments.get(position..).unwrap_or_default());
-        }
         let mut converted = Vec::new();
         for (position, argument) in arguments.into_iter().enumerate() {
             if !function.has_prototype && self.holds_checked(&argument.decayed()) {
@@ -83,10 +67,18 @@ impl Checker {
                     format!("`{}` cannot be passed to `{name}`, which has no prototype", argument.decayed()),
                 );
             }
+            self.check_unchecked_parameter(&callee, &function, position, &argument);
             converted.push(match function.parameters.get(position).filter(|_| function.has_prototype) {
                 Some((_, slot)) => self.convert(argument, slot, Purpose::Argument),
                 None => argument,
             });
+        }
+        if let Some(id) = callee.variable().filter(|_| self.scope.is_checked() && given >= wanted)
+            && let Some((position, family)) = formats::format_of(&self.tree, id)
+        {
+            let rest = converted.split_off(wanted);
+            let rest = formats::check_call(self, id, family, &converted[position], rest);
+            converted.extend(rest);
         }
         let ty = function.result.ty.unqualified();
         let call =
@@ -94,24 +86,19 @@ impl Checker {
         self.expr(ExprKind::Call(Box::new(call)), ty, tokens, at)
     }
 
-    fn check_format(&mut self, arguments: &[Expr]) {
-        let Some((format, rest)) = arguments.split_first() else { return };
-        let ExprKind::String(units) = &format.kind else {
-            return self.error(format.at, "a format must be a literal in a checked scope");
-        };
-        let text: String = units.iter().filter_map(|&unit| char::from_u32(unit)).collect();
-        let is_string = |argument: &Expr| argument.ty.checked() == Some(Checked::NtArray) || argument.ty.is_unknown();
-        for fault in scopes::format_faults(&text, &rest.iter().map(is_string).collect::<Vec<_>>()) {
-            match fault {
-                FormatFault::Mismatch => {
-                    self.error(format.at, "this format does not match its arguments, as it must in a checked scope")
-                }
-                FormatFault::NotAString(position) => {
-                    let (at, given) = (rest[position].at, rest[position].decayed());
-                    self.error(at, format!("`%s` needs a null-terminated array in a checked scope, not `{given}`"));
-                }
-            }
+    /// A checked scope may call a function with an unchecked parameter, but can only pass it null.
+    fn check_unchecked_parameter(&mut self, callee: &Expr, function: &Function, position: usize, argument: &Expr) {
+        let Some((_, slot)) = function.parameters.get(position).filter(|_| self.scope.is_checked()) else { return };
+        if self.tree.is_null(argument)
+            || argument.ty.is_unknown()
+            || scopes::objection(&Scoped(&self.tree, &slot.ty)).is_none()
+        {
+            return;
         }
+        let name = |checker: &Checker| {
+            callee.variable().map_or("this function".to_owned(), |id| format!("`{}`", checker.tree[id].name))
+        };
+        self.admits(&callee.ty, name, callee.at);
     }
 
     /// The value of a `return`, converted.

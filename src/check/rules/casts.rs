@@ -28,12 +28,7 @@ impl Checker {
                 format!("`{given}` cannot be cast to `{ty}` in a checked scope: it need not be null-terminated"),
             );
         } else if self.reinterprets_pointers(&ty, &operand) {
-            // An allocator that is not generic has no other way to give its result a type.
-            if matches!(operand.kind, ExprKind::Call(_)) && given.pointee().is_some_and(Type::is_void) {
-                self.warn(at, format!("cannot prove that this result holds valid pointers for a `{ty}`"));
-            } else {
-                ty = self.reject(at, format!("`{given}` cannot be cast to `{ty}` in a checked scope, which does not treat pointers as other data"));
-            }
+            self.warn(at, format!("cannot prove that this `{given}` holds valid pointers for a `{ty}`"));
         } else {
             self.check_function_pointer(&operand, &ty, at);
         }
@@ -44,12 +39,10 @@ impl Checker {
     fn reinterprets_pointers(&self, ty: &Type, operand: &Expr) -> bool {
         let given = operand.decayed();
         let (Some(to), Some(from)) = (ty.pointee(), given.pointee()) else { return false };
-        // What a type variable stands for is the caller's business.
-        let is_generic = [to, from].iter().any(|pointee| matches!(*pointee.kind, Kind::Variable(_)));
-        !self.tree.is_null(operand) && !is_generic && self.refuses_as_bytes(to, from)
+        !self.tree.is_null(operand) && from.is_void() && self.refuses_as_bytes(to, from)
     }
 
-    pub fn bounds_cast(&mut self, mut ty: Type, cast: BoundsCast, at: usize) -> Expr {
+    pub fn bounds_cast(&mut self, mut ty: Type, mut cast: BoundsCast, at: usize) -> Expr {
         let given = cast.operand.decayed();
         let takes_bounds = matches!(ty.checked(), Some(Checked::Array | Checked::NtArray)) && ty.pointee().is_some();
         let problem = match cast.bounds.as_deref() {
@@ -63,18 +56,21 @@ impl Checker {
             Some(Bounds::Count(_)) if ty.pointee().is_some_and(Type::is_void) => {
                 Some("`void` has no elements to count; use `byte_count`".to_owned())
             }
+            _ if cast.operand.ty.function().is_some() && ty.pointee().is_some_and(|to| to.function().is_none()) => {
+                Some(format!("a function cannot be cast to `{ty}`"))
+            }
             _ if given.pointee().is_none() && !given.is_integer() && !given.is_unknown() => {
                 Some(format!("`{given}` cannot be cast to `{ty}`"))
             }
-            _ if cast.is_dynamic
-                && ty.checked() == Some(Checked::NtArray)
-                && !self.is_null_terminated(&cast.operand)
-                && !given.is_unknown() =>
-            {
-                Some(format!("`{given}` cannot be cast to `{ty}`: no check shows it to be null-terminated"))
-            }
             _ => None,
         };
+        cast.adds_terminator = cast.is_dynamic
+            && ty.checked() == Some(Checked::NtArray)
+            && !self.is_null_terminated(&cast.operand)
+            && !given.is_unknown();
+        if cast.adds_terminator {
+            self.warn(at, format!("cannot prove that this `{given}` has a terminator right after the new bounds"));
+        }
         if !cast.is_dynamic {
             self.forbid_in_checked_scope(at, "`_Assume_bounds_cast`");
         }
@@ -130,6 +126,7 @@ impl Checker {
             return;
         };
         let agrees = given.pointee().map_or(!must_be_function || given.is_unknown(), |from| {
+            let from = &from.as_expected_by(to);
             self.are_compatible(to, from, Checkedness::Equal)
                 || self.are_compatible(&to.through_interfaces(), &from.through_interfaces(), Checkedness::Equal)
         });

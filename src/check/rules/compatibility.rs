@@ -29,7 +29,10 @@ impl Checker {
             Checkedness::AtLeast => b.checked().is_none_or(|checked| a.checked() == Some(checked)),
         };
         let inner_agree = |a: &Type, b: &Type| {
-            (a.qualifiers == b.qualifiers || a.is_unknown() || b.is_unknown()) && self.are_compatible(a, b, mode)
+            // A type variable may stand for a qualified type.
+            let stands_for_void = matches!(*a.kind, Kind::Variable(_)) && b.is_void();
+            (a.qualifiers == b.qualifiers || a.is_unknown() || b.is_unknown() || stands_for_void)
+                && self.are_compatible(a, b, mode)
         };
         match (&*a.kind, &*b.kind) {
             (Kind::Unknown, _) | (_, Kind::Unknown) | (Kind::Void, Kind::Void) => true,
@@ -108,9 +111,13 @@ impl Checker {
     }
 
     fn are_same_expressions(&self, a: &Expr, b: &Expr) -> bool {
-        let (a, b) = (self.uncast(a), self.uncast(b));
+        let (a, b) = (self.uncast(without_inverses(a)), self.uncast(without_inverses(b)));
         if let Some((a, b)) = self.tree.constant(a).zip(self.tree.constant(b)) {
             return a == b;
+        }
+        // The address of an array is that array, with another type.
+        if let Some((a, b)) = whole_array(a).zip(whole_array(b)) {
+            return self.are_same_expressions(a, b);
         }
         let are_alike = match (&a.kind, &b.kind) {
             (ExprKind::Name(a), ExprKind::Name(b)) => self.are_same_variables(*a, *b),
@@ -119,6 +126,7 @@ impl Checker {
                 a == b
             }
             (ExprKind::String(a), ExprKind::String(b)) => a == b,
+            (ExprKind::Floating(_), _) if !self.are_compatible(&a.ty, &b.ty, Checkedness::Equal) => false,
             (ExprKind::Floating(a), ExprKind::Floating(b)) => {
                 let value = |text: &str| text.trim_end_matches(['f', 'F', 'l', 'L']).parse::<f64>().ok();
                 a == b || value(a).is_some_and(|value_of_a| Some(value_of_a) == value(b))
@@ -173,4 +181,20 @@ impl Checker {
             slot.ty.has_checked() || (slot.bounds.is_some() && !slot.ty.is_unchecked())
         })
     }
+}
+
+/// An expression without a `*&` or a `&*` before it.
+fn without_inverses(expr: &Expr) -> &Expr {
+    let (ExprKind::Dereference(inner) | ExprKind::AddressOf(inner)) = &expr.kind else { return expr };
+    match (&expr.kind, &inner.kind) {
+        (ExprKind::Dereference(_), ExprKind::AddressOf(same))
+        | (ExprKind::AddressOf(_), ExprKind::Dereference(same)) => without_inverses(same),
+        _ => expr,
+    }
+}
+
+/// The array that an expression is the address of, or is a cast of.
+fn whole_array(expr: &Expr) -> Option<&Expr> {
+    let (ExprKind::AddressOf(array) | ExprKind::Cast { operand: array, .. }) = &expr.kind else { return None };
+    (array.ty.array().is_some() && expr.ty.pointee()?.array().is_some()).then_some(array)
 }

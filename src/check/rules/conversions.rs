@@ -81,11 +81,18 @@ impl Checker {
             let typed = if to.is_void() { from } else { to };
             return match typed.function() {
                 Some(_) => Some("a function is not an object"),
+                None if from.is_void()
+                    && given.checked() == Some(Checked::Ptr)
+                    && wanted.checked() != given.checked() =>
+                {
+                    Some("it has no bounds to give an array")
+                }
                 None => self.refuses_as_bytes(to, from).then_some("a checked scope does not treat pointers as bytes"),
             };
         }
         // A pointer to an unchecked array may become a pointer to a checked one.
         let mode = if to.array().is_some() { Checkedness::ChecksArrays } else { Checkedness::Equal };
+        let from = &from.as_expected_by(to);
         let agrees = self.are_compatible(to, from, mode)
             || (self.scope.is_checked()
                 && self.are_compatible(&to.through_interfaces(), &from.through_interfaces(), mode));

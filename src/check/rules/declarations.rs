@@ -1,7 +1,8 @@
 //! Which types can be formed, and what a variable or a function must have.
 
 use super::Checker;
-use crate::check::tree::{DefId, Storage};
+use super::generics::has_expanding_cycle;
+use crate::check::tree::{DefId, RecordId, Storage, Variable};
 use crate::check::types::{Function, Kind, Length, Slot, Type};
 use crate::syntax::keyword::Checked;
 
@@ -51,7 +52,7 @@ impl Checker {
             function.result = self.reject(at, format!("a function cannot return `{}`", result.ty)).into();
         } else if !function.has_prototype
             && !is_plain_pointer
-            && (self.holds_checked(&result.ty) || (result.bounds.is_some() && !result.ty.is_unchecked()))
+            && (self.holds_checked(&result.ty) || (result.bounds.is_some() && result.ty.checked().is_some()))
         {
             self.error(
                 at,
@@ -61,7 +62,9 @@ impl Checker {
                 ),
             );
         }
-        if let Some(slot) = function.slots().find(|slot| matches!(*slot.ty.kind, Kind::Variable(_))) {
+        if let Some(slot) =
+            function.slots().filter(|_| !self.is_judged_later).find(|slot| matches!(*slot.ty.kind, Kind::Variable(_)))
+        {
             self.error(at, format!("`{}` has no size, so it can only be pointed to", slot.ty));
         }
     }
@@ -79,6 +82,19 @@ impl Checker {
         }
     }
 
+    /// Once its members are known.
+    pub fn check_record(&mut self, record: RecordId, at: usize) {
+        if has_expanding_cycle(&self.tree, record) {
+            self.error(at, "this generic struct leads back to itself with ever larger type arguments");
+        }
+        for member in self.tree[record].members.clone().into_iter().flatten() {
+            let Variable { slot, at, .. } = &self.tree[member];
+            if matches!(*slot.ty.kind, Kind::Variable(_)) {
+                self.error(*at, format!("`{}` has no size, so it can only be pointed to", slot.ty));
+            }
+        }
+    }
+
     pub fn check_variable(&mut self, id: DefId, is_initialized: bool, at: usize) {
         let (variable, is_checked) = (&self.tree[id], self.scope.is_checked());
         let name = &variable.name;
@@ -86,7 +102,8 @@ impl Checker {
         let needs_value = |slot: &Slot| match (slot.ty.checked(), slot.ty.array()) {
             (_, Some(_)) => false,
             (Some(Checked::Ptr | Checked::NtArray), None) if slot.bounds.is_none() => true,
-            _ => slot.has_bounds() && (is_checked || !slot.ty.is_unchecked()),
+            // Finished programs leave an array of structs with interface types without one.
+            _ => slot.has_bounds() && (!slot.ty.is_unchecked() || (is_checked && variable.slot.ty.array().is_none())),
         };
         let is_generic = |ty: &Type| matches!(*ty.kind, Kind::Variable(_));
         let problem = match variable.storage {
@@ -98,6 +115,14 @@ impl Checker {
             }
             Storage::Automatic if !is_initialized && self.tree.stores(&variable.slot, &needs_value) => {
                 format!("`{name}` needs an initializer: it is or holds a checked pointer, or something with bounds")
+            }
+            Storage::Automatic
+                if !is_initialized
+                    && is_checked
+                    && self.tree.stores(&variable.slot, &|slot| slot.has_bounds() && slot.ty.pointee().is_some()) =>
+            {
+                return self
+                    .warn(at, format!("`{name}` has no initializer, so the bounds of its members are left to chance"));
             }
             Storage::Automatic
                 if !is_initialized

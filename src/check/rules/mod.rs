@@ -7,6 +7,8 @@ mod casts;
 mod compatibility;
 mod conversions;
 mod declarations;
+mod formats;
+mod generics;
 mod operators;
 mod redeclarations;
 mod scopes;
@@ -14,6 +16,7 @@ mod scopes;
 use std::ops::Range;
 
 pub use self::conversions::Purpose;
+
 pub use self::scopes::Scope;
 use super::tree::{Expr, ExprKind, Tree};
 use super::types::Type;
@@ -23,8 +26,9 @@ pub struct Checker {
     pub tree: Tree,
     pub findings: Vec<Finding>,
     pub scope: Scope,
-    /// In the type of a function that is only pointed to. Whatever has that type is judged whole, by its interface.
-    pub is_in_pointee: bool,
+    /// Whether the scope's rules wait for a larger type: that of a pointer to the function that is being read, or that
+    /// which a redeclaration inherits.
+    pub is_judged_later: bool,
 }
 
 /// What a declarator declares.

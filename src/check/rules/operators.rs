@@ -3,20 +3,15 @@
 use super::compatibility::Checkedness;
 use super::{Checker, Purpose};
 use crate::check::tree::{DefId, Expr, ExprKind};
-use crate::check::types::{INT, Kind, Slot, Type};
+use crate::check::types::{ENUM, INT, Integer, Kind, Slot, Type};
 use crate::syntax::keyword::Checked;
 
 impl Checker {
-    pub fn name(&mut self, id: DefId, at: usize) -> Expr {
+    /// The parameters of a function that `is_called` are judged with their arguments.
+    pub fn name(&mut self, id: DefId, at: usize, is_called: bool) -> Expr {
         self.tree[id].hiding.iter_mut().for_each(|uses| uses.push(at));
         let mut ty = self.tree[id].slot.seen(self.scope.is_checked());
-        // glibc's `isspace` and its kin are macros that index its tables.
-        let is_library_table = self.tree[id].name.starts_with("__ctype_");
-        if self.scope.is_checked()
-            && (is_library_table
-                || !(self.is_formatting_function(id)
-                    || self.admits(&ty, |checker| format!("`{}`", checker.tree[id].name), at)))
-        {
+        if self.scope.is_checked() && !self.admits_name(id, &ty, at, is_called) {
             ty = Type::unknown();
         }
         Expr { is_lvalue: ty.function().is_none(), ..self.expr(ExprKind::Name(id), ty, at..at + 1, at) }
@@ -238,6 +233,12 @@ impl Checker {
             {
                 INT.into()
             }
+            _ if matches!(operator, "==" | "!=")
+                && [left, right].iter().any(|side| self.tree.constant(side) == Some(-1)) =>
+            {
+                self.warn(at, format!("`{a}` and `{b}` are compared, but no valid pointer is -1"));
+                INT.into()
+            }
             _ => self.reject(at, format!("`{operator}` does not apply to `{a}` and `{b}`")),
         }
     }
@@ -246,11 +247,19 @@ impl Checker {
     fn arithmetic_type(&self, a: &Type, b: &Type) -> Type {
         match (&*a.kind, &*b.kind) {
             (Kind::Integer(a), Kind::Integer(b)) => {
-                let widest = [INT, *a, *b]
+                let rank = |integer: &Integer| (integer.size, integer.name.matches("long").count(), !integer.is_signed);
+                let mut widest = [*a, *b]
                     .into_iter()
-                    .filter(|integer| integer.name != "enum")
-                    .max_by_key(|integer| (integer.size, !integer.is_signed));
-                widest.unwrap_or(INT).into()
+                    .filter(|integer| *integer != ENUM)
+                    .chain([INT])
+                    .max_by_key(rank)
+                    .unwrap_or(INT);
+                if widest.name == "long long"
+                    && [a, b].iter().any(|other| other.size == widest.size && !other.is_signed)
+                {
+                    widest = Integer { name: "unsigned long long", is_signed: false, ..widest };
+                }
+                widest.into()
             }
             (Kind::Floating(_, of_a), Kind::Floating(_, of_b)) => {
                 if of_b.is_none_or(|of_b| of_a.is_some_and(|of_a| of_a < of_b)) {
@@ -294,7 +303,18 @@ impl Checker {
             (None, None) => return if a.is_arithmetic() { self.arithmetic_type(&a, &b) } else { a },
             _ if mixes_kinds => None,
             (Some(void), Some(other)) | (Some(other), Some(void)) if void.is_void() => {
-                Some(void.qualified(other.qualifiers))
+                if self.refuses_as_bytes(void, other) {
+                    return self.reject(
+                        at,
+                        format!(
+                            "the arms of `?:` are `{a}` and `{b}`, and a checked scope does not treat pointers as bytes"
+                        ),
+                    );
+                }
+                // The result would be an unchecked `void *`, which the other arm does not become without a cast.
+                let is_plain_void = |ty: &Type| ty.is_unchecked() && ty.pointee().is_some_and(Type::is_void);
+                let drops_checks = checked.is_some() && !other.is_void() && (is_plain_void(&a) || is_plain_void(&b));
+                (!drops_checks).then(|| void.qualified(other.qualifiers))
             }
             (Some(one), Some(other)) | (Some(other), Some(one))
                 if self.are_compatible(one, other, Checkedness::ChecksArrays) =>

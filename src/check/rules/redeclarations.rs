@@ -7,6 +7,8 @@ use super::compatibility::Checkedness;
 use crate::check::tree::{DefId, Storage};
 use crate::check::types::{Function, Kind, Length, Slot, Type};
 
+const NEEDS_PROTOTYPE: &str = "having a prototype, which its checked parameters need";
+
 impl Checker {
     /// Checks a new declaration against the earlier ones, and adds what it says to them.
     pub fn redeclare(&mut self, earlier: DefId, new: DefId) {
@@ -28,6 +30,12 @@ impl Checker {
             Some((old, new)) => self.function_conflict(old, new, at),
             None => self.slot_conflict(&old, &slot, Checkedness::Equal).map(|part| (format!("its {part}"), at)),
         };
+        // A struct may have been incomplete when the first prototype came.
+        let lacked_prototype = self.tree[earlier].lacks_prototype_somewhere;
+        let takes_checked =
+            slot.ty.function().is_some_and(|new| new.parameters.iter().any(|(_, slot)| self.holds_checked(&slot.ty)));
+        let conflict =
+            conflict.or_else(|| (lacked_prototype && takes_checked).then(|| (NEEDS_PROTOTYPE.to_owned(), at)));
         if let Some((part, at)) = conflict {
             // Plain C that disagrees with itself is for the C compiler to judge, which knows more of its types.
             let is_annotated = |slot: &Slot| {
@@ -35,6 +43,7 @@ impl Checker {
                     || slot.ty.has_checked()
                     || slot.ty.through_interfaces().has_checked()
                     || slot.bounds.is_some()
+                    || slot.ty.function().is_some_and(|function| !function.quantifier.variables.is_empty())
             };
             let has_bounds = |ty: &Type| {
                 ty.function().is_some_and(|function| {
@@ -46,6 +55,7 @@ impl Checker {
             }
             return;
         }
+        self.tree[earlier].lacks_prototype_somewhere |= old.ty.function().is_some_and(|old| !old.has_prototype);
         self.tree[earlier].slot = match old.ty.function().zip(slot.ty.function()) {
             Some((old, new)) => Type::from(Kind::Function(Rc::new(merged_function(old, new)))).into(),
             None => merged(&old, &slot),
@@ -62,7 +72,7 @@ impl Checker {
         }
         if !old.has_prototype || !new.has_prototype {
             let checked = old.parameters.iter().chain(&new.parameters).find(|(_, slot)| self.holds_checked(&slot.ty));
-            return checked.map(|_| ("having a prototype, which its checked parameters need".to_owned(), at));
+            return checked.map(|_| (NEEDS_PROTOTYPE.to_owned(), at));
         }
         let counts = |function: &Function| (function.parameters.len(), function.is_variadic);
         if counts(old) != counts(new) {
@@ -73,7 +83,8 @@ impl Checker {
             |quantifier: &crate::check::types::Quantifier| quantifier.is_optional || quantifier.variables.is_empty();
         let may_differ =
             is_optional(of_old) && is_optional(of_new) && (of_old.variables.is_empty() || of_new.variables.is_empty());
-        if of_old.variables.len() != of_new.variables.len() && !may_differ {
+        let are_alike = of_old.variables.len() == of_new.variables.len() && is_optional(of_old) == is_optional(of_new);
+        if !are_alike && !may_differ {
             return Some(("its type variables".to_owned(), at));
         }
         old.parameters.iter().zip(&new.parameters).enumerate().find_map(|(position, ((_, old), (id, new)))| {
@@ -115,7 +126,7 @@ fn merged(old: &Slot, new: &Slot) -> Slot {
     let ty = if matches!(new.ty.array(), Some((_, Length::Unstated))) { &old.ty } else { &new.ty };
     Slot {
         ty: ty.clone(),
-        itype: new.itype.clone().or(old.itype.clone()).filter(|_| ty.is_unchecked()),
+        itype: new.itype.clone().or(old.itype.clone()).filter(|_| ty.any(&Type::is_unchecked)),
         bounds: new.bounds.clone().or(old.bounds.clone()),
     }
 }

@@ -1,7 +1,7 @@
 //! Checked scopes, in which every type must be checked.
 
-use super::{Checker, Context};
-use crate::check::tree::{Stmt, Tree};
+use super::{Checker, Context, formats};
+use crate::check::tree::{DefId, Stmt, Tree};
 use crate::check::types::{Kind, Slot, Type};
 use crate::ir::scopes::{self, Objection, ScopedType, Structure};
 
@@ -42,7 +42,8 @@ impl ScopedType for Scoped<'_> {
     }
 
     fn holds_pointer(&self) -> bool {
-        self.0.stores(&self.1.clone().into(), &|slot| matches!(*slot.ty.kind, Kind::Pointer(..) | Kind::Variable(_)))
+        // A checked scope cannot use an unchecked pointer, so it matters not what is stored over one.
+        self.0.stores(&self.1.clone().into(), &|slot| slot.ty.pointee().is_some() && slot.offered().checked().is_some())
     }
 }
 
@@ -66,6 +67,31 @@ impl Checker {
         objection.is_none()
     }
 
+    /// Whether a checked scope can use a variable or a function, whose type there is `ty`.
+    pub(super) fn admits_name(&mut self, id: DefId, ty: &Type, at: usize, is_called: bool) -> bool {
+        // glibc's `isspace` and its kin are macros that index its tables.
+        if self.tree[id].name.starts_with("__ctype_") {
+            return false;
+        }
+        let is_callable = ty.function().is_some_and(|function| {
+            let takes_fixed_arguments = function.has_prototype && !function.is_variadic;
+            takes_fixed_arguments && scopes::objection(&Scoped(&self.tree, &function.result.ty)).is_none()
+        });
+        (is_called && is_callable)
+            || formats::is_formatting_function(&self.tree, id)
+            || self.admits(ty, |checker| format!("`{}`", checker.tree[id].name), at)
+    }
+
+    /// Judges a redeclaration, now that it has what it inherits.
+    pub fn admit_redeclared(&mut self, id: DefId, at: usize) {
+        let slot = self.tree[id].slot.clone();
+        let Some(function) = slot.ty.function() else { return drop(self.admitted(slot, Context::Global, at)) };
+        self.admitted(function.result.clone(), Context::Result, at);
+        for (parameter, slot) in &function.parameters {
+            self.admitted(slot.clone(), Context::Parameter, self.tree[*parameter].at);
+        }
+    }
+
     /// The declaration, or one of unknown type if the scope refuses it.
     pub(super) fn admitted(&mut self, slot: Slot, context: Context, at: usize) -> Slot {
         let what = match context {
@@ -75,7 +101,11 @@ impl Checker {
             Context::Member => "this member",
             Context::Typedef => return slot,
         };
-        if !self.scope.is_checked() || self.is_in_pointee || self.admits(&slot.seen(true), |_| what.to_owned(), at) {
+        if !self.scope.is_checked()
+            || self.is_judged_later
+            || self.admits(&slot.seen(true), |_| what.to_owned(), at)
+            || context == Context::Result
+        {
             slot
         } else {
             Type::unknown().into()
@@ -88,7 +118,7 @@ impl Checker {
             && scopes::treats_pointers_as_bytes(&Scoped(&self.tree, to), &Scoped(&self.tree, from))
     }
 
-    /// The type in a cast, a compound literal or `sizeof`.
+    /// The type in a cast or a compound literal.
     pub fn check_type_name(&mut self, ty: &Type, at: usize) -> bool {
         !self.scope.is_checked() || self.admits(&ty.through_interfaces(), |_| "this expression".to_owned(), at)
     }

@@ -2,6 +2,7 @@ mod auto;
 mod dialogue;
 mod files;
 mod prompt;
+mod repair;
 
 use super::terminal::Terminal;
 use super::{lock, open, show};
@@ -35,6 +36,9 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, runner: Runner, terminal: &Terminal) -> Result<()> {
     let port = if arguments.auto || terminal.is_interactive() { lock(runner) } else { open(runner) }?;
+    if !repair::offer(arguments, &port, terminal)? {
+        return Ok(());
+    }
     match (port.phase()? == Phase::Files, terminal.is_interactive()) {
         _ if arguments.auto => auto::run(arguments, &port, terminal),
         (true, true) => files::dialogue(&port, terminal),

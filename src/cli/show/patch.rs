@@ -95,5 +95,6 @@ pub fn proposal(Proposal { fix, effect, cause, .. }: &Proposal) -> Result<()> {
         format!(" With the fixes of {} it frees {}.", super::cause::some_ids(&group.with), group.gain)
     });
     let gain = count(effect.gain.unsigned_abs() as usize, "pointer");
-    paragraph("  ", &format!("Frees {gain} and adds {cost}.{later} {}", fix.rationale))
+    let verb = if effect.gain < 0 { "Costs" } else { "Frees" };
+    paragraph("  ", &format!("{verb} {gain} and adds {cost}.{later} {}", fix.rationale))
 }

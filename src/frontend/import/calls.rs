@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
-use clang::Entity;
+use clang::{Entity, TypeKind};
 
+use super::exprs::stripped;
 use super::layout::Text;
 use super::{Importer, Purpose};
+use crate::ir::formats::{Operand, Rank};
 use crate::ir::{Call, CallLayout, Expr, ExprKind};
 use crate::syntax::keyword::Keyword;
 use crate::syntax::span::{FileId, Place};
@@ -24,13 +26,19 @@ impl<'a> Importer<'_, 'a> {
         let layout = self.call_layout(callee, arguments);
         let never_returns =
             callee.get_type().is_some_and(|ty| ty.get_canonical_type().get_display_name().ends_with("((noreturn))"));
+        let function =
+            callee.get_type().map(|ty| ty.get_canonical_type()).map(|ty| ty.get_pointee_type().unwrap_or(ty));
+        let fixed =
+            function.filter(|function| function.is_variadic()).and_then(|function| function.get_argument_types());
+        let extra = arguments.iter().skip(fixed.map_or(usize::MAX, |fixed| fixed.len()));
+        let extra_types = extra.map(|&argument| promoted_operand(argument)).collect();
         let callee = self.expr(callee);
         let mut layout = layout.unwrap_or_default();
         layout.type_arguments = layout.type_arguments.filter(|_| matches!(callee.kind, ExprKind::Name(_)));
         let text = |position: usize| layout.arguments.get(position).copied().flatten();
         let arguments = arguments.iter().enumerate();
         let arguments = arguments.map(|(position, &argument)| Expr { text: text(position), ..self.expr(argument) });
-        Call { callee, arguments: arguments.collect(), layout, never_returns }
+        Call { callee, arguments: arguments.collect(), layout, never_returns, extra_types }
     }
 
     fn call_layout(&mut self, callee: Entity<'a>, arguments: &[Entity<'a>]) -> Option<CallLayout> {
@@ -63,6 +71,29 @@ impl<'a> Importer<'_, 'a> {
                 .map(|tokens| beside(tokens.clone()).filter(|_| is_delimited(&tokens)))
                 .collect(),
         })
+    }
+}
+
+/// A compiler knows a `_Bool` for one even after it is promoted.
+fn promoted_operand(argument: Entity) -> Operand {
+    let of = |entity: Entity| entity.get_type().map_or(Operand::Other, operand);
+    if of(stripped(argument)) == Operand::Bool { Operand::Bool } else { of(argument) }
+}
+
+fn operand(ty: clang::Type) -> Operand {
+    let ty = ty.get_canonical_type();
+    let integer = |rank| Operand::Integer(ty.get_sizeof().unwrap_or(0) as u8, rank);
+    match ty.get_kind() {
+        TypeKind::Bool => Operand::Bool,
+        TypeKind::Long | TypeKind::ULong => integer(Rank::Long),
+        TypeKind::LongLong | TypeKind::ULongLong => integer(Rank::LongLong),
+        TypeKind::Float => Operand::Float,
+        TypeKind::Double => Operand::Double,
+        TypeKind::LongDouble => Operand::LongDouble,
+        kind if (kind == TypeKind::Enum || ty.is_integer()) && ty.get_sizeof().is_ok_and(|size| size <= 4) => {
+            integer(Rank::AtMostInt)
+        }
+        _ => super::types::inner_of(ty).map_or(Operand::Other, |pointee| Operand::Pointer(Box::new(operand(pointee)))),
     }
 }
 

@@ -10,7 +10,7 @@ use super::written::{Reading, type_variables};
 use super::{Importer, Purpose};
 use crate::ir::{Body, Decl, DeclGroup, DeclId, DeclKind, Linkage, Obstacle, Origin, Sharing, Type};
 use crate::syntax::declaration::{self, Declaration, Parser};
-use crate::syntax::token::Lexemes;
+use crate::syntax::token::{Lexemes, is_word_byte};
 
 /// A declaration's tokens, shared by its declarators.
 pub struct Parsed {
@@ -140,6 +140,12 @@ impl<'i, 'a> Importer<'i, 'a> {
             DeclKind::Local { .. } | DeclKind::Typedef { at_file_scope: false } => self.scope.clone(),
             _ => String::new(),
         };
+        // A macro may give a field another name in some files. The one that is written is good in all of them.
+        if let (DeclKind::Field { .. }, Some((text, ..))) = (kind, &found) {
+            let tokens = text.stream.around(owner.place.offset);
+            let written = Some(tokens).filter(|tokens| tokens.len() == 1).map(|tokens| text.quote(tokens));
+            decl.name = written.filter(|name| !name.is_empty() && name.bytes().all(is_word_byte)).unwrap_or(decl.name);
+        }
         if let (Type::Base(base), Some(bits)) = (&mut decl.ty, entity.get_bit_field_width()) {
             base.size = Some(bits as u64 / 8);
         }

@@ -89,31 +89,13 @@ impl<'i, 'a> Importer<'i, 'a> {
         is_whole.then(|| text.quote(tokens)).filter(|name| name.bytes().all(is_word_byte) && !name.starts_with("__"))
     }
 
-    /// Whether the operand of a `sizeof` is a type, and may be that of a pointer or an array.
-    fn names_pointer_type(&mut self, size: Entity<'a>) -> bool {
-        let is_derived_name = |child: &Entity| {
-            child.get_kind() == EntityKind::TypeRef
-                && child.get_type().is_some_and(|ty| is_derived(ty.get_canonical_type()))
-        };
-        let children = size.get_children();
-        if children.iter().any(|child| {
-            child.is_expression()
-                && child.get_range().map(|range| range.get_end()) == size.get_range().map(|range| range.get_end())
-        }) {
-            return false;
-        }
-        let written = self.tokens_at(Purpose::Statement, size, "sizeof");
-        let inside = written.and_then(|(text, at)| text.tokens().get(at + 1..text.tokens().partner(at + 1)?));
-        children.iter().any(is_derived_name)
-            || inside.is_none_or(|tokens| tokens.iter().any(|token| matches!(token.text, "*" | "[")))
-    }
-
     fn known_expr(&mut self, entity: Entity<'a>, place: Place) -> Option<ExprKind> {
         let operands = operands(entity);
         Some(match (entity.get_kind(), &operands[..]) {
             (EntityKind::IntegerLiteral | EntityKind::CharacterLiteral, _) => {
                 integer(entity).map_or(ExprKind::Number, ExprKind::Integer)
             }
+            (EntityKind::NullPtrLiteralExpr, _) => ExprKind::Integer(0),
             (EntityKind::FloatingLiteral | EntityKind::ImaginaryLiteral, _) => ExprKind::Number,
             (EntityKind::StringLiteral, _) => {
                 let ty = entity.get_type()?.get_canonical_type();
@@ -123,11 +105,7 @@ impl<'i, 'a> Importer<'i, 'a> {
             }
             (EntityKind::UnaryExpr, _) => {
                 let value = integer(entity).and_then(|value| value.try_into().ok());
-                ExprKind::Size {
-                    value,
-                    names_pointer_type: self.names_pointer_type(entity),
-                    operands: operands.iter().map(|&operand| self.expr(operand)).collect(),
-                }
+                ExprKind::Size { value, operands: operands.iter().map(|&operand| self.expr(operand)).collect() }
             }
             (EntityKind::DeclRefExpr, _) => match entity.get_reference()? {
                 constant if constant.get_kind() == EntityKind::EnumConstantDecl => {

@@ -5,7 +5,7 @@ use clang::{Entity, EntityKind};
 use super::exprs::{integer, operands};
 use super::{Importer, Purpose};
 use crate::ir::cfg::Ty;
-use crate::ir::{Expr, ExprKind, Loop, Stmt};
+use crate::ir::{Expr, Loop, Stmt};
 use crate::syntax::token::Lexemes;
 
 fn children(entity: Entity) -> Vec<Entity> {
@@ -99,15 +99,10 @@ impl<'a> Importer<'_, 'a> {
                 expressions
                     .into_iter()
                     .map(|expression| self.expr(expression))
-                    .filter(|expr| expr.constant().is_none() || names_pointer_type(expr)),
+                    .filter(|expr| expr.constant().is_none()),
             );
             declared.push(id);
         }
         Stmt::Declare { declared, in_types }
     }
-}
-
-fn names_pointer_type(expr: &Expr) -> bool {
-    matches!(expr.kind, ExprKind::Size { names_pointer_type: true, .. })
-        || expr.operands().into_iter().any(names_pointer_type)
 }

@@ -39,6 +39,13 @@ impl<'r, 'i, 'a> Reading<'r, 'i, 'a> {
         }
     }
 
+    /// Whether a quantifier is for the function at a position among the derivations: it is for the outermost.
+    fn quantifies(&self, position: usize) -> bool {
+        let is_function = |derivation: &Derivation| matches!(derivation, Derivation::Function(_));
+        self.spelled.specifiers.quantifier.is_some()
+            && self.spelled.declarator.derivations.iter().rposition(is_function) == Some(position)
+    }
+
     fn qualifiers(&self, tokens: std::ops::Range<usize>) -> String {
         let words = tokens.map(|at| self.text.tokens().text_at(at));
         words.filter(|word| Role::of(word) == Some(Role::Qualifier)).collect::<Vec<_>>().join(" ")
@@ -77,8 +84,11 @@ impl<'i, 'a> Importer<'i, 'a> {
         let (form, checked, token) = match outermost {
             Derivation::Function(parameters) => return self.function(reading, parameters, rest, ty),
             Derivation::Pointer(star) => {
-                let layout =
-                    if star.checked.is_some() { Err(Obstacle::Unspelled) } else { text.star(reading.spelled, star) };
+                let layout = match rest.last() {
+                    _ if star.checked.is_some() => Err(Obstacle::Unspelled),
+                    Some(Derivation::Function(_)) if reading.quantifies(rest.len() - 1) => Err(Obstacle::Generic),
+                    _ => text.star(reading.spelled, star),
+                };
                 (
                     Form::Pointer { qualifiers: reading.qualifiers(star.qualifiers.clone()), star: layout },
                     star.checked,
@@ -180,9 +190,11 @@ impl<'i, 'a> Importer<'i, 'a> {
                 text.old_style(parsed, reading.old_style).filter(|_| !types.iter().any(is_promoted)),
             )
         };
-        let quantifier = spelled.specifiers.quantifier.clone().filter(|_| reading.parameters.is_some()).map(|tokens| {
-            Quantifier { variables: type_variables(text, spelled.specifiers), text: text.joined(tokens) }
-        });
+        let quantifier =
+            spelled.specifiers.quantifier.clone().filter(|_| reading.quantifies(rest.len())).map(|tokens| Quantifier {
+                variables: type_variables(text, spelled.specifiers),
+                text: text.joined(tokens),
+            });
         let is_variadic = text.tokens().text_before(parsed.close) == "...";
         Some(Type::Function(Box::new(Signature { result, parameters, is_variadic, list, quantifier })))
     }

@@ -21,6 +21,10 @@ pub struct Facts {
     pub uses: FxHashMap<DefId, Vec<usize>>,
     /// By variable or field, in order.
     pub writes: FxHashMap<DefId, Vec<Write>>,
+    /// The expression statements, in order.
+    pub statements: Vec<Statement>,
+    /// By field, where it is reached through an assignment or a call.
+    pub after_effect: FxHashMap<DefId, Vec<ProgramPoint>>,
     /// One for each meaning that a function or an initializer has in some unit.
     pub bodies: Rc<Vec<Body>>,
     /// By local variable, the indices of the bodies that declare it.
@@ -43,6 +47,12 @@ pub struct Facts {
     pub fall_through: FxHashSet<DefId>,
     /// The macros that stand for numbers. `None` for one that stands for several.
     pub macros: FxHashMap<Rc<str>, Option<i128>>,
+}
+
+pub struct Statement {
+    pub start: Place,
+    /// Whether the one before it in `statements` comes right before it in one block.
+    pub follows_another: bool,
 }
 
 pub struct Body {
@@ -74,6 +84,8 @@ pub struct Flow {
     pub expr: *const Expr,
     /// For an assignment or an initializer, its store.
     pub store: Option<Point>,
+    /// Whether it is one arm of a `?:` whose arms have different bounds.
+    pub is_choice: bool,
 }
 
 #[derive(Clone)]
@@ -166,17 +178,26 @@ pub struct Write {
     pub in_loop: Option<usize>,
     /// Whether that loop is inside another.
     pub is_nested: bool,
+    /// The index of the expression statement that it is in.
+    pub statement: Option<usize>,
 }
 
 pub enum WriteKind {
-    /// `is_statement` for an assignment that is a whole statement.
     Value {
         value: Polynomial,
-        is_statement: bool,
+        form: StoreForm,
     },
     /// Its address is an argument.
     Lent,
     Escaped,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum StoreForm {
+    Initializer,
+    /// An assignment that is a whole statement.
+    Statement,
+    Other,
 }
 
 impl Facts {
@@ -233,6 +254,19 @@ impl Flow {
 }
 
 impl Value {
+    /// Whether two values are in the same object, and so have the same bounds whatever those are.
+    pub fn shares_bounds(&self, other: &Value) -> bool {
+        match (&self.origin, &other.origin) {
+            (Origin::Null, _) | (_, Origin::Null) => true,
+            (
+                Origin::Declared { start: a, .. } | Origin::Typed { start: a, .. },
+                Origin::Declared { start: b, .. } | Origin::Typed { start: b, .. },
+            ) => a == b,
+            (Origin::Object(a), Origin::Object(b)) => a == b,
+            _ => false,
+        }
+    }
+
     pub fn map(&self, change: &impl Fn(&Polynomial) -> Polynomial) -> Value {
         let origin = match &self.origin {
             Origin::Object(range) => Origin::Object(range.map(change)),

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::facts::{Body, Target, Use, View};
+use super::joins::{self, Join};
 use super::obligations::AccessObligation;
 use super::state::State;
 use super::{Basis, Bound, MissingBound, Solver, Unproved, missing, obligations, scope, signatures, text};
@@ -33,6 +34,7 @@ pub struct Inferred {
     bodies: Rc<Vec<Body>>,
     /// Local pointers, each with an assignment that must make it null as well.
     pub resets: Vec<(DefId, Place)>,
+    pub joins: Vec<Join>,
     /// By symbol: the parameters that must be copied, if the second is a checked pointer inside its function.
     pub copies: Vec<(Copied, DefId)>,
     /// Functions whose end can be reached.
@@ -137,6 +139,7 @@ pub fn finish(solver: Solver) -> Inferred {
         bodies: solver.facts.bodies.clone(),
         inner_missing,
         copies: copies(&solver),
+        joins: joins::all(&solver),
         bounds,
         missing,
         resets,

@@ -1,9 +1,10 @@
 //! Why an array has no bound.
 
-use super::facts::{Flow, Origin};
+use super::facts::{Flow, Origin, ProgramPoint, Target};
 use super::flow::Agreement;
 use super::{Solver, flow, scope};
 use crate::infer::model::{DefId, Interface, Model};
+use crate::infer::reason::Rule;
 use crate::ir::DeclKind;
 use crate::syntax::span::Place;
 
@@ -25,6 +26,7 @@ pub enum MissingBound {
     Disagreement(Place),
     OutOfScope(DefId),
     Changes(DefId, Place),
+    Forbidden(Rule, Place),
     Inexpressible,
     OnlyGuessed,
 }
@@ -60,6 +62,9 @@ impl MissingBound {
             }
             MissingBound::Changes(length, at) => {
                 format!("its bound would name `{}`, which changes at {}", name(length), locate(at))
+            }
+            MissingBound::Forbidden(rule, at) => {
+                format!("it {} at {}, which Checked C does not allow with bounds", rule.words(), locate(at))
             }
             MissingBound::Inexpressible => "its size is not kept anywhere that a bound can name".to_owned(),
             MissingBound::OnlyGuessed => "its bound could only be guessed".to_owned(),
@@ -97,8 +102,23 @@ pub fn own_obstacle(solver: &Solver, symbol: DefId) -> Option<MissingBound> {
             MissingBound::Incomplete
         }
         _ if solver.facts.is_address_taken(symbol) => MissingBound::AddressTaken,
-        _ => return None,
+        _ => return forbidden(solver, symbol).first().map(|(rule, point)| MissingBound::Forbidden(*rule, point.place)),
     })
+}
+
+/// The uses that rule out any bound.
+pub fn forbidden(solver: &Solver, symbol: DefId) -> Vec<(Rule, ProgramPoint)> {
+    let after_effect = solver.facts.after_effect.get(&symbol).into_iter().flatten();
+    let choices = solver.facts.definitions_of(symbol).filter(|flow| is_stored_choice(solver, flow));
+    after_effect
+        .map(|point| (Rule::AfterEffect, *point))
+        .chain(choices.map(|flow| (Rule::Choice, flow.point)))
+        .collect()
+}
+
+pub fn is_stored_choice(solver: &Solver, flow: &Flow) -> bool {
+    flow.is_choice
+        && matches!(&flow.target, Target::Declared(used) if solver.model[used.symbol].decl.kind != DeclKind::Result)
 }
 
 pub fn missing_bound(solver: &Solver, symbol: DefId) -> MissingBound {

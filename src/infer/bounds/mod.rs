@@ -11,11 +11,11 @@ mod facts;
 mod flow;
 mod grade;
 mod inferred;
-mod obligations;
-
+mod joins;
 mod memo;
 mod missing;
 mod needs;
+mod obligations;
 mod pairs;
 mod restate;
 mod scope;

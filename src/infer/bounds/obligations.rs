@@ -4,9 +4,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::facts::{Access, Flow, Origin, ProgramPoint, Target};
 use super::needs::Need;
-use super::{MissingBound, Solver, grade, needs, pairs};
+use super::{MissingBound, Solver, grade, joins, missing, needs, pairs};
 use crate::analysis::{Atom, Range, Verdict};
 use crate::infer::model::{DefId, Interface, PointerId};
+use crate::infer::reason::Rule;
 use crate::ir::{CastKind, Class, Expr, ExprKind};
 use crate::libc;
 use crate::syntax::keyword::Checked;
@@ -46,6 +47,7 @@ pub enum UnprovedKind {
     Unbounded,
     /// The bounds name an argument that has an effect.
     RepeatsEffect,
+    Forbidden(Rule),
 }
 
 impl UnprovedKind {
@@ -78,20 +80,27 @@ pub fn unproved(solver: &Solver, missing: &FxHashMap<DefId, MissingBound>) -> (V
             }
             _ => flow.receiver().and_then(|used| Some(solver.model[used.symbol].outside.level()?.id)),
         },
-        source: flow.source().or(owner(flow)),
+        source: match kind {
+            UnprovedKind::Forbidden(_) => flow.receiver().map(|used| used.symbol),
+            _ => flow.source().or(owner(flow)),
+        },
         argument: if let Target::Argument { call, position, .. } = flow.target { Some((call, position)) } else { None },
         function: flow.point.function,
         place: flow.point.place,
-        is_listed: flow.source().or(owner(flow)).is_some_and(is_listed)
-            || flow.receiver().is_some_and(|used| is_guessed(used.symbol)),
+        is_listed: !matches!(kind, UnprovedKind::Forbidden(_))
+            && (flow.source().or(owner(flow)).is_some_and(is_listed)
+                || flow.receiver().is_some_and(|used| is_guessed(used.symbol))),
         is_bug: is_bug(solver, flow, kind),
         is_checkable: is_checkable(solver, flow, kind),
     };
     let mut unproved: Vec<Unproved> = found.into_iter().map(describe).collect();
     for &symbol in &solver.arrays {
         let Some(pointer) = solver.model[symbol].outside.level().map(|level| level.id) else { continue };
-        unproved.extend(pairs::unrestored(solver, symbol, false).into_iter().map(|point| Unproved {
-            kind: UnprovedKind::Open,
+        let unrestored = pairs::unrestored(solver, symbol, false).into_iter().map(|point| (UnprovedKind::Open, point));
+        let forbidden =
+            forbidden_uses(solver, symbol).into_iter().map(|(rule, point)| (UnprovedKind::Forbidden(rule), point));
+        unproved.extend(unrestored.chain(forbidden).map(|(kind, point)| Unproved {
+            kind,
             given: pointer,
             wanted: Some(pointer),
             source: Some(symbol),
@@ -106,6 +115,17 @@ pub fn unproved(solver: &Solver, missing: &FxHashMap<DefId, MissingBound>) -> (V
     (unproved, inner)
 }
 
+/// Only a bound that is written can have any.
+fn forbidden_uses(solver: &Solver, field: DefId) -> Vec<(Rule, ProgramPoint)> {
+    if solver.model[field].bounds.is_none() || !solver.bounds.contains_key(&field) {
+        return Vec::new();
+    }
+    let mut apart = joins::length_stores(solver, field);
+    apart.retain(|write| joins::loses_length(write) && joins::semicolons(solver, field, write).is_none());
+    let after_effect = missing::forbidden(solver, field).into_iter().filter(|(rule, _)| *rule == Rule::AfterEffect);
+    apart.into_iter().map(|write| (Rule::LengthApart, write.point)).chain(after_effect).collect()
+}
+
 fn unproved_kind(solver: &Solver, flow: &Flow) -> Option<UnprovedKind> {
     let bound = flow.receiver().and_then(|used| Some((used, &solver.bounds.get(&used.symbol)?.range)));
     // An assumed cast is taken for one that a conversion wrote, so its operand is as unproved as then.
@@ -114,6 +134,10 @@ fn unproved_kind(solver: &Solver, flow: &Flow) -> Option<UnprovedKind> {
     }
     if bound.is_some_and(|(used, bound)| used.repeats_effect(bound)) {
         return Some(UnprovedKind::RepeatsEffect);
+    }
+    let is_string = flow.receiver().is_some_and(|used| solver.type_of(used.symbol) == Some(Checked::NtArray));
+    if missing::is_stored_choice(solver, flow) && (bound.is_some() || is_string) {
+        return Some(UnprovedKind::Forbidden(Rule::Choice));
     }
     let (Need::Bytes(need), false) = (needs::need(solver, flow), flow.is_null()) else { return None };
     let Some(own) = solver.range_of(&flow.value).or_else(|| solver.range_by_type(&flow.value)) else {

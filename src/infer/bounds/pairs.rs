@@ -63,7 +63,13 @@ pub fn companions(solver: &Solver, pointer: DefId, flow: &Flow) -> Rc<[Companion
     }
     let names: Vec<Atom> = match (solver.model[pointer].decl.kind, flow.receiver().map(|used| &used.view)) {
         (DeclKind::Field { .. }, Some(View::Field(address))) => {
-            solver.model.fields_beside(pointer).map(|field| Atom::Member(address.clone(), field)).collect()
+            // Of several lengths with one value, the pointer's own is likely to be named after it, or else to be beside it.
+            let mut fields: Vec<DefId> = solver.model.fields_beside(pointer).collect();
+            let name = |field: DefId| solver.model[field].decl.name.as_str();
+            fields.sort_by_key(|&field| {
+                (!name(field).contains(name(pointer)), field.0.abs_diff(pointer.0), field < pointer)
+            });
+            fields.into_iter().map(|field| Atom::Member(address.clone(), field)).collect()
         }
         (DeclKind::Global { .. }, _) => solver
             .written_globals

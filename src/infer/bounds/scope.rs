@@ -1,9 +1,10 @@
 //! Whether a bound can be written at a declaration: its names must be in scope, and hold still.
 
-use super::facts::{Body, Flow, Origin, Target, Write, WriteKind};
-use super::{MissingBound, Solver, pairs, text};
+use super::facts::{Body, Flow, Origin, StoreForm, Target, Write, WriteKind};
+use super::{MissingBound, Solver, joins, pairs, text};
 use crate::analysis::{Atom, Polynomial, Range};
 use crate::infer::model::DefId;
+use crate::infer::reason::Rule;
 use crate::ir::cfg::{Op, Point};
 use crate::ir::{Class, DeclKind, Form, Linkage};
 use crate::syntax::keyword::Checked;
@@ -180,8 +181,12 @@ fn goes_with(solver: &Solver, pointer: DefId, length: DefId) -> Result<Support, 
     for write in writes.iter().filter(|write| is_field || write.point.function.is_some()) {
         let reason = MissingBound::Changes(length, write.point.place);
         let is_paired = || pairs::is_paired(solver, pointer, write) || (is_set_once && write.in_loop.is_none());
+        let is_apart = is_field && joins::semicolons(solver, pointer, write).is_none();
         match write.kind {
-            WriteKind::Value { .. } if is_paired() => {}
+            WriteKind::Value { .. } if is_apart && joins::loses_length(write) => {
+                return Err(MissingBound::Forbidden(Rule::LengthApart, write.point.place));
+            }
+            WriteKind::Value { .. } if !is_apart && is_paired() => {}
             WriteKind::Value { .. } if !is_static(solver, pointer) => {
                 support.unpaired = support.unpaired.or(Some(reason))
             }
@@ -214,9 +219,9 @@ fn spares_local(solver: &Solver, pointer: DefId, name: DefId) -> Result<Support,
                 (_, WriteKind::Lent | WriteKind::Escaped) => true,
                 // Nothing holds a local's bounds to a field.
                 (Atom::Member(..), _) => is_idle(write.point.position.at),
-                (_, WriteKind::Value { is_statement, .. }) => {
+                (_, WriteKind::Value { form, .. }) => {
                     support.resets.push(write.point.place);
-                    *is_statement
+                    *form == StoreForm::Statement
                         && is_idle(write.point.position.since)
                         && can_reset(solver, pointer, name, write, body)
                 }

@@ -73,6 +73,7 @@ impl<'p> Generator<'_, 'p> {
                     if matches!(self.model[slot].decl.kind, DeclKind::Local { .. }) {
                         self.enter(slot);
                         self.initialize_variable(decl);
+                        self.seed_variable_array(slot);
                     }
                 }
             }
@@ -90,6 +91,25 @@ impl<'p> Generator<'_, 'p> {
             }
         }
         Value::SCALAR
+    }
+
+    /// Such an array can have no initializer, which the checked pointers in its structs would need.
+    fn seed_variable_array(&mut self, variable: DefId) {
+        let slot = &self.model[variable];
+        if !slot.inside.levels().map_while(|level| level.length()).any(|length| length == Length::Variable) {
+            return;
+        }
+        let (reason, site) = (Reason::VariableLengthArray(quoted(&slot.decl.name)), Site::of(slot.decl));
+        let mut pending = vec![slot.inside.clone()];
+        while let Some(shape) = pending.pop() {
+            match shape.level() {
+                Some(level) if level.length().is_some() => pending.push(level.inner.clone()),
+                Some(level) => self.seed(level.id, &reason, site),
+                None => pending.extend(
+                    self.model.fields(&shape).into_iter().flatten().map(|field| self.model[field].inside.clone()),
+                ),
+            }
+        }
     }
 
     fn assign(&mut self, target: &Shape<'p>, expr: &'p Expr) {
@@ -110,7 +130,14 @@ impl<'p> Generator<'_, 'p> {
     fn initialize(&mut self, target: &Shape<'p>, value: &'p Expr, name: &str) {
         let array = target.level().and_then(|level| Some((level.id, level.length()?)));
         match (&value.kind, array) {
-            (ExprKind::List(elements), _) => elements.iter().for_each(|element| self.element(target, element, name)),
+            (ExprKind::List(elements), _) => {
+                for (position, element) in elements.iter().enumerate() {
+                    let goes_on = |next: &Element| {
+                        (next.field, next.object, next.index) == (element.field, element.object, element.index + 1)
+                    };
+                    self.element(target, element, name, !elements.get(position + 1).is_some_and(goes_on));
+                }
+            }
             (ExprKind::String { length, .. }, Some((id, Length::Fixed(room)))) if *length >= room => {
                 self.limit(id, Checked::Array, self.site(value.place), name);
             }
@@ -119,13 +146,14 @@ impl<'p> Generator<'_, 'p> {
         }
     }
 
-    fn element(&mut self, list: &Shape<'p>, element: &'p Element, name: &str) {
+    fn element(&mut self, list: &Shape<'p>, element: &'p Element, name: &str, is_last: bool) {
         let field = element.field.map(|field| self.slot(self.unit, field));
         let mut target = field.map_or(list, |field| &self.model[field].outside).clone();
         for depth in (0..element.depth).rev() {
             let Some(level) = target.level() else { break };
-            // The last element of a null-terminated array must be the terminator.
-            if depth == 0 && level.length() == Some(Length::Fixed(element.index + 1)) && !element.value.is_null() {
+            // The last value in the list for a null-terminated array must be the terminator.
+            let is_at_end = is_last || level.length() == Some(Length::Fixed(element.index + 1));
+            if depth == 0 && is_at_end && !element.value.is_null() {
                 self.limit(level.id, Checked::Array, self.site(element.value.place), name);
             }
             target = level.inner.clone();

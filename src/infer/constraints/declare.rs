@@ -64,8 +64,7 @@ impl<'p> Generator<'_, 'p> {
         let declarations = self.symbols.declarations(unit, id);
         let is_defined =
             declarations.iter().any(|other| other.decl.is_definition() && other.decl.origin == Origin::Source);
-        let is_system = declarations.iter().any(|other| other.decl.origin == Origin::SystemHeader);
-        let library = libc::lookup(&decl.name).filter(|_| is_system && !is_defined);
+        let library = self.library_entry(unit, decl, declarations).filter(|_| !is_defined);
         let mut setting = Setting::of(unit, decl);
         let name = setting.subject.clone();
         setting.blanket = match decl.kind {
@@ -119,6 +118,35 @@ impl<'p> Generator<'_, 'p> {
             self.seed(outermost, &Reason::TrailingArray(setting.subject.clone()), setting.site);
         }
         self.keep_for_others(slot, &setting, declarations)
+    }
+
+    /// The project may declare a function of the C library by hand, if it does so with the right parameters.
+    fn library_entry(&self, unit: UnitId, decl: &ir::Decl, declarations: &[Instance]) -> Option<&'static libc::Entry> {
+        let entry =
+            libc::lookup(&decl.name).filter(|entry| entry.is_in_toolchain || !self.model.options.has_checked_cc)?;
+        let code = self.model.unit(unit);
+        let is_system = |other: &Instance| other.decl.origin == Origin::SystemHeader;
+        if declarations.iter().any(is_system) && code.system_declaration_of(decl).is_some() {
+            return Some(entry);
+        }
+        let signature =
+            code.signature(&decl.ty).filter(|signature| matches!(signature.list, ir::ParameterList::Prototype))?;
+        let fits = |(port, own): (&libc::Port, DeclId)| {
+            let pointee = if let Type::Level(level) = code.resolve(&code[own].ty) { Some(&level.inner) } else { None };
+            let is_void =
+                matches!(pointee, Some(Type::Base(base)) if matches!(base.class, Class::Void | Class::Variable));
+            let names_macro = port.bounds.as_ref().is_some_and(|bounds| bounds.0.contains(char::is_uppercase));
+            port.levels.is_empty()
+                || (pointee.is_some()
+                    && code[own].layout.annotation.is_some()
+                    && (is_void || !port.is_generic)
+                    && !names_macro)
+        };
+        let ports = std::iter::once(&entry.result).chain(&entry.parameters);
+        let has_all = signature.parameters.len() >= entry.parameters.iter().filter(|port| !port.is_empty()).count();
+        let is_external = decl.kind == DeclKind::Function(ir::Linkage::External);
+        (is_external && has_all && self.model.is_own(decl) && ports.zip(signature.result_and_parameters()).all(fits))
+            .then_some(entry)
     }
 
     /// What unconverted code can see keeps its declared type.

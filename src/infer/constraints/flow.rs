@@ -1,9 +1,9 @@
 //! The constraints of a value that goes where a pointer is expected.
 
 use super::{Generator, Reach, quoted};
-use crate::infer::model::{Conversion, DefId, Level, Shape, Site, Source, Transfer, Value, Why};
+use crate::infer::model::{Conversion, DefId, Level, Model, Shape, Site, Source, Transfer, Value, Why};
 use crate::infer::reason::Reason;
-use crate::ir::{Class, Expr, ExprKind, UnaryOp};
+use crate::ir::{self, Class, Expr, ExprKind, Type, UnaryOp};
 
 /// An expression as a message names it.
 pub fn describe(unit: &crate::ir::Unit, expr: &Expr) -> String {
@@ -46,7 +46,13 @@ impl<'p> Generator<'_, 'p> {
         };
         self.note_transfer(&target, value, expr, site, conversion);
         match (given.unaliased(), value.source) {
-            (_, Source::Null) => {}
+            (_, Source::Null) => self.flow_null(&target, expr, site, conversion),
+            (Shape::Function(_), _) if !have_same_scalars(&self.model, &wanted.inner, &given) => {
+                self.mismatch(&target, &given, expr, site, conversion)
+            }
+            (Shape::Level(level), _) if !have_same_scalars(&self.model, &wanted.inner, &level.inner) => {
+                self.mismatch(&target, &given, expr, site, conversion)
+            }
             (Shape::Function(_), _) if self.are_compatible(&wanted.inner, &given) => {
                 self.tie(&wanted.inner, &given, site, Why::Assignment)
             }
@@ -85,6 +91,26 @@ impl<'p> Generator<'_, 'p> {
                 &Reason::IntegerToPointer { to: quoted(&target.describe()) },
                 site,
             ),
+        }
+    }
+
+    /// A null that is cast has the type of its cast. That converts to a checked pointer only if all under its `*` agrees.
+    fn flow_null(&mut self, target: &Shape<'p>, expr: &'p Expr, site: Site<'p>, conversion: Conversion) {
+        let (ExprKind::Cast(cast), unit) = (&expr.kind, self.model.unit(self.unit)) else { return };
+        let (Type::Level(given), Some(wanted)) = (unit.resolve(&cast.ty), target.level()) else { return };
+        let converts = match (&given.inner, self.model.filled(&wanted.inner)) {
+            (_, Shape::Hole(_)) => true,
+            (Type::Base(given), wanted) => {
+                given.class == Class::Void
+                    || wanted.is_void()
+                    || wanted.base().is_some_and(|wanted| wanted.identity == given.identity)
+            }
+            (_, wanted) => wanted.is_void(),
+        };
+        if !converts && conversion != Conversion::Cast {
+            let (value, _) = self.cast(cast, expr);
+            self.remember(expr, &value);
+            self.flow(target, &value, expr, site, conversion);
         }
     }
 
@@ -199,4 +225,14 @@ fn have_same_layout(a: &Shape, b: &Shape) -> bool {
         }
         _ => false,
     }
+}
+
+/// Whether two functions agree in the parameters and the result that are no pointers. C only warns if they do not.
+fn have_same_scalars(model: &Model, a: &Shape, b: &Shape) -> bool {
+    let (Shape::Function(a), Shape::Function(b)) = (a.unaliased(), b.unaliased()) else { return true };
+    a.result_and_parameters().zip(b.result_and_parameters()).all(|(a, b)| {
+        let bases = model[a].inside.base().zip(model[b].inside.base());
+        let is_enum = |base: &ir::Base| base.class == Class::Integer && base.identity.starts_with("tag ");
+        bases.is_none_or(|(a, b)| a.identity == b.identity || (a.size == b.size && (is_enum(a) || is_enum(b))))
+    })
 }

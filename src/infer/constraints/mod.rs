@@ -11,6 +11,7 @@ mod generics;
 mod link;
 mod ports;
 mod product;
+mod refusals;
 mod reinterpret;
 mod strings;
 mod typedefs;
@@ -58,6 +59,7 @@ pub fn generate<'p>(program: &'p Program, options: &'p Options, lifts: FxHashSet
     for (id, _) in generator.model.units() {
         generator.walk(id);
     }
+    refusals::seed(&mut generator);
     generator.tie_shared_tokens();
     generator.settle_void_pointers();
     generator.model.limits.retain(|([_, end], _)| !generator.followed.contains(end));

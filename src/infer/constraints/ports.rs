@@ -14,7 +14,7 @@ use super::{Generator, Reach};
 use crate::infer::model::{DeclaredBounds, DefId, Function, Interface, Level, Pointer, Shape, Slot, UnitId, Why};
 use crate::infer::reason::{Demand, Reason};
 use crate::ir::{self, DeclKind, Obstacle, ParameterList, Type};
-use crate::libc;
+use crate::libc::{self, format::Family};
 use crate::syntax::keyword::Checked;
 
 /// An annotation that a declaration has before conversion.
@@ -91,12 +91,17 @@ impl<'p> Generator<'_, 'p> {
             Some(quantifier) => quantifier.variables.iter().map(String::as_str).collect(),
             None => library.filter(|entry| entry.is_generic()).map(|_| LIBRARY_VARIABLE).into_iter().collect(),
         };
+        let is_by_hand = || self.model.unit(setting.unit).system_declaration_of(decl).is_none();
+        if quantifier.is_none() && library.is_some_and(libc::Entry::is_generic) && is_by_hand() {
+            function.inherited_quantifier = Some(format!("_Itype_for_any({LIBRARY_VARIABLE})"));
+        }
         if let Some(generic) = generic {
             function.inherited_quantifier = Some(format!("_Itype_for_any({})", generic.variables.join(", ")));
             function.type_variables.clone_from(&generic.variables);
         }
         let is_transparent = generic.is_some_and(|generic| generic.is_transparent);
-        function.format = library.and_then(libc::Entry::format_position);
+        let format = library.and_then(libc::Entry::format);
+        function.format = format.filter(|(_, family)| *family == Family::Print).map(|(position, _)| position);
         let function = Rc::new(function);
         let slot = self.add_slot(decl, setting.unit, Shape::Function(function.clone()));
         self.model.transparent.extend(is_transparent.then_some(slot));
@@ -150,9 +155,12 @@ impl<'p> Generator<'_, 'p> {
         let lacks_prototype = !matches!(signature.list, ParameterList::Prototype);
         let reason = lacks_prototype.then(|| Reason::NoPrototype(setting.subject.clone()));
         let setting = setting.or_blanket(reason);
-        Shape::Function(Rc::new(self.function(signature, &setting, |generator, position| {
+        let mut function = self.function(signature, &setting, |generator, position| {
             generator.offer(setting.unit, signature, position, true)
-        })))
+        });
+        function.type_variables =
+            signature.quantifier.iter().flat_map(|own| &own.variables).map(String::as_str).collect();
+        Shape::Function(Rc::new(function))
     }
 
     fn function(
@@ -208,14 +216,16 @@ impl<'p> Generator<'_, 'p> {
     ) -> DefId {
         let is_unchecked =
             |unit, ty| matches!(self.model.unit(unit).resolve(ty), Type::Level(level) if level.checked.is_none());
-        let is_interface = is_unchecked(setting.unit, &decl.ty)
-            && match &offer {
-                Some(Offer::Written { unit, decl, .. }) => {
-                    is_unchecked(*unit, &decl.ty) && !matches!(decl.kind, DeclKind::Local { .. })
-                }
-                Some(Offer::Library(..) | Offer::Generic { .. }) => true,
-                None => false,
-            };
+        // A checked pointer to unchecked ones may have an interface type too.
+        let is_interface = decl.annotation.itype.is_some()
+            || is_unchecked(setting.unit, &decl.ty)
+                && match &offer {
+                    Some(Offer::Written { unit, decl, .. }) => {
+                        is_unchecked(*unit, &decl.ty) && !matches!(decl.kind, DeclKind::Local { .. })
+                    }
+                    Some(Offer::Library(..) | Offer::Generic { .. }) => true,
+                    None => false,
+                };
         let bounds = offer.as_ref().and_then(Offer::bounds);
         let lift = match offer {
             Some(Offer::Written { unit, decl, .. }) => {

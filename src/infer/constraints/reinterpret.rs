@@ -95,8 +95,10 @@ impl<'p> Generator<'_, 'p> {
                 self.demand(from.id, Demand::Array, site.place);
             }
         }
-        // A mismatched argument is wild, and takes a cast like any other.
-        if !matches!(conversion, Conversion::Argument { .. }) {
+        // A mismatched argument is wild, and takes a cast like any other. But no cast changes the type of a function.
+        if !matches!(conversion, Conversion::Argument { .. })
+            || (given.level().is_none() && target.function().is_some())
+        {
             affected.extend(self.pointers_in(target, Reach::Insides));
         }
         if let Some(void) = void {

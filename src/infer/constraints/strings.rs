@@ -15,7 +15,7 @@ impl<'p> Generator<'_, 'p> {
         let ExprKind::String { text, .. } = &call.arguments.get(function.format.unwrap_or(last))?.kind else {
             return None;
         };
-        let demands = libc::printf::demands(text)?;
+        let demands = libc::format::demands(text)?;
         let is_like_printf = || {
             demands.len() == call.arguments.len() - function.parameters.len()
                 && call.callee.name().is_some_and(|callee| self.formats_its_arguments(callee))

@@ -122,10 +122,10 @@ fn to_obligation<'p>(
 ) -> Option<Seed<'p>> {
     let seed = |pointer: PointerId, source: Option<DefId>| {
         let subject = source.map_or("a pointer".to_owned(), |slot| subject(model[slot].decl));
-        let reason = if obligation.kind == UnprovedKind::RepeatsEffect {
-            Reason::LengthWithEffect(subject)
-        } else {
-            Reason::UnprovedBounds(subject)
+        let reason = match obligation.kind {
+            UnprovedKind::RepeatsEffect => Reason::LengthWithEffect(subject),
+            UnprovedKind::Forbidden(rule) => Reason::Forbidden(subject, rule),
+            _ => Reason::UnprovedBounds(subject),
         };
         let scope = obligation.function.map_or("", |function| &model[function].decl.name);
         Some(Seed { pointer, reason, site: Site { place: obligation.place, scope } })

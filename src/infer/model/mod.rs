@@ -377,6 +377,15 @@ impl<'p> Model<'p> {
         decl.origin == Origin::Source && self.program.owns(decl.place.file)
     }
 
+    /// Whether a parameter or a result is that of a library function which the project declares by hand, in a file that
+    /// does not include its header. There it has an interface type only if that is written out.
+    pub fn lacks_library_header(&self, port: DefId) -> bool {
+        let Some(function) = self[port].function.map(|function| &self[function]) else { return false };
+        self[port].interface == Interface::Library
+            && self.is_own(function.decl)
+            && self.unit(function.unit).system_declaration_of(function.decl).is_none()
+    }
+
     pub fn can_edit(&self, place: Place) -> bool {
         self.program.owns(place.file) && !self.exposure.is_in_shared_macro(place)
     }

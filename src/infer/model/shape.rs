@@ -4,6 +4,9 @@ use std::rc::Rc;
 
 use super::{DefId, PointerId, UnitId};
 use crate::ir::{self, Class, Length};
+use crate::syntax::keyword::Role;
+use crate::syntax::span::ByteSpan;
+use crate::syntax::token::Lexer;
 
 #[derive(Clone)]
 pub enum Shape<'p> {
@@ -52,6 +55,16 @@ impl<'p> Level<'p> {
     /// `None` for a pointer.
     pub fn length(&self) -> Option<Length> {
         self.written?.length()
+    }
+
+    /// The same, where an array stands for a pointer and has them in its brackets.
+    pub fn parameter_qualifiers(&self) -> &'p str {
+        let Some(ir::Form::Array { brackets, .. }) = self.written.map(|written| &written.form) else {
+            return self.qualifiers();
+        };
+        let words = Lexer::new(brackets, 0).skip(1).skip_while(|word| word.text == "static");
+        let spans = words.take_while(|word| Role::of(word.text) == Some(Role::Qualifier)).map(|word| word.span);
+        spans.reduce(ByteSpan::to).map_or("", |span| &brackets[span.range()])
     }
 
     /// Those of the pointer itself.

@@ -117,7 +117,9 @@ impl Port<'_> {
             return commands::read_database(&self.original.root.join(database));
         }
         if self.cache.commands().is_empty() {
-            self.gate(&Rebuild::All)?;
+            // With no `check`: a port must open even if that refuses its code.
+            self.touch_sources(&Rebuild::All)?;
+            self.run_recorded(&[Step::Build, Step::Test])?;
         }
         let commands = self.cache.commands();
         if commands.is_empty() {

@@ -66,7 +66,7 @@ impl Promoter<'_, '_> {
             program.sources.values_mut().for_each(|source| source.is_own &= !left.contains(&source.path));
             Ok(program)
         };
-        let mut texts = FxHashMap::default();
+        let (mut texts, commands) = (FxHashMap::default(), port.compile_commands()?);
         if scaffolding == Scaffolding::InferredAnew {
             // What is exposed until now counts as wild, so the casts that it needed go, and come back where they must.
             let as_it_is = Options { lifts_interfaces: false, file_by_file: true, ..options.clone() };
@@ -77,7 +77,7 @@ impl Promoter<'_, '_> {
             options.interfaced = nested.iter().map(|decl| (decl.scope.clone(), decl.name.clone())).collect();
         }
         for _ in 0..MOST_ROUNDS {
-            let changed = convert::rewritten(&program(&texts)?, &options, port.runner.progress)?.files;
+            let changed = convert::rewritten(&program(&texts)?, &options, port.runner.setting(&commands))?.files;
             if changed.is_empty() {
                 break;
             }

@@ -139,8 +139,10 @@ impl Promoter<'_, '_> {
 
     fn buildable(&self, program: &Program) -> Result<Vec<Change>> {
         let options = Options { buildable: true, ..self.port.options(Phase::Files, program) };
+        let commands = self.port.compile_commands()?;
         let converted =
-            convert::files(program, convert::rewritten(program, &options, self.port.runner.progress)?).into_iter();
+            convert::files(program, convert::rewritten(program, &options, self.port.runner.setting(&commands))?)
+                .into_iter();
         Ok(converted
             .filter_map(|file| self.port.change_to(&file.path, file.converted.unwrap_or(file.original)))
             .collect())

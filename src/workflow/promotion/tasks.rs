@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::convert::ConvertedFile;
+use crate::convert::{self, ConvertedFile};
 use crate::error::Result;
 use crate::fixes::Fix;
-use crate::frontend::{self, Project};
+use crate::frontend::Project;
 use crate::git::Checkout;
 use crate::infer::Options;
 use crate::report::{Declaration, Diagnostic, FileState, Report};
@@ -42,7 +42,7 @@ impl Port<'_> {
         let (commands, tracked) = (self.compile_commands_in(&annotated.root)?, annotated.tracked_files()?);
         let project =
             Project { cache: Some(&self.cache.units), base: &annotated.root, owns: &|path| tracked.contains(path) };
-        let loaded = frontend::load(&commands, &project, self.runner.jobs, progress)
+        let loaded = convert::load(&project, self.runner.setting(&commands))
             .map_err(|error| error.hint(format!("mend that in {}", annotated.root.display())))?;
         let options = Options { no_guess: true, ..self.options(self.phase()?, &loaded.program) };
         let (files, survey) = survey::survey(&loaded.program, &options, progress)?;

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use git2::Oid;
 
 use super::stage::Phase;
-use crate::convert::ConvertedFile;
+use crate::convert::{self, ConvertedFile};
 use crate::error::{Error, Result};
-use crate::frontend::{self, Loaded, Project};
+use crate::frontend::{Loaded, Project};
 use crate::report::Report;
 use crate::survey::{self, Lab, Survey};
 use crate::workflow::Port;
@@ -36,7 +36,7 @@ impl Port<'_> {
         Ok(bench)
     }
 
-    pub(in crate::workflow) fn unassessed_bench(&self) -> Result<Bench> {
+    pub fn unassessed_bench(&self) -> Result<Bench> {
         let head = self.original.head()?.id();
         let mut bench = match self.cache.survey(head) {
             Some(survey) => Bench { survey, loaded: None, commit: Some(head), phase: self.phase()? },
@@ -91,7 +91,7 @@ impl Port<'_> {
         let tracked = self.original.tracked_files()?;
         let owns = |path: &std::path::Path| tracked.contains(path) || new.iter().any(|file| file == path);
         let project = Project { cache: Some(&self.cache.units), base: &self.original.root, owns: &owns };
-        let loaded = frontend::load(&commands, &project, self.runner.jobs, self.runner.progress)?;
+        let loaded = convert::load(&project, self.runner.setting(&commands))?;
         if !loaded.program.sources.values().any(|source| source.is_own) {
             return Err(Error::new("none of the compile commands is for a file that this repository tracks")
                 .detail(format!("the first is for {}", commands[0].path().display()))

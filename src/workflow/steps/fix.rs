@@ -13,11 +13,14 @@ use crate::workflow::Port;
 use crate::workflow::iteration::{Outcome, Plan, Purpose};
 use crate::workflow::state::bench::Bench;
 
+/// What stands for the id of the repair.
+pub const REPAIR: &str = "repair";
+
 /// A fix that has been measured on the files as they are.
 #[derive(Clone)]
 pub struct Proposal {
     pub id: String,
-    /// `None` for a bound.
+    /// `None` for a bound, and for the repair.
     pub cause: Option<Cause>,
     pub fix: Fix,
     pub effect: Effect,
@@ -57,6 +60,14 @@ impl Port<'_> {
             fix,
             effect,
         }))
+    }
+
+    /// The rewrite of what `check` refuses in the original code, which keeps any other change from passing the gate.
+    pub fn propose_repair(&self, bench: &mut Bench) -> Result<Option<Proposal>> {
+        let Some(fix) = bench.survey.guide.repair.clone() else { return Ok(None) };
+        let changes = Change::all_of(&fix, &self.original.root)?;
+        let effect = self.in_lab(bench, |lab, survey| lab.effect(survey, &fix.patch))?;
+        Ok(effect.map(|effect| Proposal { id: REPAIR.to_owned(), cause: None, fix, effect, changes }))
     }
 
     /// One of a question's candidates, counted from 0.

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::objects::{Object, Objects};
 use super::{Collector, pointer, reader, unrelated};
 use crate::analysis::{Atom, Polynomial, Position, Range};
-use crate::infer::bounds::facts::{Access, Argument, Origin, Target, Use, Value, View, WriteKind};
+use crate::infer::bounds::facts::{Access, Argument, Origin, StoreForm, Target, Use, Value, View, WriteKind};
 use crate::infer::model::{DefId, Level};
 use crate::ir::cfg::{Op, Ty};
 use crate::ir::{self, BinaryOp, Call, Cast, CastKind, DeclKind, Expr, ExprKind, UnaryOp};
@@ -50,7 +50,7 @@ impl<'p> Expressions<'_, '_, 'p> {
             }
             ExprKind::Unary(UnaryOp::AddressOf, operand) => self.address_of(operand, expr, WriteKind::Escaped),
             ExprKind::Unary(UnaryOp::Step { .. }, target) => Objects(self.0).update(target, expr),
-            ExprKind::Assign(None, target, value) => Objects(self.0).assign(target, value, expr, false),
+            ExprKind::Assign(None, target, value) => Objects(self.0).assign(target, value, expr, StoreForm::Other),
             ExprKind::Assign(Some(_), target, operand) => {
                 self.test(operand);
                 Objects(self.0).update(target, expr)

@@ -13,7 +13,7 @@ use rustc_hash::{FxHashMap, FxHasher};
 use self::expressions::Expressions;
 use self::objects::Objects;
 use self::reader::UnitReader;
-use super::facts::{Body, Facts, Flow, Origin, ProgramPoint, Target, Use, Value, View, Write, WriteKind};
+use super::facts::{Body, Facts, Flow, Origin, ProgramPoint, Statement, Target, Use, Value, View, Write, WriteKind};
 use crate::analysis::{self, Atom, Function, Polynomial, Position, Surroundings, Widenings};
 use crate::infer::model::{DefId, Level, Model, PointerId, Shape, UnitId};
 use crate::ir::cfg::{self, Cfg, Def, Evaluation, Evaluations, Point};
@@ -50,7 +50,7 @@ pub fn collect(model: &Model, types: &[Checked]) -> Facts {
         for (decl, cfg, evaluations) in new {
             let function = Function::new(cfg, &surroundings);
             let (facts, body, branch) = (&mut facts, bodies.len(), 0);
-            let (loops, copyable, widenings) = Default::default();
+            let (loops, copyable, widenings, statement, last_branch) = Default::default();
             Collector {
                 model,
                 types,
@@ -63,6 +63,8 @@ pub fn collect(model: &Model, types: &[Checked]) -> Facts {
                 loops,
                 copyable,
                 widenings,
+                statement,
+                last_branch,
             }
             .definition(decl);
             bodies.push(Body { function, scopes: evaluations.scopes });
@@ -112,6 +114,10 @@ struct Collector<'c, 'p> {
     /// The function's own share of `Facts::copyable`.
     copyable: Rc<[DefId]>,
     widenings: FxHashMap<DefId, Widenings>,
+    /// The index of the expression statement that is being read.
+    statement: Option<usize>,
+    /// The branch of the expression statement that has just ended, if nothing else has since.
+    last_branch: Option<usize>,
 }
 
 impl<'c, 'p> Collector<'c, 'p> {
@@ -128,6 +134,7 @@ impl<'c, 'p> Collector<'c, 'p> {
     }
 
     fn stmt(&mut self, stmt: &'p Stmt) {
+        let last_branch = self.last_branch.take();
         match stmt {
             Stmt::Block(stmts) => stmts.iter().for_each(|stmt| self.stmt(stmt)),
             Stmt::If(condition, then, otherwise) => {
@@ -150,7 +157,14 @@ impl<'c, 'p> Collector<'c, 'p> {
                 in_types.iter().for_each(|expr| drop(Expressions(self).values(expr)));
                 declared.iter().for_each(|&decl| self.declare(decl));
             }
-            Stmt::Expr(expr) => Objects(self).expression_statement(expr),
+            Stmt::Expr(expr) => {
+                let outer = self.statement.replace(self.facts.statements.len());
+                self.facts
+                    .statements
+                    .push(Statement { start: expr.place, follows_another: last_branch == Some(self.branch) });
+                Objects(self).expression_statement(expr);
+                (self.statement, self.last_branch) = (outer, Some(self.branch));
+            }
             Stmt::Return(Some(expr)) => self.returned(expr),
             _ => {}
         }
@@ -237,6 +251,7 @@ impl<'c, 'p> Collector<'c, 'p> {
         let Some(wanted) = wanted else { return };
         let is_single = |pointer: PointerId| self.types[pointer.index()] == Checked::Ptr;
         let named = |exact: &Polynomial| self.function.terms(position.since).named(exact);
+        let is_choice = values.iter().enumerate().any(|(at, a)| values[..at].iter().any(|b| !a.shares_bounds(b)));
         for value in values {
             // A call or a `?:` is a `_Ptr` if that is all that is asked of it, whatever it is made from.
             let made_from = match &value.origin {
@@ -261,6 +276,7 @@ impl<'c, 'p> Collector<'c, 'p> {
                 point,
                 expr,
                 store,
+                is_choice,
             };
             let index = self.facts.flows.len();
             flow.receiver().inspect(|used| self.facts.definitions.entry(used.symbol).or_default().push(index));
@@ -280,6 +296,7 @@ impl<'c, 'p> Collector<'c, 'p> {
             branch: self.branch,
             in_loop,
             is_nested,
+            statement: self.statement,
         });
     }
 }

@@ -3,7 +3,7 @@
 use super::expressions::{Expressions, moved};
 use super::{Collector, pointer};
 use crate::analysis::{Atom, Polynomial, Position, Terminated};
-use crate::infer::bounds::facts::{Access, Origin, Target, Use, Value, View, WriteKind};
+use crate::infer::bounds::facts::{Access, Origin, StoreForm, Target, Use, Value, View, WriteKind};
 use crate::infer::model::{DefId, Shape};
 use crate::ir::cfg::{self, Op, Point};
 use crate::ir::{BinaryOp, DeclId, Element, Expr, ExprKind, UnaryOp};
@@ -40,6 +40,13 @@ impl<'p> Objects<'_, '_, 'p> {
             _ => return Object::Temporary(Expressions(self.0).values(expr)),
         }
         let place = self.0.evaluation(expr).and_then(|evaluation| evaluation.place);
+        if let (ExprKind::Member { base, .. }, Some(cfg::Place::Field(_, field))) = (&expr.kind, place)
+            && self.0.level_of(expr).is_some()
+            && !base.is_pure()
+        {
+            let point = self.0.point(self.0.position(expr), expr.place);
+            self.0.facts.after_effect.entry(field).or_default().push(point);
+        }
         place.and_then(|place| self.named(place)).unwrap_or(Object::Temporary(Vec::new()))
     }
 
@@ -115,7 +122,7 @@ impl<'p> Objects<'_, '_, 'p> {
 
     pub fn expression_statement(&mut self, expr: &'p Expr) {
         match &expr.kind {
-            ExprKind::Assign(None, target, value) => drop(self.assign(target, value, expr, true)),
+            ExprKind::Assign(None, target, value) => drop(self.assign(target, value, expr, StoreForm::Statement)),
             ExprKind::Binary(BinaryOp::Comma, left, right) => {
                 [left, right].into_iter().for_each(|part| self.expression_statement(part))
             }
@@ -123,7 +130,7 @@ impl<'p> Objects<'_, '_, 'p> {
         }
     }
 
-    pub fn assign(&mut self, target: &'p Expr, value: &'p Expr, whole: &Expr, is_statement: bool) -> Vec<Value> {
+    pub fn assign(&mut self, target: &'p Expr, value: &'p Expr, whole: &Expr, form: StoreForm) -> Vec<Value> {
         let values = Expressions(self.0).values(value);
         let object = self.object(target, Some(if value.is_null() { Access::StoreZero } else { Access::Change }));
         if target.name().is_none() {
@@ -134,7 +141,7 @@ impl<'p> Objects<'_, '_, 'p> {
         if let Some(target) = self.target(&object, target) {
             self.0.send(&values, value, position, &target, Some(store));
         }
-        self.note_store(&object, Position { at: store, ..position }, is_statement, whole.place);
+        self.note_store(&object, Position { at: store, ..position }, form, whole.place);
         values
     }
 
@@ -148,7 +155,7 @@ impl<'p> Objects<'_, '_, 'p> {
             let new = moved(old.clone(), &Polynomial::of(Atom::Value(new)).minus(&before));
             self.0.send(&new, target, position, &receiver, None);
         }
-        self.note_store(&object, Position { at: store, ..position }, false, whole.place);
+        self.note_store(&object, Position { at: store, ..position }, StoreForm::Other, whole.place);
         moved(old, &self.0.number(whole).minus(&before))
     }
 
@@ -159,12 +166,12 @@ impl<'p> Objects<'_, '_, 'p> {
         }
     }
 
-    fn note_store(&mut self, object: &Object, position: Position, is_statement: bool, place: Place) {
+    fn note_store(&mut self, object: &Object, position: Position, form: StoreForm, place: Place) {
         let Object::Named(_, stored) = object else { return };
         let (terms, store) = (self.0.function.terms(position.since), &self.0.function.cfg()[position.at]);
         let value =
             if let Op::Store(_, value) = store.op { terms.value(value) } else { Atom::Value(position.at).into() };
-        self.0.write(terms.name(*stored, store.ty), WriteKind::Value { value, is_statement }, position, place);
+        self.0.write(terms.name(*stored, store.ty), WriteKind::Value { value, form }, position, place);
     }
 
     pub fn initialize_variable(&mut self, decl: DeclId) {
@@ -195,7 +202,7 @@ impl<'p> Objects<'_, '_, 'p> {
         };
         self.0.send(&values, value, position, &Target::Declared(used), store);
         if let Some((object, at)) = object.zip(store) {
-            self.note_store(&object, Position { at, ..position }, false, place);
+            self.note_store(&object, Position { at, ..position }, StoreForm::Initializer, place);
         }
     }
 

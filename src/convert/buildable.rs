@@ -1,0 +1,100 @@
+//! Holds a buildable conversion to its promise: it checks its own output, and backs off from what is refused.
+//!
+//! This is a net, and not a method. Inference should never need it for code that libclang has seen.
+
+use rustc_hash::FxHashMap;
+
+use super::Setting;
+use crate::error::Result;
+use crate::infer::{self, Extent, Options, Refusal, Solution};
+use crate::ir::Program;
+use crate::report::Builder;
+use crate::rewrite::{self, Rewritten};
+use crate::syntax::span::{ByteSpan, FileId, LineIndex, Span};
+use crate::toolchain::preview::{self, Found};
+
+const EXTENTS: [Extent; 4] = [Extent::Scope, Extent::Locals, Extent::Names, Extent::Function];
+
+/// Backing off from one line may bring out an error on another.
+const MOST_ROUNDS: usize = 8;
+
+/// Solves and rewrites, and hands the result that stands to `finish`.
+pub fn solve<T>(
+    program: &Program,
+    options: &Options,
+    setting: Setting,
+    finish: impl FnOnce(Solution, Rewritten) -> T,
+) -> Result<T> {
+    let (mut options, mut rounds) = (options.clone(), 1);
+    loop {
+        setting.progress.begin(super::INFERRING, None);
+        let solution = infer::solve(program, &options);
+        setting.progress.begin("Rewriting", None);
+        let rewritten = rewrite::rewrite(&solution).inspect_err(|_| setting.progress.end())?;
+        let errors = if options.buildable { new_errors(&solution, &rewritten, setting)? } else { Vec::new() };
+        let mut refusals = options.refusals.clone();
+        let widened = errors.iter().filter(|(line, message)| widen(&mut refusals, &solution, *line, message)).count();
+        if widened == 0 || rounds == MOST_ROUNDS {
+            for Refusal { line, message, .. } in &options.refusals {
+                let source = &program.sources[&line.file];
+                let (number, _) = LineIndex::new(&source.text).line_and_column(line.bytes.start);
+                let is_left = errors.iter().any(|(own, _)| own == line);
+                let outcome = if is_left { "and backing off did not help" } else { "so it backed off" };
+                let place = format!("{}:{number}", source.path.display());
+                setting.progress.warn(&format!("{place}: `check` refused the conversion, {outcome}: {message}"));
+            }
+            return Ok(finish(solution, rewritten));
+        }
+        drop(solution);
+        (options.refusals, rounds) = (refusals, rounds + 1);
+    }
+}
+
+/// Whether there was more to give up for a line.
+fn widen(refusals: &mut Vec<Refusal>, solution: &Solution, line: Span, message: &str) -> bool {
+    if let Some(known) = refusals.iter_mut().find(|known| known.line == line) {
+        let wider = EXTENTS.into_iter().find(|&extent| extent > known.extent);
+        known.extent = wider.unwrap_or(known.extent);
+        return wider.is_some();
+    }
+    let is_in_region = solution.regions.iter().any(|&function| solution.model[function].decl.encloses(line.start()));
+    refusals.push(Refusal { line, message: message.to_owned(), extent: EXTENTS[usize::from(!is_in_region)] });
+    true
+}
+
+/// The lines of the input whose conversion is in error, each once. Bugs, and errors that the input has too, are left out.
+fn new_errors(solution: &Solution, rewritten: &Rewritten, setting: Setting) -> Result<Vec<(Span, String)>> {
+    let program = solution.model.program;
+    setting.progress.begin("Checking", None);
+    let commands = preview::readers(program, &Vec::from_iter(rewritten.files.keys().copied()), setting.commands);
+    let mut errors = preview::errors(program, &rewritten.files, &commands, setting.jobs)?;
+    errors.retain(|error| program.owns(error.file));
+    if errors.is_empty() {
+        return Ok(Vec::new());
+    }
+    let before = preview::errors(program, &FxHashMap::default(), &commands, setting.jobs)?;
+    let bugs = Builder::new(solution).brief_report(&[]).bugs;
+    let mut found: Vec<(Span, String)> = Vec::new();
+    for Found { file, line, message } in errors {
+        let Some((number, line)) = input_line(program, rewritten, file, line) else { continue };
+        let is_old = before.iter().any(|old| (old.file, old.line) == (file, number));
+        let is_bug =
+            bugs.iter().any(|bug| bug.line == number && program.sources[&file].path == std::path::Path::new(&bug.file));
+        if !is_old && !is_bug && found.iter().all(|(known, _)| *known != line) {
+            found.push((line, message));
+        }
+    }
+    Ok(found)
+}
+
+/// The number and the text of the line that a line of the output comes from. The text starts after any type that opens
+/// it, where a function's name is on the same line, so that it lies in that function.
+fn input_line(program: &Program, rewritten: &Rewritten, file: FileId, line: u32) -> Option<(u32, Span)> {
+    let (text, lines) = (program.text(file), LineIndex::new(program.text(file)));
+    let start = LineIndex::new(rewritten.files.get(&file).map_or(text, Vec::as_slice)).start_of(line)?;
+    let (number, _) = lines.line_and_column(rewritten.origin(file, start));
+    let bytes = ByteSpan::new(lines.start_of(number)?, lines.start_of(number + 1).unwrap_or(text.len() as u32));
+    let decls = program.units.iter().flat_map(|unit| &unit.decls).filter(|decl| decl.body.is_some());
+    let name = decls.map(|decl| decl.place).find(|name| name.file == file && bytes.contains(name.offset));
+    Some((number, Span { file, bytes: ByteSpan::new(name.map_or(bytes.start, |name| name.offset), bytes.end) }))
+}
