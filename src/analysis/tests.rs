@@ -4,7 +4,7 @@ use crate::check;
 
 const SURROUNDINGS: &str = "struct s { _Array_ptr<int> a : count(n); int n; }; int limit; int *kept;
     static void lower(void) { limit = 0; } static void idle(void) {} void unseen(void);
-    static void shrink(_Ptr<struct s> s) { s->n = 0; } static void set(int *to) { *to = -1; }";
+    static void shrink(_Ptr<struct s> s) { s->n = 0, s->a = 0; } static void set(int *to) { *to = -1; }";
 
 fn is_proved(body: &str) -> bool {
     let text = format!(

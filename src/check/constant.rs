@@ -4,6 +4,8 @@ use super::tree::{Expr, ExprKind, Tree};
 use super::types::{Integer, Kind};
 use crate::ir::BinaryOp;
 use crate::ir::cfg::fold;
+use crate::libc;
+use crate::syntax::keyword::Checked;
 
 /// The value of an integer literal, and its suffix. `None` for a floating one.
 pub fn integer_literal(text: &str) -> Option<(i128, String)> {
@@ -98,6 +100,15 @@ impl Tree {
             ExprKind::Cast { operand, .. } if expr.ty.pointee().is_some() => self.is_null(operand),
             _ => self.constant(expr) == Some(0),
         }
+    }
+
+    /// Whether an expression casts a new array of zeroes to a string, whose bounds then leave out its last element.
+    pub fn is_terminated_allocation(&self, expr: &Expr) -> bool {
+        let ExprKind::Cast { operand, is_implicit: false } = &expr.kind else { return false };
+        let ExprKind::Call(call) = &operand.written().kind else { return false };
+        let callee = call.callee.variable().map(|callee| &self[callee]);
+        expr.ty.checked() == Some(Checked::NtArray)
+            && callee.is_some_and(|callee| callee.is_from_library && libc::returns_zeroes(&callee.name))
     }
 
     /// Zero, or zero cast to `void *`: what converts to any pointer.

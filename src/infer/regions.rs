@@ -265,6 +265,7 @@ impl<'p> Scope<'_, 'p> {
                 expected.level().is_none_or(|level| self.converts_bytes(model.filled(&level.inner), argument))
             })
             && !repeats_effect(solution, call)
+            && !solution.adds_terminator(call)
             && self.format_faults(call).is_some_and(|faults| faults.is_empty())
     }
 

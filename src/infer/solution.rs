@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::bounds::{Copied, Inferred};
 use super::causes::{Blame, Cause, Wildness};
 use super::kinds::Kinds;
-use super::model::{DeclaredBounds, DefId, Function, Model, PointerId};
+use super::model::{Call, DeclaredBounds, DefId, Function, Model, PointerId};
 use crate::ir::ParameterList;
 use crate::syntax::keyword::Checked;
 
@@ -45,6 +45,11 @@ impl<'p> Solution<'p> {
 
     pub fn has_interface(&self, slot: DefId) -> bool {
         self.kinds.has_interface(&self.model[slot]) && !self.is_fully_generic(slot)
+    }
+
+    /// Whether a call's array of zeroes becomes a string.
+    pub fn adds_terminator(&self, call: &Call) -> bool {
+        call.is_zeroed && call.result.level().is_some_and(|level| self.checked(level.id) == Some(Checked::NtArray))
     }
 
     /// Whether a pointer counts as wild.

@@ -68,6 +68,11 @@ pub fn stops_early(function: &str, position: usize) -> bool {
     [("memchr", 0), ("strncpy", 1), ("strncat", 1), ("mblen", 0), ("mbtowc", 1)].contains(&(function, position))
 }
 
+/// Whether all of a function's result is zero, so that its last element can serve as a terminator.
+pub fn returns_zeroes(function: &str) -> bool {
+    function == "calloc"
+}
+
 /// Whether a compiler built-in does nothing with its pointer arguments that bounds could concern.
 pub fn is_inert_builtin(name: &str) -> bool {
     const INERT: &str = "va_start c23_va_start va_end va_copy expect expect_with_probability constant_p object_size \

@@ -102,6 +102,12 @@ impl<'l> Lowerer<'l> {
                 self.member_limits(base, &self.tree[*member].slot, *is_arrow, expr, used, limits)
             }
             ExprKind::Call(_) | ExprKind::BoundsCast(_) | ExprKind::Step { .. } | ExprKind::Assign(..) => return false,
+            ExprKind::Cast { operand, .. } if self.tree.is_terminated_allocation(expr) => {
+                let (value, upper) = (self.fresh("string"), limits.upper());
+                self.open(expr, format!("__extension__({{ __auto_type {value} = ("));
+                self.expr(operand, Use::Read, Some(limits));
+                self.close(expr, format!("); {upper} -= sizeof *{value}; {value}; }})"));
+            }
             ExprKind::String(_) => {
                 self.value_limits(expr, &format!("sizeof({0}) - sizeof *({0})", self.text(expr.tokens.clone())), limits)
             }

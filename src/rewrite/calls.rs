@@ -1,6 +1,6 @@
 //! Writes the casts and type arguments that calls need.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Edits, Rewriter};
 use crate::infer::model::{Call, Shape};
@@ -29,8 +29,13 @@ impl<'p> Rewriter<'_, 'p> {
                     .iter()
                     .filter_map(move |&(call, position)| self.argument_cast(&calls[call], position, keyword))
             });
-        let mut wraps: Vec<Wrap> =
-            arguments.chain(casts.results.iter().filter_map(|&call| self.result_cast(&calls[call]))).collect();
+        let results = casts.results.iter().filter_map(|&call| self.result_cast(&calls[call], None));
+        let zeroed = calls.iter().filter(|call| !call.is_cast && self.solution.adds_terminator(call));
+        let mut strings: Vec<Wrap> = zeroed.filter_map(|call| self.result_cast(call, Some(Checked::NtArray))).collect();
+        // Each unit that reads a function has its own copy of the calls in it.
+        let mut seen = FxHashSet::default();
+        strings.retain(|wrap| seen.insert(wrap.span));
+        let mut wraps: Vec<Wrap> = arguments.chain(results).chain(strings).collect();
         // Where two start or end together, the longer goes outside.
         wraps.sort_by_key(|wrap| wrap.span.bytes.range().len());
         let closings = wraps.iter().map(|wrap| (wrap.span.file, Edit::insert(wrap.span.bytes.end, &*wrap.after)));
@@ -68,10 +73,10 @@ impl<'p> Rewriter<'_, 'p> {
         })
     }
 
-    fn result_cast(&self, call: &Call<'p>) -> Option<Wrap> {
-        let (layout, plain) = (&call.written.layout, self.spell_pointer(call.result.level()?, None)?);
+    fn result_cast(&self, call: &Call<'p>, checked: Option<Checked>) -> Option<Wrap> {
+        let (layout, ty) = (&call.written.layout, self.spell_pointer(call.result.level()?, checked)?);
         let (open, close) = if layout.has_postfix { ("(", ")") } else { ("", "") };
-        Some(Wrap { span: layout.whole?, before: format!("{open}({plain})"), after: close.to_owned() })
+        Some(Wrap { span: layout.whole?, before: format!("{open}({ty})"), after: close.to_owned() })
     }
 
     fn type_arguments(&self) -> Edits {

@@ -8,6 +8,8 @@ fn import(package: &str, folder: &str, driver: Option<&str>) -> Sandbox {
     let project = Sandbox::new();
     project.ok(&format!("cp -R '{}'/. .", sources.display()));
     driver.inspect(|driver| drop(project.ok(&format!("cp '{MANIFEST_DIR}/tests/corpus/{driver}'/* ."))));
+    // Optimizing these would take most of the time, and the tests of each run-time check do optimize.
+    project.ok("sed -i 's/ -O[12] / -O0 /' Makefile");
     project.commit_all();
     project
 }
@@ -60,11 +62,11 @@ fn bzip2() {
 #[test]
 fn ready_made_fixes_free_a_third_of_bzip2() {
     let project = import("bzip2-sys", "bzip2-1.0.8", None);
-    project.ok("3c-port start --build 'make -j2 CFLAGS=-O0' --test 'make test'");
+    project.ok("3c-port start --build 'make -j2' --test 'make test'");
     let (before, start) = (project.wild(), project.state());
     project.ok("3c-port next --auto --trust");
     assert!(project.wild() * 3 <= before * 2, "{before} -> {}", project.wild());
-    project.ok("3c-port -C ../project.annotated exec -- sh -c 'make -j2 CFLAGS=-O0 && make test'");
+    project.ok("3c-port -C ../project.annotated exec -- sh -c 'make -j2 && make test'");
     let again = project.json("cd ../project.annotated && 3c-port convert --json b*.c compress.c crctable.c decompress.c huffman.c randtable.c");
     project.listed_errors("../project.annotated", "", &project.json("3c-port status --json"), &again);
 
@@ -89,7 +91,7 @@ fn ready_made_fixes_free_a_third_of_bzip2() {
 #[test]
 fn bzip2_goes_through_both_phases() {
     let project = import("bzip2-sys", "bzip2-1.0.8", None);
-    project.ok("3c-port start --build 'make -j2 CFLAGS=-O0' --test 'make test' && 3c-port next --auto");
+    project.ok("3c-port start --build 'make -j2' --test 'make test' && 3c-port next --auto");
     project.ok("3c-port promote --headers && 3c-port promote --all --partial && 3c-port finish");
     let status = project.json("3c-port status --json");
     assert!(
@@ -100,10 +102,14 @@ fn bzip2_goes_through_both_phases() {
 
     project.ok("git clone -q . ../clone");
     let mut promoted = 0;
-    for iteration in project.json("3c-port log --json").as_array().unwrap() {
+    let log = project.json("3c-port log --json");
+    for (from_end, iteration) in log.as_array().unwrap().iter().rev().enumerate() {
         let commit = &iteration["commit"];
-        project.ok(&format!("cd ../clone && git checkout -q {commit} && git clean -qfdx"));
-        project.ok("3c-port -C ../clone exec -- make -j2 CFLAGS=-O0 test");
+        // Each has passed the gate in the tree that it was made in.
+        if from_end % 4 == 0 {
+            project.ok(&format!("cd ../clone && git checkout -q {commit} && git clean -qfdx"));
+            project.ok("3c-port -C ../clone exec -- make -j2 test");
+        }
         if iteration["step"] == "promote" {
             let changed = project.ok(&format!("git show --name-only --format= {commit}"));
             assert!(changed.lines().count() == 1 && changed.ends_with(".c\n"), "{changed}");

@@ -30,6 +30,8 @@ mod records;
 mod repositories;
 mod review;
 mod stored;
+mod symbols;
+mod toolchains;
 mod undo;
 mod vendor;
 mod workflow;

@@ -88,13 +88,14 @@ fn write_side(project: &Sandbox, diff: &str, sign: char) {
 fn each_root_cause_has_an_example_that_its_fix_cures() {
     let text = page("docs/causes.md");
     let sections: Vec<(&str, &str)> = text.split("\n## `").skip(1).filter_map(|part| part.split_once('`')).collect();
-    assert!(sections.len() >= 22);
+    assert!(sections.len() >= 24);
     for (reason, section) in sections {
         let project = Sandbox::new();
         let option = if section.contains("--buildable") { "--buildable" } else { "" };
+        let remark = if reason == "refused-by-check" { " # backs off" } else { "" };
         let [before, after] = ['-', '+'].map(|sign| {
             write_side(&project, blocks(section, "diff")[0], sign);
-            project.json(&format!("3c-port convert {option} --json ./*.c"))
+            project.json(&format!("3c-port convert {option} --json ./*.c{remark}"))
         });
         let has_it =
             |report: &Value| report["causes"].as_array().unwrap().iter().any(|cause| cause["reason"] == reason);

@@ -49,3 +49,39 @@ fn a_port_in_format_1_opens_whole_and_goes_on() {
     let bump = project.read("bump.c");
     assert!(bump.contains("int bump(_Ptr<int> counter)") && bump.ends_with("/* Never overflows. */\n"), "{bump}");
 }
+
+/// What 0.4.0 promoted, and the language does not allow.
+const REFUSED: &str = "#include <stdio.h>
+#include <stdlib.h>
+struct vec { _Array_ptr<int> cells : count(length); int length; };
+static int day _Checked[4], night _Checked[4];
+static void show(_Ptr<long> total) _Checked { printf(\"%d\\n\", *total); }
+static int second(int pair[const 2] : itype(_Array_ptr<int>) count(2)) { return pair[1]; }
+static void fill(_Ptr<struct vec> vec, int length) _Checked {
+    vec->length = length;
+    vec->cells = calloc<int>(length, sizeof(int));
+}
+int main(int argc, char **argv) {
+    struct vec vec = {0};
+    long total = 0;
+    _Array_ptr<int> rota : count(4) = argc > 1 ? night : day;
+    fill(&vec, 2), show(&total);
+    return rota[3] + second(vec.cells);
+}
+";
+
+#[test]
+fn a_port_with_code_that_is_now_refused_opens_and_is_offered_the_rewrite() {
+    let project = Sandbox::port_of("int main(void) { return 0; }\n", "");
+    project.write("main.c", REFUSED);
+    project.ok("git commit -qam Promote && 3c-port sync && 3c-port status");
+    project.ok("git clone -q . ../clone && 3c-port -C ../clone start --yes && 3c-port -C ../clone status");
+    assert_eq!(project.run("3c-port check").code, Some(1));
+    assert!(project.ok("3c-port next").contains("3c-port fix repair"));
+    project.ok("3c-port fix repair && 3c-port check");
+    let text = project.read("main.c");
+    for rewritten in ["total) { printf", "itype(const _Array_ptr<int>)", "vec->length = length,", "else rota = day;"] {
+        assert!(text.contains(rewritten), "{text}");
+    }
+    assert!(!project.ok("3c-port next").contains("repair"));
+}

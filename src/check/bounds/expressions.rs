@@ -285,7 +285,12 @@ impl<'b> Expressions<'_, 'b> {
         {
             return Value { form: Form::Truncated, ..self.unbounded(expr) };
         }
-        let converted = if is_same { value.clone() } else { value.moved_to(self.0.number(expr)) };
+        let mut converted = if is_same { value.clone() } else { value.moved_to(self.0.number(expr)) };
+        if self.0.tree.is_terminated_allocation(expr) {
+            let terminator = self.0.declared.element_size(&expr.ty);
+            let shortened = |range: &Range| Range { lower: range.lower.clone(), upper: range.upper.minus(&terminator) };
+            converted.bounds = converted.bounds.map(shortened);
+        }
         let (Some(pointee), Some(Checked::Ptr)) = (expr.ty.pointee(), expr.ty.checked()) else { return converted };
         let has_size =
             !matches!(*pointee.kind, Kind::Void | Kind::Variable(_) | Kind::Array { length: Length::Unstated, .. });

@@ -129,7 +129,8 @@ pub enum Origin {
     Object(Range),
     /// Less its terminator.
     Literal(Range),
-    /// A declaration whose value is `start`. `widening` is in bytes.
+    /// A declaration whose value is `start`. `widening` is in bytes, and is negative for an array whose last element
+    /// becomes a terminator.
     Declared {
         used: Use,
         start: Polynomial,

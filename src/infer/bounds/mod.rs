@@ -202,8 +202,9 @@ impl<'s, 'p> Solver<'s, 'p> {
     fn range_of(&self, value: &Value) -> Option<Range> {
         match &value.origin {
             Origin::Object(range) | Origin::Literal(range) => Some(range.clone()),
-            Origin::Declared { used, start, .. } if self.type_of(used.symbol) != Some(Checked::Ptr) => {
-                Some(used.localize(&self.bounds.get(&used.symbol)?.range, start))
+            Origin::Declared { used, start, widening } if self.type_of(used.symbol) != Some(Checked::Ptr) => {
+                let Range { lower, upper } = used.localize(&self.bounds.get(&used.symbol)?.range, start);
+                Some(Range { lower, upper: upper.shifted(*widening.min(&0)) })
             }
             Origin::Typed { pointer, .. } if self.types[pointer.index()] != Checked::Ptr => None,
             _ => self.range_by_type(value),

@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::facts::{Access, Flow, Origin, Target};
 use super::flow::Agreement;
-use super::{Basis, Bound, Solver, flow, memo, restate, scope};
+use super::{Basis, Bound, Solver, conventions, flow, memo, restate, scope};
 use crate::analysis::{Atom, Polynomial, Range, Verdict};
 use crate::infer::model::DefId;
 use crate::ir::DeclKind;
@@ -144,6 +144,15 @@ fn sufficient_for(solver: &Solver, flow: &Flow, need: &Need) -> Vec<Range> {
     // An index is no count: `p[i]` says nothing of the elements after it.
     let is_access = matches!(flow.target, Target::Access(..));
     let own = need.upper.minus(start);
+    // `if (argc == 2) use(argv[1]);` asks nothing of a caller that passes another count.
+    let is_conditional = || {
+        let guards = state.function.terms(state.position.since).guards(state.position.at);
+        let mut others = solver.model.parameters_beside(used.symbol).iter().filter(|&&other| other != used.symbol);
+        others.any(|&other| conventions::is_count(solver, other) && guards.iter().any(|guard| guard.mentions(other)))
+    };
+    if is_access && is_parameter && found.iter().any(Range::is_constant) && is_conditional() {
+        found.retain(|bound| !bound.is_constant());
+    }
     found.retain(|bound| {
         !is_access
             || bound.is_constant()

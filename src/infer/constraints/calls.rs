@@ -54,7 +54,8 @@ impl<'p> Generator<'_, 'p> {
                 (None, _) => self.untyped_argument(argument, &name),
             });
         }
-        let result = self.result(&returned, site, &name);
+        let is_zeroed = self.can_be_terminated(function.result, written);
+        let result = self.result(&returned, is_zeroed, site, &name);
         let call = Call {
             written,
             place: expr.place,
@@ -64,6 +65,7 @@ impl<'p> Generator<'_, 'p> {
             holes,
             result: result.clone(),
             is_cast: false,
+            is_zeroed,
             scope: self.scope,
             caller: site.scope,
         };
@@ -72,11 +74,23 @@ impl<'p> Generator<'_, 'p> {
         Value { shape: result, source: Source::Call(self.model.calls.len() - 1) }
     }
 
+    /// Whether a call returns zeroes, and has room for the cast that makes a string of them.
+    fn can_be_terminated(&self, result: DefId, call: &ir::Call) -> bool {
+        self.model[result].interface == Interface::Library
+            && libc::returns_zeroes(&self.model[result].decl.scope)
+            && !call.layout.is_in_macro
+            && call.layout.whole.is_some_and(|whole| self.model.can_edit(whole.start()))
+    }
+
     /// Each call has its own outermost level, so that one caller's use of a result does not affect the function.
-    fn result(&mut self, returned: &Shape<'p>, site: Site<'p>, name: &str) -> Shape<'p> {
+    fn result(&mut self, returned: &Shape<'p>, is_zeroed: bool, site: Site<'p>, name: &str) -> Shape<'p> {
         let Some(level) = returned.level() else { return returned.clone() };
         let id = self.pointer(Pointer::default());
         self.spreads(level.id, id, site.place, Why::Result);
+        if is_zeroed {
+            self.model.pointers[id.index()].hint = Some(Checked::Array);
+            return Shape::pointer(id, level.written, level.inner.clone());
+        }
         self.converts(level.id, id, site);
         if let Some(pinned) = self.model.pointers[level.id.index()].pinned {
             self.limit(id, pinned, site, format!("the result of {name}"));

@@ -324,8 +324,11 @@ impl<'p> Generator<'_, 'p> {
         }
         if !self.are_compatible(&a, &b) {
             let reason = Reason::ConflictingDeclarations(setting.subject);
-            self.seed_all(&a, Reach::Everything, &reason, setting.site);
-            return self.seed_all(&b, Reach::Everything, &reason, setting.site);
+            // An interface type would suit only one of them.
+            for shape in [a, b, self.model[first].outside.clone(), self.model[other].outside.clone()] {
+                self.seed_all(&shape, Reach::Everything, &reason, setting.site);
+            }
+            return;
         }
         let Some((a, b)) = functions else { return self.tie_slots(first, other, setting.site, Why::Redeclaration) };
         let is_foreign = self.model.is_own(self.model[first].decl) && !self.model.is_own(self.model[other].decl);

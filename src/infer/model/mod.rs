@@ -195,6 +195,8 @@ pub struct Call<'p> {
     pub result: Shape<'p>,
     /// Whether the result is the operand of a cast already.
     pub is_cast: bool,
+    /// Whether the result is an array of zeroes, which a cast may make null-terminated.
+    pub is_zeroed: bool,
     /// The innermost variable in scope.
     pub scope: Option<DefId>,
     /// The name of the function that it is in.

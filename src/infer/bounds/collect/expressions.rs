@@ -230,7 +230,9 @@ impl<'p> Expressions<'_, '_, 'p> {
             return Vec::new();
         }
         let (used, start) = (Use { symbol: model[function.result].symbol, view }, self.0.number(expr));
-        pointer(start.clone(), Origin::Declared { used, start, widening: 0 })
+        let is_string = self.0.level_of(expr).is_some_and(|level| self.0.types[level.id.index()] == Checked::NtArray);
+        let widening = if model.calls[index].is_zeroed && is_string { -self.0.element_size(expr) } else { 0 };
+        pointer(start.clone(), Origin::Declared { used, start, widening })
     }
 
     fn address_of(&mut self, operand: &'p Expr, expr: &Expr, kind: WriteKind) -> Vec<Value> {
