@@ -7,6 +7,7 @@ pub mod bound;
 mod expand_macro;
 mod fence;
 mod generic;
+mod handle;
 mod interface;
 mod needless_cast;
 mod patch;
@@ -16,6 +17,7 @@ mod retype;
 mod signature;
 mod sized_call;
 mod split_choice;
+mod type_name;
 mod webs;
 
 use std::cell::{OnceCell, RefCell};
@@ -28,7 +30,7 @@ pub use self::patch::{FilePatch, Patch};
 use crate::infer::Solution;
 use crate::infer::causes::{Cause, Removal, Wildness};
 use crate::infer::model::{Call, DefId, Function, Model, Shape};
-use crate::ir::ParameterList;
+use crate::ir::{Expr, ParameterList};
 use crate::syntax::edit::Edit;
 use crate::syntax::span::{FileId, Place, Span};
 use crate::syntax::token::{self, Lexer};
@@ -105,6 +107,7 @@ pub fn find(solution: &Solution) -> Vec<Vec<Fix>> {
         prototype::drafts(&context),
         needless_cast::drafts(&context),
         retype::drafts(&context, &webs),
+        handle::drafts(&context),
         sized_call::drafts(&context),
         split_choice::drafts(&context),
         expand_macro::drafts(&context),
@@ -179,6 +182,13 @@ impl<'s, 'p> Context<'s, 'p> {
 
     fn causes(&self) -> impl Iterator<Item = (usize, &'s Cause)> + use<'s> {
         self.solution.causes.iter().enumerate()
+    }
+
+    /// Visits every expression of every function.
+    fn walk_bodies(&self, visit: &mut impl FnMut(&'p Expr)) {
+        for (_, unit) in self.model.units() {
+            unit.decls.iter().filter_map(|decl| decl.body.as_ref()).for_each(|body| body.block.walk(unit, visit));
+        }
     }
 
     fn calls_of(&self, symbol: DefId) -> &[&'s Call<'p>] {

@@ -6,14 +6,14 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::webs::Web;
-use super::{Context, Draft, Edits, Safety, replace, some_of};
+use super::webs::{Web, typedef_name};
+use super::{Context, Draft, Edits, Safety, some_of, type_name};
 use crate::infer::causes::Removal;
 use crate::infer::model::{Interface, PointerId};
 use crate::infer::reason::Reason;
 use crate::ir::{BinaryOp, DeclKind, Expr, ExprKind, Form, Program, Type, UnaryOp};
 use crate::syntax::span::{ByteSpan, Place, Span};
-use crate::syntax::token::{self, Lexer};
+use crate::syntax::token::{self, Lexemes, Lexer, Token};
 
 pub(super) fn drafts<'p>(context: &Context<'_, 'p>, webs: &[Web<'p>]) -> Vec<Draft> {
     let candidates: Vec<&Web> = webs.iter().filter(|web| web.cause.is_some() && !web.has_other_values).collect();
@@ -25,24 +25,25 @@ pub(super) fn drafts<'p>(context: &Context<'_, 'p>, webs: &[Web<'p>]) -> Vec<Dra
 /// The pointers whose pointee's size matters: GNU C moves a `void *` by bytes.
 fn counted_in_bytes(context: &Context) -> FxHashSet<PointerId> {
     let mut found = FxHashSet::default();
-    let mut visit = |expr: &Expr| {
-        let moves = matches!(
-            expr.kind,
-            ExprKind::Index(..)
-                | ExprKind::Unary(UnaryOp::Step { .. } | UnaryOp::Dereference, _)
-                | ExprKind::Binary(BinaryOp::Add | BinaryOp::Subtract, ..)
-                | ExprKind::Assign(Some(_), ..)
+    context.walk_bodies(&mut |expr| {
+        found.extend(
+            measured_by(expr).into_iter().filter_map(|operand| Some(context.model.shape_of(operand)?.level()?.id)),
         );
-        let operands = expr.operands().into_iter().filter(|_| moves);
-        found.extend(operands.filter_map(|operand| Some(context.model.shape_of(operand)?.level()?.id)));
-    };
-    for (_, unit) in context.model.units() {
-        unit.decls.iter().filter_map(|decl| decl.body.as_ref()).for_each(|body| body.block.walk(unit, &mut visit));
-    }
+    });
     found
 }
 
-/// One draft for each name that the type has, as a typedef may come too late for some declarations.
+/// The operands of an expression that moves or follows a pointer.
+pub(super) fn measured_by(expr: &Expr) -> Vec<&Expr> {
+    match expr.kind {
+        ExprKind::Index(..)
+        | ExprKind::Unary(UnaryOp::Step { .. } | UnaryOp::Dereference, _)
+        | ExprKind::Binary(BinaryOp::Add | BinaryOp::Subtract, ..)
+        | ExprKind::Assign(Some(_), ..) => expr.operands(),
+        _ => Vec::new(),
+    }
+}
+
 fn for_web<'p>(context: &Context<'_, 'p>, web: &Web<'p>) -> Option<Vec<Draft>> {
     let model = context.model;
     let base = web.held.first()?.base()?;
@@ -61,8 +62,8 @@ fn for_web<'p>(context: &Context<'_, 'p>, web: &Web<'p>) -> Option<Vec<Draft>> {
     {
         return None;
     }
-    let mut words = Vec::new();
-    for level in &web.written {
+    let mut words = web.typedefs.iter().map(|name| void_of_typedef(context, name)).collect::<Option<Vec<Span>>>()?;
+    for level in web.written.iter().filter(|level| typedef_name(level).is_none()) {
         let Form::Pointer { star: Ok(star), .. } = &level.form else { return None };
         let Span { file, bytes } = star.token.span;
         let text =
@@ -79,37 +80,40 @@ fn for_web<'p>(context: &Context<'_, 'p>, web: &Web<'p>) -> Option<Vec<Draft>> {
     let mut names: Vec<&str> = web.slots.iter().map(|&slot| model[slot].decl.name.as_str()).collect();
     names.retain(|name| !name.is_empty() && *name != "return");
     names.dedup();
-    let unqualified = |text: &str| {
-        text.split_whitespace().filter(|word| !matches!(*word, "const" | "volatile")).collect::<Vec<_>>().join(" ")
-    };
-    let tagged = base.identity.strip_prefix("tag ").and_then(|tag| with_keyword(context, tag));
-    let spellings = [base.text.as_deref(), tagged.as_deref()];
+    if !web.typedefs.is_empty() {
+        names = web.typedefs.iter().map(String::as_str).collect();
+    }
     let cause = web.cause?;
-    let draft = |ty: String| Draft {
+    let verb = if web.typedefs.is_empty() { "point to" } else { "stand for" };
+    let draft = |(ty, edits): (String, Edits)| Draft {
         cause,
         safety: Safety::Proved,
-        title: format!("Make {} point to `{ty}`", some_of(&names)),
+        title: format!("Make {} {verb} `{ty}`", some_of(&names)),
         rationale: format!("In this program, nothing but a `{ty}` is ever stored or read there."),
-        edits: words.iter().map(|&word| replace(word, ty.as_str())).collect::<Edits>(),
+        edits,
         removal: Removal::of_seeds(web.seeds.iter().copied()),
         team: None,
     };
-    Some(spellings.into_iter().flatten().map(unqualified).map(draft).collect())
+    Some(type_name::spellings(context, web.held.first()?, &words).into_iter().map(draft).collect())
 }
 
-/// `struct tag` or its like, if the project defines that. A struct that only a typedef names has no tag.
-fn with_keyword(context: &Context, tag: &str) -> Option<String> {
-    context.model.program.sources.values().find_map(|source| {
-        let is_defined_at = |at: usize| {
-            let rest = token::readable(&source.text[at..source.text.len().min(at + tag.len() + 256)]);
-            let before = source.text[..at].trim_ascii_end();
-            let keyword = ["struct", "union"].into_iter().find(|keyword| before.ends_with(keyword.as_bytes()))?;
-            let is_definition =
-                before.len() < at && Lexer::new(&rest, 0).take(2).map(|token| token.text).eq([tag, "{"]);
-            is_definition.then(|| format!("{keyword} {tag}"))
-        };
-        memchr::memmem::find_iter(&source.text, tag).find_map(is_defined_at)
-    })
+/// The `void` of `typedef void name;`, if the project uses that name only for pointers.
+fn void_of_typedef(context: &Context, name: &str) -> Option<Span> {
+    let mut found = None;
+    for (&file, source) in &context.model.program.sources {
+        let text = token::readable(&source.text);
+        let tokens: Vec<Token> = Lexer::new(&text, 0).collect();
+        for at in (0..tokens.len()).filter(|&at| tokens[at].text == name) {
+            match (tokens.text_before(at), tokens.text_at(at + 1)) {
+                ("void", ";") if source.is_own && found.is_none() => {
+                    found = Some(Span { file, bytes: tokens[at - 1].span })
+                }
+                (_, "*" | "const") => {}
+                _ => return None,
+            }
+        }
+    }
+    found
 }
 
 /// Whether code under an inactive `#if` names one of its declarations, and so may give it another type.

@@ -2,7 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Context;
+use super::{Context, type_name};
 use crate::infer::model::{DefId, PointerId, Shape};
 use crate::infer::reason::Reason;
 use crate::ir::{self, DeclKind};
@@ -13,6 +13,8 @@ pub struct Web<'p> {
     pub slots: Vec<DefId>,
     /// The levels that declarations and casts spell.
     pub written: Vec<&'p ir::Level>,
+    /// The typedefs of `void` that they are written with. All the pointers to one are in one web.
+    pub typedefs: Vec<String>,
     /// What the typed pointers that it is given, or gives its values to, point to.
     pub held: Vec<Shape<'p>>,
     /// Whether it is given an integer, a function, or a `void *` whose type cannot change.
@@ -44,6 +46,15 @@ pub fn find<'p>(context: &Context<'_, 'p>) -> Vec<Web<'p>> {
         }
     }
 
+    let mut by_typedef: FxHashMap<String, Vec<PointerId>> = FxHashMap::default();
+    let mut typedef_of = FxHashMap::default();
+    for (pointer, written) in model.slots.iter().map(|slot| &slot.inside).chain(&model.type_names).filter_map(void) {
+        if let Some(name) = written.and_then(typedef_name) {
+            by_typedef.entry(name.clone()).or_default().push(pointer);
+            typedef_of.insert(pointer, name);
+        }
+    }
+
     let (mut webs, mut web_of): (Vec<Web>, FxHashMap<PointerId, usize>) = Default::default();
     for first in order.into_iter().filter(|&pointer| solution.kinds.is_wild(pointer)) {
         let mut pending = vec![first];
@@ -53,6 +64,11 @@ pub fn find<'p>(context: &Context<'_, 'p>) -> Vec<Web<'p>> {
                 web_of.insert(pointer, webs.len());
                 web.pointers.insert(pointer);
                 web.seeds.extend(wildness.seeds_at(pointer));
+                if let Some((name, others)) = typedef_of.get(&pointer).and_then(|name| by_typedef.remove_entry(name)) {
+                    web.has_other_values |= others.iter().any(|&other| !solution.kinds.is_wild(other));
+                    web.typedefs.push(name);
+                    pending.extend(others);
+                }
                 pending.extend(wildness.edges_from(pointer).map(|edge| edge.to));
                 pending.extend(wildness.edges_to(pointer).map(|edge| edge.from));
             }
@@ -94,4 +110,10 @@ pub fn find<'p>(context: &Context<'_, 'p>) -> Vec<Web<'p>> {
         web.cause = context.chief_cause(of_voids.clone().filter(is_stored)).or(context.chief_cause(of_voids));
     }
     webs
+}
+
+/// The name by which a pointer's type says `void`, if that is another.
+pub fn typedef_name(level: &ir::Level) -> Option<String> {
+    let ir::Type::Base(base) = &level.inner else { return None };
+    Some(type_name::unqualified(base.text.as_deref()?)).filter(|name| name != "void")
 }

@@ -59,6 +59,10 @@ impl<'p> Exposure<'p> {
         })
     }
 
+    pub fn is_public(&self, file: FileId) -> bool {
+        self.public.contains(&file)
+    }
+
     pub fn is_in_shared_macro(&self, place: Place) -> bool {
         self.shared.get(&place.file).is_some_and(|lines| {
             let after = lines.partition_point(|line| line.start <= place.offset);

@@ -53,7 +53,8 @@ fn type_arguments<'p>(solution: &Solution<'p>, call: &Call<'p>, tagged: &FxHashS
         .filter_map(|(actual, _)| actual.level());
     // A comma between two would split the arguments of a macro around the call.
     let can_list = call.holes.len() == 1 || (!call.holes.is_empty() && !call.written.layout.is_in_macro);
-    if !can_list || !generic.any(|level| !solution.kinds.is_wild(level.id)) {
+    let is_hook = call.function.result_and_parameters().any(|port| model.hook_ports.contains_key(&port));
+    if !can_list || is_hook || !generic.any(|level| !solution.kinds.is_wild(level.id)) {
         return None;
     }
     let describe = |&hole| {

@@ -8,6 +8,7 @@ pub mod accesses;
 pub mod bounds;
 pub mod causes;
 mod constraints;
+mod downcasts;
 mod exposure;
 mod instances;
 pub mod kinds;

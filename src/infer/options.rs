@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use crate::ir::Decl;
 use crate::syntax::span::Span;
 
 #[derive(Clone, Default)]
@@ -14,7 +15,8 @@ pub struct Options {
     pub itypes_for_extern: bool,
     /// Give interface types to the functions that the project declares and does not define.
     pub infer_types_for_undefs: bool,
-    /// Functions that are to be taken for allocators, whatever their bodies do.
+    /// Functions and function pointers that are to be taken for allocators, whatever their bodies do. A field may be
+    /// named with its struct, as `heap.take`.
     pub allocators: Vec<String>,
     /// Each source file must build with the converted headers, whichever others are converted.
     pub file_by_file: bool,
@@ -27,6 +29,16 @@ pub struct Options {
     /// The Checked C compiler builds the program, so the C library has only the interface types of its headers.
     pub has_checked_cc: bool,
     pub refusals: Vec<Refusal>,
+}
+
+impl Options {
+    pub fn names_allocator(&self, decl: &Decl) -> bool {
+        self.allocators.iter().any(|name| is_name_of(name, decl))
+    }
+}
+
+pub fn is_name_of(name: &str, decl: &Decl) -> bool {
+    name == decl.name || name.split_once('.') == Some((&decl.scope, &decl.name))
 }
 
 /// A line that `check` refused in an earlier conversion, which this one is to back off from.

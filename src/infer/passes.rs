@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::causes::Blame;
 use super::model::DefId;
 use super::solution::Solution;
-use super::{Options, bounds, causes, constraints, instances, kinds, regions, types};
+use super::{Options, bounds, causes, constraints, downcasts, instances, kinds, regions, types};
 use crate::ir::Program;
 use crate::syntax::span::Place;
 
@@ -14,9 +14,12 @@ pub fn solve_with<'p>(program: &'p Program, options: &'p Options, lifts: FxHashS
     let mut model = constraints::generate(program, options, lifts);
     // A wild parameter's interface still needs a type and a bound, so neither depends on the kinds.
     let types = types::solve(&mut model);
+    downcasts::prove(&mut model, &types);
     let bounds = bounds::infer(&model, &types);
     let kinds = kinds::solve(&mut model, &types, &bounds);
     let mut solution = Solution {
+        proved_casts: downcasts::proved(&model, &kinds),
+        without_interface: kinds::unused_interfaces(&model, &kinds),
         model,
         kinds,
         bounds,

@@ -18,12 +18,10 @@ use crate::syntax::token::{self, Lexer};
 /// By symbol. A function that has nothing to do with pointers is left as it is.
 pub fn find(solution: &Solution) -> FxHashSet<DefId> {
     let (model, bounds) = (&solution.model, &solution.bounds);
-    let settled: FxHashSet<_> = solution.kinds.casts.checks.iter().copied().collect();
+
     let unproved = bounds.unproved.iter().filter(|obligation| {
         let is_checked_later = obligation.kind == UnprovedKind::Open && obligation.wanted.is_none();
-        obligation.kind != UnprovedKind::Known
-            && !is_checked_later
-            && obligation.argument.is_none_or(|argument| !settled.contains(&argument))
+        obligation.kind != UnprovedKind::Known && !is_checked_later && !solution.kinds.casts.settles(obligation)
     });
     let mut refused: FxHashSet<DefId> = unproved.filter_map(|obligation| obligation.function).collect();
     let mut found = FxHashSet::default();
@@ -238,6 +236,7 @@ impl<'p> Scope<'_, 'p> {
         let keeps_terminator =
             self.type_of(expr) != Some(Checked::NtArray) || self.type_of(&cast.operand) == Some(Checked::NtArray);
         cast.kind != CastKind::AssumeBounds
+            && !self.solution.proved_casts.contains(&cast.spelled)
             && keeps_terminator
             && self.pointee(expr).is_none_or(|(_, to)| self.converts_bytes(to, &cast.operand))
     }

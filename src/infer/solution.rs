@@ -1,13 +1,16 @@
 //! What inference has decided, as the rest of the converter reads it.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::bounds::{Copied, Inferred};
 use super::causes::{Blame, Cause, Wildness};
 use super::kinds::Kinds;
-use super::model::{Call, DeclaredBounds, DefId, Function, Model, PointerId};
-use crate::ir::ParameterList;
+use super::model::{Call, DeclaredBounds, DefId, Function, Interface, Model, PointerId};
+use crate::ir::{DeclKind, Linkage, ParameterList};
 use crate::syntax::keyword::Checked;
+use crate::syntax::span::Place;
 
 pub struct Solution<'p> {
     pub model: Model<'p>,
@@ -22,6 +25,10 @@ pub struct Solution<'p> {
     pub regions: FxHashSet<DefId>,
     /// The functions, by symbol, that become `_For_any`.
     pub fully_generic: FxHashSet<DefId>,
+    /// Where each downcast is spelled that is proved in all its expansions, and is checked.
+    pub proved_casts: FxHashSet<Place>,
+    /// The parameters and results, by symbol, that do without an interface type as no checked code would use it.
+    pub(super) without_interface: FxHashSet<DefId>,
     /// By symbol.
     pub copies: FxHashMap<DefId, Copied>,
     /// The unchecked declared types that no code sees, as all of it is held to their interface types.
@@ -44,7 +51,46 @@ impl<'p> Solution<'p> {
     }
 
     pub fn has_interface(&self, slot: DefId) -> bool {
-        self.kinds.has_interface(&self.model[slot]) && !self.is_fully_generic(slot)
+        self.kinds.has_interface(&self.model[slot]) && !self.is_fully_generic(slot) && !self.forgoes_interface(slot)
+    }
+
+    /// Whether a parameter or a result could have an interface type, and is not given one.
+    pub fn forgoes_interface(&self, slot: DefId) -> bool {
+        self.without_interface.contains(&self.model[slot].symbol)
+    }
+
+    /// Whether unchecked code is trusted to keep to a declaration's interface type.
+    pub fn trusts_interface(&self, slot: DefId) -> bool {
+        let model = &self.model;
+        self.has_interface(slot)
+            && model[slot].interface != Interface::Library
+            && !self.is_in_region(slot)
+            && !model.proved_ports.contains(&slot)
+            && !model.hook_ports.contains_key(&slot)
+    }
+
+    /// The results of the allocator hooks that may hold a function which is not shown to allocate what it is asked for,
+    /// by class.
+    pub fn trusted_hooks(&self) -> BTreeMap<usize, Vec<DefId>> {
+        let model = &self.model;
+        let is_library = model.is_library();
+        let (mut results, mut open): (BTreeMap<usize, Vec<DefId>>, _) = (BTreeMap::new(), FxHashSet::default());
+        for slot in model.slot_ids() {
+            let Some(function) = model[slot].inside.function() else { continue };
+            let Some(hook) = model.hook_ports.get(&function.result) else { continue };
+            let holder = model[model[slot].function.unwrap_or(slot)].decl;
+            let is_exported = match holder.kind {
+                DeclKind::Function(linkage) | DeclKind::Global { linkage, .. } => linkage == Linkage::External,
+                DeclKind::Field { .. } => model.is_in_header(slot),
+                _ => false,
+            };
+            results.entry(hook.class).or_default().push(function.result);
+            if !hook.is_proved || (is_exported && is_library) || model.is_public(slot) {
+                open.insert(hook.class);
+            }
+        }
+        results.retain(|class, _| open.contains(class));
+        results
     }
 
     /// Whether a call's array of zeroes becomes a string.
@@ -94,6 +140,6 @@ impl<'p> Solution<'p> {
     /// The bounds that the converted declaration has, whether written before or now.
     pub fn bounds_of(&self, slot: DefId) -> Option<&DeclaredBounds> {
         let is_checked = self.model[slot].outside.level().is_some_and(|level| !self.kinds.is_wild(level.id));
-        self.bounds.of(&self.model, slot).filter(|_| is_checked)
+        self.bounds.of(&self.model, slot).filter(|_| is_checked && !self.forgoes_interface(slot))
     }
 }

@@ -15,6 +15,7 @@ pub enum AssumptionKind {
     Interface,
     UncheckedBlock,
     GuessedBound,
+    Allocator,
 }
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -52,7 +53,8 @@ pub fn list(solution: &Solution, locator: &Locator, entries: &[Entry]) -> Vec<(A
         word,
     };
 
-    for (&place, (scope, claim)) in &model.assumptions {
+    for (&place, (scope, claim)) in model.assumptions.iter().filter(|(place, _)| !solution.proved_casts.contains(place))
+    {
         add(AssumptionKind::TrustedCast, place, scope, claim.clone(), true, Anchor { place, word: "" });
     }
     for &(index, position) in &solution.kinds.casts.arguments {
@@ -82,6 +84,16 @@ pub fn list(solution: &Solution, locator: &Locator, entries: &[Entry]) -> Vec<(A
             annotation(shown, ":"),
         );
     }
+    for results in solution.trusted_hooks().into_values() {
+        let Some(&first) = results.iter().min_by_key(|&&result| locator.locate(model[result].decl.place)) else {
+            continue;
+        };
+        let (decl, bounds) = (model[first].decl, solution.bounds_of(first).map_or("", |own| &own.bounds.0));
+        let message =
+            format!("each allocator that is stored in `{}` returns null, or new memory of `{bounds}`", decl.scope);
+        let is_written = !decl.annotation.is_empty();
+        add(AssumptionKind::Allocator, decl.place, &decl.scope, message, is_written, annotation(first, ":"));
+    }
     let blocks: FxHashSet<Place> = model.units().flat_map(|(_, unit)| &unit.unchecked_blocks).copied().collect();
     for place in blocks.into_iter().filter(|place| model.program.owns(place.file)) {
         add(
@@ -108,7 +120,6 @@ pub fn list(solution: &Solution, locator: &Locator, entries: &[Entry]) -> Vec<(A
 fn is_trusted_interface(solution: &Solution, slot: DefId) -> bool {
     let model = &solution.model;
     let is_pinned = model[slot].inside.level().is_some_and(|level| model.is_pinned(level.id));
-    let is_enforced =
-        solution.is_in_region(slot) || (is_pinned && model[slot].interface != Interface::Written { sees_inside: true });
-    solution.has_interface(slot) && model[slot].interface != Interface::Library && !is_enforced
+    let is_enforced = is_pinned && model[slot].interface != Interface::Written { sees_inside: true };
+    solution.trusts_interface(slot) && !is_enforced
 }

@@ -142,7 +142,8 @@ impl<'b, 'p> Builder<'b, 'p> {
     fn count(&self, entry: &Entry, tally: &mut Tally) {
         let id = entry.slot;
         let slot = &self.model[id];
-        let offered: Vec<LevelKind> = slot.outside.levels().map(|level| self.kind(level.id)).collect();
+        let seen = if self.solution.forgoes_interface(id) { &slot.inside } else { &slot.outside };
+        let offered: Vec<LevelKind> = seen.levels().map(|level| self.kind(level.id)).collect();
         let (has_interface, bounds) = (self.solution.has_interface(id), self.solution.bounds_of(id));
         for (position, (counted, &kind)) in slot.counted_levels().into_iter().zip(&offered).enumerate() {
             let pointers = &mut tally.pointers;
@@ -186,6 +187,9 @@ impl<'b, 'p> Builder<'b, 'p> {
         // A buildable conversion leaves such a pointer wild, and the reason is no less wanted.
         let is_checked =
             |level: &Level| !self.solution.kinds.is_wild(level.id) || self.kept_for_bounds.contains(&level.id);
+        if self.solution.forgoes_interface(id) && !self.model[id].inside.level().is_some_and(is_checked) {
+            return None;
+        }
         let outermost = bounds
             .missing_bound(self.model, id)
             .zip(levels.next().filter(|level| is_checked(level)))

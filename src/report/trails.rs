@@ -237,6 +237,7 @@ impl<'t, 'b, 'p> Tracer<'t, 'b, 'p> {
             Why::Result => format!("{to} takes its value from {from}"),
             Why::Argument => format!("{to} is passed as {from}"),
             Why::SharedText => format!("{to} has its type from the same text as {from}"),
+            Why::Downcast => format!("{to} is cast back from what {from} was cast to"),
             Why::NoCast => format!("{to} meets {from} at a call where no cast can be written"),
             Why::Assignment | Why::Redeclaration | Why::Interface => format!("{to} must have the same type as {from}"),
         }

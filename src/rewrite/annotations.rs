@@ -31,6 +31,10 @@ impl Rewriter<'_, '_> {
     }
 
     fn itype(&self, slot: DefId) -> Option<String> {
+        // No type variable can be declared inside a pointer's type, and its bounds alone make a `void *` an array.
+        if self.model.hook_ports.contains_key(&slot) {
+            return None;
+        }
         let level = self.model[slot].outside.level().filter(|_| self.solution.has_interface(slot))?;
         let is_const = matches!(self.model[slot].inside, Shape::Alias(text, _) if text.split_whitespace().any(|word| word == "const"));
         let qualifiers = if is_const { "const" } else { level.parameter_qualifiers() };

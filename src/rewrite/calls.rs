@@ -4,10 +4,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Edits, Rewriter};
 use crate::infer::model::{Call, Shape};
+use crate::ir::CastKind;
 use crate::syntax::bounds::{Bounds, Measure};
 use crate::syntax::edit::Edit;
 use crate::syntax::keyword::Checked;
-use crate::syntax::span::{Place, Span};
+use crate::syntax::span::{ByteSpan, Place, Span};
 use crate::syntax::token::{self, Lexer};
 
 const ASSUME: &str = "_Assume_bounds_cast";
@@ -23,19 +24,18 @@ struct Wrap {
 impl<'p> Rewriter<'_, 'p> {
     pub(super) fn calls(&self) -> Edits {
         let (calls, casts) = (&self.model.calls, &self.solution.kinds.casts);
+        let trusted = casts.arguments.iter().map(|&argument| (argument, ASSUME));
+        let arguments = trusted.chain(casts.checks.iter().map(|&argument| (argument, DYNAMIC)));
         let arguments =
-            [(&casts.arguments, ASSUME), (&casts.checks, DYNAMIC)].into_iter().flat_map(|(arguments, keyword)| {
-                arguments
-                    .iter()
-                    .filter_map(move |&(call, position)| self.argument_cast(&calls[call], position, keyword))
-            });
+            arguments.filter_map(|((call, position), keyword)| self.argument_cast(&calls[call], position, keyword));
         let results = casts.results.iter().filter_map(|&call| self.result_cast(&calls[call], None));
         let zeroed = calls.iter().filter(|call| !call.is_cast && self.solution.adds_terminator(call));
-        let mut strings: Vec<Wrap> = zeroed.filter_map(|call| self.result_cast(call, Some(Checked::NtArray))).collect();
-        // Each unit that reads a function has its own copy of the calls in it.
+        let strings = zeroed.filter_map(|call| self.result_cast(call, Some(Checked::NtArray)));
+        let sized = calls.iter().filter_map(|call| self.size_check(call));
+        // Each unit that reads a function has its own copy of the expressions in it.
         let mut seen = FxHashSet::default();
-        strings.retain(|wrap| seen.insert(wrap.span));
-        let mut wraps: Vec<Wrap> = arguments.chain(results).chain(strings).collect();
+        let once = strings.chain(sized).chain(self.downcast_operands()).filter(|wrap| seen.insert(wrap.span));
+        let mut wraps: Vec<Wrap> = once.chain(arguments).chain(results).collect();
         // Where two start or end together, the longer goes outside.
         wraps.sort_by_key(|wrap| wrap.span.bytes.range().len());
         let closings = wraps.iter().map(|wrap| (wrap.span.file, Edit::insert(wrap.span.bytes.end, &*wrap.after)));
@@ -77,6 +77,38 @@ impl<'p> Rewriter<'_, 'p> {
         let (layout, ty) = (&call.written.layout, self.spell_pointer(call.result.level()?, checked)?);
         let (open, close) = if layout.has_postfix { ("(", ")") } else { ("", "") };
         Some(Wrap { span: layout.whole?, before: format!("{open}({ty})"), after: close.to_owned() })
+    }
+
+    fn size_check(&self, call: &Call<'p>) -> Option<Wrap> {
+        let level = call.result.level().filter(|level| self.solution.kinds.casts.allocations.contains(&level.id))?;
+        let before = format!("{DYNAMIC}<{}>(", self.spell_pointer(level, Some(Checked::Ptr))?);
+        Some(Wrap { span: call.written.layout.whole?, before, after: ")".to_owned() })
+    }
+
+    /// The plain casts that are proved, each with its type in parentheses and its operand. Checked C cannot tell that
+    /// they hold, so they become bounds casts.
+    fn downcasts(&self) -> impl Iterator<Item = (Span, Span)> {
+        let casts = self.model.downcasts.iter().map(|downcast| downcast.cast);
+        let proved =
+            casts.filter(|cast| cast.kind == CastKind::Plain && self.solution.proved_casts.contains(&cast.spelled));
+        proved.filter_map(|cast| cast.parenthesized.zip(cast.operand.text))
+    }
+
+    pub(super) fn downcast_types(&self) -> Edits {
+        let edits = |(ty, operand): (Span, Span)| {
+            let ByteSpan { start, end } = ty.bytes;
+            let opening = Edit::replace(ByteSpan::new(start, start + 1), format!("{ASSUME}<"));
+            let follows_word = self.model.program.text_before(ty.start()).last().is_some_and(u8::is_ascii_alphanumeric);
+            let gap = follows_word.then(|| Edit::insert(start, " "));
+            gap.into_iter()
+                .chain([opening, Edit::replace(ByteSpan::new(end - 1, operand.bytes.start), ">")])
+                .map(move |edit| (ty.file, edit))
+        };
+        self.downcasts().flat_map(edits).collect()
+    }
+
+    fn downcast_operands(&self) -> impl Iterator<Item = Wrap> {
+        self.downcasts().map(|(_, span)| Wrap { span, before: "(".to_owned(), after: ")".to_owned() })
     }
 
     fn type_arguments(&self) -> Edits {

@@ -71,6 +71,7 @@ pub fn rewrite(solution: &Solution) -> Result<Rewritten> {
     edits.extend(rewriter.initializers());
     edits.extend(rewriter.resets());
     edits.extend(rewriter.joins());
+    edits.extend(rewriter.downcast_types());
     // The expansions of a macro, and the units that read a header, each ask for the same edits.
     let mut seen = FxHashSet::default();
     edits.retain(|edit| seen.insert(edit.clone()));

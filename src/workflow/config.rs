@@ -11,8 +11,18 @@ use crate::report::cause_id;
 
 pub const FILE: &str = "3c-port.toml";
 const FORMAT: i64 = 1;
-const KEYS: [&str; 9] =
-    ["format", "setup", "build", "test", "checked_cc", "directory", "compile_commands", "public_headers", "accepted"];
+const KEYS: [&str; 10] = [
+    "format",
+    "setup",
+    "build",
+    "test",
+    "checked_cc",
+    "directory",
+    "compile_commands",
+    "public_headers",
+    "allocators",
+    "accepted",
+];
 const ACCEPTED_KEYS: [&str; 3] = ["id", "reason", "cause"];
 
 /// Paths are relative to the top of the repository.
@@ -30,6 +40,9 @@ pub struct Config {
     /// Headers, or folders of them, that other programs include.
     #[serde(default)]
     pub public_headers: Vec<PathBuf>,
+    /// Functions and function pointers that are trusted to allocate.
+    #[serde(default)]
+    pub allocators: Vec<String>,
     #[serde(default)]
     accepted: Vec<Accepted>,
 }

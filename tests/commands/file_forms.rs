@@ -18,7 +18,7 @@ type Form = fn(&str) -> Vec<u8>;
 
 const FORMS: [(&str, Form); 11] = [
     ("CRLF", |text| replaced(text, "\n", b"\r\n")),
-    ("mixed line ends", |text| replaced(text, ";\n", b";\r\n")),
+    ("mixed line ends", |text| text.replace(";\n", ";\r\n").replace(",\n", ",\r\n").into()),
     ("CR", |text| replaced(text, "\n", b"\r")),
     ("byte-order mark", |text| format!("\u{feff}{text}").into()),
     ("Latin-1", |text| replaced(text, "NOTE", b"caf\xe9 \xff")),

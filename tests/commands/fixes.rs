@@ -61,13 +61,13 @@ fn an_unseen_global_gets_an_interface() {
 #[test]
 fn a_function_of_a_system_header_is_declared_again() {
     let project = Sandbox::port_of(
-        "#include <stdio.h>\r\n#ifdef __unix__\r\n#include <locale.h>\r\n#endif\r\nint main(void) {\r\n    \
-         const char *wanted = \"C\";\r\n    const char *got = setlocale(LC_ALL, wanted);\r\n    return puts(got) < 0;\r\n}\r\n",
+        "#include <stdio.h>\r\n#ifdef __unix__\r\n#include <libintl.h>\r\n#endif\r\nint main(void) {\r\n    \
+         const char *wanted = \"C\";\r\n    const char *got = gettext(wanted);\r\n    return puts(got) < 0;\r\n}\r\n",
         "",
     );
-    fix(&project, "`setlocale`", "trusted");
+    fix(&project, "`gettext`", "trusted");
     let text = project.read("main.c");
-    assert!(text.contains("#endif\r\n\r\nextern char *setlocale(int category, const char *locale : itype("), "{text}");
+    assert!(text.contains("#endif\r\n\r\nextern char *gettext(const char *msgid : itype("), "{text}");
     assert_eq!(text.matches('\n').count(), text.matches("\r\n").count());
 }
 

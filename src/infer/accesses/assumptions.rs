@@ -19,6 +19,8 @@ enum Assumption {
     TrustedArgument(DefId),
     UnseenCaller(DefId),
     Interface(DefId),
+    Allocator,
+    PartOfWild,
 }
 
 /// By pointer, the nearest one.
@@ -28,15 +30,8 @@ impl Assumptions {
     pub fn of(solution: &Solution) -> Assumptions {
         let model = &solution.model;
         let mut receivers = vec![Vec::new(); model.pointers.len()];
-        let transfers = model
-            .transfers
-            .iter()
-            .filter_map(|transfer| Some((transfer.given.level()?.id, transfer.wanted.level()?.id)));
-        let results = model
-            .calls
-            .iter()
-            .filter_map(|call| Some((model[call.function.result].outside.level()?.id, call.result.level()?.id)));
-        for (from, to) in model.type_edges.iter().map(|&(from, to, _)| (from, to)).chain(transfers).chain(results) {
+        let parts = model.addresses.iter().filter_map(|(&part, address)| Some((address.through?, part)));
+        for (from, to) in model.value_edges().chain(parts) {
             receivers[from.index()].push(to);
         }
         let (mut found, mut pending) = (FxHashMap::default(), VecDeque::from(origins(solution)));
@@ -54,12 +49,15 @@ impl Assumptions {
         let model = &solution.model;
         let level = level_of(model, pointer)?;
 
-        let assumption = if is_trusted_cast(pointer) { Assumption::WrittenCast } else { *self.0.get(&level.id)? };
+        let assumption =
+            if is_trusted_cast(solution, pointer) { Assumption::WrittenCast } else { *self.0.get(&level.id)? };
         Some(match assumption {
             Assumption::Guess(symbol) => {
                 let bounds = solution.bounds.of(model, symbol).map_or("", |guess| &guess.bounds.0);
                 format!("the bound `{bounds}` of {} is a guess", name_of(model, symbol))
             }
+            Assumption::Allocator => "its size is that which an allocator out of sight was asked for".to_owned(),
+            Assumption::PartOfWild => "it points into a struct that an unchecked pointer leads to".to_owned(),
             Assumption::WrittenCast => "its bounds come from a trusted cast".to_owned(),
             Assumption::TrustedArgument(parameter) => {
                 format!("a caller passes {} through a trusted cast", name_of(model, parameter))
@@ -92,7 +90,8 @@ fn origins(solution: &Solution) -> Vec<(PointerId, Assumption)> {
             );
         }
     }
-    let is_library = !model.slots.iter().any(|slot| slot.decl.name == "main" && slot.decl.body.is_some());
+    declared.extend(solution.trusted_hooks().into_values().flatten().map(|result| (result, Assumption::Allocator)));
+    let is_library = model.is_library();
     let mut guesses = Vec::new();
     for symbol in model.slot_ids().filter(|&slot| model[slot].symbol == slot) {
         let slot = &model[symbol];
@@ -102,11 +101,7 @@ fn origins(solution: &Solution) -> Vec<(PointerId, Assumption)> {
             declared.extend(
                 has_unseen_callers(model, symbol, is_library).then_some((symbol, Assumption::UnseenCaller(symbol))),
             );
-        } else if slot.interface != Interface::Library
-            && !slot.is_array()
-            && kinds.has_interface(slot)
-            && !solution.is_in_region(symbol)
-        {
+        } else if !slot.is_array() && solution.trusts_interface(symbol) {
             declared.push((symbol, Assumption::Interface(symbol)));
         }
     }
@@ -114,9 +109,13 @@ fn origins(solution: &Solution) -> Vec<(PointerId, Assumption)> {
         let shapes = model.declarations(symbol).iter().flat_map(|&slot| [&model[slot].inside, &model[slot].outside]);
         shapes.filter_map(move |shape| Some((shape.level()?.id, assumption)))
     };
-    let casts = model.transfers.iter().filter(|transfer| is_trusted_cast(transfer.expr));
+    let casts = model.transfers.iter().filter(|transfer| is_trusted_cast(solution, transfer.expr));
     let casts = casts.filter_map(|transfer| Some((transfer.given.level()?.id, Assumption::WrittenCast)));
-    guesses.into_iter().chain(declared).flat_map(pointers).chain(casts).collect()
+    let is_wild = |through: PointerId| solution.is_unchecked(through);
+    let parts = model.addresses.iter().filter(|(_, address)| address.through.is_some_and(is_wild));
+    let mut parts: Vec<_> = parts.map(|(&part, _)| (part, Assumption::PartOfWild)).collect();
+    parts.sort_unstable_by_key(|(part, _)| *part);
+    guesses.into_iter().chain(declared).flat_map(pointers).chain(casts).chain(parts).collect()
 }
 
 /// Whether a parameter is that of a function which a library exports, or which unconverted code can see.
@@ -128,6 +127,7 @@ fn has_unseen_callers(model: &Model, parameter: DefId, is_library: bool) -> bool
     function.kind == DeclKind::Function(Linkage::External) && function.body.is_some() && (is_library || is_kept)
 }
 
-fn is_trusted_cast(expr: &Expr) -> bool {
-    matches!(&expr.kind, ExprKind::Cast(cast) if cast.kind == CastKind::AssumeBounds)
+fn is_trusted_cast(solution: &Solution, expr: &Expr) -> bool {
+    let ExprKind::Cast(cast) = &expr.kind else { return false };
+    cast.kind == CastKind::AssumeBounds && !solution.proved_casts.contains(&cast.spelled)
 }

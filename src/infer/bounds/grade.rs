@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::facts::{Flow, Origin, Target};
 use super::flow::Agreement;
 use super::needs::Need;
-use crate::analysis::Verdict;
+use crate::analysis::{Range, Verdict};
 use crate::infer::model::{DefId, Interface};
 use crate::ir::{DeclKind, Linkage};
 use crate::syntax::keyword::Checked;
@@ -89,10 +89,21 @@ pub fn is_exact(solver: &Solver, flow: &Flow) -> bool {
         }
         Origin::Null | Origin::Object(_) | Origin::Literal(_) => true,
         Origin::Declared { used, .. } => {
-            solver.bounds.contains_key(&used.symbol) && !solver.inexact.contains(&used.symbol)
+            solver.bounds.contains_key(&used.symbol)
+                && !solver.inexact.contains(&used.symbol)
+                && !may_have_spare_byte(solver, flow, used.symbol)
         }
         Origin::Unknown | Origin::Typed { .. } => false,
     }
+}
+
+/// A caller may count on the byte that `malloc(n ? n : 1)` gives it for a size of zero.
+fn may_have_spare_byte(solver: &Solver, flow: &Flow, result: DefId) -> bool {
+    let is_never_empty =
+        |own: Range| solver.facts.state(&flow.point).is_at_most(&own.lower.shifted(1), &own.upper) >= Verdict::Proved;
+    solver.model.options.buildable
+        && solver.model.spare_bytes.contains(&result)
+        && !solver.range_of(&flow.value).is_some_and(is_never_empty)
 }
 
 /// Whether a parameter's bound is just the size of the arrays that the program passes, though a header
@@ -128,7 +139,11 @@ fn is_guessed(solver: &Solver, symbol: DefId) -> bool {
                 && !is_wide_enough()
         }
         Basis::Flow => !(is_true() && is_wide_enough()),
-        Basis::Needs => !((is_true() && is_wide_enough()) || is_required_by_callees(solver, symbol)),
+        Basis::Needs => {
+            !((is_true() && is_wide_enough())
+                || is_required_by_callees(solver, symbol)
+                || needs::is_always_used(solver, symbol))
+        }
         Basis::Majority | Basis::Convention => true,
     }
 }

@@ -3,7 +3,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::facts::{Access, Flow, Origin, Target};
+use super::facts::{Access, Flow, Origin, Target, Use};
 use super::flow::Agreement;
 use super::{Basis, Bound, Solver, conventions, flow, memo, restate, scope};
 use crate::analysis::{Atom, Polynomial, Range, Verdict};
@@ -193,6 +193,34 @@ pub fn need(solver: &Solver, flow: &Flow) -> Need {
             }
         }
     }
+}
+
+/// Whether every call of a function goes on to use all that a parameter's bound says, so that a caller who passes less
+/// has a bug.
+pub fn is_always_used(solver: &Solver, parameter: DefId) -> bool {
+    const MOST_STEPS: u32 = 3;
+    let is_needed = solver.bounds.get(&parameter).is_some_and(|bound| bound.basis == Basis::Needs);
+    is_needed
+        && solver.model[parameter].decl.kind == DeclKind::Parameter
+        && is_used_to_its_end(solver, parameter, MOST_STEPS)
+}
+
+fn is_used_to_its_end(solver: &Solver, symbol: DefId, steps: u32) -> bool {
+    let Some(bound) = solver.bounds.get(&symbol).map(|bound| &bound.range).filter(|bound| bound.is_constant()) else {
+        return false;
+    };
+    let assignments = solver.facts.writes_of(symbol).len();
+    if steps == 0 || assignments > usize::from(!solver.model[symbol].is_parameter_or_result()) {
+        return false;
+    }
+    solver.facts.uses_of(symbol).any(|flow| {
+        let (Some(own), Need::Bytes(need)) = (as_bounded(flow, bound), need(solver, flow)) else { return false };
+        let state = solver.facts.state(&flow.point);
+        let goes_on = |used: &Use| is_used_to_its_end(solver, used.symbol, steps - 1);
+        state.function.cfg().always_reaches(state.position.at)
+            && state.are_equal(&own.upper, &need.upper)
+            && flow.receiver().is_none_or(goes_on)
+    })
 }
 
 /// Whether a bound is sure to allow every access that is made through the symbol itself.

@@ -242,6 +242,10 @@ pub fn accesses(solver: &Solver) -> FxHashMap<*const Expr, Vec<AccessObligation>
 
 /// A struct that is passed is there to be used.
 fn is_checkable(solver: &Solver, flow: &Flow, kind: UnprovedKind) -> bool {
+    if solver.model.whole_allocations.contains_key(&flow.given) {
+        return kind == UnprovedKind::Open
+            && flow.receiver().is_none_or(|used| solver.type_of(used.symbol) == Some(Checked::Ptr));
+    }
     let Target::Argument { parameter, cast: None, .. } = &flow.target else { return false };
     let is_inferred =
         flow.source().is_some_and(|source| solver.model[source].bounds.is_none() && !solver.guessed.contains(&source));
@@ -250,7 +254,7 @@ fn is_checkable(solver: &Solver, flow: &Flow, kind: UnprovedKind) -> bool {
         Some(Checked::Ptr) => {
             matches!(pointee, Some(Class::Record(_))) && !solver.facts.compared.contains(&parameter.symbol)
         }
-        _ => is_read_whole(solver, flow),
+        _ => is_read_whole(solver, flow) || needs::is_always_used(solver, parameter.symbol),
     };
     kind == UnprovedKind::Open
         && is_inferred

@@ -73,8 +73,11 @@ fn hides_object(solver: &Solver, pointer: DefId) -> bool {
         Origin::Object(_) | Origin::Typed { .. } => true,
         _ => flow.source().is_some_and(|source| solver.element_size(source) > 1),
     };
-    solver.model[pointer].inside.level().is_some_and(|level| level.inner.is_void())
-        && (solver.facts.uses_of(pointer).any(is_single) || solver.facts.definitions_of(pointer).all(is_typed))
+    let values = || solver.facts.definitions_of(pointer).filter(|flow| !flow.is_null());
+    let is_bytes = |flow: &Flow| flow.element == 1 && solver.types[flow.given.index()] != Checked::Ptr;
+    let is_void = |symbol: DefId| solver.model[symbol].inside.level().is_some_and(|level| level.inner.is_void());
+    let is_buffer = values().all(|flow| is_bytes(flow) && flow.source().is_some_and(|source| !is_void(source)));
+    is_void(pointer) && (values().all(is_typed) || (!is_buffer && solver.facts.uses_of(pointer).any(is_single)))
 }
 
 fn is_static(solver: &Solver, symbol: DefId) -> bool {

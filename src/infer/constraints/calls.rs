@@ -2,13 +2,11 @@
 
 use std::rc::Rc;
 
-use super::declare::Setting;
 use super::flow::describe;
 use super::product::Product;
 use super::{Generator, Reach, quoted};
 use crate::infer::model::{
-    Call, Conversion, DefId, Function, HoleId, Interface, Level, Pointer, Shape, Site, SmallAllocation, Source, Value,
-    Why,
+    Call, Conversion, DefId, Function, HoleId, Interface, Level, Pointer, Shape, Site, Source, Value, Why,
 };
 use crate::infer::reason::{Demand, Reason};
 use crate::ir::{self, CastKind, Class, DeclKind, Expr, ExprKind};
@@ -219,47 +217,6 @@ impl<'p> Generator<'_, 'p> {
         }
         self.seed_all(&value.shape, Reach::Insides, &Reason::VariadicArgument(function.to_owned()), site);
         value
-    }
-
-    /// The size of an allocation says whether it is one object or an array of them.
-    pub(super) fn receive_allocation(&mut self, receiver: &Level<'p>, value: &Value<'p>, site: Site<'p>) {
-        let Source::Call(index) = value.source else { return };
-        let call = &self.model.calls[index];
-        let bounds =
-            self.model[call.function.result].bounds.as_ref().filter(|_| !call.function.type_variables.is_empty());
-        let Some((amount, result)) =
-            bounds.and_then(|bounds| Product::at_call(bounds, &call.written.arguments)).zip(call.result.level())
-        else {
-            return;
-        };
-        let Some(size) =
-            self.model.size_of(&receiver.inner).filter(|&size| size > 0 && amount.measure == Measure::Bytes)
-        else {
-            return;
-        };
-        // A struct with extra bytes after it is still one struct.
-        let is_padded = matches!(receiver.inner.class(), Some(Class::Record(_))) && !amount.sizes.contains(&size);
-        if amount.variables.is_empty() && (1..size).contains(&amount.constant) {
-            let function = describe(self.model.unit(self.unit), &call.written.callee);
-            let message =
-                format!("{function} is asked for fewer bytes than {} takes", quoted(&receiver.inner.describe()));
-            let (result, function) = (result.id, self.function.map(|function| self.model[function].symbol));
-            self.model.pointers[result.index()].hint = Some(Checked::Ptr);
-            self.model.small_allocations.push(SmallAllocation { result, place: site.place, function, message });
-        } else if is_padded || (amount.variables.is_empty() && amount.constant == size) {
-            let (result, has_extra) = (result.id, !amount.variables.is_empty() || amount.constant > size);
-            self.model.pointers[result.index()].hint = Some(Checked::Ptr);
-            let last = self.model.fields(&receiver.inner).and_then(|mut fields| fields.pop()).filter(|_| has_extra);
-            let array = last.and_then(|last| Some((&self.model[last], self.model[last].inside.level()?)));
-            if let Some((last, array)) =
-                array.filter(|(_, array)| matches!(array.length(), Some(ir::Length::Fixed(2..))))
-            {
-                let (array, Setting { subject, site, .. }) = (array.id, Setting::of(last.unit, last.decl));
-                self.seed(array, &Reason::TrailingArray(subject), site);
-            }
-        } else {
-            self.demand(receiver.id, Demand::Array, site.place);
-        }
     }
 }
 

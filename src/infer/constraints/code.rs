@@ -3,9 +3,13 @@
 use super::declare::Setting;
 use super::flow::describe;
 use super::{Generator, Reach, quoted};
-use crate::infer::model::{Conversion, DefId, Pointer, Seed, Shape, Site, Source, UnitId, Value, Why};
+use crate::infer::model::{
+    Address, Conversion, DefId, Downcast, Level, Pointer, Seed, Shape, Site, Source, UnitId, Value, Why,
+};
 use crate::infer::reason::{Demand, Reason};
-use crate::ir::{BinaryOp, Cast, CastKind, DeclId, DeclKind, Element, Expr, ExprKind, Length, Stmt, Type, UnaryOp};
+use crate::ir::{
+    BinaryOp, Cast, CastKind, Class, DeclId, DeclKind, Element, Expr, ExprKind, Length, RecordId, Stmt, Type, UnaryOp,
+};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
 
@@ -275,6 +279,7 @@ impl<'p> Generator<'_, 'p> {
     fn use_as_array(&mut self, value: Value<'p>, place: Place) -> Value<'p> {
         let Some(level) = value.shape.level() else { return Value::SCALAR };
         self.demand(level.id, Demand::Array, place);
+        self.model.untraced.insert(level.id);
         Value { source: if matches!(value.source, Source::Call(_)) { Source::Other } else { value.source }, ..value }
     }
 
@@ -316,7 +321,34 @@ impl<'p> Generator<'_, 'p> {
             hint: Some(Checked::Ptr),
             ..Pointer::default()
         });
+        let address = self.address(operand, &object);
+        self.model.addresses.insert(id, address);
         Value { shape: Shape::pointer(id, None, object), source: Source::Object }
+    }
+
+    /// `object` has been evaluated, and `shape` is its type.
+    fn address(&self, mut object: &Expr, shape: &Shape<'p>) -> Address<'p> {
+        let (unit, mut address) =
+            (self.model.unit(self.unit), Address { through: None, whole: shape.clone(), is_at_start: true });
+        while let ExprKind::Member { base, field } = &object.kind {
+            let is_first = |record: RecordId| unit[record].fields.first() == Some(field) && !unit[record].overlaps;
+            address.is_at_start &= matches!(unit[*field].kind, DeclKind::Field { record, .. } if is_first(record));
+            let pointer = match &base.kind {
+                ExprKind::Unary(UnaryOp::Dereference, pointer) | ExprKind::Index(pointer, _) => {
+                    self.model.shape_of(base).or(self.model.shape_of(pointer))
+                }
+                _ => self.model.shape_of(base),
+            };
+            if let Some(pointer) = pointer.and_then(Shape::level) {
+                return Address { through: Some(pointer.id), ..address };
+            }
+            let (ExprKind::Name(holder) | ExprKind::Member { field: holder, .. }) = &base.kind else { break };
+            if let Some(holder) = self.model.slot_of(self.unit, *holder).filter(|_| address.is_at_start) {
+                address.whole = self.model[holder].inside.clone();
+            }
+            object = base;
+        }
+        Address { is_at_start: false, ..address }
     }
 
     /// The value of a conditional expression with these arms.
@@ -415,6 +447,17 @@ impl<'p> Generator<'_, 'p> {
             self.flow(&shape, &operand, &cast.operand, site, Conversion::Cast);
         } else if let Some((to, from)) = levels.filter(|(to, from)| self.are_compatible(&to.inner, &from.inner)) {
             self.tie(&to.inner, &from.inner, site, Why::Argument);
+        }
+        let is_struct = |level: &Level<'p>| matches!(level.inner.class(), Some(Class::Record(_)));
+        if let Some((to, from)) = levels.filter(|(to, _)| is_struct(to) && cast.kind != CastKind::DynamicBounds)
+            && (is_struct(from) || from.inner.is_void())
+            && !self.are_compatible(&to.inner, &from.inner)
+            && !self.starts_with(&from.inner, &to.inner)
+            && self.is_dynamic
+        {
+            self.model.downcasts.push(Downcast { cast, given: from.id, wanted: shape.clone(), site, origins: None });
+        } else if let Some(to) = shape.level().filter(|_| cast.kind != CastKind::Plain) {
+            self.model.untraced.insert(to.id);
         }
         let source = if cast.kind == CastKind::Plain && matches!(operand.source, Source::Call(_)) {
             operand.source

@@ -97,7 +97,7 @@ impl<'p> Generator<'_, 'p> {
         let donors: Vec<Instance> =
             this.iter().chain(declarations.iter().filter(|_| self.model.is_own(decl))).copied().collect();
         if let (DeclKind::Function(_), Type::Function(signature)) = (decl.kind, &decl.ty) {
-            let generic = self.symbols.index(unit, id).and_then(|index| self.generics.get(&index));
+            let generic = self.symbols.index(unit, id).and_then(|index| self.generics.functions.get(&index));
             let slot = self.declare_function(decl, signature, &setting, &donors, library, generic);
             return self.keep_for_others(slot, &setting, declarations);
         }

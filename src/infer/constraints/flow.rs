@@ -70,7 +70,7 @@ impl<'p> Generator<'_, 'p> {
                     self.model.elements.insert((level.id, wanted.id));
                 }
                 if !matches!(conversion, Conversion::Argument { .. }) {
-                    self.receive_allocation(wanted, value, site);
+                    self.receive_allocation(wanted, value, expr, site);
                 }
             }
             // A checked `void` pointer takes any other.

@@ -3,6 +3,7 @@
 //! Every constraint carries its place. A construct that is not modelled makes its pointers wild, with
 //! a reason; it is never skipped.
 
+mod allocations;
 mod calls;
 mod code;
 mod declare;
@@ -20,6 +21,7 @@ use std::mem::Discriminant;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use self::generics::Hooks;
 use self::link::Symbols;
 use super::Options;
 use super::model::{DefId, KindEdge, Model, Pointer, PointerId, Seed, Shape, Site, UnitId, Why};
@@ -30,13 +32,29 @@ use crate::syntax::span::Place;
 
 pub fn generate<'p>(program: &'p Program, options: &'p Options, lifts: FxHashSet<Place>) -> Model<'p> {
     let symbols = Symbols::link(program);
-    let generics = generics::find(program, &symbols, options);
+    // Which pointers hold which functions is known only once the program is read, and changes how its calls are read.
+    let hooks = match generics::may_have_hooks(program) {
+        true => Hooks::of(&read(program, options, &symbols, &Hooks::default(), FxHashSet::default()), &symbols),
+        false => Hooks::default(),
+    };
+    read(program, options, &symbols, &hooks, lifts)
+}
+
+fn read<'p>(
+    program: &'p Program,
+    options: &'p Options,
+    symbols: &Symbols<'p>,
+    hooks: &Hooks<'p>,
+    lifts: FxHashSet<Place>,
+) -> Model<'p> {
+    let generics = generics::find(program, symbols, hooks, options);
     let mut generator = Generator {
         model: Model::new(program, options),
         lifts,
         buffers: Vec::new(),
         followed: FxHashSet::default(),
-        symbols: &symbols,
+        symbols,
+        hooks,
         generics: &generics,
         by_identity: FxHashMap::default(),
         by_token: FxHashMap::default(),
@@ -73,6 +91,7 @@ type Identity<'p> = (Place, &'p str, Discriminant<DeclKind>, u64, usize);
 struct Generator<'g, 'p> {
     model: Model<'p>,
     symbols: &'g Symbols<'p>,
+    hooks: &'g Hooks<'p>,
     generics: &'g generics::Generics,
     lifts: FxHashSet<Place>,
     by_identity: FxHashMap<Identity<'p>, DefId>,

@@ -11,10 +11,11 @@ use super::declare::Setting;
 use super::generics::{self, Generic};
 use super::link::Instance;
 use super::{Generator, Reach};
-use crate::infer::model::{DeclaredBounds, DefId, Function, Interface, Level, Pointer, Shape, Slot, UnitId, Why};
+use crate::infer::model::{DeclaredBounds, DefId, Function, Hook, Interface, Level, Pointer, Shape, Slot, UnitId, Why};
 use crate::infer::reason::{Demand, Reason};
 use crate::ir::{self, DeclKind, Obstacle, ParameterList, Type};
 use crate::libc::{self, format::Family};
+use crate::syntax::bounds::Bounds;
 use crate::syntax::keyword::Checked;
 
 /// An annotation that a declaration has before conversion.
@@ -29,6 +30,7 @@ pub enum Offer<'p> {
     Library(&'static libc::Port, &'static libc::Entry),
     Generic {
         port: generics::Port,
+        bounds: Option<Bounds>,
         parameters: Vec<String>,
         is_defined: bool,
     },
@@ -39,10 +41,15 @@ impl<'p> Offer<'p> {
         Offer::Written { unit, decl, parameters, sees_inside }
     }
 
+    fn generic(generic: &Generic, position: usize, is_defined: bool) -> Option<Offer<'p>> {
+        let port = generic.ports.get(position)?.clone()?;
+        Some(Offer::Generic { bounds: generic.bounds(&port), port, parameters: generic.parameters.clone(), is_defined })
+    }
+
     fn bounds(&self) -> Option<DeclaredBounds> {
         let (bounds, parameters) = match self {
             Offer::Written { decl, parameters, .. } => (&decl.annotation.bounds, parameters.clone()),
-            Offer::Generic { port, parameters, .. } => (&port.bounds, parameters.clone()),
+            Offer::Generic { bounds, parameters, .. } => (bounds, parameters.clone()),
             Offer::Library(port, entry) => {
                 (&port.bounds, entry.parameters.iter().map(|port| port.name.to_owned()).collect())
             }
@@ -69,16 +76,14 @@ impl<'p> Generator<'_, 'p> {
             .iter()
             .filter_map(|donor| Some((donor.unit, self.model.unit(donor.unit).signature(&donor.decl.ty)?)));
         let donors: Vec<_> = donors.filter(|(_, other)| other.parameters.len() == signature.parameters.len()).collect();
+        let inferred = generic.filter(|generic| !generic.is_written);
         let mut function = self.function(signature, setting, |generator, position| {
             let written = donors.iter().find_map(|&(unit, other)| {
                 generator.offer(unit, other, position, body.is_some_and(|body| !body.is_checked))
             });
             let port = library
                 .and_then(|entry| if position == 0 { Some(&entry.result) } else { entry.parameters.get(position - 1) });
-            let inferred = generic.and_then(|generic| {
-                let port = generic.ports.get(position)?.clone()?;
-                Some(Offer::Generic { port, parameters: generic.parameters.clone(), is_defined: body.is_some() })
-            });
+            let inferred = inferred.and_then(|generic| Offer::generic(generic, position, body.is_some()));
             written.or(inferred).or(port
                 .zip(library)
                 .filter(|(port, _)| !port.levels.is_empty())
@@ -95,9 +100,12 @@ impl<'p> Generator<'_, 'p> {
         if quantifier.is_none() && library.is_some_and(libc::Entry::is_generic) && is_by_hand() {
             function.inherited_quantifier = Some(format!("_Itype_for_any({LIBRARY_VARIABLE})"));
         }
-        if let Some(generic) = generic {
+        if let Some(generic) = inferred {
             function.inherited_quantifier = Some(format!("_Itype_for_any({})", generic.variables.join(", ")));
             function.type_variables.clone_from(&generic.variables);
+        }
+        if let Some(generic) = generic {
+            self.note_generic_ports(&function, generic);
         }
         let is_transparent = generic.is_some_and(|generic| generic.is_transparent);
         let format = library.and_then(libc::Entry::format);
@@ -118,6 +126,16 @@ impl<'p> Generator<'_, 'p> {
             self.constrain_main(&function);
         }
         slot
+    }
+
+    fn note_generic_ports(&mut self, function: &Function<'p>, generic: &Generic) {
+        for (slot, port) in function.result_and_parameters().zip(&generic.ports) {
+            let Some(port) = port else { continue };
+            self.model.proved_ports.extend(generic.is_proved.then_some(slot));
+            if matches!(&port.role, generics::Role::Allocated(size) if size.has_spare_byte) {
+                self.model.spare_bytes.insert(slot);
+            }
+        }
     }
 
     fn constrain_main(&mut self, main: &Function<'p>) {
@@ -155,11 +173,20 @@ impl<'p> Generator<'_, 'p> {
         let lacks_prototype = !matches!(signature.list, ParameterList::Prototype);
         let reason = lacks_prototype.then(|| Reason::NoPrototype(setting.subject.clone()));
         let setting = setting.or_blanket(reason);
+        let hook =
+            self.hooks.class_of_type(signature).and_then(|class| Some((class, self.generics.hooks.get(&class)?)));
         let mut function = self.function(signature, &setting, |generator, position| {
-            generator.offer(setting.unit, signature, position, true)
+            let block = hook.and_then(|(_, hook)| Offer::generic(hook, position, false));
+            block.or_else(|| generator.offer(setting.unit, signature, position, true))
         });
         function.type_variables =
             signature.quantifier.iter().flat_map(|own| &own.variables).map(String::as_str).collect();
+        if let Some((class, hook)) = hook {
+            function.type_variables.clone_from(&hook.variables);
+            self.note_generic_ports(&function, hook);
+            let blocks = function.result_and_parameters().zip(&hook.ports).filter(|(_, port)| port.is_some());
+            self.model.hook_ports.extend(blocks.map(|(slot, _)| (slot, Hook { class, is_proved: hook.is_proved })));
+        }
         Shape::Function(Rc::new(function))
     }
 
@@ -341,8 +368,7 @@ impl<'p> Generator<'_, 'p> {
             } => self.shape(itype, &Setting { unit: *unit, ..frozen }),
             Offer::Written { .. } => self.pin(&inside, &[Checked::Array], None, setting),
             Offer::Generic { port, .. } => {
-                let checked = if port.bounds.is_some() { Checked::Array } else { Checked::Ptr };
-                self.pin(&inside, &[checked], Some(Shape::Variable(port.variable, port.text)), setting)
+                self.pin(&inside, &[port.role.checked()], Some(Shape::Variable(port.variable, port.text)), setting)
             }
             Offer::Library(port, _) => self.pin(
                 &inside,

@@ -35,6 +35,7 @@ impl<'p> Generator<'_, 'p> {
         {
             self.spreads(wanted.id, given.id, site.place, Why::Argument);
             for inner in self.pointers_in(&from, Reach::Insides) {
+                self.model.untraced.insert(inner);
                 self.spreads(wanted.id, inner, site.place, Why::Argument);
             }
             self.buffers.extend(needs_type.then_some((wanted.id, given.id, site.place)));
@@ -85,6 +86,10 @@ impl<'p> Generator<'_, 'p> {
             shape.level().filter(|level| level.inner.is_void() && !self.model.is_pinned(level.id)).map(|level| level.id)
         };
         let void = void_level(target).or(void_level(given));
+        for shape in [target, given] {
+            let inner = self.pointers_in(shape, Reach::Insides).into_iter().skip(usize::from(shape.level().is_some()));
+            self.model.untraced.extend(inner);
+        }
         let mut affected = self.pointers_in(given, Reach::Insides);
         // A cast leaves its operand as it was, though not what can be stored through it.
         if let Some((from, to)) = given.level().zip(target.level()).filter(|_| conversion == Conversion::Cast) {
@@ -120,16 +125,8 @@ impl<'p> Generator<'_, 'p> {
     }
 
     /// Whether `inner` is the type of a struct's first member, or of that member's first.
-    fn starts_with(&self, outer: &Shape<'p>, inner: &Shape<'p>) -> bool {
-        let Shape::Base(base, unit) = outer.unaliased() else { return false };
-        let Class::Record(record) = base.class else { return false };
-        let record = &self.model.unit(*unit)[record];
-        let first =
-            record.fields.first().and_then(|&field| self.model.slot_of(*unit, field)).filter(|_| !record.overlaps);
-        let first = first
-            .map(|first| &self.model[first].inside)
-            .filter(|first| matches!(first.class(), Some(Class::Record(_))));
-        first.is_some_and(|first| self.are_compatible(first, inner) || self.starts_with(first, inner))
+    pub(super) fn starts_with(&self, outer: &Shape<'p>, inner: &Shape<'p>) -> bool {
+        self.model.leading_members(outer).any(|member| self.are_compatible(&self.model[member].inside, inner))
     }
 
     /// A `void *` that is passed on to an opaque one is opaque too. What is passed to any other is an array of bytes.

@@ -7,7 +7,8 @@ use std::rc::Rc;
 
 use super::declare::Setting;
 use super::{Generator, Reach};
-use crate::infer::model::{DefId, Level, Shape, Why, hideable_names};
+use crate::infer::model::{DefId, Level, Seed, Shape, Why, hideable_names};
+use crate::infer::reason::Reason;
 use crate::ir::{DeclId, DeclKind};
 use crate::syntax::span::Span;
 
@@ -31,6 +32,14 @@ impl<'p> Generator<'_, 'p> {
         {
             let id = self.pointer_to(&shared.inner, None, setting);
             self.spreads(id, shared.id, setting.site.place, Why::SharedText);
+            if shared.inner.is_void() && setting.blanket.is_none() {
+                let own = Setting::of(setting.unit, self.model[typedef].decl);
+                self.model.unless_bounded.push(Seed {
+                    pointer: id,
+                    reason: Reason::VoidPointer(own.subject),
+                    site: own.site,
+                });
+            }
 
             self.share_token(id, token.start());
             self.model.typedef_uses.insert(id, (shared.id, token));
@@ -47,7 +56,7 @@ impl<'p> Generator<'_, 'p> {
 
     /// Whether a typedef is a plain pointer to a type whose name no variable of the unit hides.
     fn can_spell_out(&mut self, typedef: DefId, level: &Level<'p>, setting: &Setting<'p>) -> bool {
-        let is_plain = level.length().is_none() && !level.inner.is_void() && !self.model.is_pinned(level.id);
+        let is_plain = level.length().is_none() && !self.model.is_pinned(level.id);
         let Some(text) = level.inner.base().filter(|_| is_plain).and_then(|base| base.text.as_deref()) else {
             return false;
         };

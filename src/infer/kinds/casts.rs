@@ -2,11 +2,14 @@
 //!
 //! Text in a macro serves all its expansions, so it takes a cast only if all of them need that cast.
 
+use std::collections::BTreeSet;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Kinds;
-use crate::infer::bounds::Inferred;
+use crate::infer::bounds::{Inferred, Unproved};
 use crate::infer::model::{Call, DefId, KindEdge, Level, Model, PointerId, Shape, Source, Why};
+use crate::ir::ExprKind;
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Span;
 
@@ -18,7 +21,18 @@ pub struct Casts {
     /// Checked results that are used as wild pointers.
     pub results: Vec<usize>,
     /// Checked arguments whose bounds are compared with their parameters' at run time.
-    pub checks: Vec<(usize, usize)>,
+    pub checks: BTreeSet<(usize, usize)>,
+    /// The results of the allocations whose size is compared with their struct's at run time.
+    pub allocations: BTreeSet<PointerId>,
+}
+
+impl Casts {
+    pub fn settles(&self, obligation: &Unproved) -> bool {
+        match obligation.argument {
+            Some(argument) => self.checks.contains(&argument),
+            None => self.allocations.contains(&obligation.given),
+        }
+    }
 }
 
 /// One expansion of a place that could take a cast.
@@ -56,7 +70,8 @@ pub fn plan(
         *common = common.filter(|_| *common == serves);
     }
 
-    let (mut casts, mut concessions) = (Casts { checks: planner.checks(), ..Casts::default() }, Vec::new());
+    let (mut casts, mut concessions) =
+        (Casts { checks: planner.checks(), allocations: planner.allocations(), ..Casts::default() }, Vec::new());
     let mut written = FxHashSet::default();
     for (site, Candidate { call, argument, concessions: pairs, .. }) in candidates {
         let key = (site, argument.is_some());
@@ -132,7 +147,7 @@ impl<'p> Planner<'_, 'p> {
     }
 
     /// The arguments for which a run-time check settles an obligation, and can be written.
-    fn checks(&self) -> Vec<(usize, usize)> {
+    fn checks(&self) -> BTreeSet<(usize, usize)> {
         let model = self.model;
         let span = |(call, position): (usize, usize)| {
             model.calls[call].written.layout.arguments.get(position).copied().flatten()
@@ -149,8 +164,7 @@ impl<'p> Planner<'_, 'p> {
         wanted.dedup();
         wanted.retain(|&(index, position)| {
             let call = &model.calls[index];
-            let is_one_value =
-                !matches!(call.written.arguments[position].uncast().kind, crate::ir::ExprKind::Conditional { .. });
+            let is_one_value = !matches!(call.written.arguments[position].uncast().kind, ExprKind::Conditional { .. });
             let is_spelled = call.arguments[position].shape.level().is_some_and(|level| self.can_spell(level, call));
             is_one_value && is_spelled && self.can_state_bounds(call.function.parameters[position], call)
         });
@@ -164,7 +178,27 @@ impl<'p> Planner<'_, 'p> {
         }
         wanted
             .retain(|&argument| span(argument).is_some_and(|span| sharers[&span] == 1 && model.can_edit(span.start())));
-        wanted
+        wanted.into_iter().collect()
+    }
+
+    fn allocations(&self) -> BTreeSet<PointerId> {
+        let can_be_cast = |result: &PointerId| {
+            let Some(ExprKind::Call(written)) = self.model.whole_allocations.get(result).map(|expr| &expr.kind) else {
+                return false;
+            };
+            let Some(call) = self.model.call_index(written).map(|index| &self.model.calls[index]) else { return false };
+            let is_spelled = |text: &Option<&str>| text.is_some_and(|text| self.model.is_unshadowed(text, call.scope));
+            !written.layout.is_in_macro
+                && written.layout.whole.is_some_and(|whole| self.model.can_edit(whole.start()))
+                && self.model.base_texts(&call.result).iter().all(is_spelled)
+        };
+        let checkable =
+            self.bounds.unproved.iter().filter(|obligation| obligation.is_checkable && obligation.argument.is_none());
+        checkable
+            .map(|obligation| obligation.given)
+            .filter(|&result| !self.kinds.is_wild(result))
+            .filter(can_be_cast)
+            .collect()
     }
 
     fn can_spell(&self, level: &Level<'p>, call: &Call<'p>) -> bool {

@@ -5,6 +5,7 @@
 //! careless callee an interface type, and neither spoils the other.
 
 mod casts;
+mod interfaces;
 mod objections;
 
 use petgraph::graph::{DiGraph, NodeIndex};
@@ -13,6 +14,7 @@ use petgraph::visit::{Dfs, VisitMap, Visitable};
 use rustc_hash::FxHashSet;
 
 pub use self::casts::Casts;
+pub use self::interfaces::unused_interfaces;
 use super::bounds::Inferred;
 use super::model::{Interface, KindEdge, Model, PointerId, Slot};
 use crate::syntax::keyword::Checked;

@@ -25,7 +25,8 @@ pub fn to_unbounded_bytes(model: &mut Model, bounds: &Inferred) {
             continue;
         };
         if bounds.of(model, id).is_some() {
-            bounded.extend(Some(inside.id).filter(|_| !matches!(slot.inside, Shape::Alias(..))));
+            let is_shared = matches!(slot.inside, Shape::Alias(..)) && !model.typedef_uses.contains_key(&inside.id);
+            bounded.extend((!is_shared).then_some(inside.id));
         } else if let Some(from) = slot.declared.filter(|&declared| declared != outside.id) {
             edges.push(KindEdge { from, to: outside.id, place: slot.decl.place, why: Why::Interface });
         }
@@ -53,7 +54,7 @@ pub fn to_bounds<'p>(
     if !seeds.is_empty() {
         return seeds;
     }
-    let settled: FxHashSet<(usize, usize)> = kinds.casts.checks.iter().copied().collect();
+
     let unproved = bounds.unproved.iter().filter(|obligation| {
         let must_go = match obligation.kind {
             UnprovedKind::Known => false,
@@ -64,9 +65,7 @@ pub fn to_bounds<'p>(
             _ if model.options.buildable => true,
             kind => kind.is_error() && !obligation.is_listed,
         };
-        must_go
-            && obligation.wanted.is_none_or(|wanted| !kinds.is_wild(wanted))
-            && obligation.argument.is_none_or(|argument| !settled.contains(&argument))
+        must_go && obligation.wanted.is_none_or(|wanted| !kinds.is_wild(wanted)) && !kinds.casts.settles(obligation)
     });
     unproved
         .filter_map(|obligation| to_obligation(model, kinds, obligation, unproved_arguments))

@@ -87,6 +87,8 @@ pub enum Why {
     SharedText,
     /// The call needs a cast that cannot be written.
     NoCast,
+    /// From a pointer to a struct, to a cast that gets it back from another type.
+    Downcast,
 }
 
 /// A root cause, at one of the pointers that it makes wild directly.
@@ -203,6 +205,34 @@ pub struct Call<'p> {
     pub caller: &'p str,
 }
 
+pub struct Downcast<'p> {
+    pub cast: &'p ir::Cast,
+    pub given: PointerId,
+    pub wanted: Shape<'p>,
+    pub site: Site<'p>,
+    /// If only a struct of that type can get there: the pointers to it that the values come from.
+    pub origins: Option<Vec<PointerId>>,
+}
+
+/// Where the object of an `&` lies.
+#[derive(Clone)]
+pub struct Address<'p> {
+    /// The pointer that leads to the struct which it is a part of.
+    pub through: Option<PointerId>,
+    /// The outermost struct that starts where it does, or else its own type.
+    pub whole: Shape<'p>,
+    /// Whether that is the one that `through` points to.
+    pub is_at_start: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct Hook {
+    /// The same for the pointers that pass functions to one another.
+    pub class: usize,
+    /// Whether each function that the program stores there is shown to keep to its bounds.
+    pub is_proved: bool,
+}
+
 /// A constant number of bytes that is less than one of the objects that it is used as.
 pub struct SmallAllocation {
     pub result: PointerId,
@@ -234,6 +264,12 @@ pub struct Model<'p> {
     pub scans: Vec<(PointerId, Place)>,
     /// The functions that become generic, and whose bodies can see their type variables.
     pub transparent: Vec<DefId>,
+    /// The parameters and results whose generic interface types their functions' bodies are shown to keep to.
+    pub proved_ports: FxHashSet<DefId>,
+    /// The blocks in the types of function pointers that allocate or free.
+    pub hook_ports: FxHashMap<DefId, Hook>,
+    /// The results of allocators that give one byte where none is asked for.
+    pub spare_bytes: FxHashSet<DefId>,
     /// Parameters of undefined functions, which take their types from their arguments.
     pub unseen: Vec<PointerId>,
     pub empty_strings: FxHashSet<PointerId>,
@@ -245,6 +281,16 @@ pub struct Model<'p> {
     /// Each `_Assume_bounds_cast` to an unchecked pointer: a cause only if nothing else keeps its result wild.
     pub unless_wild: Vec<Seed<'p>>,
     pub small_allocations: Vec<SmallAllocation>,
+    /// By their results, the calls that allocate one struct of a size that varies, all of which is then used.
+    pub whole_allocations: FxHashMap<PointerId, &'p ir::Expr>,
+    /// The casts to a pointer to a struct, from one that does not show such a struct to be there.
+    pub downcasts: Vec<Downcast<'p>>,
+    /// The results of those that have origins.
+    pub proved_downcasts: FxHashSet<PointerId>,
+    /// The pointers that are not followed back to their origins: they are moved, or reached through another type.
+    pub(super) untraced: FxHashSet<PointerId>,
+    /// For each `&x`.
+    pub(super) addresses: FxHashMap<PointerId, Address<'p>>,
     pub calls: Vec<Call<'p>>,
     pub transfers: Vec<Transfer<'p>>,
     /// The uses of typedefs that have an unknown of their own, each with the typedef's pointer and its own name token.
@@ -307,6 +353,9 @@ impl<'p> Model<'p> {
             lifted: FxHashMap::default(),
             scans: Vec::new(),
             transparent: Vec::new(),
+            proved_ports: FxHashSet::default(),
+            hook_ports: FxHashMap::default(),
+            spare_bytes: FxHashSet::default(),
             unseen: Vec::new(),
             empty_strings: FxHashSet::default(),
             unless_bounded: Vec::new(),
@@ -323,6 +372,11 @@ impl<'p> Model<'p> {
             seeds: Vec::new(),
             unless_wild: Vec::new(),
             small_allocations: Vec::new(),
+            whole_allocations: FxHashMap::default(),
+            downcasts: Vec::new(),
+            proved_downcasts: FxHashSet::default(),
+            untraced: FxHashSet::default(),
+            addresses: FxHashMap::default(),
             calls: Vec::with_capacity(decls),
             transfers: Vec::with_capacity(decls),
             typedef_uses: FxHashMap::default(),
@@ -375,6 +429,20 @@ impl<'p> Model<'p> {
         record.into_iter().flat_map(|record| &record.fields).filter_map(|&other| self.slot_of(*unit, other))
     }
 
+    /// Whether it has no `main`, and so is there to be called by code that is out of sight.
+    pub fn is_library(&self) -> bool {
+        !self.slots.iter().any(|slot| slot.decl.name == "main" && slot.decl.body.is_some())
+    }
+
+    pub fn is_in_header(&self, slot: DefId) -> bool {
+        self.unit(self[slot].unit).files.first().is_some_and(|main| main.id != self[slot].decl.place.file)
+    }
+
+    /// Whether it is declared in a header that other programs include.
+    pub fn is_public(&self, slot: DefId) -> bool {
+        self.exposure.is_public(self[slot].decl.place.file)
+    }
+
     pub fn is_own(&self, decl: &ir::Decl) -> bool {
         decl.origin == Origin::Source && self.program.owns(decl.place.file)
     }
@@ -403,6 +471,16 @@ impl<'p> Model<'p> {
         self.overlaid.contains(&(field.place, field.name.as_str()))
     }
 
+    /// Each pair of pointers of which the second may be given the first's value.
+    pub fn value_edges(&self) -> impl Iterator<Item = (PointerId, PointerId)> {
+        let ends = |from: &Shape, to: &Shape| Some((from.level()?.id, to.level()?.id));
+        let transfers = self.transfers.iter().filter_map(move |transfer| ends(&transfer.given, &transfer.wanted));
+        let results = self.calls.iter().filter_map(move |call| ends(&self[call.function.result].outside, &call.result));
+        let downcasts =
+            self.downcasts.iter().filter_map(|downcast| Some((downcast.given, downcast.wanted.level()?.id)));
+        self.type_edges.iter().map(|&(from, to, _)| (from, to)).chain(transfers).chain(results).chain(downcasts)
+    }
+
     pub fn is_pinned(&self, pointer: PointerId) -> bool {
         self.pointers[pointer.index()].pinned.is_some()
     }
@@ -421,6 +499,18 @@ impl<'p> Model<'p> {
         let Shape::Base(base, unit) = self.filled(shape).unaliased() else { return None };
         let ir::Class::Record(record) = base.class else { return None };
         Some(self.unit(*unit)[record].fields.iter().filter_map(|&field| self.slot_of(*unit, field)).collect())
+    }
+
+    /// A struct's first member, if that is a struct too, then that one's, and so on.
+    pub fn leading_members(&self, outer: &Shape<'p>) -> impl Iterator<Item = DefId> {
+        let first = |shape: &Shape<'p>| {
+            let Shape::Base(base, unit) = self.filled(shape).unaliased() else { return None };
+            let ir::Class::Record(record) = base.class else { return None };
+            let record = &self.unit(*unit)[record];
+            let first = self.slot_of(*unit, *record.fields.first()?).filter(|_| !record.overlaps)?;
+            matches!(self[first].inside.class(), Some(ir::Class::Record(_))).then_some(first)
+        };
+        std::iter::successors(first(outer), move |&member| first(&self[member].inside))
     }
 
     pub fn holds_no_pointer(&self, shape: &Shape<'p>) -> bool {
@@ -511,7 +601,9 @@ impl<'p> Model<'p> {
     pub fn unknown_allocators(&self) -> Vec<String> {
         let allocates =
             |slot: &Slot| slot.inside.function().is_some_and(|function| self[function.result].bounds.is_some());
-        let is_known = |name: &String| self.slots.iter().any(|slot| slot.decl.name == *name && allocates(slot));
+        let is_known = |name: &String| {
+            self.slots.iter().any(|slot| super::options::is_name_of(name, slot.decl) && allocates(slot))
+        };
         self.options.allocators.iter().filter(|name| !is_known(name)).cloned().collect()
     }
 

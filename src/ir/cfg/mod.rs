@@ -273,6 +273,15 @@ impl Cfg {
         if first == second { earlier <= later } else { self.dominators.dominates(first, second) }
     }
 
+    /// Whether each call comes to a point, as no test, return or other call lies before it.
+    pub fn always_reaches(&self, point: Point) -> bool {
+        let goes_straight = |block: &Block| block.last() >= point || block.successors.len() == 1;
+        let earlier = &self.instructions[..=point.0 as usize];
+        self.is_reachable(point)
+            && earlier.iter().all(|instruction| goes_straight(&self[instruction.block]))
+            && earlier.iter().all(|instruction| !matches!(instruction.op, Op::Call(_) | Op::Return(_)))
+    }
+
     pub fn constant(&self, value: Point) -> Option<i128> {
         let bits = match &self[value].op {
             Op::Constant(bits) => *bits,

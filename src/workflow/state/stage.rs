@@ -88,6 +88,7 @@ impl Port<'_> {
         Options {
             file_by_file: phase == Phase::Files,
             public_headers: self.public_headers(program),
+            allocators: self.config.allocators.clone(),
             has_checked_cc: self.config.checked_cc.is_some(),
             ..Options::default()
         }

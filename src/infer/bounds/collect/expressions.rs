@@ -156,7 +156,7 @@ impl<'p> Expressions<'_, '_, 'p> {
         let values = self.values(&cast.operand);
         let Some(level) = self.0.level_of(expr) else { return Vec::new() };
         let (start, element) = (self.0.number(expr), self.0.element_size(expr));
-        if cast.kind == CastKind::Plain {
+        if cast.kind == CastKind::Plain && !self.0.model.proved_downcasts.contains(&level.id) {
             self.0.send(&values, &cast.operand, self.0.position(expr), &Target::Cast(level.id, element), None);
         }
         match (self.0.types[level.id.index()], cast.kind) {
