@@ -8,8 +8,9 @@ use crate::workflow::Port;
 
 /// List the root causes, best first
 ///
-/// `affects` counts the wild pointers that a cause reaches. `gain` counts those that its ready-made fix frees, or, where
-/// it has none, those that no other cause reaches. A `~` marks the gain of a fix that has not been measured yet.
+/// They are ordered by `protects`, the accesses that fixing one protects. `affects` counts the wild pointers that a cause
+/// reaches. `gain` counts those that its ready-made fix frees, or, where it has none, those that no other cause reaches.
+/// A `~` marks the figures of a fix that has not been measured yet.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  3c-port causes --top 5")]
 pub struct Arguments {

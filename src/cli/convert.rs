@@ -71,7 +71,9 @@ impl Original {
     /// Writes to standard error, as the original does.
     fn print(&self, report: &Report) -> Result<()> {
         let mut stream = std::io::stderr().lock();
-        let is_wanted = |cause: &&Cause| self.warn_all_root_cause || (self.warn_root_cause && cause.affects > 1);
+        let is_wanted = |cause: &&Cause| {
+            (self.warn_all_root_cause && cause.is_of_wildness()) || (self.warn_root_cause && cause.affects > 1)
+        };
         for Cause { file, line, column, affects, message, .. } in report.causes.iter().filter(is_wanted) {
             let warning =
                 format!("{file}:{line}:{column}: warning: Root cause for {affects} unchecked pointers: {message}");

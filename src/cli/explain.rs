@@ -20,7 +20,7 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
     let (survey, root, subject) = (port.bench()?.survey, &port.original.root, arguments.subject.as_str());
-    if let Some(cause) = survey.cause(subject) {
+    if let Some(cause) = survey.cause(subject).filter(|_| survey.question(subject).is_none()) {
         show::cause::summary(cause, root)?;
         show::line("")?;
         show::cause::spread(&survey, cause, root)?;

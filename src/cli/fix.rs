@@ -30,7 +30,7 @@ pub fn run(arguments: &Arguments, runner: Runner, terminal: &Terminal) -> Result
         sync::if_stale(port)?;
     }
     let mut bench = port.bench()?;
-    let proposal = match bench.survey.cause(id).cloned() {
+    let proposal = match bench.survey.cause(id).filter(|_| bench.survey.question(id).is_none()).cloned() {
         None if id == REPAIR => port.propose_repair(&mut bench)?.ok_or_else(|| {
             Error::new("there is no ready-made rewrite of the original code")
                 .hint("`3c-port check` shows whether it has errors")

@@ -96,7 +96,7 @@ fn figures(report: &Report, status: &Status) -> Vec<(&'static str, String)> {
             format!(
                 "{}, from {}; {} behind an interface type",
                 pointers.wild,
-                count(report.causes.len(), "root cause"),
+                count(report.causes_of_wildness(), "root cause"),
                 pointers.behind_itype
             ),
         ),

@@ -90,6 +90,7 @@ fn for_declaration(context: &Context, symbol: DefId) -> Option<Vec<Fix>> {
             rationale: format!("Assumes that {subject} is null or has room for `{bound}`, whenever it is used."),
             patch: Patch::new(model.program, &edits(context, symbol, &itype, &declared)?)?,
             gain: 0,
+            protects: 0,
             joint: None,
         })
     };

@@ -29,7 +29,7 @@ use serde::{Deserialize, Serialize};
 pub use self::patch::{FilePatch, Patch};
 use crate::infer::Solution;
 use crate::infer::causes::{Cause, Removal, Wildness};
-use crate::infer::model::{Call, DefId, Function, Model, Shape};
+use crate::infer::model::{Call, DefId, Function, Model, PointerId, Shape};
 use crate::ir::{Expr, ParameterList};
 use crate::syntax::edit::Edit;
 use crate::syntax::span::{FileId, Place, Span};
@@ -63,14 +63,33 @@ pub struct Fix {
     pub patch: Patch,
     /// The wild pointers that it frees alone.
     pub gain: usize,
-    /// For a fix that frees none.
+    /// The accesses that it protects alone.
+    pub protects: usize,
+    /// For a fix that does not pay alone.
     pub joint: Option<Joint>,
 }
 
 impl Fix {
+    /// Whether it is worth making by itself. An assumption is worth it only for protection.
+    pub fn pays(&self) -> bool {
+        Worth { gain: self.gain, protects: self.protects }.pays(self.safety)
+    }
+
     /// The same for the same fix, however its lines have moved.
     pub fn fingerprint(&self) -> String {
         format!("{} {}", self.patch.fingerprint(), self.title)
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Worth {
+    pub gain: usize,
+    pub protects: usize,
+}
+
+impl Worth {
+    pub fn pays(self, safety: Safety) -> bool {
+        self.protects > 0 || (self.gain > 0 && safety == Safety::Proved)
     }
 }
 
@@ -116,20 +135,20 @@ pub fn find(solution: &Solution) -> Vec<Vec<Fix>> {
         fence::drafts(&context),
     ];
     let mut seen = FxHashSet::default();
-    // Each with what it frees alone.
-    let mut drafts: Vec<Vec<(Draft, usize)>> = vec![Vec::new(); solution.causes.len()];
+    // Each with what it buys alone.
+    let mut drafts: Vec<Vec<(Draft, Worth)>> = vec![Vec::new(); solution.causes.len()];
     for draft in kinds.into_iter().flatten().filter(|draft| seen.insert(draft.edits.clone())) {
-        let gain = context.wildness.freed(&draft.removal);
-        drafts[draft.cause].push((draft, gain));
+        let worth = context.worth(&draft.removal);
+        drafts[draft.cause].push((draft, worth));
     }
-    let mut teams: FxHashMap<usize, Vec<&(Draft, usize)>> = FxHashMap::default();
+    let mut teams: FxHashMap<usize, Vec<&(Draft, Worth)>> = FxHashMap::default();
     for member in drafts.iter().flatten() {
         member.0.team.into_iter().for_each(|team| teams.entry(team).or_default().push(member));
     }
     let mut joints = FxHashMap::default();
-    let mut finish = |own @ (draft, gain): &(Draft, usize)| {
+    let mut finish = |own @ (draft, worth): &(Draft, Worth)| {
         let joint = match draft.team {
-            _ if *gain > 0 => None,
+            _ if worth.pays(draft.safety) => None,
             Some(team) => Some(joints.entry(team).or_insert_with(|| context.joint(&teams[&team])).clone()?),
             None => {
                 let others = solution.causes[draft.cause].together.as_ref()?.causes.iter();
@@ -138,10 +157,18 @@ pub fn find(solution: &Solution) -> Vec<Vec<Fix>> {
             }
         };
         let (patch, title) = (Patch::new(solution.model.program, &draft.edits)?, draft.title.clone());
-        Some(Fix { safety: draft.safety, title, rationale: draft.rationale.clone(), patch, gain: *gain, joint })
+        Some(Fix {
+            safety: draft.safety,
+            title,
+            rationale: draft.rationale.clone(),
+            patch,
+            gain: worth.gain,
+            protects: worth.protects,
+            joint,
+        })
     };
     let mut fixes: Vec<Vec<Fix>> = drafts.iter().map(|own| own.iter().filter_map(&mut finish).collect()).collect();
-    fixes.iter_mut().for_each(|own| own.sort_by_key(|fix| fix.gain == 0));
+    fixes.iter_mut().for_each(|own| own.sort_by_key(|fix| !fix.pays()));
     fixes
 }
 
@@ -149,6 +176,7 @@ struct Context<'s, 'p> {
     solution: &'s Solution<'p>,
     model: &'s Model<'p>,
     wildness: Wildness<'s, 'p>,
+    protectable: FxHashMap<PointerId, usize>,
     /// By position in `Model::seeds`.
     cause_of: FxHashMap<usize, usize>,
     /// By symbol, for the functions that are called by name.
@@ -173,6 +201,7 @@ impl<'s, 'p> Context<'s, 'p> {
             solution,
             model,
             wildness: solution.wildness(),
+            protectable: solution.protectable(),
             cause_of: cause_of.collect(),
             calls,
             include_ends: RefCell::default(),
@@ -201,15 +230,23 @@ impl<'s, 'p> Context<'s, 'p> {
         causes.min_by_key(|&cause| (Reverse(self.solution.causes[cause].affects), cause))
     }
 
-    /// Several drafts as one, if that frees more than they do apart.
-    fn joint(&self, members: &[&(Draft, usize)]) -> Option<Joint> {
+    fn worth(&self, removal: &Removal) -> Worth {
+        let freed = self.wildness.freed(removal);
+        let protects = freed.iter().filter_map(|pointer| self.protectable.get(pointer)).sum();
+        Worth { gain: self.wildness.count(&freed), protects }
+    }
+
+    /// Several drafts as one, if that pays, and frees more than they do apart.
+    fn joint(&self, members: &[&(Draft, Worth)]) -> Option<Joint> {
         let mut removal = Removal::default();
         members.iter().for_each(|(member, _)| removal.add(&member.removal));
-        let apart: usize = members.iter().map(|(_, gain)| gain).sum();
-        let gain = Some(self.wildness.freed(&removal)).filter(|&gain| gain > apart)?;
+        let (worth, safety) = (self.worth(&removal), members.iter().map(|(member, _)| member.safety).max()?);
+        if worth.gain <= members.iter().map(|(_, own)| own.gain).sum() || !worth.pays(safety) {
+            return None;
+        }
         let edits: Edits = members.iter().flat_map(|(member, _)| member.edits.clone()).collect();
         let causes = members.iter().map(|(member, _)| member.cause).collect();
-        Some(Joint { causes, patch: Patch::new(self.model.program, &edits)?, gain })
+        Some(Joint { causes, patch: Patch::new(self.model.program, &edits)?, gain: worth.gain })
     }
 
     /// Some source on one line, with no comments.

@@ -87,6 +87,7 @@ pub fn find(solution: &Solution) -> Option<Fix> {
         rationale: format!("It {}.", Vec::from_iter(deeds).join("; it ")),
         patch: Patch::new(model.program, &edits)?,
         gain: 0,
+        protects: 0,
         joint: None,
     })
 }

@@ -6,9 +6,9 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::webs::{Web, typedef_name};
+use super::webs::Web;
 use super::{Context, Draft, Edits, Safety, some_of, type_name};
-use crate::infer::causes::Removal;
+use crate::infer::causes::{Removal, typedef_name};
 use crate::infer::model::{Interface, PointerId};
 use crate::infer::reason::Reason;
 use crate::ir::{BinaryOp, DeclKind, Expr, ExprKind, Form, Program, Type, UnaryOp};

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Context, Edits, insert, replace};
 use crate::infer::model::Shape;
-use crate::ir::{Decl, Unit};
+use crate::ir::{Base, Decl, Unit};
 use crate::syntax::span::{FileId, Place, Span};
 use crate::syntax::token::{self, Lexemes};
 
@@ -15,7 +15,7 @@ pub(super) fn spellings<'p>(context: &Context<'_, 'p>, ty: &Shape<'p>, words: &[
         edits.extend(words.iter().map(|&word| replace(word, name.as_str())));
         (name, edits)
     };
-    let own = ty.base().and_then(|base| base.text.as_deref()).map(unqualified);
+    let own = ty.base().and_then(Base::unqualified_text);
     let first_field = model.fields(ty).and_then(|fields| Some(model[*fields.first()?].decl));
     let Some(first_field) = first_field.filter(|field| model.is_own(field)) else {
         return Vec::from_iter(own.map(|name| with_name(name, Edits::new())));
@@ -29,10 +29,6 @@ pub(super) fn spellings<'p>(context: &Context<'_, 'p>, ty: &Shape<'p>, words: &[
         with_name(name, edits)
     });
     own.filter(|_| early.is_empty()).map(|name| with_name(name, Edits::new())).into_iter().chain(tagged).collect()
-}
-
-pub(super) fn unqualified(text: &str) -> String {
-    text.split_whitespace().filter(|word| !matches!(*word, "const" | "volatile")).collect::<Vec<_>>().join(" ")
 }
 
 /// Whether some unit reads a place before the definition of a struct, or without it.

@@ -1,11 +1,12 @@
 //! Finds the `void *`s that pass values to one another, and so can only be fixed together.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
-use super::{Context, type_name};
+use super::Context;
+use crate::infer::causes::{VoidClass, VoidClasses, void_level};
 use crate::infer::model::{DefId, PointerId, Shape};
 use crate::infer::reason::Reason;
-use crate::ir::{self, DeclKind};
+use crate::ir;
 
 #[derive(Default)]
 pub struct Web<'p> {
@@ -21,60 +22,22 @@ pub struct Web<'p> {
     pub has_other_values: bool,
     /// Positions in `Model::seeds`.
     pub seeds: Vec<usize>,
-    /// The one that its fixes are offered for: a field's, if it has one.
+    /// The one that its fixes are offered for.
     pub cause: Option<usize>,
 }
 
 pub fn find<'p>(context: &Context<'_, 'p>) -> Vec<Web<'p>> {
     let Context { model, wildness, solution, .. } = context;
-    let void = |shape: &Shape<'p>| {
-        let level = model.filled(shape).levels().last().filter(|level| model.filled(&level.inner).is_void());
-        level.map(|level| (level.id, level.written))
+    let void = |shape: &Shape<'p>| void_level(model, shape).map(|level| (level.id, level.written));
+    let VoidClasses { class_of: web_of, classes } = VoidClasses::of(model, &solution.kinds);
+    let web = |VoidClass { pointers, typedefs, shares_typedef }| Web {
+        seeds: pointers.iter().flat_map(|&pointer| wildness.seeds_at(pointer)).copied().collect(),
+        pointers: pointers.into_iter().collect(),
+        typedefs,
+        has_other_values: shares_typedef,
+        ..Web::default()
     };
-    let mut members: FxHashMap<PointerId, Option<DefId>> = FxHashMap::default();
-    for transfer in &model.transfers {
-        members.extend([&transfer.given, &transfer.wanted].into_iter().filter_map(void).map(|(id, _)| (id, None)));
-    }
-    members.extend(model.calls.iter().filter_map(|call| void(&call.result)).map(|(id, _)| (id, None)));
-    let mut order = Vec::new();
-    for id in model.slot_ids() {
-        let slot = &model[id];
-        let declared = slot.declared.filter(|_| slot.inside.level().is_some_and(|level| level.inner.is_void()));
-        for pointer in [&slot.inside, &slot.outside].into_iter().filter_map(void).map(|(id, _)| id).chain(declared) {
-            members.insert(pointer, Some(id));
-            order.push(pointer);
-        }
-    }
-
-    let mut by_typedef: FxHashMap<String, Vec<PointerId>> = FxHashMap::default();
-    let mut typedef_of = FxHashMap::default();
-    for (pointer, written) in model.slots.iter().map(|slot| &slot.inside).chain(&model.type_names).filter_map(void) {
-        if let Some(name) = written.and_then(typedef_name) {
-            by_typedef.entry(name.clone()).or_default().push(pointer);
-            typedef_of.insert(pointer, name);
-        }
-    }
-
-    let (mut webs, mut web_of): (Vec<Web>, FxHashMap<PointerId, usize>) = Default::default();
-    for first in order.into_iter().filter(|&pointer| solution.kinds.is_wild(pointer)) {
-        let mut pending = vec![first];
-        let mut web = Web::default();
-        while let Some(pointer) = pending.pop() {
-            if members.contains_key(&pointer) && solution.kinds.is_wild(pointer) && !web_of.contains_key(&pointer) {
-                web_of.insert(pointer, webs.len());
-                web.pointers.insert(pointer);
-                web.seeds.extend(wildness.seeds_at(pointer));
-                if let Some((name, others)) = typedef_of.get(&pointer).and_then(|name| by_typedef.remove_entry(name)) {
-                    web.has_other_values |= others.iter().any(|&other| !solution.kinds.is_wild(other));
-                    web.typedefs.push(name);
-                    pending.extend(others);
-                }
-                pending.extend(wildness.edges_from(pointer).map(|edge| edge.to));
-                pending.extend(wildness.edges_to(pointer).map(|edge| edge.from));
-            }
-        }
-        webs.extend(Some(web).filter(|web| !web.pointers.is_empty()));
-    }
+    let mut webs: Vec<Web> = classes.into_iter().map(web).collect();
 
     let slots = model.slot_ids().map(|slot| (Some(slot), &model[slot].inside));
     for (slot, shape) in slots.chain(model.type_names.iter().map(|shape| (None, shape))) {
@@ -103,17 +66,9 @@ pub fn find<'p>(context: &Context<'_, 'p>) -> Vec<Web<'p>> {
     for web in &mut webs {
         let of_voids =
             web.seeds.iter().copied().filter(|&seed| matches!(model.seeds[seed].reason, Reason::VoidPointer(_)));
-        let is_stored = |seed: &usize| {
-            let slot = members[&model.seeds[*seed].pointer];
-            slot.is_some_and(|slot| matches!(model[slot].decl.kind, DeclKind::Field { .. } | DeclKind::Global { .. }))
-        };
-        web.cause = context.chief_cause(of_voids.clone().filter(is_stored)).or(context.chief_cause(of_voids));
+        let causes: FxHashSet<usize> = of_voids.filter_map(|seed| context.cause_of.get(&seed).copied()).collect();
+        // Where there are two, the user has accepted one.
+        web.cause = causes.iter().next().copied().filter(|_| causes.len() == 1);
     }
     webs
-}
-
-/// The name by which a pointer's type says `void`, if that is another.
-pub fn typedef_name(level: &ir::Level) -> Option<String> {
-    let ir::Type::Base(base) = &level.inner else { return None };
-    Some(type_name::unqualified(base.text.as_deref()?)).filter(|name| name != "void")
 }

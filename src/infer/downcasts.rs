@@ -183,6 +183,10 @@ fn are_same(a: &Shape, b: &Shape) -> bool {
 fn hides_values(reason: &Reason) -> bool {
     !matches!(
         reason,
-        Reason::VoidPointer(_) | Reason::UnsafeCast { .. } | Reason::InterfaceType(_) | Reason::Unwritable { .. }
+        Reason::VoidPointer(_)
+            | Reason::UnsafeCast { .. }
+            | Reason::InterfaceType(_)
+            | Reason::AllocatorBlock(_)
+            | Reason::Unwritable { .. }
     )
 }

@@ -28,6 +28,8 @@ pub struct Options {
     pub interfaced: Vec<(String, String)>,
     /// The Checked C compiler builds the program, so the C library has only the interface types of its headers.
     pub has_checked_cc: bool,
+    /// The ids of the causes that are to stay.
+    pub accepted: Vec<String>,
     pub refusals: Vec<Refusal>,
 }
 

@@ -34,6 +34,10 @@ pub enum Reason {
     VariableLengthArray(String),
     TrailingArray(String),
     InterfaceType(String),
+    /// The `void *` by which an allocator hands out a block, or takes one back.
+    AllocatorBlock(String),
+    /// `malloc` or one of its kin, in a function pointer that cannot take its bounds.
+    StoredAllocator(String),
     Unwritable {
         what: String,
         obstacle: Obstacle,
@@ -104,7 +108,7 @@ impl Reason {
         match self {
             Reason::UndefinedFunction(_) => "undefined-function",
             Reason::UndefinedGlobal(_) => "undefined-global",
-            Reason::UncheckedLibraryFunction(_) => "unchecked-library-function",
+            Reason::UncheckedLibraryFunction(_) | Reason::StoredAllocator(_) => "unchecked-library-function",
             Reason::ForeignDeclaration(_) | Reason::Unwritable { obstacle: Obstacle::Foreign, .. } => {
                 "foreign-declaration"
             }
@@ -119,7 +123,7 @@ impl Reason {
 
             Reason::VariableLengthArray(_) => "variable-length-array",
             Reason::TrailingArray(_) => "trailing-array",
-            Reason::InterfaceType(_) => "interface-type",
+            Reason::InterfaceType(_) | Reason::AllocatorBlock(_) => "interface-type",
             Reason::Unwritable { obstacle: Obstacle::Macro | Obstacle::Shared, .. } => "macro",
             Reason::Unwritable { .. } => "unwritable",
             Reason::UnknownConstruct(_) => "unknown-construct",
@@ -151,6 +155,8 @@ impl Reason {
             | Reason::VariableLengthArray(name)
             | Reason::TrailingArray(name)
             | Reason::InterfaceType(name)
+            | Reason::AllocatorBlock(name)
+            | Reason::StoredAllocator(name)
             | Reason::Unwritable { what: name, .. }
             | Reason::UnknownConstruct(name)
             | Reason::MissingBound(name)
@@ -169,6 +175,7 @@ impl Reason {
             Reason::UndefinedFunction(_)
                 | Reason::UndefinedGlobal(_)
                 | Reason::UncheckedLibraryFunction(_)
+                | Reason::StoredAllocator(_)
                 | Reason::ForeignDeclaration(_)
                 | Reason::NoPrototype(_)
                 | Reason::ConflictingDeclarations(_)
@@ -208,6 +215,12 @@ impl Reason {
                 format!("{name} ends its struct, and probably has more elements than it declares")
             }
             Reason::InterfaceType(name) => format!("{name} has an interface type, which leaves it unchecked inside"),
+            Reason::AllocatorBlock(name) => {
+                format!("{name} is a block of any type, and so a plain `void *` inside its allocator")
+            }
+            Reason::StoredAllocator(name) => {
+                format!("{name} is stored in a function pointer, which gives its block no type")
+            }
             Reason::Unwritable { what, obstacle } => match obstacle {
                 Obstacle::Foreign => format!("{what} is spelled in a file that is not the project's"),
                 Obstacle::Macro => format!("a macro spells part of the type of {what}"),
@@ -282,6 +295,12 @@ impl Reason {
             Reason::VariableLengthArray(_) => "Give it a fixed length, or allocate it with `malloc`.",
             Reason::TrailingArray(_) => {
                 "Declare it as a flexible array member with its bound: `name _Checked[] : count(length)`."
+            }
+            Reason::AllocatorBlock(_) => {
+                "Nothing is needed: its callers see a checked type, with the size of the block."
+            }
+            Reason::StoredAllocator(_) => {
+                "Keep the pointer for functions that only allocate or free, or name it under `allocators` in 3c-port.toml."
             }
             Reason::InterfaceType(_) => {
                 "Replace the interface type with the checked type, or mark the function's body `_Checked`."

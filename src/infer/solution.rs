@@ -1,9 +1,11 @@
 //! What inference has decided, as the rest of the converter reads it.
 
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::accesses::{self, Access, Gap};
 use super::bounds::{Copied, Inferred};
 use super::causes::{Blame, Cause, Wildness};
 use super::kinds::Kinds;
@@ -34,11 +36,27 @@ pub struct Solution<'p> {
     /// The unchecked declared types that no code sees, as all of it is held to their interface types.
     pub(super) unseen: FxHashSet<PointerId>,
     pub(super) types: Vec<Checked>,
+    pub(super) accesses: OnceCell<Vec<Access>>,
 }
 
 impl<'p> Solution<'p> {
     pub fn wildness(&self) -> Wildness<'_, 'p> {
         Wildness::of(&self.model, &self.kinds, &self.blame)
+    }
+
+    pub fn accesses(&self) -> &[Access] {
+        self.accesses.get_or_init(|| accesses::accesses(self))
+    }
+
+    /// By wild pointer, how many accesses would be protected if it were checked.
+    pub fn protectable(&self) -> FxHashMap<PointerId, usize> {
+        let mut counts = FxHashMap::default();
+        for access in self.accesses().iter().filter(|access| access.lacks_only_type) {
+            if let Some(Gap::Wild(pointer)) = access.gap {
+                *counts.entry(pointer).or_default() += 1;
+            }
+        }
+        counts
     }
 
     /// `None` for a wild pointer.

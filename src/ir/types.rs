@@ -80,6 +80,13 @@ pub enum Length {
     Variable,
 }
 
+impl Base {
+    pub fn unqualified_text(&self) -> Option<String> {
+        let words = self.text.as_deref()?.split_whitespace().filter(|word| !matches!(*word, "const" | "volatile"));
+        Some(Vec::from_iter(words).join(" "))
+    }
+}
+
 impl Level {
     /// The token that makes this level, if it can be edited.
     pub fn token(&self) -> Result<Written, Obstacle> {

@@ -68,6 +68,11 @@ pub fn stops_early(function: &str, position: usize) -> bool {
     [("memchr", 0), ("strncpy", 1), ("strncat", 1), ("mblen", 0), ("mbtowc", 1)].contains(&(function, position))
 }
 
+/// Whether a function allocates, resizes or frees a block of any type.
+pub fn is_allocator(function: &str) -> bool {
+    matches!(function, "malloc" | "calloc" | "realloc" | "free")
+}
+
 /// Whether all of a function's result is zero, so that its last element can serve as a terminator.
 pub fn returns_zeroes(function: &str) -> bool {
     function == "calloc"

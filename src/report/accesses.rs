@@ -160,7 +160,7 @@ pub(super) fn sites(builder: &Builder, ids: &[String]) -> Vec<AccessSite> {
             reason,
         }
     };
-    builder.accesses().iter().map(site).collect()
+    builder.accesses().iter().copied().map(site).collect()
 }
 
 /// In the order of their places.

@@ -1,6 +1,7 @@
 //! Counts a solution's pointers and describes its causes.
 
 use std::cell::OnceCell;
+use std::collections::BTreeSet;
 
 use rustc_hash::FxHashSet;
 
@@ -8,11 +9,11 @@ use super::assumptions::{self, Anchor, Assumption, AssumptionKind};
 use super::places::{self, Entry, Locator};
 use super::trails::{self, Trails};
 use super::{
-    BoundsFound, Cause, Declaration, FORMAT, LevelKind, Mention, Pointers, Report, Together, accesses, cause_id,
+    BoundsFound, Cause, Declaration, FORMAT, LevelKind, Mention, Pointers, Report, Together, accesses, bound_causes,
 };
 use crate::fixes::Fix;
-use crate::infer::accesses::Access;
-use crate::infer::model::{DefId, Level, Model, PointerId};
+use crate::infer::accesses::{Access, Gap};
+use crate::infer::model::{DefId, Downcast, Level, Model, PointerId};
 use crate::infer::reason::Reason;
 use crate::infer::{Solution, causes};
 use crate::ir::Length;
@@ -27,7 +28,7 @@ pub struct Builder<'b, 'p> {
     pub(super) entries: Vec<Entry>,
     /// The pointers that are wild for want of a bound.
     kept_for_bounds: FxHashSet<PointerId>,
-    accesses: OnceCell<Vec<Access>>,
+    accesses: OnceCell<Vec<&'b Access>>,
 }
 
 /// What the declarations add up to.
@@ -58,16 +59,29 @@ impl<'b, 'p> Builder<'b, 'p> {
         self.outline(&self.ids(), inactive_uses, &[])
     }
 
+    pub fn protected(&self) -> usize {
+        self.solution.accesses().iter().filter(|access| access.gap.is_none()).count()
+    }
+
+    pub fn proved_casts(&self) -> Vec<Mention> {
+        let mention = |downcast: &Downcast| self.locator.mention(downcast.cast.spelled, downcast.wanted.describe());
+        let proved =
+            self.model.downcasts.iter().filter(|downcast| self.solution.proved_casts.contains(&downcast.cast.spelled));
+        BTreeSet::from_iter(proved.map(mention)).into_iter().collect()
+    }
+
     pub fn pointers(&self) -> Pointers {
         self.tally().pointers
     }
 
     fn outline(&self, ids: &[String], inactive_uses: &[InactiveUse], fixes: &[Vec<Fix>]) -> Report {
+        let by_cause = self.accesses_by_cause();
         let cause = |(position, cause): (usize, &causes::Cause)| {
+            let (protects, exposes) = by_cause[position];
             let fix = fixes.get(position).and_then(|own| own.first()).map(|fix| fix.safety);
             let together =
                 cause.together.as_ref().map(|group| Together::of(&ids[position], &group.causes, group.gain, ids));
-            Cause { id: ids[position].clone(), fix, together, ..self.cause(cause) }
+            Cause { protects, exposes, fix, together, ..self.cause(cause) }
         };
         let refused = |refusal: &crate::infer::Refusal| {
             let super::Mention { file, line, name, .. } =
@@ -83,10 +97,18 @@ impl<'b, 'p> Builder<'b, 'p> {
             pointers,
             bounds,
             trusted: self.assumptions().iter().filter(|(found, _)| found.kind != AssumptionKind::GuessedBound).count(),
-            causes: self.solution.causes.iter().enumerate().map(cause).collect(),
+            causes: self
+                .solution
+                .causes
+                .iter()
+                .enumerate()
+                .map(cause)
+                .chain(bound_causes::all(self).into_iter().map(|(cause, _)| cause))
+                .collect(),
             declarations,
             inactive: inactive_uses.iter().map(|found| self.locator.mention(found.place, found.name.clone())).collect(),
             refused: self.solution.model.options.refusals.iter().map(refused).collect(),
+            proved_casts: self.proved_casts(),
             files,
             access_sites: Vec::new(),
         };
@@ -97,9 +119,22 @@ impl<'b, 'p> Builder<'b, 'p> {
 
     /// In the order of the solution's causes.
     pub fn ids(&self) -> Vec<String> {
-        cause_id::shorten(
-            self.solution.causes.iter().map(|cause| cause_id::long(cause, self.position(cause).0)).collect(),
-        )
+        self.solution.causes.iter().map(|cause| cause.ids[0].clone()).collect()
+    }
+
+    /// For each of the solution's causes, the accesses that it alone leaves unprotected, and all those that it reaches.
+    fn accesses_by_cause(&self) -> Vec<(usize, usize)> {
+        let (blame, mut counts) = (&self.solution.blame, vec![(0, 0); self.solution.causes.len()]);
+        for access in self.accesses() {
+            let Some(Gap::Wild(pointer)) = access.gap else { continue };
+            let reaching = &blame.causes[pointer.index()];
+            let is_alone = access.lacks_only_type && reaching.len() == 1 && !blame.unlisted.contains(&pointer);
+            for &cause in reaching {
+                counts[cause].0 += usize::from(is_alone);
+                counts[cause].1 += 1;
+            }
+        }
+        counts
     }
 
     /// In the order of the report's declarations.
@@ -116,9 +151,9 @@ impl<'b, 'p> Builder<'b, 'p> {
     }
 
     /// In the order of their places.
-    pub(super) fn accesses(&self) -> &[Access] {
+    pub(super) fn accesses(&self) -> &[&'b Access] {
         self.accesses.get_or_init(|| {
-            let mut accesses = crate::infer::accesses::accesses(self.solution);
+            let mut accesses = Vec::from_iter(self.solution.accesses());
             accesses.sort_by_cached_key(|access| self.locator.locate(access.place));
             accesses
         })
@@ -221,23 +256,19 @@ impl<'b, 'p> Builder<'b, 'p> {
 
     /// All but what depends on the other causes.
     fn cause(&self, cause: &causes::Cause) -> Cause {
-        const DECLARATIONS_SHOWN: usize = 8;
         let (file, line, column) = self.position(cause);
         let mut message = cause.reason.message(|place| self.locator.file_and_line(place));
         if let Some(name) = &cause.through_macro {
             message += &format!("; the macro `{name}` passes this on to its other uses");
         }
         let mut seen = FxHashSet::default();
-        let holds_back =
-            cause.holds_back.iter().filter(|&&slot| seen.insert(slot)).take(DECLARATIONS_SHOWN).map(|&slot| {
-                let decl = self.model[slot].decl;
-                self.locator.mention(
-                    decl.place,
-                    if decl.scope.is_empty() { decl.name.clone() } else { format!("{} in {}", decl.name, decl.scope) },
-                )
-            });
+        let holds_back = self.mentions(cause.holds_back.iter().copied().filter(|&slot| seen.insert(slot)));
         Cause {
-            id: String::new(),
+            id: cause.ids[0].clone(),
+            also: cause.ids[1..].to_vec(),
+            protects: 0,
+            exposes: 0,
+            assumptions: None,
             reason: cause.reason.code().to_owned(),
             message,
             file: file.to_owned(),
@@ -251,7 +282,19 @@ impl<'b, 'p> Builder<'b, 'p> {
             fix: None,
             accepted: false,
             advice: cause.reason.advice().to_owned(),
-            holds_back: holds_back.collect(),
+            holds_back,
         }
+    }
+
+    /// The first few of some declarations.
+    pub(super) fn mentions(&self, slots: impl Iterator<Item = DefId>) -> Vec<Mention> {
+        const DECLARATIONS_SHOWN: usize = 8;
+        let mention = |slot: DefId| {
+            let decl = self.model[slot].decl;
+            let name =
+                if decl.scope.is_empty() { decl.name.clone() } else { format!("{} in {}", decl.name, decl.scope) };
+            self.locator.mention(decl.place, name)
+        };
+        slots.take(DECLARATIONS_SHOWN).map(mention).collect()
     }
 }

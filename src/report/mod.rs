@@ -4,8 +4,8 @@
 
 mod accesses;
 mod assumptions;
+mod bound_causes;
 mod build;
-pub mod cause_id;
 mod diagnostics;
 pub mod page;
 mod places;
@@ -23,6 +23,7 @@ pub use self::diagnostics::{Diagnostic, Diagnostics, Level};
 pub use self::sarif::sarif;
 
 use crate::fixes::Safety;
+pub use crate::infer::causes::ids as cause_id;
 
 pub const FORMAT: u32 = 1;
 
@@ -39,6 +40,8 @@ pub struct Report {
     pub inactive: Vec<Mention>,
     /// What a buildable conversion backed off from.
     pub refused: Vec<Refused>,
+    /// The bounds casts that are no assumption, each with its type for a name.
+    pub proved_casts: Vec<Mention>,
     pub files: Vec<FileFigures>,
     /// In the order of their places.
     pub access_sites: Vec<AccessSite>,
@@ -71,9 +74,11 @@ pub struct BoundsFound {
     pub guessed: usize,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Cause {
     pub id: String,
+    /// The ids of its other sites, each of which names it too.
+    pub also: Vec<String>,
     pub reason: String,
     pub message: String,
     pub file: String,
@@ -82,7 +87,13 @@ pub struct Cause {
     pub sites: usize,
     pub affects: usize,
     pub gain: usize,
-    /// Whether `gain` comes from converting the program with the fix in it.
+    /// The accesses that fixing it protects.
+    pub protects: usize,
+    /// The unprotected accesses that it reaches, along with other causes or not.
+    pub exposes: usize,
+    /// Those that its fix adds, once that is measured.
+    pub assumptions: Option<usize>,
+    /// Whether `gain` and `protects` come from converting the program with the fix in it.
     pub measured: bool,
     pub together: Option<Together>,
     pub fix: Option<Safety>,
@@ -90,6 +101,21 @@ pub struct Cause {
     pub advice: String,
     /// The nearest of the declarations that it affects.
     pub holds_back: Vec<Mention>,
+}
+
+impl Cause {
+    pub fn ids(&self) -> impl Iterator<Item = &String> {
+        std::iter::once(&self.id).chain(&self.also)
+    }
+
+    pub fn has_id(&self, id: &str) -> bool {
+        self.ids().any(|own| cause_id::are_same(own, id))
+    }
+
+    /// Whether it keeps pointers unchecked. Otherwise it is a checked array's missing bound.
+    pub fn is_of_wildness(&self) -> bool {
+        self.affects > 0
+    }
 }
 
 /// The other causes with which one pays best.
@@ -192,11 +218,15 @@ pub struct Audited {
 
 impl Report {
     /// Puts the best causes first: by what they free alone, then with others, then by what they reach.
+    pub fn causes_of_wildness(&self) -> usize {
+        self.causes.iter().filter(|cause| cause.is_of_wildness()).count()
+    }
+
     pub fn rank(&mut self) {
         self.causes.sort_by_cached_key(|cause| {
             let share = cause.together.as_ref().map_or(0, |group| group.gain.div_ceil(group.with.len() + 1));
             (
-                Reverse((cause.gain, share, cause.affects)),
+                Reverse((cause.protects, cause.exposes, cause.gain, share, cause.affects)),
                 cause.file.clone(),
                 cause.line,
                 cause.column,

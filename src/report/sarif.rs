@@ -44,14 +44,16 @@ pub fn sarif(
         result(rule_of(bug.kind).0, "error", format!("{}.", bug.message), (&bug.file, bug.line, bug.column))
     };
     let of_cause = |cause: &Cause| {
-        let text =
-            format!("{}. It holds back {} and frees {} when fixed alone.", cause.message, cause.affects, cause.gain);
+        let text = format!(
+            "{}. Fixed alone, it protects {} of the accesses and frees {} of the pointers.",
+            cause.message, cause.protects, cause.gain
+        );
         let suppressions =
             excuse(cause).map(|reason| json!({ "kind": "external", "status": "accepted", "justification": reason }));
         let mut result = result(&cause.reason, "warning", text, (&cause.file, cause.line, cause.column));
         result["partialFingerprints"] = json!({ "causeId/v1": cause.id });
         result["suppressions"] = Value::from_iter(suppressions);
-        result["properties"] = json!({ "id": cause.id, "sites": cause.sites, "affects": cause.affects, "gain": cause.gain, "fix": cause.fix });
+        result["properties"] = json!({ "id": cause.id, "sites": cause.sites, "affects": cause.affects, "gain": cause.gain, "protects": cause.protects, "fix": cause.fix });
         result
     };
     let rules = rules.iter().map(|(id, (summary, advice))| {

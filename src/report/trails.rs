@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
+use super::bound_causes;
 use super::build::Builder;
 use super::places::label;
 use crate::infer::accesses::Gap;
@@ -112,6 +113,11 @@ pub(super) fn build(builder: &Builder, ids: &[String]) -> Trails {
         of_causes: ids.iter().enumerate().map(of_cause).collect(),
         ..Trails::default()
     };
+
+    let bounds = bound_causes::all(builder).into_iter();
+    trails
+        .of_causes
+        .extend(bounds.map(|(cause, slot)| (cause.id, tracer.missing_bounds(slot).into_iter().skip(1).collect())));
 
     let (mut by_pointer, mut by_slot) = (FxHashMap::default(), FxHashMap::default());
     for access in builder.accesses() {
@@ -245,13 +251,8 @@ impl<'t, 'b, 'p> Tracer<'t, 'b, 'p> {
 
     fn missing_bounds(&self, slot: DefId) -> Vec<Step> {
         let Builder { solution, model, locator, .. } = self.builder;
-        let mut seen = FxHashSet::default();
-        let source = |&slot: &DefId| match solution.bounds.missing_bound(model, slot)? {
-            MissingBound::UnknownValue(_, source) => source,
-            _ => None,
-        };
-        let chain = std::iter::successors(self.builder.missing_bound(slot).map(|_| slot), source)
-            .take_while(|&slot| seen.insert(slot));
+        let has_reason = self.builder.missing_bound(slot).is_some();
+        let chain = bound_causes::chain(self.builder, slot).filter(|_| has_reason);
         let step = |slot: DefId| {
             let reason =
                 solution.bounds.missing_bound(model, slot).or(solution.bounds.missing_inner_bound(model, slot))?;

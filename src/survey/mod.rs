@@ -47,6 +47,7 @@ pub struct Offer {
     pub effect: Option<Effect>,
     /// The cause's own figures, which hold if it has no fix.
     gain: usize,
+    protects: usize,
     together: Option<Together>,
 }
 
@@ -69,8 +70,8 @@ pub fn survey(program: &Program, options: &Options, progress: &dyn Progress) -> 
 
     let offer = |(id, fixes): (String, Vec<Fix>)| {
         let cause = report.causes.iter().find(|cause| cause.id == id);
-        let (gain, together) = cause.map_or((0, None), |cause| (cause.gain, cause.together.clone()));
-        Offer { id, fixes, effect: None, gain, together }
+        let (gain, protects) = cause.map_or((0, 0), |cause| (cause.gain, cause.protects));
+        Offer { id, fixes, effect: None, gain, protects, together: cause.and_then(|cause| cause.together.clone()) }
     };
     let mut indices = FxHashMap::default();
     let locate = |(assumption, Anchor { place, word }): (Assumption, Anchor)| {
@@ -99,7 +100,7 @@ fn questions(report: &Report, candidates: Vec<Vec<Fix>>) -> Vec<Question> {
     let asked: Vec<(usize, Vec<Fix>)> = candidates.into_iter().enumerate().filter(|(_, own)| !own.is_empty()).collect();
     let id = |(position, _): &(usize, Vec<Fix>)| {
         let declaration = &report.declarations[*position];
-        cause_id::of(&["bound", &declaration.name, &declaration.file, &declaration.scope])
+        cause_id::of_bound(&declaration.name, &declaration.file, &declaration.scope)
     };
     let ids = cause_id::shorten(asked.iter().map(id).collect());
     asked.into_iter().zip(ids).map(|((declaration, candidates), id)| Question { id, declaration, candidates }).collect()
@@ -107,11 +108,12 @@ fn questions(report: &Report, candidates: Vec<Vec<Fix>>) -> Vec<Question> {
 
 impl Survey {
     pub fn cause(&self, id: &str) -> Option<&Cause> {
-        self.report.causes.iter().find(|cause| cause_id::are_same(&cause.id, id))
+        self.report.causes.iter().find(|cause| cause.has_id(id))
     }
 
     pub fn offer(&self, id: &str) -> Option<&Offer> {
-        self.guide.offers.iter().find(|offer| cause_id::are_same(&offer.id, id))
+        let cause = self.cause(id)?;
+        self.guide.offers.iter().find(|offer| offer.id == cause.id)
     }
 
     pub fn question(&self, id: &str) -> Option<&Question> {
@@ -136,6 +138,8 @@ impl Survey {
             let joint = fix.and_then(|fix| fix.joint.as_ref());
             cause.fix = fix.map(|fix| fix.safety);
             cause.gain = fix.map_or(offer.gain, |fix| fix.gain);
+            cause.protects = fix.map_or(offer.protects, |fix| fix.protects);
+            cause.assumptions = offer.effect.map(|effect| effect.assumptions);
             cause.measured = offer.effect.is_some();
             cause.together =
                 joint.map(|joint| Together::of(&cause.id, &joint.causes, joint.gain, &ids)).or(offer.together.clone());

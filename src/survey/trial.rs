@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Offer, Survey};
 use crate::error::{Error, Result};
-use crate::fixes::{Patch, Safety};
+use crate::fixes::{Joint, Patch, Safety, Worth};
 use crate::frontend::Loaded;
 use crate::infer::{self, Options};
 use crate::parallel;
@@ -22,8 +22,17 @@ use crate::report::{Assumption, AssumptionKind, Builder};
 pub struct Effect {
     /// By how many the wild pointers fall.
     pub gain: i64,
+    /// By how many the protected accesses rise.
+    pub protects: i64,
     /// How many assumptions are new, guessed bounds aside. Others may go.
     pub assumptions: usize,
+}
+
+impl Effect {
+    /// `None` if it makes anything worse.
+    fn worth(self) -> Option<Worth> {
+        Some(Worth { gain: self.gain.try_into().ok()?, protects: self.protects.try_into().ok()? })
+    }
 }
 
 /// The program that a survey was made of.
@@ -69,15 +78,15 @@ impl Lab<'_> {
     fn settle(&self, survey: &Survey, mut offer: Offer) -> Result<Offer> {
         while let Some(fix) = offer.fixes.first_mut() {
             let tried = self.effect(survey, &fix.patch)?;
-            if let Some(effect) = tried.filter(|effect| effect.gain >= 0) {
-                let joint = fix.joint.take().filter(|_| effect.gain == 0);
-                let together = joint.as_ref().map(|joint| self.effect(survey, &joint.patch)).transpose()?.flatten();
-                let gain = together.and_then(|together| usize::try_from(together.gain).ok()).filter(|&gain| gain > 0);
-                fix.joint = joint.zip(gain).map(|(joint, gain)| crate::fixes::Joint { gain, ..joint });
-                fix.gain = effect.gain.unsigned_abs() as usize;
+            if let Some((effect, worth)) = tried.and_then(|effect| Some((effect, effect.worth()?))) {
                 // The converter may have to add a cast at a call.
                 fix.safety = if effect.assumptions > 0 { Safety::Trusted } else { fix.safety };
-                if fix.gain > 0 || fix.joint.is_some() {
+                (fix.gain, fix.protects) = (worth.gain, worth.protects);
+                let joint = fix.joint.take().filter(|_| !worth.pays(fix.safety));
+                let together = joint.as_ref().map(|joint| self.effect(survey, &joint.patch)).transpose()?.flatten();
+                let together = together.and_then(Effect::worth).filter(|together| together.pays(fix.safety));
+                fix.joint = joint.zip(together).map(|(joint, together)| Joint { gain: together.gain, ..joint });
+                if fix.pays() || fix.joint.is_some() {
                     offer.effect = Some(effect);
                     break;
                 }
@@ -99,6 +108,7 @@ impl Lab<'_> {
             let solution = infer::solve(&program, self.options);
             let builder = Builder::new(&solution);
             let gain = survey.report.pointers.wild as i64 - builder.pointers().wild as i64;
+            let protects = builder.protected() as i64 - survey.report.accesses.protected() as i64;
             let after = builder.assumptions();
             let mut surplus = BTreeMap::new();
             let (before, after) = (
@@ -109,7 +119,11 @@ impl Lab<'_> {
                 *surplus.entry((file, kind, scope, message)).or_insert(0_isize) +=
                     if *kind == AssumptionKind::GuessedBound { 0 } else { change };
             }
-            Effect { gain, assumptions: surplus.into_values().map(|surplus| surplus.max(0).unsigned_abs()).sum() }
+            Effect {
+                gain,
+                protects,
+                assumptions: surplus.into_values().map(|surplus| surplus.max(0).unsigned_abs()).sum(),
+            }
         }))
     }
 }

@@ -23,7 +23,7 @@ const KEYS: [&str; 10] = [
     "allocators",
     "accepted",
 ];
-const ACCEPTED_KEYS: [&str; 3] = ["id", "reason", "cause"];
+const ACCEPTED_KEYS: [&str; 4] = ["id", "also", "reason", "cause"];
 
 /// Paths are relative to the top of the repository.
 #[derive(Clone, Default, Deserialize)]
@@ -51,10 +51,19 @@ pub struct Config {
 #[derive(Clone, Deserialize)]
 struct Accepted {
     id: String,
+    /// The ids of its other sites.
+    #[serde(default)]
+    also: Vec<String>,
     reason: String,
     /// What it was when it was accepted, for the reader.
     #[serde(default, rename = "cause")]
     _cause: Option<String>,
+}
+
+impl Accepted {
+    fn ids(&self) -> impl Iterator<Item = &String> {
+        std::iter::once(&self.id).chain(&self.also)
+    }
 }
 
 impl Config {
@@ -106,16 +115,20 @@ impl Config {
         values.iter().filter_map(|(key, value)| Some(format!("{key} = {:?}", value.as_ref()?))).collect()
     }
 
+    pub fn accepted_ids(&self) -> Vec<String> {
+        self.accepted.iter().flat_map(Accepted::ids).cloned().collect()
+    }
+
     /// The reason for which a cause was accepted.
     pub fn excuse(&self, id: &str) -> Option<&str> {
         self.accepted
             .iter()
-            .find(|accepted| cause_id::are_same(&accepted.id, id))
+            .find(|accepted| accepted.ids().any(|own| cause_id::are_same(own, id)))
             .map(|accepted| accepted.reason.as_str())
     }
 
     /// A file's text with one more cause accepted, or with a new reason for it.
-    pub fn with_accepted(text: &str, id: &str, reason: &str, cause: &str) -> Result<String> {
+    pub fn with_accepted(text: &str, id: &str, also: &[String], reason: &str, cause: &str) -> Result<String> {
         let mut document = document(text)?;
         let item = document.entry("accepted").or_insert(toml_edit::array());
         let is_empty = item.as_array().is_some_and(toml_edit::Array::is_empty);
@@ -128,7 +141,12 @@ impl Config {
             table.get("id").and_then(|known| known.as_str()).is_some_and(|known| cause_id::are_same(known, id))
         };
         if !tables.iter().any(is_it) {
-            tables.push(Table::from_iter([("id", id), ("cause", cause)]));
+            let mut table = Table::from_iter([("id", id)]);
+            if !also.is_empty() {
+                table["also"] = toml_edit::value(toml_edit::Array::from_iter(also));
+            }
+            table["cause"] = toml_edit::value(cause);
+            tables.push(table);
         }
         tables.iter_mut().filter(|table| is_it(table)).for_each(|table| table["reason"] = toml_edit::value(reason));
         *item = tables.into();

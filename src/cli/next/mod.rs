@@ -17,7 +17,7 @@ use crate::workflow::{Port, Runner};
 /// Step through the root causes, best first, and later through the files to promote
 ///
 /// Shows a cause, what it holds back and its ready-made fix. You apply that, edit by hand, ask for an explanation,
-/// accept the cause, skip it, undo the last step or quit. Guessed and missing bounds come after the causes. After
+/// accept the cause, skip it, undo the last step or quit. Guessed bounds come after the causes. After
 /// `promote --headers` it offers the files, least work first, and walks you through the bounds that each lacks. Without
 /// a terminal it prints the top item and the commands that act on it.
 #[derive(clap::Args)]
@@ -76,6 +76,9 @@ fn top(port: &Port, bench: &mut Bench, skipped: &[String]) -> Result<Option<Item
     let is_open = |id: &&String| port.config.excuse(id).is_none() && !skipped.contains(id);
     let best = |bench: &Bench| bench.survey.report.causes.iter().map(|cause| &cause.id).find(is_open).cloned();
     while let Some(id) = best(bench) {
+        if let Some(question) = bench.survey.question(&id) {
+            return Ok(Some(Item::Bound(question.id.clone())));
+        }
         let proposal = port.propose(bench, &id)?;
         if best(bench).as_ref() == Some(&id) {
             return Ok(Some(Item::Cause(id, proposal.map(Box::new))));
@@ -121,7 +124,8 @@ fn print_top(port: &Port, progress: &dyn Progress) -> Result<()> {
         }
         Some(Item::Bound(id)) => {
             let Some(question) = survey.question(id) else { return Ok(()) };
-            show::line(format!("{}\n", show::all_done(&survey.report)))?;
+            let is_last = survey.report.causes.iter().all(|cause| cause.accepted);
+            show::line(if is_last { format!("{}\n", show::all_done(&survey.report)) } else { String::new() })?;
             show::cause::question(id, &survey.report.declarations[question.declaration], root)?;
             super::explain::candidates(question)?;
             id

@@ -6,7 +6,7 @@ use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use console::style;
 
 use super::text::{self, paragraph, printable, source_line};
-use super::{count, line};
+use super::{accesses, count, line};
 use crate::error::Result;
 use crate::report::trails::{Step, Trail};
 use crate::report::{Cause, Declaration};
@@ -14,16 +14,17 @@ use crate::survey::Survey;
 use crate::syntax::span::LineIndex;
 use crate::syntax::token::{self, Lexer};
 
-pub const HEADINGS: &str = "id      affects  gain  fix       cause";
+pub const HEADINGS: &str = "id      protects  affects  gain  fix       cause";
 
-/// A gain that is read off the graph, for a fix that has not been tried, starts with `~`.
+/// A figure that is read off the graph, for a fix that has not been tried, starts with `~`.
 pub fn row(cause: &Cause) -> String {
-    let gain = format!("{}{}", if cause.fix.is_some() && !cause.measured { "~" } else { "" }, cause.gain);
+    let mark = if cause.fix.is_some() && !cause.measured { "~" } else { "" };
+    let [protects, gain] = [cause.protects, cause.gain].map(|figure| format!("{mark}{figure}"));
     let fix = if cause.accepted { "accepted" } else { cause.fix.map_or("-", |safety| safety.name()) };
     let group = cause.together.as_ref().filter(|_| cause.gain == 0);
     let group = group.map_or(String::new(), |group| format!(" (frees {} with {})", group.gain, some_ids(&group.with)));
     printable(&format!(
-        "{}  {:>7}  {gain:>4}  {fix:<8}  {}:{}: {}{group}",
+        "{}  {protects:>8}  {:>7}  {gain:>4}  {fix:<8}  {}:{}: {}{group}",
         cause.id, cause.affects, cause.file, cause.line, cause.message
     ))
 }
@@ -66,7 +67,11 @@ pub fn summary(cause: &Cause, root: &Path) -> Result<()> {
         .filter(|name| !name.starts_with(' '))
         .take(NAMES_SHOWN)
         .collect();
-    let mut facts = format!("Holds back {}", count(cause.affects, "pointer"));
+    let mut facts = format!("Leaves {} unprotected", accesses(cause.exposes));
+    facts += &match cause.is_of_wildness() {
+        true => format!(", and holds back {}", count(cause.affects, "pointer")),
+        false => ", through these".to_owned(),
+    };
     facts += &if names.is_empty() {
         ".".to_owned()
     } else {
@@ -89,7 +94,12 @@ pub fn advice(cause: &Cause) -> Result<()> {
         Some(_) => Ok(()),
         None => paragraph(
             "  ",
-            &format!("Fixing it alone frees {}.{}", count(cause.gain, "pointer"), group.unwrap_or_default()),
+            &format!(
+                "Fixing it alone protects {} and frees {}.{}",
+                accesses(cause.protects),
+                count(cause.gain, "pointer"),
+                group.unwrap_or_default()
+            ),
         ),
     }
 }

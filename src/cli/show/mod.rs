@@ -64,7 +64,7 @@ pub fn summary(report: &Report) -> String {
         protected(&report.accesses),
         share(&report.pointers),
         report.pointers.wild,
-        count(report.causes.len(), "root cause")
+        count(report.causes_of_wildness(), "root cause")
     )
 }
 
@@ -95,6 +95,10 @@ pub const ON_TO_FILES: &str = "Next: `3c-port promote --headers` starts the seco
 /// For a report with no cause left to show.
 pub fn all_done(report: &Report) -> &'static str {
     if report.causes.is_empty() { "No root cause is left." } else { "Every root cause that is left has been accepted." }
+}
+
+fn accesses(number: usize) -> String {
+    format!("{number} access{}", if number == 1 { "" } else { "es" })
 }
 
 /// What an iteration bought.

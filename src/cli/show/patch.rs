@@ -95,6 +95,8 @@ pub fn proposal(Proposal { fix, effect, cause, .. }: &Proposal) -> Result<()> {
         format!(" With the fixes of {} it frees {}.", super::cause::some_ids(&group.with), group.gain)
     });
     let gain = count(effect.gain.unsigned_abs() as usize, "pointer");
-    let verb = if effect.gain < 0 { "Costs" } else { "Frees" };
-    paragraph("  ", &format!("{verb} {gain} and adds {cost}.{later} {}", fix.rationale))
+    let verb = if effect.gain < 0 { "costs" } else { "frees" };
+    let accesses = super::accesses(effect.protects.unsigned_abs() as usize);
+    let lead = if effect.protects < 0 { "Exposes" } else { "Protects" };
+    paragraph("  ", &format!("{lead} {accesses}, {verb} {gain} and adds {cost}.{later} {}", fix.rationale))
 }

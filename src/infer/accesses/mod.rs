@@ -39,6 +39,8 @@ pub struct Access {
     pub subject: String,
     pub verdict: Verdict,
     pub gap: Option<Gap>,
+    /// Whether a wild pointer is all that keeps it from being protected.
+    pub lacks_only_type: bool,
     /// Why it is only assumed.
     pub assumption: Option<String>,
 }
@@ -57,7 +59,7 @@ pub struct Bug {
 }
 
 /// Those in the project's own files, once for each expansion of a macro.
-pub fn accesses(solution: &Solution) -> Vec<Access> {
+pub(super) fn accesses(solution: &Solution) -> Vec<Access> {
     let judge = Judge::new(solution);
     sites::sites(&solution.model).iter().map(|site| judge.access(site)).collect()
 }
@@ -121,7 +123,9 @@ impl<'j, 'p> Judge<'j, 'p> {
             (None, ExprKind::String { .. }) => "a string literal".to_owned(),
             (None, _) => "a pointer".to_owned(),
         };
-        let gap = self.gap(site, source);
+        let wild = level_of(model, site.pointer).map(|level| level.id).filter(|&id| self.solution.is_unchecked(id));
+        let other_gap = self.gap(site, source);
+        let (gap, lacks_only_type) = (wild.map(Gap::Wild).or(other_gap), wild.is_some() && other_gap.is_none());
         let assumption = if gap.is_none() { self.assumptions.behind(self.solution, root) } else { None };
         let verdict = match (gap, &assumption) {
             (Some(_), _) => Verdict::Unprotected,
@@ -129,7 +133,15 @@ impl<'j, 'p> Judge<'j, 'p> {
             _ if self.is_proved(site) => Verdict::Proved,
             _ => Verdict::Checked,
         };
-        Access { place: site.pointer.place, function: site.function, subject, verdict, gap, assumption }
+        Access {
+            place: site.pointer.place,
+            function: site.function,
+            subject,
+            verdict,
+            gap,
+            lacks_only_type,
+            assumption,
+        }
     }
 
     /// The expression whose bounds a pointer has.
@@ -169,13 +181,11 @@ impl<'j, 'p> Judge<'j, 'p> {
         nearby.filter(is_own).filter(|obligation| obligation.kind != UnprovedKind::Known).collect()
     }
 
-    /// `None` if it is protected, taking the bounds to be true.
+    /// `None` if it is protected, taking its pointer to be checked and the bounds to be true.
     fn gap(&self, site: &Site<'p>, source: Option<DefId>) -> Option<Gap> {
         let Solution { model, bounds, .. } = self.solution;
         let Some(level) = level_of(model, site.pointer) else { return Some(Gap::Other("its type is not known")) };
-        if self.solution.is_unchecked(level.id) {
-            return Some(Gap::Wild(level.id));
-        }
+
         let open = self.open_obligations(site, level.id);
         for obligation in &open {
             let lacks_bound =

@@ -1,14 +1,17 @@
 //! Finds the root causes and what each of them holds back.
 //!
-//! A cause is all the seeds that one fix would remove: those with the same reason in one function or
-//! macro, or anywhere for a reason that concerns a declaration.
+//! The seeds with the same reason in one function or macro, or anywhere for a reason that concerns a declaration, have
+//! one id. A cause is all of those that one decision would remove.
 
+mod decisions;
+pub mod ids;
 mod together;
 mod wildness;
 
 use petgraph::graph::NodeIndex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub use self::decisions::{VoidClass, VoidClasses, typedef_name, void_level};
 pub use self::together::Together;
 pub use self::wildness::{Removal, Wildness};
 use super::kinds::Kinds;
@@ -17,7 +20,11 @@ use super::reason::Reason;
 use crate::ir::{MacroRecord, Program};
 use crate::syntax::span::{FileId, Place};
 
+const DECLARATIONS_KEPT: usize = 32;
+
 pub struct Cause {
+    /// Never empty. The first is the one to show.
+    pub ids: Vec<String>,
     pub reason: Reason,
     /// The function, struct or macro; empty if the reason is program-wide.
     pub scope: String,
@@ -37,12 +44,14 @@ pub struct Cause {
     pub through_macro: Option<String>,
 }
 
-/// For each pointer that counts as wild, the declarations that count it and the causes that reach it.
+/// For each wild pointer, the declarations that count it and the causes that reach it.
 #[derive(Default)]
 pub struct Blame {
     pub counted: Vec<Vec<DefId>>,
     /// Positions among the causes, in order.
     pub causes: Vec<Vec<usize>>,
+    /// The pointers that are also reached by a cause which is not listed, as it holds back no declaration.
+    pub unlisted: FxHashSet<PointerId>,
 }
 
 /// The causes that keep at least one counted pointer wild.
@@ -60,14 +69,46 @@ pub fn find(model: &Model, kinds: &Kinds, is_unchecked: &dyn Fn(PointerId) -> bo
                 .for_each(|pointer| counted[pointer.index()].push(shown));
         }
     }
-    let blame = Blame { causes: vec![Vec::new(); counted.len()], counted };
-    let mut search = Search { model, kinds, macros: &macros, visits: vec![None; blame.counted.len()], blame };
-    let mut causes = Vec::new();
-    for (turn, cause) in group_seeds(model, &macros).into_iter().enumerate() {
-        causes.extend(Some(search.explore(turn, causes.len(), cause)).filter(|cause| cause.affects > 0));
+    let mut search = Search { model, kinds, macros: &macros, visits: vec![None; counted.len()], counted: &counted };
+    let explored = group_seeds(model, &macros).into_iter().enumerate().map(|(turn, part)| search.explore(turn, part));
+    let (mut parts, reached): (Vec<Cause>, Vec<Vec<PointerId>>) = explored.unzip();
+    let short = ids::shorten(parts.iter().map(|part| ids::long(part, model.program)).collect());
+    parts.iter_mut().zip(short).for_each(|(part, id)| part.ids.push(id));
+
+    let groups = decisions::group(model, kinds, &parts);
+    let mut blame = Blame { causes: vec![Vec::new(); counted.len()], counted, unlisted: FxHashSet::default() };
+    let (mut parts, mut causes): (Vec<Option<Cause>>, _) = (parts.into_iter().map(Some).collect(), Vec::new());
+    for group in groups {
+        let pointers = group.iter().flat_map(|&part| &reached[part]);
+        let joined = group.iter().filter_map(|&part| parts[part].take()).reduce(Cause::joined);
+        let Some(mut cause) = joined.filter(|cause| cause.affects > 0) else {
+            blame.unlisted.extend(pointers);
+            continue;
+        };
+        cause.affects = 0;
+        for pointer in pointers.map(|pointer| pointer.index()) {
+            if blame.causes[pointer].last() != Some(&causes.len()) {
+                blame.causes[pointer].push(causes.len());
+                cause.affects += blame.counted[pointer].len();
+            }
+        }
+        causes.push(cause);
     }
-    together::share_out(&mut causes, &search.blame);
-    (causes, search.blame)
+    together::share_out(&mut causes, &blame);
+    (causes, blame)
+}
+
+impl Cause {
+    fn joined(mut self, other: Cause) -> Cause {
+        self.ids.extend(other.ids);
+        self.seeds.extend(other.seeds);
+        self.holds_back
+            .extend(other.holds_back.into_iter().take(DECLARATIONS_KEPT.saturating_sub(self.holds_back.len())));
+        for site in other.sites {
+            self.sites.extend((!self.sites.contains(&site)).then_some(site));
+        }
+        self
+    }
 }
 
 fn group_seeds(model: &Model, macros: &Macros) -> Vec<Cause> {
@@ -103,6 +144,7 @@ fn group_seeds(model: &Model, macros: &Macros) -> Vec<Cause> {
         if position == groups.len() {
             let (reason, scope) = (seed.reason.clone(), scope.to_owned());
             groups.push(Cause {
+                ids: Vec::new(),
                 reason,
                 scope,
                 sites: Vec::new(),
@@ -125,7 +167,7 @@ struct Search<'s, 'p> {
     model: &'s Model<'p>,
     kinds: &'s Kinds,
     macros: &'s Macros<'p>,
-    blame: Blame,
+    counted: &'s [Vec<DefId>],
     /// For each pointer, the last turn that came to it.
     visits: Vec<Option<usize>>,
 }
@@ -136,9 +178,8 @@ impl Search<'_, '_> {
         visits[pointer.index()].replace(turn) != Some(turn)
     }
 
-    /// `position` is the one that the cause takes if it affects anything.
-    fn explore(&mut self, turn: usize, position: usize, mut cause: Cause) -> Cause {
-        const DECLARATIONS_KEPT: usize = 32;
+    /// Also returns the pointers that it reaches.
+    fn explore(&mut self, turn: usize, mut cause: Cause) -> (Cause, Vec<PointerId>) {
         let mut queue: Vec<PointerId> = cause.seeds.iter().map(|&seed| self.model.seeds[seed].pointer).collect();
         queue.retain(|&pointer| Self::visit(&mut self.visits, turn, pointer));
         let (seeds, is_foreign) = (queue.len(), cause.sites.is_empty());
@@ -146,8 +187,7 @@ impl Search<'_, '_> {
         let mut distances = vec![0; seeds];
         let mut next = 0;
         while let Some(&pointer) = queue.get(next) {
-            let slots = &self.blame.counted[pointer.index()];
-            self.blame.causes[pointer.index()].extend((!slots.is_empty()).then_some(position));
+            let slots = &self.counted[pointer.index()];
             let distance = distances[next] + usize::from(!slots.is_empty());
             cause.affects += slots.len();
             cause.holds_back.extend(slots.iter().take(DECLARATIONS_KEPT - cause.holds_back.len()));
@@ -175,7 +215,7 @@ impl Search<'_, '_> {
         }
         let mut seen = FxHashSet::default();
         cause.sites.retain(|&place| seen.insert(place));
-        cause
+        (cause, queue)
     }
 }
 

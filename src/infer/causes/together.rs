@@ -17,7 +17,7 @@ pub struct Together {
 
 pub fn share_out(causes: &mut [Cause], blame: &Blame) {
     let mut weights: BTreeMap<&[usize], usize> = BTreeMap::new();
-    for (reaching, counted) in blame.causes.iter().zip(&blame.counted) {
+    for (reaching, counted) in blame.causes.iter().zip(&blame.counted).filter(|(_, counted)| !counted.is_empty()) {
         match reaching[..] {
             [only] => causes[only].gain += counted.len(),
             [_, _, ..] if reaching.len() <= LARGEST_GROUP => *weights.entry(reaching).or_default() += counted.len(),

@@ -92,8 +92,8 @@ impl<'s, 'p> Wildness<'s, 'p> {
         pointers.iter().map(|pointer| self.blame.counted[pointer.index()].len()).sum()
     }
 
-    /// How many counted pointers a removal would leave with no cause.
-    pub fn freed(&self, removal: &Removal) -> usize {
+    /// The pointers that a removal would leave with no cause.
+    pub fn freed(&self, removal: &Removal) -> Vec<PointerId> {
         let Wildness { model, kinds, .. } = self;
         let starts = removal.seeds.iter().map(|&seed| model.seeds[seed].pointer);
         let starts = starts.chain(removal.edges.iter().map(|&(_, to, _)| to)).chain(removal.pins.iter().copied());
@@ -108,11 +108,9 @@ impl<'s, 'p> Wildness<'s, 'p> {
         let stays_wild = |&pointer: &PointerId| {
             self.edges_to(pointer).any(|edge| kinds.is_wild(edge.from) && !inside.contains(&edge.from) && is_open(edge))
         };
-        self.count(&region)
-            - self.count(
-                &self.reach(region.iter().copied().filter(stays_wild), |edge| {
-                    inside.contains(&edge.to) && is_open(edge)
-                }),
-            )
+        let held =
+            self.reach(region.iter().copied().filter(stays_wild), |edge| inside.contains(&edge.to) && is_open(edge));
+        let held: FxHashSet<PointerId> = held.into_iter().collect();
+        region.into_iter().filter(|pointer| !held.contains(pointer)).collect()
     }
 }

@@ -68,6 +68,9 @@ impl<'p> Generator<'_, 'p> {
         let mut setting = Setting::of(unit, decl);
         let name = setting.subject.clone();
         setting.blanket = match decl.kind {
+            DeclKind::Function(_) if library.is_some() && libc::is_allocator(&decl.name) => {
+                Some((Reason::StoredAllocator(name), Reach::Everything))
+            }
             DeclKind::Function(_) | DeclKind::Global { .. } if library.is_some() => {
                 Some((Reason::UncheckedLibraryFunction(name), Reach::Everything))
             }

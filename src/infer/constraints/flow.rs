@@ -62,6 +62,9 @@ impl<'p> Generator<'_, 'p> {
             {
                 // An allocation takes its type from where it goes, so it is checked only if that is.
                 let is_call = conversion == Conversion::Cast && matches!(value.source, Source::Call(_));
+                if conversion == Conversion::Cast && !is_call && !self.model.is_pinned(wanted.id) {
+                    self.model.casts.push((level.id, wanted.id, site, describe(self.model.unit(self.unit), expr)));
+                }
                 self.connect(wanted, level, site, if is_call { Conversion::Assignment } else { conversion });
                 if matches!(
                     expr.kind,

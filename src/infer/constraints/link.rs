@@ -4,11 +4,11 @@
 //! never linked together, and a unit that defines a name needs no other's.
 
 use petgraph::unionfind::UnionFind;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Identity;
 use crate::infer::model::UnitId;
-use crate::ir::{Decl, DeclId, DeclKind, Linkage, Program, Unit};
+use crate::ir::{Decl, DeclId, DeclKind, Expr, ExprKind, Linkage, Program, Unit};
 
 #[derive(Clone, Copy)]
 pub struct Instance<'p> {
@@ -23,6 +23,8 @@ pub struct Symbols<'p> {
     symbol_of: FxHashMap<(UnitId, DeclId), usize>,
     /// The distinct declarations of each symbol.
     pub all: Vec<Vec<Instance<'p>>>,
+    /// The positions of the functions whose address is taken.
+    pub pointed_to: FxHashSet<usize>,
 }
 
 impl<'p> Symbols<'p> {
@@ -69,7 +71,8 @@ impl<'p> Symbols<'p> {
                 all[position].push(*instance);
             }
         }
-        Symbols { identities, symbol_of, all }
+        let symbols = Symbols { identities, symbol_of, all, pointed_to: FxHashSet::default() };
+        Symbols { pointed_to: pointed_to(program, &symbols), ..symbols }
     }
 
     pub fn identity(&self, unit: UnitId, decl: DeclId) -> Option<Identity<'p>> {
@@ -85,6 +88,25 @@ impl<'p> Symbols<'p> {
     pub fn declarations(&self, unit: UnitId, decl: DeclId) -> &[Instance<'p>] {
         self.index(unit, decl).map_or(&[], |symbol| &self.all[symbol])
     }
+}
+
+fn pointed_to(program: &Program, symbols: &Symbols) -> FxHashSet<usize> {
+    let mut found = FxHashSet::default();
+    for (index, unit) in program.units.iter().enumerate() {
+        let mut callee: *const Expr = std::ptr::null();
+        let mut visit = |expr: &Expr| match &expr.kind {
+            ExprKind::Call(call) => callee = &call.callee,
+            ExprKind::Name(name) if !std::ptr::eq(expr, callee) && unit.signature(&unit[*name].ty).is_some() => {
+                found.extend(symbols.index(UnitId(index), *name));
+            }
+            _ => {}
+        };
+        for decl in unit.decls.iter().filter(|decl| !matches!(decl.kind, DeclKind::Local { .. })) {
+            decl.body.iter().for_each(|body| body.block.walk(unit, &mut visit));
+            decl.initializer.iter().for_each(|value| value.walk(unit, &mut visit));
+        }
+    }
+    found
 }
 
 fn identities(unit: &Unit) -> Vec<Option<Identity<'_>>> {

@@ -33,7 +33,7 @@ use crate::syntax::span::Place;
 pub fn generate<'p>(program: &'p Program, options: &'p Options, lifts: FxHashSet<Place>) -> Model<'p> {
     let symbols = Symbols::link(program);
     // Which pointers hold which functions is known only once the program is read, and changes how its calls are read.
-    let hooks = match generics::may_have_hooks(program) {
+    let hooks = match generics::may_have_hooks(program, &symbols, options) {
         true => Hooks::of(&read(program, options, &symbols, &Hooks::default(), FxHashSet::default()), &symbols),
         false => Hooks::default(),
     };

@@ -345,7 +345,11 @@ impl<'p> Generator<'_, 'p> {
 
     /// An interface type that is given stays as it is, and so does the unchecked type beside it.
     fn declare_with_interface(&mut self, decl: &'p ir::Decl, setting: &Setting<'p>, offer: &Offer<'p>) -> DefId {
-        let kept = Reason::InterfaceType(setting.subject.clone());
+        let is_block = match offer {
+            Offer::Generic { port, .. } => port.role != generics::Role::Object,
+            _ => false,
+        };
+        let kept = if is_block { Reason::AllocatorBlock } else { Reason::InterfaceType }(setting.subject.clone());
         let frozen = setting.clone().or_blanket(Some(kept.clone()));
         let sees_inside =
             matches!(offer, Offer::Written { sees_inside: true, .. } | Offer::Generic { is_defined: true, .. });

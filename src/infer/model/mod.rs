@@ -256,6 +256,8 @@ pub struct Model<'p> {
     pub type_edges: Vec<(PointerId, PointerId, Site<'p>)>,
     /// The type edges along which a place inside an array goes, as in `p = &a[i]`, and not the array.
     pub elements: FxHashSet<(PointerId, PointerId)>,
+    /// The type edges that casts make, each with a name for its operand.
+    pub(super) casts: Vec<(PointerId, PointerId, Site<'p>, String)>,
     /// The two arms of each `?:`, of which both or neither must be a `_Ptr`.
     pub arms: Vec<([PointerId; 2], Place)>,
     /// From `p < end`: the second is an array if the first is. It is never followed, so it may lie past the end.
@@ -367,6 +369,7 @@ impl<'p> Model<'p> {
             kind_edges: Vec::with_capacity(3 * decls),
             type_edges: Vec::with_capacity(3 * decls),
             elements: FxHashSet::default(),
+            casts: Vec::new(),
             arms: Vec::new(),
             limits: Vec::new(),
             seeds: Vec::new(),

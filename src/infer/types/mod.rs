@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 
 use petgraph::Direction;
 use petgraph::graph::{DiGraph, NodeIndex};
-use petgraph::visit::{Dfs, VisitMap, Visitable};
+use petgraph::visit::{Dfs, EdgeRef, VisitMap, Visitable};
 use rustc_hash::FxHashMap;
 
 use super::model::{Model, PointerId, Seed};
@@ -20,8 +20,8 @@ use crate::ir::DeclKind;
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
 
-/// An edge goes from the lesser type to the greater.
-type Graph = DiGraph<(), ()>;
+/// An edge goes from the lesser type to the greater. It has the strictest demand that it passes back, if that is not any.
+type Graph = DiGraph<(), Option<Demand>>;
 
 /// The strictest demand on a pointer, and where it is made.
 type Ceiling = Option<(Demand, Place)>;
@@ -41,6 +41,7 @@ pub fn solve(model: &mut Model) -> Vec<Checked> {
     while graph.node_count() < model.pointers.len() {
         graph.add_node(());
     }
+    stop_strings_at_casts(model, &mut graph);
     let mut ceilings: Vec<Ceiling> = model.pointers.iter().map(|pointer| pointer.ceiling).collect();
     for &(lesser, greater, site) in &model.type_edges {
         let demand = model.pointers[greater.index()].pinned.and_then(Demand::of);
@@ -80,6 +81,23 @@ pub fn solve(model: &mut Model) -> Vec<Checked> {
     let mut types: Vec<Checked> = (0..ceilings.len()).map(|pointer| greatest(model, &ceilings, pointer)).collect();
     follow_uses(model, &graph, &mut types);
     types
+}
+
+/// Where a buffer with no terminator is cast and then used as a string, the conflict lies in the cast. Its result is
+/// wild, and the buffer stays checked.
+fn stop_strings_at_casts(model: &mut Model, graph: &mut Graph) {
+    let is_buffer = |pointer: &NodeIndex| {
+        let pointer = &model.pointers[pointer.index()];
+        pointer.pinned.or(pointer.floor.as_ref().map(|(floor, ..)| *floor)).is_some_and(|own| own != Checked::NtArray)
+    };
+    let mut search = Dfs::from_parts(graph.node_indices().filter(is_buffer).collect(), graph.visit_map());
+    while search.next(&*graph).is_some() {}
+    for (operand, result, site, name) in std::mem::take(&mut model.casts) {
+        let [from, to] = [operand, result].map(|pointer| NodeIndex::new(pointer.index()));
+        let Some(edge) = graph.find_edge(from, to).filter(|_| search.discovered.is_visited(&from)) else { continue };
+        graph[edge] = Some(Demand::Array);
+        model.pointers[result.index()].floor.get_or_insert((Checked::Array, site, name.into()));
+    }
 }
 
 /// Gives a typedef that nothing constrains the type that most of its uses have, so that those can keep its name.
@@ -158,10 +176,10 @@ fn propagate(model: &Model, graph: &Graph, ceilings: &mut [Ceiling]) {
         if model.pointers[pointer].pinned.is_some() {
             continue;
         }
-        for origin in graph.neighbors_directed(NodeIndex::new(pointer), Direction::Incoming) {
-            let demand = ceilings[pointer];
-            if lower(&mut ceilings[origin.index()], demand) {
-                pending.push(origin.index());
+        for edge in graph.edges_directed(NodeIndex::new(pointer), Direction::Incoming) {
+            let demand = ceilings[pointer].map(|(demand, place)| (edge.weight().unwrap_or(demand), place));
+            if lower(&mut ceilings[edge.source().index()], demand) {
+                pending.push(edge.source().index());
             }
         }
     }

@@ -11,7 +11,7 @@ use serde_json::json;
 
 use self::gate::{Rebuild, Step as GateStep};
 use crate::error::{Error, Result};
-use crate::report::{Accesses, Cause, Pointers, Report, cause_id};
+use crate::report::{Accesses, Cause, Pointers, Report};
 use crate::workflow::promotion::promote::Promotion;
 use crate::workflow::recovery::Intent;
 use crate::workflow::state::bench::Bench;
@@ -100,7 +100,7 @@ impl Port<'_> {
         }
         let earlier = self.earlier()?;
         if let Some((id, report)) = request.and_then(|request| request.cause).zip(earlier.report.as_ref())
-            && !report.causes.iter().any(|cause| cause_id::are_same(&cause.id, id))
+            && !report.causes.iter().any(|cause| cause.has_id(id))
         {
             return Err(self.unknown_id(report, id));
         }
@@ -194,8 +194,7 @@ impl Port<'_> {
         let (template, mut values, step) = match purpose {
             Purpose::ByHand(request) => {
                 let mut causes = earlier.report.iter().flat_map(|report| &report.causes);
-                let cause =
-                    request.cause.map_or(cured.first(), |id| causes.find(|cause| cause_id::are_same(&cause.id, id)));
+                let cause = request.cause.map_or(cured.first(), |id| causes.find(|cause| cause.has_id(id)));
                 let step = Step::Fix {
                     cause: request.cause.or(cause.map(|cause| cause.id.as_str())),
                     is_verified: request.verify,
@@ -301,7 +300,7 @@ impl Earlier {
     fn cured(&self, now: &Report) -> Vec<Cause> {
         let causes = self.report.iter().flat_map(|report| &report.causes);
         causes
-            .filter(|cause| now.causes.iter().all(|remaining| !cause_id::are_same(&remaining.id, &cause.id)))
+            .filter(|cause| now.causes.iter().all(|remaining| !cause.ids().any(|id| remaining.has_id(id))))
             .cloned()
             .collect()
     }

@@ -89,6 +89,7 @@ impl Port<'_> {
             file_by_file: phase == Phase::Files,
             public_headers: self.public_headers(program),
             allocators: self.config.allocators.clone(),
+            accepted: self.config.accepted_ids(),
             has_checked_cc: self.config.checked_cc.is_some(),
             ..Options::default()
         }

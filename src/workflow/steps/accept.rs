@@ -28,6 +28,7 @@ impl Port<'_> {
         });
         let named =
             survey.cause(id).map(|cause| (cause.id.clone(), cause.file.clone(), cause.message.clone())).or(bound);
+        let also = survey.cause(id).map_or(&[][..], |cause| &cause.also);
         let (id, file, what) = named.ok_or_else(|| self.unknown_id(&survey.report, id))?;
         if reason.trim().is_empty() {
             return Err(Error::new("the reason is empty").hint("say why it stays, for whoever reviews the port"));
@@ -42,7 +43,8 @@ impl Port<'_> {
 
         let file_now = self.original.root.join(&path);
         let old = files::read(&file_now)?;
-        let text = Config::with_accepted(&String::from_utf8_lossy(&old), &id, reason, &format!("{file}: {what}"))?;
+        let text =
+            Config::with_accepted(&String::from_utf8_lossy(&old), &id, also, reason, &format!("{file}: {what}"))?;
         let values = json!({
             "file": file,
             "what": what,

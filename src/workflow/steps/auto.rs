@@ -96,7 +96,7 @@ impl Port<'_> {
                 let left = cause
                     .together
                     .as_ref()
-                    .filter(|_| cause.gain == 0)
+                    .filter(|_| !pays_alone(survey, cause))
                     .map(|group| (Reverse(group.gain), group.with.len()));
                 (duds.contains(&cause.id), left, cause.fix)
             });
@@ -113,9 +113,14 @@ impl Port<'_> {
     }
 }
 
-/// A fix that frees nothing alone is worth it only if the rest of its group can follow.
+fn pays_alone(survey: &Survey, cause: &Cause) -> bool {
+    survey.offer(&cause.id).and_then(|offer| offer.fixes.first()).is_some_and(Fix::pays)
+}
+
+/// A fix that does not pay alone is worth it only if the rest of its group can follow.
 fn is_worth_applying(survey: &Survey, cause: &Cause) -> bool {
     let is_open = |cause: &Cause| cause.fix.is_some() && !cause.accepted;
     let can_follow = |id: &String| survey.cause(id).is_some_and(is_open);
-    is_open(cause) && (cause.gain > 0 || cause.together.as_ref().is_some_and(|group| group.with.iter().all(can_follow)))
+    is_open(cause)
+        && (pays_alone(survey, cause) || cause.together.as_ref().is_some_and(|group| group.with.iter().all(can_follow)))
 }

@@ -11,9 +11,11 @@ use rustc_hash::FxHashMap;
 use super::body::Finder;
 use super::{Context, Factor, Generic, Generics, Port, Role, Size, VARIABLES};
 use super::{can_be_annotated, can_become_generic, is_integer, parameter_names, void_pointee};
-use crate::infer::constraints::link::Symbols;
+use crate::infer::Options;
+use crate::infer::constraints::link::{Instance, Symbols};
 use crate::infer::model::{Function, Model};
-use crate::ir::{self, DeclId, DeclKind, Origin, Program, Signature, Type, Unit};
+use crate::ir::{self, DeclId, Program, Signature, Type, Unit};
+use crate::libc;
 
 #[derive(Default)]
 pub struct Hooks<'p> {
@@ -33,21 +35,14 @@ struct Class<'p> {
     is_named: bool,
 }
 
-/// Whether any function pointer of the project's returns a `void *` for a size. Those that only free matter only then.
-pub fn may_have_hooks(program: &Program) -> bool {
-    program.units.iter().any(|unit| {
-        let own = unit.decls.iter().filter(|decl| decl.origin == Origin::Source);
-        let mut pointers = own.filter(|decl| !matches!(decl.kind, DeclKind::Function(_)));
-        pointers.any(|decl| pointed_to(&decl.ty).is_some_and(|signature| Size::of_integers(unit, signature).is_some()))
-    })
-}
-
-fn pointed_to(ty: &Type) -> Option<&Signature> {
-    match ty {
-        Type::Level(level) => pointed_to(&level.inner),
-        Type::Function(signature) => Some(signature),
-        _ => None,
-    }
+/// Whether the address is taken of a function that could allocate, or of `free`.
+pub fn may_have_hooks(program: &Program, symbols: &Symbols, options: &Options) -> bool {
+    let could_allocate = |found: &Instance| {
+        let unit = &program.units[found.unit.0];
+        let returns_block = |signature| Size::of_integers(unit, signature).is_some();
+        libc::is_allocator(&found.decl.name) || unit.signature(&found.decl.ty).is_some_and(returns_block)
+    };
+    !options.allocators.is_empty() || symbols.pointed_to.iter().any(|&symbol| could_allocate(&symbols.all[symbol][0]))
 }
 
 impl<'p> Hooks<'p> {

@@ -7,14 +7,14 @@ mod body;
 mod hooks;
 mod sizes;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use self::body::Finder;
 pub use self::hooks::{Hooks, may_have_hooks};
 use super::link::{Instance, Symbols};
 use crate::infer::Options;
-use crate::infer::model::UnitId;
-use crate::ir::{self, Class, DeclId, Expr, ExprKind, Origin, ParameterList, Program, Signature, Type, Unit};
+
+use crate::ir::{self, Class, DeclId, Origin, ParameterList, Program, Signature, Type, Unit};
 use crate::libc;
 use crate::syntax::bounds::{Bounds, Measure};
 use crate::syntax::keyword::Checked;
@@ -84,13 +84,12 @@ const VARIABLES: [(&str, &str); 6] = [
 ];
 
 pub fn find(program: &Program, symbols: &Symbols, hooks: &Hooks, options: &Options) -> Generics {
-    let pointed_to = pointed_to(program, symbols);
     let mut generics = Generics::default();
     let mut pending = Vec::new();
     for (index, declarations) in symbols.all.iter().enumerate() {
         if let Some(written) = declarations.iter().find_map(|declaration| Generic::written(program, declaration)) {
             generics.functions.insert(index, written);
-        } else if !pointed_to.contains(&index) && can_become_generic(program, declarations) {
+        } else if !symbols.pointed_to.contains(&index) && can_become_generic(program, declarations) {
             pending.push(index);
         }
     }
@@ -204,8 +203,7 @@ impl Generic {
 
     /// That of `malloc` and its kin.
     fn of_library(decl: &ir::Decl) -> Option<Generic> {
-        let is_allocator = matches!(decl.name.as_str(), "malloc" | "calloc" | "realloc" | "free")
-            && decl.origin == Origin::SystemHeader;
+        let is_allocator = libc::is_allocator(&decl.name) && decl.origin == Origin::SystemHeader;
         let entry = libc::lookup(&decl.name).filter(|_| is_allocator)?;
         let parameters: Vec<String> = entry.parameters.iter().map(|port| port.name.to_owned()).collect();
         let port = |(position, port): (usize, &libc::Port)| {
@@ -276,26 +274,6 @@ fn parameter_names(unit: &Unit, signature: &Signature) -> Vec<String> {
 
 fn is_integer(ty: &Type) -> bool {
     matches!(ty, Type::Base(base) if base.class == Class::Integer)
-}
-
-/// The functions whose address is taken. Those are generic only along with the pointers that hold them.
-fn pointed_to(program: &Program, symbols: &Symbols) -> FxHashSet<usize> {
-    let mut found = FxHashSet::default();
-    for (index, unit) in program.units.iter().enumerate() {
-        let mut callee: *const Expr = std::ptr::null();
-        let mut visit = |expr: &Expr| match &expr.kind {
-            ExprKind::Call(call) => callee = &call.callee,
-            ExprKind::Name(name) if !std::ptr::eq(expr, callee) && unit.signature(&unit[*name].ty).is_some() => {
-                found.extend(symbols.index(UnitId(index), *name));
-            }
-            _ => {}
-        };
-        for decl in unit.decls.iter().filter(|decl| !matches!(decl.kind, ir::DeclKind::Local { .. })) {
-            decl.body.iter().for_each(|body| body.block.walk(unit, &mut visit));
-            decl.initializer.iter().for_each(|value| value.walk(unit, &mut visit));
-        }
-    }
-    found
 }
 
 fn void_pointee<'u>(unit: &'u Unit, ty: &'u Type) -> Option<&'u ir::Base> {

@@ -4,19 +4,27 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::infer::causes::Cause;
+use super::Cause;
+use crate::ir::Program;
 
 const ALPHABET: &[u8; 32] = b"0123456789abcdefghjkmnpqrstvwxyz";
 const SHORT: usize = 6;
 const LONG: usize = 12;
 
-/// `file` is relative to the base directory.
-pub fn long(cause: &Cause, file: &str) -> String {
-    let file = if cause.reason.is_program_wide() { "" } else { file };
-    of(&[cause.reason.code(), &cause.reason.subject(), file, &cause.scope])
+pub(super) fn long(cause: &Cause, program: &Program) -> String {
+    let path = |site: &crate::syntax::span::Place| {
+        program.sources.get(&site.file).map_or("a system header".into(), |source| source.path.to_string_lossy())
+    };
+    let file = cause.sites.first().filter(|_| !cause.reason.is_program_wide()).map(path).unwrap_or_default();
+    of(&[cause.reason.code(), &cause.reason.subject(), &file, &cause.scope])
 }
 
-pub fn of(parts: &[&str]) -> String {
+/// That of a declaration's bound, as the report names the declaration.
+pub fn of_bound(name: &str, file: &str, scope: &str) -> String {
+    of(&["bound", name, file, scope])
+}
+
+fn of(parts: &[&str]) -> String {
     let hash = blake3::hash(parts.join("\0").as_bytes());
     hash.as_bytes()[..LONG].iter().map(|byte| char::from(ALPHABET[usize::from(byte % 32)])).collect()
 }
