@@ -59,7 +59,7 @@ pub fn proved(model: &Model, kinds: &Kinds) -> FxHashSet<Place> {
 }
 
 /// The cast must have a pointer of its own, and be written outside any macro's body.
-fn can_be_rewritten(model: &Model, macros: &Macros, downcast: &Downcast) -> bool {
+pub fn can_be_rewritten(model: &Model, macros: &Macros, downcast: &Downcast) -> bool {
     let Some((ty, operand)) = downcast.cast.parenthesized.zip(downcast.cast.operand.text) else { return false };
     let is_own = |level: &super::model::Level| {
         matches!(downcast.wanted, Shape::Level(_)) || model.typedef_uses.contains_key(&level.id)

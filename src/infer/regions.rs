@@ -24,6 +24,7 @@ pub fn find(solution: &Solution) -> FxHashSet<DefId> {
         obligation.kind != UnprovedKind::Known && !is_checked_later && !solution.kinds.casts.settles(obligation)
     });
     let mut refused: FxHashSet<DefId> = unproved.filter_map(|obligation| obligation.function).collect();
+    let recast: Vec<Place> = solution.recast().map(|cast| cast.spelled).collect();
     let mut found = FxHashSet::default();
     for (id, unit) in model.units().filter(|_| !model.options.no_checked_regions) {
         let unchecked_fields = Scope { solution, unit: id, has_pointer: false }.unchecked_fields();
@@ -34,7 +35,7 @@ pub fn find(solution: &Solution) -> FxHashSet<DefId> {
                 |field: &Place| body.open.is_some_and(|open| open.precedes(*field)) && field.offset < body.end;
             let is_region = !refused.contains(&symbol)
                 && !model.options.refusals.iter().any(|refusal| unit[decl].encloses(refusal.line.start()))
-                && !unchecked_fields.iter().any(is_inside)
+                && !unchecked_fields.iter().chain(&recast).any(is_inside)
                 && Scope { solution, unit: id, has_pointer: false }.admits(function, body);
             if is_region { &mut found } else { &mut refused }.insert(symbol);
         }
@@ -236,7 +237,6 @@ impl<'p> Scope<'_, 'p> {
         let keeps_terminator =
             self.type_of(expr) != Some(Checked::NtArray) || self.type_of(&cast.operand) == Some(Checked::NtArray);
         cast.kind != CastKind::AssumeBounds
-            && !self.solution.proved_casts.contains(&cast.spelled)
             && keeps_terminator
             && self.pointee(expr).is_none_or(|(_, to)| self.converts_bytes(to, &cast.operand))
     }

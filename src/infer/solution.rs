@@ -10,7 +10,7 @@ use super::bounds::{Copied, Inferred};
 use super::causes::{Blame, Cause, Wildness};
 use super::kinds::Kinds;
 use super::model::{Call, DeclaredBounds, DefId, Function, Interface, Model, PointerId};
-use crate::ir::{DeclKind, Linkage, ParameterList};
+use crate::ir::{Cast, CastKind, DeclKind, Linkage, ParameterList};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
 
@@ -70,6 +70,14 @@ impl<'p> Solution<'p> {
 
     pub fn has_interface(&self, slot: DefId) -> bool {
         self.kinds.has_interface(&self.model[slot]) && !self.is_fully_generic(slot) && !self.forgoes_interface(slot)
+    }
+
+    /// The plain casts that become bounds casts, as they are proved or take the place of other trusted casts.
+    pub fn recast(&self) -> impl Iterator<Item = &'p Cast> {
+        let all = &self.model.downcasts;
+        let proved = all.iter().map(|downcast| downcast.cast).filter(|cast| self.proved_casts.contains(&cast.spelled));
+        let hoisted = self.kinds.casts.hoists.values().filter_map(|hoist| Some(all[hoist.downcast?].cast));
+        proved.filter(|cast| cast.kind == CastKind::Plain).chain(hoisted)
     }
 
     /// Whether a parameter or a result could have an interface type, and is not given one.

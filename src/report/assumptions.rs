@@ -70,6 +70,14 @@ pub fn list(solution: &Solution, locator: &Locator, entries: &[Entry]) -> Vec<(A
             Anchor { place, word: "_Assume_bounds_cast" },
         );
     }
+    let mut texts = FxHashSet::default();
+    let hoisted = solution.kinds.casts.hoists.values().map(|hoist| &model.transfers[hoist.transfer]);
+    for transfer in hoisted.filter(|transfer| texts.insert(transfer.expr.text)) {
+        let place = transfer.expr.text.map_or(transfer.place, |text| text.start());
+        let scope = transfer.scope.map_or("", |local| &model[local].decl.scope);
+        let message = format!("an unchecked value is a valid `{}`", transfer.wanted.describe());
+        add(AssumptionKind::TrustedCast, place, scope, message, false, Anchor { place, word: "_Assume_bounds_cast" });
+    }
     let mut seen = FxHashSet::default();
     for entry in entries.iter().filter(|entry| is_trusted_interface(solution, entry.slot) && seen.insert(entry.slot)) {
         let written = model.declarations(entry.slot).iter().find(|&&slot| !model[slot].decl.annotation.is_empty());

@@ -3,8 +3,8 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Edits, Rewriter};
+use crate::infer::kinds::Hoist;
 use crate::infer::model::{Call, Shape};
-use crate::ir::CastKind;
 use crate::syntax::bounds::{Bounds, Measure};
 use crate::syntax::edit::Edit;
 use crate::syntax::keyword::Checked;
@@ -34,7 +34,12 @@ impl<'p> Rewriter<'_, 'p> {
         let sized = calls.iter().filter_map(|call| self.size_check(call));
         // Each unit that reads a function has its own copy of the expressions in it.
         let mut seen = FxHashSet::default();
-        let once = strings.chain(sized).chain(self.downcast_operands()).filter(|wrap| seen.insert(wrap.span));
+        let hoisted = casts.hoists.values().filter_map(|hoist| self.hoisted_cast(hoist));
+        let once = strings
+            .chain(sized)
+            .chain(hoisted)
+            .chain(self.downcast_operands())
+            .filter(|wrap| seen.insert((wrap.span, wrap.before.clone())));
         let mut wraps: Vec<Wrap> = once.chain(arguments).chain(results).collect();
         // Where two start or end together, the longer goes outside.
         wraps.sort_by_key(|wrap| wrap.span.bytes.range().len());
@@ -85,13 +90,15 @@ impl<'p> Rewriter<'_, 'p> {
         Some(Wrap { span: call.written.layout.whole?, before, after: ")".to_owned() })
     }
 
-    /// The plain casts that are proved, each with its type in parentheses and its operand. Checked C cannot tell that
-    /// they hold, so they become bounds casts.
+    /// Each with its type in parentheses and its operand.
     fn downcasts(&self) -> impl Iterator<Item = (Span, Span)> {
-        let casts = self.model.downcasts.iter().map(|downcast| downcast.cast);
-        let proved =
-            casts.filter(|cast| cast.kind == CastKind::Plain && self.solution.proved_casts.contains(&cast.spelled));
-        proved.filter_map(|cast| cast.parenthesized.zip(cast.operand.text))
+        self.solution.recast().filter_map(|cast| cast.parenthesized.zip(cast.operand.text))
+    }
+
+    fn hoisted_cast(&self, hoist: &Hoist) -> Option<Wrap> {
+        let transfer = Some(&self.model.transfers[hoist.transfer]).filter(|_| hoist.downcast.is_none())?;
+        let before = format!("{ASSUME}<{}>(", self.spell_pointer(transfer.wanted.level()?, Some(Checked::Ptr))?);
+        Some(Wrap { span: transfer.expr.text?, before, after: ")".to_owned() })
     }
 
     pub(super) fn downcast_types(&self) -> Edits {

@@ -111,6 +111,7 @@ fn origins(solution: &Solution) -> Vec<(PointerId, Assumption)> {
     };
     let casts = model.transfers.iter().filter(|transfer| is_trusted_cast(solution, transfer.expr));
     let casts = casts.filter_map(|transfer| Some((transfer.given.level()?.id, Assumption::WrittenCast)));
+    let casts = casts.chain(kinds.casts.hoists.values().map(|hoist| (hoist.to, Assumption::WrittenCast)));
     let is_wild = |through: PointerId| solution.is_unchecked(through);
     let parts = model.addresses.iter().filter(|(_, address)| address.through.is_some_and(is_wild));
     let mut parts: Vec<_> = parts.map(|(&part, _)| (part, Assumption::PartOfWild)).collect();

@@ -2,11 +2,11 @@
 //!
 //! Text in a macro serves all its expansions, so it takes a cast only if all of them need that cast.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Kinds;
+use super::{Hoist, Kinds};
 use crate::infer::bounds::{Inferred, Unproved};
 use crate::infer::model::{Call, DefId, KindEdge, Level, Model, PointerId, Shape, Source, Why};
 use crate::ir::ExprKind;
@@ -24,13 +24,20 @@ pub struct Casts {
     pub checks: BTreeSet<(usize, usize)>,
     /// The results of the allocations whose size is compared with their struct's at run time.
     pub allocations: BTreeSet<PointerId>,
+    /// By their two pointers, and then their transfer. These are trusted.
+    pub hoists: BTreeMap<(PointerId, PointerId, usize), Hoist>,
 }
 
 impl Casts {
     pub fn settles(&self, obligation: &Unproved) -> bool {
         match obligation.argument {
             Some(argument) => self.checks.contains(&argument),
-            None => self.allocations.contains(&obligation.given),
+            None => {
+                let is_hoisted = |to| {
+                    self.hoists.range((obligation.given, to, 0)..(obligation.given, to, usize::MAX)).next().is_some()
+                };
+                self.allocations.contains(&obligation.given) || obligation.wanted.is_some_and(is_hoisted)
+            }
         }
     }
 }
