@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::webs::Web;
 use super::{Context, Draft, Edits, Safety, some_of, type_name};
 use crate::infer::causes::{Removal, typedef_name};
-use crate::infer::model::{Interface, PointerId};
+use crate::infer::model::{DefId, Interface, PointerId};
 use crate::infer::reason::Reason;
 use crate::ir::{BinaryOp, DeclKind, Expr, ExprKind, Form, Program, Type, UnaryOp};
 use crate::syntax::span::{ByteSpan, Place, Span};
@@ -53,7 +53,12 @@ fn for_web<'p>(context: &Context<'_, 'p>, web: &Web<'p>) -> Option<Vec<Draft>> {
             Reason::VoidPointer(_) | Reason::UnsafeCast { .. } | Reason::ConflictingUses { .. }
         )
     };
-    let is_free = |&slot: &_| model.is_own(model[slot].decl) && model[slot].interface == Interface::None;
+    // A caller out of sight may pass any type for a `void *`, though not for a handle.
+    let is_library = model.is_library();
+    let is_exposed =
+        |slot: DefId| web.typedefs.is_empty() && (model.is_public(slot) || (is_library && model.is_in_header(slot)));
+    let is_free =
+        |&slot: &DefId| model.is_own(model[slot].decl) && model[slot].interface == Interface::None && !is_exposed(slot);
     if web.held.iter().any(|held| held.base().is_none_or(|other| other.identity != base.identity))
         || !web.seeds.iter().all(is_void_cause)
         || !web.slots.iter().all(is_free)

@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::accesses::{self, Access, Gap};
 use super::bounds::{Copied, Inferred};
 use super::causes::{Blame, Cause, Wildness};
-use super::kinds::Kinds;
+use super::kinds::{Kinds, Way};
 use super::model::{Call, DeclaredBounds, DefId, Function, Interface, Model, PointerId};
 use crate::ir::{Cast, CastKind, DeclKind, Linkage, ParameterList};
 use crate::syntax::keyword::Checked;
@@ -76,8 +76,11 @@ impl<'p> Solution<'p> {
     pub fn recast(&self) -> impl Iterator<Item = &'p Cast> {
         let all = &self.model.downcasts;
         let proved = all.iter().map(|downcast| downcast.cast).filter(|cast| self.proved_casts.contains(&cast.spelled));
-        let hoisted = self.kinds.casts.hoists.values().filter_map(|hoist| Some(all[hoist.downcast?].cast));
-        proved.filter(|cast| cast.kind == CastKind::Plain).chain(hoisted)
+        let trusted = self.kinds.casts.crossings.values().filter_map(|crossing| match crossing.way {
+            Way::InPlaceOf(downcast) => Some(all[downcast].cast),
+            _ => None,
+        });
+        proved.filter(|cast| cast.kind == CastKind::Plain).chain(trusted)
     }
 
     /// Whether a parameter or a result could have an interface type, and is not given one.

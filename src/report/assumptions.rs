@@ -71,8 +71,8 @@ pub fn list(solution: &Solution, locator: &Locator, entries: &[Entry]) -> Vec<(A
         );
     }
     let mut texts = FxHashSet::default();
-    let hoisted = solution.kinds.casts.hoists.values().map(|hoist| &model.transfers[hoist.transfer]);
-    for transfer in hoisted.filter(|transfer| texts.insert(transfer.expr.text)) {
+    let ways_in = solution.kinds.casts.ways_in().map(|crossing| &model.transfers[crossing.transfer]);
+    for transfer in ways_in.filter(|transfer| texts.insert(transfer.expr.text)) {
         let place = transfer.expr.text.map_or(transfer.place, |text| text.start());
         let scope = transfer.scope.map_or("", |local| &model[local].decl.scope);
         let message = format!("an unchecked value is a valid `{}`", transfer.wanted.describe());

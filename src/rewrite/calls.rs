@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Edits, Rewriter};
-use crate::infer::kinds::Hoist;
+use crate::infer::kinds::{Crossing, Way};
 use crate::infer::model::{Call, Shape};
 use crate::syntax::bounds::{Bounds, Measure};
 use crate::syntax::edit::Edit;
@@ -34,10 +34,10 @@ impl<'p> Rewriter<'_, 'p> {
         let sized = calls.iter().filter_map(|call| self.size_check(call));
         // Each unit that reads a function has its own copy of the expressions in it.
         let mut seen = FxHashSet::default();
-        let hoisted = casts.hoists.values().filter_map(|hoist| self.hoisted_cast(hoist));
+        let crossing = casts.crossings.values().filter_map(|crossing| self.crossing_cast(crossing));
         let once = strings
             .chain(sized)
-            .chain(hoisted)
+            .chain(crossing)
             .chain(self.downcast_operands())
             .filter(|wrap| seen.insert((wrap.span, wrap.before.clone())));
         let mut wraps: Vec<Wrap> = once.chain(arguments).chain(results).collect();
@@ -95,10 +95,16 @@ impl<'p> Rewriter<'_, 'p> {
         self.solution.recast().filter_map(|cast| cast.parenthesized.zip(cast.operand.text))
     }
 
-    fn hoisted_cast(&self, hoist: &Hoist) -> Option<Wrap> {
-        let transfer = Some(&self.model.transfers[hoist.transfer]).filter(|_| hoist.downcast.is_none())?;
-        let before = format!("{ASSUME}<{}>(", self.spell_pointer(transfer.wanted.level()?, Some(Checked::Ptr))?);
-        Some(Wrap { span: transfer.expr.text?, before, after: ")".to_owned() })
+    fn crossing_cast(&self, crossing: &Crossing) -> Option<Wrap> {
+        let transfer = &self.model.transfers[crossing.transfer];
+        let (before, after) = match crossing.way {
+            Way::In => {
+                (format!("{ASSUME}<{}>(", self.spell_pointer(transfer.wanted.level()?, Some(Checked::Ptr))?), ")")
+            }
+            Way::InPlaceOf(_) => return None,
+            Way::Out => (format!("({})", self.spell_pointer(transfer.given.level()?, None)?), ""),
+        };
+        Some(Wrap { span: transfer.expr.text?, before, after: after.to_owned() })
     }
 
     pub(super) fn downcast_types(&self) -> Edits {

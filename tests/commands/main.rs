@@ -24,6 +24,7 @@ mod limits;
 mod manual;
 mod next;
 mod options;
+mod overflows;
 mod page;
 mod promote;
 mod records;

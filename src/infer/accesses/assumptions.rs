@@ -5,11 +5,11 @@ use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
 
-use super::name_of;
 use super::sites::level_of;
-use crate::infer::model::{DefId, Interface, Model, PointerId, Source};
+use super::{name_of, root};
+use crate::infer::model::{DefId, Interface, Model, PointerId, Source, Transfer};
 use crate::infer::solution::Solution;
-use crate::ir::{CastKind, DeclKind, Expr, ExprKind, Linkage};
+use crate::ir::{CastKind, DeclKind, Expr, ExprKind, Linkage, UnaryOp};
 
 #[derive(Clone, Copy)]
 enum Assumption {
@@ -30,11 +30,13 @@ impl Assumptions {
     pub fn of(solution: &Solution) -> Assumptions {
         let model = &solution.model;
         let mut receivers = vec![Vec::new(); model.pointers.len()];
-        let parts = model.addresses.iter().filter_map(|(&part, address)| Some((address.through?, part)));
-        for (from, to) in model.value_edges().chain(parts) {
+        let parts = parts(model);
+        for (from, to) in model.value_edges().chain(parts.iter().copied()) {
             receivers[from.index()].push(to);
         }
         let (mut found, mut pending) = (FxHashMap::default(), VecDeque::from(origins(solution)));
+        let of_wild = parts.into_iter().filter(|&(whole, _)| solution.is_unchecked(whole));
+        pending.extend(of_wild.map(|(_, part)| (part, Assumption::PartOfWild)));
         while let Some((pointer, assumption)) = pending.pop_front() {
             if let Entry::Vacant(entry) = found.entry(pointer) {
                 entry.insert(assumption);
@@ -49,8 +51,11 @@ impl Assumptions {
         let model = &solution.model;
         let level = level_of(model, pointer)?;
 
-        let assumption =
-            if is_trusted_cast(solution, pointer) { Assumption::WrittenCast } else { *self.0.get(&level.id)? };
+        let assumption = match holder(model, pointer) {
+            _ if is_trusted_cast(solution, pointer) => Assumption::WrittenCast,
+            Some(whole) if solution.is_unchecked(whole) => Assumption::PartOfWild,
+            whole => *self.0.get(&level.id).or_else(|| self.0.get(&whole?))?,
+        };
         Some(match assumption {
             Assumption::Guess(symbol) => {
                 let bounds = solution.bounds.of(model, symbol).map_or("", |guess| &guess.bounds.0);
@@ -69,6 +74,32 @@ impl Assumptions {
                 format!("unchecked code sets {} through its interface type", name_of(model, symbol))
             }
         })
+    }
+}
+
+/// Each pointer to a struct, with one that is given the address of a member or an array in it.
+fn parts(model: &Model) -> Vec<(PointerId, PointerId)> {
+    let members = model.addresses.iter().filter_map(|(&part, address)| Some((address.through?, part)));
+    let array = |transfer: &Transfer| Some((holder(model, root(model, transfer.expr))?, transfer.wanted.level()?.id));
+    let mut parts: Vec<_> = members.chain(model.transfers.iter().filter_map(array)).collect();
+    parts.sort_unstable();
+    parts
+}
+
+/// For an array in a struct, the pointer by which that struct is reached.
+fn holder(model: &Model, array: &Expr) -> Option<PointerId> {
+    level_of(model, array)?.length()?;
+    let mut object = array;
+    loop {
+        let (ExprKind::Member { base, .. } | ExprKind::Index(base, _) | ExprKind::Unary(UnaryOp::Dereference, base)) =
+            &object.kind
+        else {
+            return None;
+        };
+        match level_of(model, base) {
+            Some(pointer) if pointer.length().is_none() => return Some(pointer.id),
+            _ => object = base,
+        }
     }
 }
 
@@ -111,12 +142,8 @@ fn origins(solution: &Solution) -> Vec<(PointerId, Assumption)> {
     };
     let casts = model.transfers.iter().filter(|transfer| is_trusted_cast(solution, transfer.expr));
     let casts = casts.filter_map(|transfer| Some((transfer.given.level()?.id, Assumption::WrittenCast)));
-    let casts = casts.chain(kinds.casts.hoists.values().map(|hoist| (hoist.to, Assumption::WrittenCast)));
-    let is_wild = |through: PointerId| solution.is_unchecked(through);
-    let parts = model.addresses.iter().filter(|(_, address)| address.through.is_some_and(is_wild));
-    let mut parts: Vec<_> = parts.map(|(&part, _)| (part, Assumption::PartOfWild)).collect();
-    parts.sort_unstable_by_key(|(part, _)| *part);
-    guesses.into_iter().chain(declared).flat_map(pointers).chain(casts).chain(parts).collect()
+    let casts = casts.chain(kinds.casts.ways_in().map(|crossing| (crossing.to, Assumption::WrittenCast)));
+    guesses.into_iter().chain(declared).flat_map(pointers).chain(casts).collect()
 }
 
 /// Whether a parameter is that of a function which a library exports, or which unconverted code can see.

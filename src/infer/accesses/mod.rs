@@ -91,6 +91,25 @@ pub fn bugs(solution: &Solution) -> Vec<Bug> {
     bugs
 }
 
+/// The expression whose bounds a pointer has.
+fn root<'p>(model: &Model, pointer: &'p Expr) -> &'p Expr {
+    let level = |expr: &Expr| level_of(model, expr);
+    let is_row = level(pointer).is_some_and(|level| level.length().is_some());
+    let inner = match &pointer.kind {
+        ExprKind::Cast(cast) if cast.kind != CastKind::AssumeBounds => &cast.operand,
+        ExprKind::Unary(UnaryOp::Step { .. }, inner) | ExprKind::Assign(_, inner, _) => inner,
+        ExprKind::Unary(UnaryOp::AddressOf, object) => match &object.kind {
+            ExprKind::Index(array, _) => array,
+            _ => return object,
+        },
+        ExprKind::Index(array, _) | ExprKind::Unary(UnaryOp::Dereference, array) if is_row => array,
+        ExprKind::Binary(BinaryOp::Add | BinaryOp::Subtract, left, _) if level(left).is_some() => left,
+        ExprKind::Binary(BinaryOp::Add | BinaryOp::Comma, _, right) => right,
+        _ => return pointer,
+    };
+    root(model, inner)
+}
+
 fn name_of(model: &Model, slot: DefId) -> String {
     let decl = model[slot].decl;
     match decl.kind {
@@ -116,7 +135,7 @@ impl<'j, 'p> Judge<'j, 'p> {
     }
 
     fn access(&self, site: &Site<'p>) -> Access {
-        let (model, root) = (&self.solution.model, self.root(site.pointer));
+        let (model, root) = (&self.solution.model, root(&self.solution.model, site.pointer));
         let source = self.declaration(site.unit, root);
         let subject = match (source, &root.kind) {
             (Some(source), _) => name_of(model, source),
@@ -142,25 +161,6 @@ impl<'j, 'p> Judge<'j, 'p> {
             lacks_only_type,
             assumption,
         }
-    }
-
-    /// The expression whose bounds a pointer has.
-    fn root(&self, pointer: &'p Expr) -> &'p Expr {
-        let level = |expr: &Expr| level_of(&self.solution.model, expr);
-        let is_row = level(pointer).is_some_and(|level| level.length().is_some());
-        let inner = match &pointer.kind {
-            ExprKind::Cast(cast) if cast.kind != CastKind::AssumeBounds => &cast.operand,
-            ExprKind::Unary(UnaryOp::Step { .. }, inner) | ExprKind::Assign(_, inner, _) => inner,
-            ExprKind::Unary(UnaryOp::AddressOf, object) => match &object.kind {
-                ExprKind::Index(array, _) => array,
-                _ => return object,
-            },
-            ExprKind::Index(array, _) | ExprKind::Unary(UnaryOp::Dereference, array) if is_row => array,
-            ExprKind::Binary(BinaryOp::Add | BinaryOp::Subtract, left, _) if level(left).is_some() => left,
-            ExprKind::Binary(BinaryOp::Add | BinaryOp::Comma, _, right) => right,
-            _ => return pointer,
-        };
-        self.root(inner)
     }
 
     fn declaration(&self, unit: UnitId, root: &Expr) -> Option<DefId> {

@@ -41,12 +41,22 @@ fn spell_address(solver: &Solver, symbol: DefId, address: &Polynomial, is_cast: 
     let counted_in = if is_cast { symbol } else { base };
     let element = &solver.model[counted_in].inside.level()?.inner;
     if is_cast {
-        let text = element.base()?.text.as_deref().filter(|text| solver.model.is_unshadowed(text, Some(symbol)))?;
+        let text = match element.base()? {
+            base if element.is_void() => {
+                if base.is_const {
+                    "const char"
+                } else {
+                    "char"
+                }
+            }
+            base => base.text.as_deref().filter(|text| solver.model.is_unshadowed(text, Some(symbol)))?,
+        };
         name = format!("({}<{text}>){name}", Checked::Array.pointer_keyword());
     }
     let offset = address.minus(&atom.into()).divided(solver.element_size(counted_in))?;
     let can_move = solver.type_of(base) != Some(Checked::Ptr) || (!is_cast && offset == Polynomial::default());
-    solver.model.size_of(element).filter(|_| can_move)?;
+    let has_unit = solver.model.size_of(element).is_some() || (is_cast && element.is_void());
+    (can_move && has_unit).then_some(())?;
     Some((counted_in, spell_terms(solver, name, &offset)?))
 }
 

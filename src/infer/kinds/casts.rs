@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Hoist, Kinds};
+use super::{Crossing, Kinds, Way};
 use crate::infer::bounds::{Inferred, Unproved};
 use crate::infer::model::{Call, DefId, KindEdge, Level, Model, PointerId, Shape, Source, Why};
 use crate::ir::ExprKind;
@@ -24,19 +24,24 @@ pub struct Casts {
     pub checks: BTreeSet<(usize, usize)>,
     /// The results of the allocations whose size is compared with their struct's at run time.
     pub allocations: BTreeSet<PointerId>,
-    /// By their two pointers, and then their transfer. These are trusted.
-    pub hoists: BTreeMap<(PointerId, PointerId, usize), Hoist>,
+    /// By their two pointers, and then their transfer.
+    pub crossings: BTreeMap<(PointerId, PointerId, usize), Crossing>,
 }
 
 impl Casts {
+    /// The crossings that are trusted.
+    pub fn ways_in(&self) -> impl Iterator<Item = &Crossing> {
+        self.crossings.values().filter(|crossing| crossing.way != Way::Out)
+    }
+
     pub fn settles(&self, obligation: &Unproved) -> bool {
         match obligation.argument {
             Some(argument) => self.checks.contains(&argument),
             None => {
-                let is_hoisted = |to| {
-                    self.hoists.range((obligation.given, to, 0)..(obligation.given, to, usize::MAX)).next().is_some()
+                let is_cast = |to| {
+                    self.crossings.range((obligation.given, to, 0)..(obligation.given, to, usize::MAX)).next().is_some()
                 };
-                self.allocations.contains(&obligation.given) || obligation.wanted.is_some_and(is_hoisted)
+                self.allocations.contains(&obligation.given) || obligation.wanted.is_some_and(is_cast)
             }
         }
     }

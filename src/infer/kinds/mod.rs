@@ -5,7 +5,7 @@
 //! careless callee an interface type, and neither spoils the other.
 
 mod casts;
-mod hoists;
+mod crossings;
 mod interfaces;
 mod objections;
 
@@ -15,7 +15,7 @@ use petgraph::visit::{Dfs, VisitMap, Visitable};
 use rustc_hash::FxHashSet;
 
 pub use self::casts::Casts;
-pub use self::hoists::Hoist;
+pub use self::crossings::{Crossing, Way};
 pub use self::interfaces::unused_interfaces;
 use super::bounds::Inferred;
 use super::model::{Interface, KindEdge, Model, PointerId, Slot};
@@ -30,22 +30,22 @@ pub struct Kinds {
 
 pub fn solve(model: &mut Model, types: &[Checked], bounds: &Inferred) -> Kinds {
     objections::to_unbounded_bytes(model, bounds);
-    let mut hoisted = Vec::new();
+    let mut crossings: Vec<Crossing> = Vec::new();
     loop {
         let known_seeds = model.seeds.len();
-        let kinds = solve_with(model, types, bounds, &hoisted);
-        let mut more = hoists::find(model, &kinds, types);
-        more.retain(|new| hoisted.iter().all(|old: &Hoist| old.transfer != new.transfer));
+        let kinds = solve_with(model, types, bounds, &crossings);
+        let mut more = crossings::find(model, &kinds, types, bounds);
+        more.retain(|new| crossings.iter().all(|old| old.transfer != new.transfer));
         if more.is_empty() {
             return kinds;
         }
         model.seeds.truncate(known_seeds);
-        hoists::apply(model, &more);
-        hoisted.extend(more);
+        crossings::apply(model, &more);
+        crossings.extend(more);
     }
 }
 
-fn solve_with(model: &mut Model, types: &[Checked], bounds: &Inferred, hoisted: &[Hoist]) -> Kinds {
+fn solve_with(model: &mut Model, types: &[Checked], bounds: &Inferred, crossings: &[Crossing]) -> Kinds {
     let mut kinds = Kinds { graph: DiGraph::new(), wild: Vec::new(), casts: Casts::default() };
     for _ in &model.pointers {
         kinds.graph.add_node(());
@@ -59,11 +59,12 @@ fn solve_with(model: &mut Model, types: &[Checked], bounds: &Inferred, hoisted: 
         kinds.spread(model);
         // Where a cast cannot be written, the callee gives way instead, which may call for other casts.
         let (casts, mut concessions) = casts::plan(model, &kinds, types, bounds, &unproved_arguments);
-        let is_needed =
-            |hoist: &&Hoist| !kinds.is_wild(hoist.to) && (hoist.downcast.is_some() || kinds.is_wild(hoist.from));
-        let hoists =
-            hoisted.iter().filter(is_needed).map(|hoist| ((hoist.from, hoist.to, hoist.transfer), *hoist)).collect();
-        kinds.casts = Casts { hoists, ..casts };
+        let is_needed = |crossing: &&Crossing| {
+            !kinds.is_wild(crossing.to) && (matches!(crossing.way, Way::InPlaceOf(_)) || kinds.is_wild(crossing.from))
+        };
+        let needed = crossings.iter().filter(is_needed);
+        let crossings = needed.map(|crossing| ((crossing.from, crossing.to, crossing.transfer), *crossing)).collect();
+        kinds.casts = Casts { crossings, ..casts };
         concessions.retain(|edge| !kinds.is_wild(edge.to) && is_open(model, edge));
         if !concessions.is_empty() {
             kinds.add(&concessions);

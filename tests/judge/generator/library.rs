@@ -6,7 +6,8 @@ use super::{Generator, Plant};
 impl Generator {
     pub(super) fn library_call(&mut self, buffer: &Buffer) {
         let other = self.buffer_where(|other| other.can_meet(buffer) && other.is_writable);
-        match (self.rng.usize(..6), other) {
+        match (self.rng.usize(..8), other) {
+            (6 | 7, _) => self.read_as_bytes(buffer),
             (0..3, Some(other)) => self.copy(&other, buffer),
             (0 | 3, _) if buffer.is_writable => self.clear(buffer),
             (1 | 4, _) if buffer.is_writable => self.shift(buffer),

@@ -2,7 +2,7 @@
 //!
 //! A `Buffer` is a pointer with a length. `origins`, `strings` and `vectors` make buffers, `views` derive one from
 //! another, `holders` and `calls` carry them elsewhere, `changes` alter them, and `loops`, `indexes`, `algorithms` and
-//! `library` access them. Each takes any buffer, and `control` nests them all, so they compose.
+//! `library` access them. `disguises` hides their types. Each takes any buffer, and `control` nests them all, so they compose.
 //!
 //! A program without a plant is valid on every input. One with a plant may be valid on some.
 
@@ -20,6 +20,7 @@ mod buffer;
 mod calls;
 mod changes;
 mod control;
+mod disguises;
 mod holders;
 mod indexes;
 mod layout;

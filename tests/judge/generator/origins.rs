@@ -7,7 +7,7 @@ use super::{Generator, Plant};
 impl Generator {
     pub(super) fn origin(&mut self) -> Buffer {
         let element = if self.one_in(5) { self.pick(&ELEMENTS) } else { self.element };
-        match self.rng.usize(..24) {
+        match self.rng.usize(..26) {
             0..6 => self.heap_array(element),
             6..8 => self.array_of_the_same_length(element),
             8..10 => self.constructed(element),
@@ -18,6 +18,7 @@ impl Generator {
             17 => self.flexible_array(element),
             18 => self.grid(element),
             19..21 => self.vector(element),
+            21..23 => self.array_behind_downcast(element),
             _ => self.string(),
         }
     }
@@ -54,11 +55,15 @@ impl Generator {
         let is_small = buffer.min >= 2 && self.plant(Plant::SmallAllocation);
         let count = if is_small { format!("({length} - 1)") } else { length.clone() };
         let is_zeroed = self.one_in(2);
-        match self.rng.usize(..6) {
+        match self.rng.usize(..8) {
             _ if is_zeroed => emit!(self, "{target} = {cast}calloc({count}, {size});"),
             0 if is_small => emit!(self, "{target} = {cast}malloc({length} * {size} - 1);"),
             1 if is_small => emit!(self, "{target} = {cast}malloc({length});"),
             2 => emit!(self, "{target} = {cast}malloc({size} * {count});"),
+            4 | 5 if buffer.min >= 2 => {
+                let call = self.hooked_allocation(&count, &size);
+                emit!(self, "{target} = {cast}{call};");
+            }
             3 if !is_small => emit!(self, "{target} = {cast}malloc(({length} + 1) * {size});"),
             _ => emit!(self, "{target} = {cast}malloc({count} * {size});"),
         }

@@ -25,6 +25,7 @@ pub enum Plant {
     OverstatedLength,
     LongCopy,
     PassedTerminator,
+    WrongDowncast,
 }
 
 #[derive(Default)]
