@@ -136,12 +136,12 @@ impl<'t, 'p> Tracer<'t, 'p> {
             }
             let pointee = self.pointees.get(&pointer);
             let address = self.model.addresses.get(&pointer);
-            if pointee.is_some_and(|pointee| self.holds(pointee, wanted)) {
+            if let Some(address) = address.filter(|address| self.holds(&address.whole, wanted)) {
+                has_object = true;
+                origins.extend(address.through);
+            } else if pointee.is_some_and(|pointee| self.holds(pointee, wanted)) {
                 // A place in an array may be past its end.
                 origins.push(Some(pointer).filter(|_| self.types[pointer.index()] == Checked::Ptr)?);
-            } else if address.is_some_and(|address| self.holds(&address.whole, wanted)) {
-                has_object = true;
-                origins.extend(address?.through);
             } else if let Some(address) = address {
                 pending.push(address.through.filter(|_| address.is_at_start)?);
             } else if self.unknown.contains(&pointer) {

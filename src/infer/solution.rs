@@ -98,8 +98,7 @@ impl<'p> Solution<'p> {
             && !model.hook_ports.contains_key(&slot)
     }
 
-    /// The results of the allocator hooks that may hold a function which is not shown to allocate what it is asked for,
-    /// by class.
+    /// The results of the allocator hooks that may hold a function which is out of sight, by class.
     pub fn trusted_hooks(&self) -> BTreeMap<usize, Vec<DefId>> {
         let model = &self.model;
         let is_library = model.is_library();
@@ -114,7 +113,7 @@ impl<'p> Solution<'p> {
                 _ => false,
             };
             results.entry(hook.class).or_default().push(function.result);
-            if !hook.is_proved || (is_exported && is_library) || model.is_public(slot) {
+            if !hook.has_functions || (is_exported && is_library) || model.is_public(slot) {
                 open.insert(hook.class);
             }
         }

@@ -5,7 +5,7 @@ use super::accesses::has_temporary;
 use super::limits::{Names, counts_bytes};
 use super::{Limits, Lowerer, SIZE, Use};
 use crate::check::plan::Requirement;
-use crate::check::tree::{Bounds, Call, DefId, Expr, ExprKind, Storage};
+use crate::check::tree::{Bounds, Call, DefId, Expr, ExprKind, Storage, Tree};
 use crate::check::types::{Kind, Slot};
 use crate::libc;
 use crate::syntax::keyword::Checked;
@@ -44,7 +44,7 @@ fn check(lowerer: &Lowerer, expr: &Expr, value: &str, limits: Limits, requiremen
     let siblings: Vec<(DefId, String)> =
         siblings.iter().map(|(member, tokens)| (*member, lowerer.text(tokens.clone()))).collect();
     let names = Names { owner: *owner, siblings: Some(&siblings), ..Names::default() };
-    let (element, character) = (element_size(lowerer, slot)?, character(expr));
+    let (element, character) = (element_size(lowerer, slot)?, character(lowerer.tree, expr));
     let comparison =
         Comparison { value: &stored, limits, character: character.as_deref(), slot, element: &element, names };
     Some(lowerer.fail_if(&is_short(lowerer, comparison), &shortfall(what), expr.at))
@@ -68,7 +68,7 @@ pub fn checked_arguments(lowerer: &Lowerer, call: &Call, whole: &Expr) -> Vec<us
 pub fn argument_check(lowerer: &Lowerer, call: &Call, position: usize, names: Names, limits: Limits) -> String {
     let (argument, (_, slot)) = (&call.arguments[position], &call.function.parameters[position]);
     let (Some(values), Some(element)) = (names.arguments, element_size(lowerer, slot)) else { return String::new() };
-    let character = character(argument);
+    let character = character(lowerer.tree, argument);
     let comparison = Comparison {
         value: &values[position],
         limits,
@@ -132,10 +132,17 @@ pub fn is_short(lowerer: &Lowerer, comparison: Comparison) -> String {
 }
 
 /// The type of a value's elements, if the value ends with a terminator.
-pub fn character(value: &Expr) -> Option<String> {
+pub fn character(tree: &Tree, value: &Expr) -> Option<String> {
     let mut source = value;
     loop {
-        if source.ty.checked() == Some(Checked::NtArray) || matches!(source.kind, ExprKind::String(_)) {
+        let is_string = match &source.kind {
+            ExprKind::String(_) => true,
+            // In unchecked code, an interface type says so.
+            ExprKind::Call(call) => call.function.result.is_null_terminated(),
+            ExprKind::Name(holder) | ExprKind::Member { member: holder, .. } => tree[*holder].slot.is_null_terminated(),
+            _ => false,
+        };
+        if is_string || source.ty.checked() == Some(Checked::NtArray) {
             return source.ty.inner().map(|element| element.erased().map(|ty| format!("__typeof__({ty})")))?;
         }
         let ExprKind::Cast { operand, .. } = &source.kind else { return None };
@@ -189,7 +196,9 @@ pub fn assigned<'l>(lowerer: &mut Lowerer<'l>, variable: DefId, value: &'l Expr,
     lowerer.expr(value, Use::Read, Some(limits));
     let mut end = wanted.map_or(String::new(), |wanted| wanted.copy_of(limits) + ";");
     // A string that stays one is followed further wherever it is used.
-    if let Some(character) = character(value).filter(|_| !lowerer.tree[variable].slot.is_null_terminated()) {
+    if let Some(character) =
+        character(lowerer.tree, value).filter(|_| !lowerer.tree[variable].slot.is_null_terminated())
+    {
         let upper = limits.upper();
         end += &format!("while ({name} && *({character} *){upper}) {upper} += sizeof({character});");
     }

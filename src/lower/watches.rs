@@ -219,7 +219,7 @@ fn notes(lowerer: &mut Lowerer, site: &Site, all: &[Watched]) -> (String, String
 
         // Until the last store, a new struct's pointer may be anything, and must not be followed.
         let own_character = (store.is_last && slot.is_null_terminated()).then(|| format!("__typeof__(*{value})"));
-        let character = assigned.map_or(own_character, requirements::character);
+        let character = assigned.map_or(own_character, |value| requirements::character(lowerer.tree, value));
         let comparison = Comparison {
             value: &value,
             limits: known,

@@ -48,7 +48,7 @@ fn one_root_cause_is_fenced_in_and_fixing_it_frees_the_rest() {
     );
     let [cause] = &report["causes"].as_array().unwrap()[..] else { panic!("{}", report["causes"]) };
     let facts = ["reason", "line", "column", "sites", "affects", "gain", "fix", "accepted"].map(|key| &cause[key]);
-    assert_eq!(json!(facts), json!(["undefined-function", 2, 18, 1, 3, 3, "trusted", false]));
+    assert_eq!(json!(facts), json!(["undefined-function", 2, 18, 1, 3, 3, null, false]));
     let converted = project.ok("3c-port convert sensors.c");
     assert!(converted.contains("calibrate(_Assume_bounds_cast<_Array_ptr<short>>(batch, count(size)), &skip, size)"));
     assert!(converted.contains("calibrate(fresh, _Assume_bounds_cast<_Ptr<short>>(latest), sensors)"));

@@ -51,7 +51,7 @@ fn bzip2() {
     project.ok("THREEC_CC=clang-19 3c-port -C ../project.annotated exec -- sh -c 'make clean && make -j2'");
 
     let before = project.wild();
-    assert!(project.ok("3c-port causes --top 100").contains("`eclass` is converted from `UInt32 *` to `UChar *`"));
+    assert!(project.ok("3c-port causes --top 100").contains("is converted from `UInt32 *` to `UChar *`"));
     let fenced =
         "_Array_ptr<UChar> eclass8 : count(nblock) = _Assume_bounds_cast<_Array_ptr<UChar>>(eclass, count(nblock))";
     project.ok(&format!("sed -i 's/UChar. eclass8 = (UChar.)eclass/{fenced}/' blocksort.c"));

@@ -27,7 +27,7 @@ int main(void) {
     struct peer one = {1}, *peer = &one;
     const char *topic = \"news\";
     int values[3] = {1, 2, 3};
-    return send_to(peer, topic, values, 3);
+    return send_to(peer, topic, values, 3) + values[peer->id] - 2;
 }
 ",
         "int send_to(void *p, char *t, int *v, int n) { return v[n - 1] - 3; }",
@@ -113,7 +113,7 @@ int main(void) {
     char *text = 0, **place = &text;
     call(add, first);
     call(flip, place);
-    return sum.total - 1;
+    return first->total - 1;
 }
 ",
         "",
@@ -224,16 +224,19 @@ int main(void) {
     b.action = chosen;
     out = a.number;
     action = b.action;
-    return action(out) - 14;
+    return action(out) - *out - *in;
 }
 ",
         "",
     );
-    assert_eq!(
-        fix(&project, "`cell.number`", "trusted"),
-        "a.number = _Assume_bounds_cast<int *>(in);\nout = (int *)_Assume_bounds_cast<_Ptr<int>>(a.number);\n"
-    );
-    assert!(fix(&project, "`cell.action`", "trusted").contains("_Assume_bounds_cast<_Ptr<int (int *)>>(b.action);"));
+    let added = fix(&project, "is in a union", "trusted");
+    for cast in [
+        "a.number = _Assume_bounds_cast<int *>(in);",
+        "(int *)_Assume_bounds_cast<_Ptr<int>>(a.number);",
+        "<_Ptr<int (int *)>>(b.action);",
+    ] {
+        assert!(added.contains(cast), "{added}");
+    }
     assert_eq!(project.wild(), 2);
 }
 

@@ -13,6 +13,7 @@ mod cc;
 mod check;
 mod convert;
 mod corpus;
+mod decisions;
 mod excuses;
 mod explain;
 mod faults;

@@ -71,9 +71,9 @@ fn explain_apply_and_undo() {
             "% protected; 59.1% checked; 9 wild; 2 causes to go",
             LIST,
             "^^^^^^^",
-            "Holds back 8 pointers",
+            "holds back 8 pointers",
             "proved fix:",
-            "Frees 8 pointers",
+            "Protects 11 accesses, frees 8 pointers",
             "+ struct entry *entries;",
         ];
         screen.at(&first, "z\rx").at(&["How it spreads", "takes its value from `tally.entries`", "usual fix:"], "u");

@@ -68,7 +68,7 @@ fn a_handle_that_is_smaller_than_its_private_struct() {
 struct session { char *unused; };
 static void reset(struct session *session);
 struct counters { long sent, received; };
-static void reset(struct session *session) { ((struct counters *)session)->received = 0; }
+static void reset(struct session *session) { struct counters *own = (struct counters *)session; own->received = 0; }
 int main(int argc, char **argv) {
     reset(malloc(argc == 1 ? sizeof(struct counters) : sizeof(struct session)));
     return 0;

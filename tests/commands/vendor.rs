@@ -9,7 +9,7 @@ fn client() -> Sandbox {
     );
     project.write("../library/greet/types.h", "#pragma once\ntypedef int greet_mood;\n");
     project.ok("echo 'int greet(char *n, int m) { return m; }' | cc -xc -c - -o ../greet.o");
-    project.write("src/main.c", "#include <stdio.h>\n#include <greet/greet.h> /* Ours. */\nint main(void) { const char *name = \"you\"; return greet(name, 0); }\n");
+    project.write("src/main.c", "#include <stdio.h>\n#include <greet/greet.h> /* Ours. */\nint main(void) { const char *name = \"you\"; return greet(name, 0) + !*name; }\n");
     project.write(".gitignore", "vendor\n");
     project.commit_all();
     project.ok(

@@ -63,9 +63,7 @@ fn key<'k>(model: &'k Model, voids: &VoidClasses, cause: &'k Cause, position: us
         (Reason::UnsafeCast { from, to, .. }, _) => Key::Casts([from.min(to), from.max(to)]),
         (Reason::ConflictingUses { at, .. }, _) => Key::Use(*at),
         (Reason::UnionField(_), _) => Key::Same(cause.reason.code(), seed.site.scope),
-        (Reason::VariadicArgument(subject) | Reason::IntegerToPointer { to: subject }, _) => {
-            Key::Same(cause.reason.code(), subject)
-        }
+        (Reason::VariadicArgument(function), _) => Key::Same(cause.reason.code(), function),
         (Reason::AllocatorBlock(_), _) => Key::Same(cause.reason.code(), ""),
         _ => Key::Alone(position),
     }

@@ -185,7 +185,7 @@ impl<'p> Generator<'_, 'p> {
             function.type_variables.clone_from(&hook.variables);
             self.note_generic_ports(&function, hook);
             let blocks = function.result_and_parameters().zip(&hook.ports).filter(|(_, port)| port.is_some());
-            self.model.hook_ports.extend(blocks.map(|(slot, _)| (slot, Hook { class, is_proved: hook.is_proved })));
+            self.model.hook_ports.extend(blocks.map(|(slot, _)| (slot, Hook { class, has_functions: hook.is_proved })));
         }
         Shape::Function(Rc::new(function))
     }

@@ -229,8 +229,8 @@ pub struct Address<'p> {
 pub struct Hook {
     /// The same for the pointers that pass functions to one another.
     pub class: usize,
-    /// Whether each function that the program stores there is shown to keep to its bounds.
-    pub is_proved: bool,
+    /// Whether the program stores any function there. Each of those answers for itself.
+    pub has_functions: bool,
 }
 
 /// A constant number of bytes that is less than one of the objects that it is used as.

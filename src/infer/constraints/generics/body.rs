@@ -85,17 +85,32 @@ impl<'f> Finder<'f> {
         self.with_roles(roles, false, false)
     }
 
-    /// Its signature as one of the functions that a hook may hold. One that always fails, or frees nothing, suits any.
+    /// The same signature, with what the body adds to it, if the body keeps to it. One that always fails, or frees
+    /// nothing, keeps to any.
+    pub fn bears_out(&self, claimed: &Generic) -> Option<Generic> {
+        self.sizes.as_ref()?;
+        let mut proved = Generic { is_proved: true, ..claimed.clone() };
+        let ports = || self.signature.result_and_parameters().zip(&claimed.ports);
+        let variable = |port: &Option<Port>| port.as_ref().map(|port| port.variable);
+        for ((own, claim), port) in ports().zip(&mut proved.ports) {
+            let mut related = ports().filter(|(other, _)| self.sets.equiv(own.0, other.0));
+            related.all(|(_, other)| variable(other) == variable(claim)).then_some(())?;
+            match (self.role(own), port) {
+                (Some(role), Some(port)) if role.is_like(&port.role) => port.role.take_spare_byte_of(&role),
+                (None | Some(Role::Object), None) => {}
+                (_, Some(_)) if self.is_idle(own) => {}
+                _ => return None,
+            }
+        }
+        Some(proved)
+    }
+
+    /// Its signature as one of the functions that a hook may hold.
     pub fn in_class(&self, hook: &Generic, is_trusted: bool) -> Option<Generic> {
-        let wanted: Vec<Option<Role>> = hook.ports.iter().map(|port| Some(port.as_ref()?.role.clone())).collect();
-        let suits = |(port, wanted): (DeclId, &Option<Role>)| match (self.role(port), wanted) {
-            (Some(own), Some(wanted)) if own.is_like(wanted) => true,
-            (None | Some(Role::Object), None) => true,
-            (_, Some(_)) => self.is_idle(port),
-            (_, None) => false,
-        };
-        let is_proved = self.sizes.is_some() && self.signature.result_and_parameters().zip(&wanted).all(suits);
-        let mut generic = self.with_roles(wanted, false, is_proved).filter(|_| is_proved || is_trusted)?;
+        let proved = self.bears_out(hook);
+        let wanted = proved.as_ref().or(is_trusted.then_some(hook))?.ports.iter();
+        let wanted = wanted.map(|port| Some(port.as_ref()?.role.clone())).collect();
+        let mut generic = self.with_roles(wanted, false, proved.is_some())?;
         // A class has one type variable.
         generic.variables.truncate(1);
         let variable = *generic.variables.first()?;

@@ -138,6 +138,7 @@ fn signature_of(context: &Context, generics: &Generics, class: &Class) -> Option
     if !types.iter().all(|&(unit, signature)| can_take(context.program, unit, signature, &hook)) {
         return None;
     }
+    hook.is_proved = !functions.is_empty();
     let mut gained = Vec::new();
     for symbol in functions {
         if let Some(written) = given(symbol) {
@@ -145,7 +146,9 @@ fn signature_of(context: &Context, generics: &Generics, class: &Class) -> Option
             continue;
         }
         let own = finder(symbol)?.in_class(&hook, class.is_named)?;
-        hook.is_proved &= own.is_proved;
+        for (port, own) in hook.ports.iter_mut().flatten().zip(own.ports.iter().flatten()) {
+            port.role.take_spare_byte_of(&own.role);
+        }
         gained.push((symbol, own));
     }
     Some((hook, gained))

@@ -97,6 +97,7 @@ pub fn find(program: &Program, symbols: &Symbols, hooks: &Hooks, options: &Optio
     // A wrapper is recognised only after the function that it wraps.
     loop {
         let known = generics.functions.len() + generics.hooks.len();
+        context.prove_written(&mut generics);
         hooks::recognise(&context, &mut generics);
         pending.retain(|&index| {
             let found = context.infer(&generics, index);
@@ -105,14 +106,6 @@ pub fn find(program: &Program, symbols: &Symbols, hooks: &Hooks, options: &Optio
         if generics.functions.len() + generics.hooks.len() == known {
             break;
         }
-    }
-    let written = generics.functions.iter().filter(|(_, generic)| generic.is_written);
-    let proved: Vec<usize> = written
-        .filter(|&(&index, generic)| context.bears_out(&generics, index, generic))
-        .map(|(&index, _)| index)
-        .collect();
-    for index in proved {
-        generics.functions.entry(index).and_modify(|generic| generic.is_proved = true);
     }
     generics
 }
@@ -135,10 +128,14 @@ impl Context<'_> {
         }
     }
 
-    /// Whether a function's body does what its written signature says.
-    fn bears_out(&self, generics: &Generics, symbol: usize, written: &Generic) -> bool {
-        let found = Finder::new(*self, generics, &self.symbols.all[symbol]).as_ref().and_then(Finder::generic);
-        found.is_some_and(|found| found.has_roles_of(written) && found.variables.len() == written.variables.len())
+    /// Notes the written signatures whose bodies do what they say.
+    fn prove_written(&self, generics: &mut Generics) {
+        let prove = |(&symbol, written): (&usize, &Generic)| {
+            Some((symbol, Finder::new(*self, generics, &self.symbols.all[symbol])?.bears_out(written)?))
+        };
+        let unproved = generics.functions.iter().filter(|(_, generic)| generic.is_written && !generic.is_proved);
+        let proved: Vec<_> = unproved.filter_map(prove).collect();
+        generics.functions.extend(proved);
     }
 }
 
@@ -226,6 +223,12 @@ impl Role {
         match (self, other) {
             (Role::Allocated(own), Role::Allocated(other)) => own.is_like(other),
             _ => self == other,
+        }
+    }
+
+    fn take_spare_byte_of(&mut self, other: &Role) {
+        if let (Role::Allocated(own), Role::Allocated(other)) = (self, other) {
+            own.has_spare_byte |= other.has_spare_byte;
         }
     }
 
