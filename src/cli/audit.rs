@@ -8,8 +8,8 @@ use crate::workflow::Port;
 
 /// List every assumption that the checked code rests on, with the commit that added it
 ///
-/// These are trusted casts, interface types with no checked body behind them, unchecked blocks and guessed bounds.
-/// Places are in the original tree.
+/// These are trusted casts, interface types with no checked body behind them, unchecked blocks, guessed bounds,
+/// allocator hooks and the invariants of tags. Places are in the original tree.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  3c-port audit --json")]
 pub struct Arguments {
@@ -18,11 +18,13 @@ pub struct Arguments {
     json: bool,
 }
 
-const KINDS: [(AssumptionKind, &str); 4] = [
+const KINDS: [(AssumptionKind, &str); 6] = [
     (AssumptionKind::TrustedCast, "trusted cast"),
     (AssumptionKind::Interface, "trusted interface"),
     (AssumptionKind::UncheckedBlock, "unchecked block"),
     (AssumptionKind::GuessedBound, "guessed bound"),
+    (AssumptionKind::Allocator, "allocator hook"),
+    (AssumptionKind::Invariant, "invariant"),
 ];
 
 pub fn run(arguments: &Arguments, port: &Port, progress: &dyn Progress) -> Result<()> {
@@ -36,6 +38,9 @@ pub fn run(arguments: &Arguments, port: &Port, progress: &dyn Progress) -> Resul
     }
     for (kind, name) in KINDS {
         let of_kind: Vec<&Audited> = audited.iter().filter(|found| found.assumption.kind == kind).collect();
+        if of_kind.is_empty() && matches!(kind, AssumptionKind::Allocator | AssumptionKind::Invariant) {
+            continue;
+        }
         show::line(style(count(of_kind.len(), name)).bold())?;
         for Audited { assumption: found, commit, .. } in of_kind {
             let commit = commit.as_deref().map_or("-------", show::abbreviated);

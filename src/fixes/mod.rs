@@ -17,6 +17,7 @@ mod retype;
 mod signature;
 mod sized_call;
 mod split_choice;
+mod tags;
 mod type_name;
 mod webs;
 
@@ -132,6 +133,7 @@ pub fn find(solution: &Solution) -> Vec<Vec<Fix>> {
         expand_macro::drafts(&context),
         interface::drafts(&context),
         generic::drafts(&context, &webs),
+        tags::drafts(&context),
         fence::drafts(&context),
     ];
     let mut seen = FxHashSet::default();
@@ -232,7 +234,8 @@ impl<'s, 'p> Context<'s, 'p> {
 
     fn worth(&self, removal: &Removal) -> Worth {
         let freed = self.wildness.freed(removal);
-        let protects = freed.iter().filter_map(|pointer| self.protectable.get(pointer)).sum();
+        let protects =
+            removal.accesses + freed.iter().filter_map(|pointer| self.protectable.get(pointer)).sum::<usize>();
         Worth { gain: self.wildness.count(&freed), protects }
     }
 

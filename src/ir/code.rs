@@ -16,8 +16,8 @@ pub enum Stmt {
     Switch(Expr, Box<Stmt>),
     /// A `for` whose clauses cannot be told apart: they and its body, which may run in any order.
     Unordered(Vec<Stmt>),
-    /// With its least and its greatest value.
-    Case(Option<(i64, i64)>),
+    /// With its least and its greatest value, and where the first is written if that is one word.
+    Case(Option<(i64, i64)>, Option<Place>),
     DefaultCase,
     Label(String),
     Break,
@@ -212,6 +212,11 @@ impl Expr {
 
     pub fn name(&self) -> Option<DeclId> {
         if let ExprKind::Name(decl) = self.kind { Some(decl) } else { None }
+    }
+
+    /// Whether a constant is written as a number or a name.
+    pub fn is_one_word(&self) -> bool {
+        matches!(self.kind, ExprKind::Integer(_)) || self.macro_name.is_some()
     }
 
     /// The value of an integer constant expression of the common sorts.

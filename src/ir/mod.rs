@@ -188,6 +188,7 @@ pub enum Linkage {
 pub struct Record {
     /// A union, or a struct defined inside one: its fields may share their bytes with others.
     pub overlaps: bool,
+    pub is_union: bool,
     /// Empty for the system's records, whose fields are imported one by one as they are used.
     pub fields: Vec<DeclId>,
 }

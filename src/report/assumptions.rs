@@ -6,7 +6,9 @@ use serde::{Deserialize, Serialize};
 use super::places::{Entry, Locator, label};
 use crate::infer::Solution;
 use crate::infer::model::{DefId, Interface};
+use crate::ir::{DeclKind, Stmt};
 use crate::syntax::span::Place;
+use crate::syntax::token::{self, Lexemes, Lexer, Token};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -16,6 +18,7 @@ pub enum AssumptionKind {
     UncheckedBlock,
     GuessedBound,
     Allocator,
+    Invariant,
 }
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -82,15 +85,14 @@ pub fn list(solution: &Solution, locator: &Locator, entries: &[Entry]) -> Vec<(A
     for entry in entries.iter().filter(|entry| is_trusted_interface(solution, entry.slot) && seen.insert(entry.slot)) {
         let written = model.declarations(entry.slot).iter().find(|&&slot| !model[slot].decl.annotation.is_empty());
         let shown = written.map_or(entry.slot, |&slot| slot);
-        let message = format!("unchecked code keeps to the interface type of {}", label(model, entry.slot));
-        add(
-            AssumptionKind::Interface,
-            model[shown].decl.place,
-            &entry.scope,
-            message,
-            written.is_some(),
-            annotation(shown, ":"),
-        );
+        let (kind, message) = match invariant(solution, entry.slot) {
+            Some(invariant) => (AssumptionKind::Invariant, invariant),
+            None => (
+                AssumptionKind::Interface,
+                format!("unchecked code keeps to the interface type of {}", label(model, entry.slot)),
+            ),
+        };
+        add(kind, model[shown].decl.place, &entry.scope, message, written.is_some(), annotation(shown, ":"));
     }
     for results in solution.trusted_hooks().into_values() {
         let Some(&first) = results.iter().min_by_key(|&&result| locator.locate(model[result].decl.place)) else {
@@ -130,4 +132,22 @@ fn is_trusted_interface(solution: &Solution, slot: DefId) -> bool {
     let is_pinned = model[slot].inside.level().is_some_and(|level| model.is_pinned(level.id));
     let is_enforced = is_pinned && model[slot].interface != Interface::Written { sees_inside: true };
     solution.trusts_interface(slot) && !is_enforced
+}
+
+/// What is assumed of the result of an accessor: a function that only makes a `_Dynamic_check`, and returns.
+fn invariant(solution: &Solution, result: DefId) -> Option<String> {
+    let model = &solution.model;
+    let function = model[result].function.filter(|_| model[result].decl.kind == DeclKind::Result)?;
+    let body = model[model[function].symbol].decl.body.as_ref()?;
+    let [Stmt::Expr(check), Stmt::Return(Some(value))] = body.block.parts()[..] else { return None };
+    let text =
+        token::readable(model.program.text(check.place.file).get(check.place.offset as usize..body.end as usize)?);
+    let tokens: Vec<Token> = Lexer::new(&text, 0).collect();
+    let close = tokens.partner(1).filter(|_| tokens.text_at(0) == "_Dynamic_check")?;
+    let condition = &text[tokens[1].span.end as usize..tokens[close].span.start as usize];
+    let value = token::readable(model.program.text_of(value.text?));
+    let level = model[result].outside.level()?;
+    let ty = format!("{}<{}>", solution.type_if_checked(level.id).pointer_keyword(), level.inner.describe());
+    let one_line = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");
+    Some(format!("whenever `{}`, `{}` is a valid `{ty}`", one_line(condition), one_line(&value)))
 }

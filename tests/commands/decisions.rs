@@ -139,3 +139,120 @@ fn advice_on_a_stored_free_is_about_hooks() {
     let cause = report["causes"].as_array().unwrap().iter().find(is_it).unwrap();
     assert!(cause["advice"].as_str().unwrap().contains("only allocate or free"), "{cause}");
 }
+
+const VALUES: &str = r#"#include <stdlib.h>
+enum kind { NUMBER, LIST, SHORT_LIST };
+struct list { int length; };
+struct value {
+    enum kind kind;
+    union { long number; struct list *list; } as;
+};
+
+static void set_list(struct value *value, struct list *list) {
+    value->as.list = list;
+    value->kind = LIST;
+}
+
+static long measure(struct value *value) {
+    switch (value->kind) {
+    case LIST:
+    case SHORT_LIST: return value->as.list->length;
+    default: return value->as.number;
+    }
+}
+
+static void grow(struct value *value) {
+    struct list *list = value->as.list;
+    list->length++;
+}
+
+static int peek(struct value *value) {
+    struct list *early = value->as.list;
+    return value->kind == LIST && early->length;
+}
+
+int main(int argc, char **argv) {
+    struct list list = {1};
+    struct value number = {NUMBER, {.number = 64}}, other;
+    set_list(&other, &list);
+    grow(argc > 1 ? &number : &other);
+    return measure(&number) + measure(&other) + peek(&number) - 66;
+}
+"#;
+
+const SHAPES: &str = r#"#include <stdlib.h>
+#define CIRCLE 1
+#define SQUARE 2
+struct shape { int kind, uses; };
+struct circle { struct shape shape; int radius; };
+struct square { struct shape shape; int side, turn; };
+
+static void begin(struct shape *shape, int kind) {
+    shape->kind = kind;
+    shape->uses = 0;
+}
+
+static int width(struct shape *shape) {
+    shape->uses++;
+    if (shape->kind != SQUARE)
+        return 0;
+    return ((struct square *)shape)->side;
+}
+
+static int turn(struct shape *shape) {
+    struct square *square = (struct square *)shape;
+    return square->turn;
+}
+
+int main(int argc, char **argv) {
+    struct circle *circle = calloc(1, sizeof *circle);
+    struct square square = {{SQUARE, 0}, 0, 0};
+    begin(&circle->shape, CIRCLE);
+    return width(&circle->shape) + width(&square.shape) + turn(argc > 1 ? &circle->shape : &square.shape);
+}
+"#;
+
+/// Applies the fix of the first cause, and sees that a run with the wrong variant stops in its accessor.
+fn with_accessor(source: &str) -> (String, String) {
+    let project = Sandbox::new();
+    project.write("main.c", source);
+    project.commit_all();
+    project.ok("3c-port start --build 'cc -Wall -Werror main.c -o main' --test ./main");
+    project.ok(&format!("3c-port fix {}", causes(&project)[0]["id"]));
+    let audit = project.json("3c-port audit --json");
+    assert!(audit.as_array().unwrap().len() == 1 && audit[0]["kind"] == "invariant", "{audit}");
+    let wrong = project.run("3c-port exec -- cc main.c -o ../main && ../main wrong");
+    assert!(wrong.stderr.contains("_Dynamic_check failed"), "{}", wrong.stderr);
+    (project.read("main.c"), project.ok("3c-port audit"))
+}
+
+#[test]
+fn a_tagged_union_is_read_through_one_accessor() {
+    let (text, audit) = with_accessor(VALUES);
+    assert!(
+        text.contains("return value_list(value)->length;") && text.contains("*list = value_list(value);"),
+        "{text}"
+    );
+    assert!(text.contains("*early = value->as.list;") && text.contains("as.list = (struct list *)list;"), "{text}");
+    let invariant =
+        "whenever `value->kind == LIST || value->kind == SHORT_LIST`, `value->as.list` is a valid `_Ptr<struct list>`";
+    assert!(audit.contains("1 invariant") && audit.contains(invariant), "{audit}");
+}
+
+#[test]
+fn a_tagged_downcast_is_made_by_one_accessor() {
+    let (text, audit) = with_accessor(SHAPES);
+    assert!(text.contains("*square = as_square(shape);") && text.contains("(as_square(shape))->side"), "{text}");
+    assert!(audit.contains("whenever `!shape || shape->kind == SQUARE`"), "{audit}");
+}
+
+#[test]
+fn a_field_that_is_computed_or_does_not_tell_variants_apart_is_no_tag() {
+    for source in
+        [SHAPES.replace("shape->uses++", "shape->kind += 0"), SHAPES.replace("shape, CIRCLE", "shape, SQUARE")]
+    {
+        let project = Sandbox::port_of(source, "");
+        let explained = project.ok(&format!("3c-port explain {}", causes(&project)[0]["id"]));
+        assert!(explained.contains("trusted cast") && !explained.contains("as_square"), "{explained}");
+    }
+}

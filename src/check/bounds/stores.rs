@@ -7,6 +7,7 @@ use crate::analysis::{Atom, Polynomial, Range, Verdict};
 use crate::check::plan::{Requirement, Widening};
 use crate::check::reader::scalar_type;
 use crate::check::tree::{DefId, Expr, ExprKind, Initializer, Leaf, Storage};
+use crate::check::types::Slot;
 use crate::check::{Finding, Severity};
 use crate::ir::cfg::{Op, Place, Point};
 use crate::syntax::keyword::Checked;
@@ -183,7 +184,10 @@ impl<'b> Stores<'_, 'b> {
             let name = self.name(*place, *point);
             self.0.shared.note_value(*point, value);
             self.0.pending.obligations.retain(|obligation| obligation.name != name);
-            let (value, source) = (value.clone(), Some((*source, *point)));
+            let (mut value, source) = (value.clone(), Some((*source, *point)));
+            if returns_length_apart(store.source, slot) {
+                value.bounds = ValueBounds::Unknown;
+            }
             self.0.pending.obligations.push(Obligation { name, place: *place, value, source, last: *point, at: *at });
         }
         if !has_bounds && tree[variable].storage == Storage::Automatic && value.bounds.range().is_some() {
@@ -409,6 +413,15 @@ impl<'b> Stores<'_, 'b> {
             !is_kept && (depends_on(&range.lower, name) || depends_on(&range.upper, name))
         })
     }
+}
+
+/// Whether a value is a string from a call that also sets its length, as in `s = text(&n)`. No declaration can relate
+/// the two, and such a string may have zeros in it, so that its terminator tells nothing either.
+fn returns_length_apart(value: &Expr, target: &Slot) -> bool {
+    let (ExprKind::Call(call), Some(bounds)) = (&value.uncast().kind, &target.bounds) else { return false };
+    let (result, lengths) = (&call.function.result, bounds.variables());
+    let is_length = |argument: &Expr| matches!(&argument.uncast().kind, ExprKind::AddressOf(object) if object.variable().is_some_and(|set| lengths.contains(&set)));
+    result.is_null_terminated() && result.bounds.is_none() && call.arguments.iter().any(is_length)
 }
 
 fn depends_on(value: &Polynomial, name: &Atom) -> bool {

@@ -40,7 +40,8 @@ impl<'a> Importer<'_, 'a> {
             (EntityKind::SwitchStmt, &[value, body]) => Stmt::Switch(self.expr(value), Box::new(self.stmt(body))),
             (EntityKind::CaseStmt, &[value, ref range @ .., stmt]) => {
                 let values = integer(value).zip(integer(*range.first().unwrap_or(&value)));
-                Stmt::Block(vec![Stmt::Case(values), self.stmt(stmt)])
+                let label = self.expr(value);
+                Stmt::Block(vec![Stmt::Case(values, label.is_one_word().then_some(label.place)), self.stmt(stmt)])
             }
             (EntityKind::DefaultStmt, &[stmt]) => Stmt::Block(vec![Stmt::DefaultCase, self.stmt(stmt)]),
             (EntityKind::LabelStmt, &[stmt]) => {

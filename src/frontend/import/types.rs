@@ -172,7 +172,12 @@ impl<'a> Importer<'_, 'a> {
                 std::iter::successors(Some(definition), Entity::get_lexical_parent).map(|entity| entity.get_kind());
             let mut enclosing =
                 enclosing.take_while(|kind| matches!(kind, EntityKind::StructDecl | EntityKind::UnionDecl));
-            records.push(Record { overlaps: enclosing.any(|kind| kind == EntityKind::UnionDecl), fields: Vec::new() });
+            let overlaps = enclosing.any(|kind| kind == EntityKind::UnionDecl);
+            records.push(Record {
+                overlaps,
+                is_union: definition.get_kind() == EntityKind::UnionDecl,
+                fields: Vec::new(),
+            });
             RecordId(records.len() as u32 - 1)
         })
     }

@@ -15,6 +15,7 @@ pub enum MissingBound {
     Interface,
     Unwritable,
     UnstatedLength,
+    InUnion,
     Opaque,
     Incomplete,
     /// It is a level of the declaration that is not the outermost.
@@ -44,6 +45,7 @@ impl MissingBound {
             MissingBound::Interface => "its interface type is written without one".to_owned(),
             MissingBound::Unwritable => "a macro or a typedef leaves no place to write one".to_owned(),
             MissingBound::UnstatedLength => "it is declared with no length in its brackets".to_owned(),
+            MissingBound::InUnion => "it is a member of a union".to_owned(),
             MissingBound::Opaque => "it stands for an object of some type, and not for a run of bytes".to_owned(),
             MissingBound::Incomplete => "the size of what it points to is not known".to_owned(),
             MissingBound::Inner => {
@@ -90,6 +92,7 @@ pub fn own_obstacle(solver: &Solver, symbol: DefId) -> Option<MissingBound> {
 
         _ if slot.is_array() => MissingBound::UnstatedLength,
         DeclKind::Typedef { .. } => MissingBound::Unwritable,
+        DeclKind::Field { record, .. } if model.unit(slot.unit)[record].is_union => MissingBound::InUnion,
         _ if !model.declarations(symbol).iter().all(has_place) => MissingBound::Unwritable,
         _ if slot.outside.level().is_some_and(|level| level.inner.is_void() && model.opaque.contains(&level.id)) => {
             MissingBound::Opaque

@@ -26,6 +26,8 @@ pub struct Removal {
     pub edges: FxHashSet<(PointerId, PointerId, Place)>,
     /// The pointers that would have their checked types written out.
     pub pins: FxHashSet<PointerId>,
+    /// How many accesses would go through a checked pointer in the place of one that stays wild.
+    pub accesses: usize,
 }
 
 impl Removal {
@@ -37,6 +39,7 @@ impl Removal {
         self.seeds.extend(&other.seeds);
         self.edges.extend(&other.edges);
         self.pins.extend(&other.pins);
+        self.accesses += other.accesses;
     }
 }
 

@@ -85,9 +85,7 @@ impl<'p> Generator<'_, 'p> {
             }
             DeclKind::Global { .. } if !is_defined => Some((Reason::UndefinedGlobal(name), Reach::Everything)),
             _ if !self.model.is_own(decl) => Some((Reason::ForeignDeclaration(name), Reach::Everything)),
-            DeclKind::Field { record, .. } if self.model.unit(unit)[record].overlaps => {
-                Some((Reason::UnionField(name), Reach::Data))
-            }
+
             DeclKind::Field { .. }
                 if self.model.is_overlaid(decl) && self.model.unit(unit).is_made_of_pointers(&decl.ty) =>
             {

@@ -1,6 +1,7 @@
 //! The program as inference sees it: an unknown for each pointer, and the constraints among them.
 
 mod shape;
+mod unions;
 
 use std::ops::{Index, IndexMut};
 use std::rc::Rc;
@@ -306,7 +307,7 @@ pub struct Model<'p> {
     /// Of each struct that some unit defines, by identity. `None` where two units disagree.
     sizes: FxHashMap<&'p str, Option<u64>>,
     /// The fields that can be overwritten through another member of a union, by place and name.
-    overlaid: FxHashSet<(Place, &'p str)>,
+    overlaid: FxHashSet<unions::Key<'p>>,
     /// Of each expression that yields a pointer.
     pub(super) shapes: FxHashMap<*const ir::Expr, Shape<'p>>,
     pub(super) call_indices: FxHashMap<*const ir::Call, usize>,
@@ -343,14 +344,20 @@ impl<'p> Model<'p> {
                 *known = known.filter(|_| known == size);
             }
         }
+        let exposure = Exposure::of(program, options);
+        let is_library = is_library(program);
+        let is_open = |unit: &Unit, place: Place| {
+            let is_in_header = unit.files.first().is_some_and(|main| main.id != place.file);
+            exposure.is_public(place.file) || !program.owns(place.file) || (is_library && is_in_header)
+        };
         // Room that is not used costs no memory, and a list that grows leaves its old copies behind.
         let decls: usize = program.units.iter().map(|unit| unit.decls.len()).sum();
         Model {
             program,
             options,
             sizes,
-            overlaid: overlaid_fields(program),
-            exposure: Exposure::of(program, options),
+            overlaid: unions::overlaid_fields(program, is_open),
+            exposure,
             kept: FxHashSet::default(),
             lifted: FxHashMap::default(),
             scans: Vec::new(),
@@ -434,7 +441,7 @@ impl<'p> Model<'p> {
 
     /// Whether it has no `main`, and so is there to be called by code that is out of sight.
     pub fn is_library(&self) -> bool {
-        !self.slots.iter().any(|slot| slot.decl.name == "main" && slot.decl.body.is_some())
+        is_library(self.program)
     }
 
     pub fn is_in_header(&self, slot: DefId) -> bool {
@@ -617,24 +624,8 @@ impl<'p> Model<'p> {
     }
 }
 
-/// The fields of each union, and those of the structs that it holds, at any depth. A union that nothing is declared
-/// with is only a way to write casts, and is judged as they are.
-fn overlaid_fields(program: &Program) -> FxHashSet<(Place, &str)> {
-    let mut found = FxHashSet::default();
-    for unit in &program.units {
-        let objects = unit.decls.iter().filter(|decl| !matches!(decl.kind, DeclKind::Typedef { .. }));
-        let declared: FxHashSet<_> = objects.filter_map(|decl| unit.record_behind(&decl.ty)).collect();
-        let unions = declared.into_iter().map(|record| &unit[record]).filter(|record| record.overlaps);
-        let mut pending: Vec<DeclId> = unions.flat_map(|record| &record.fields).copied().collect();
-        let mut seen = FxHashSet::default();
-        while let Some(field) = pending.pop() {
-            if seen.insert(field) {
-                found.insert((unit[field].place, unit[field].name.as_str()));
-                pending.extend(unit.record_in(&unit[field].ty).into_iter().flat_map(|record| &unit[record].fields));
-            }
-        }
-    }
-    found
+fn is_library(program: &Program) -> bool {
+    !program.units.iter().flat_map(|unit| &unit.decls).any(|decl| decl.body.is_some() && decl.name == "main")
 }
 
 /// The words in the text of a type whose meaning a variable of the same name would change: all but its tags.

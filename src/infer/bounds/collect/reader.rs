@@ -168,7 +168,7 @@ impl<'p> Reader<'p> for UnitReader<'_, 'p> {
                 runs_once: repeated.runs_once,
             },
             Stmt::Switch(value, body) => StmtView::Switch(value, body),
-            Stmt::Case(values) => StmtView::Case(values.map(|(least, greatest)| (least.into(), greatest.into()))),
+            Stmt::Case(values, _) => StmtView::Case(values.map(|(least, greatest)| (least.into(), greatest.into()))),
             Stmt::DefaultCase => StmtView::Default,
             Stmt::Label(name) => StmtView::Label(name),
             Stmt::Break => StmtView::Break,

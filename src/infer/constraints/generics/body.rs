@@ -230,7 +230,7 @@ impl<'f> Finder<'f> {
                     self.assign(local, value);
                 }
             }
-            Stmt::Label(_) | Stmt::Case(_) | Stmt::DefaultCase => self.untouched.extend(&self.signature.parameters),
+            Stmt::Label(_) | Stmt::Case(..) | Stmt::DefaultCase => self.untouched.extend(&self.signature.parameters),
             _ => stmt.expressions().into_iter().for_each(|expr| self.discard(expr)),
         }
         match stmt {
