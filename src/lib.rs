@@ -53,7 +53,7 @@ pub fn run() -> ExitCode {
 #[doc(hidden)]
 pub mod fuzzed {
     pub use crate::check::{Severity, analyse};
-    pub use crate::lower::lower;
+    pub use crate::lower::{OnFailure, lower};
     pub use crate::syntax::annotation::at as annotation_at;
     pub use crate::syntax::declaration::{Parser, start_of};
     pub use crate::syntax::edit::{Edit, Overlap, apply_to_all};

@@ -1,7 +1,7 @@
 //! What `check` and `cc` do with a preprocessed unit.
 
 use threec_port::fuzzed::{
-    Edit, Overlap, Severity, Style, Vocabulary, analyse, apply_to_all, erase, lex_file, lower, readable,
+    Edit, OnFailure, Overlap, Severity, Style, Vocabulary, analyse, apply_to_all, erase, lex_file, lower, readable,
 };
 
 use crate::assert_same_lines;
@@ -16,9 +16,9 @@ pub fn translate(unit: &[u8]) {
         analysis.source.repeats_on_line(finding.at);
     }
     let is_readable = analysis.findings.iter().all(|finding| finding.severity != Severity::Unreadable);
-    let erased = plain_c(unit, lower(&analysis));
+    let erased = plain_c(unit, lower(&analysis, &OnFailure::Trap));
     if is_readable {
-        for plain in [erased, plain_c(unit, lower(&analyse(&text, pointer_size, true)))] {
+        for plain in [erased, plain_c(unit, lower(&analyse(&text, pointer_size, true), &OnFailure::Trap))] {
             assert_same_lines(unit, &plain.expect("the edits clash"));
         }
     }

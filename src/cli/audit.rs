@@ -42,9 +42,13 @@ pub fn run(arguments: &Arguments, port: &Port, progress: &dyn Progress) -> Resul
             continue;
         }
         show::line(style(count(of_kind.len(), name)).bold())?;
-        for Audited { assumption: found, commit, .. } in of_kind {
+        for Audited { assumption: found, commit, tested, .. } in of_kind {
             let commit = commit.as_deref().map_or("-------", show::abbreviated);
-            let by = if found.written { "" } else { " (inferred)" };
+            let by = match (found.written, tested) {
+                (_, true) => " (tested)",
+                (true, _) => "",
+                (false, _) => " (inferred)",
+            };
             show::line(show::text::printable(&format!(
                 "  {commit}  {}:{}:{}: {}{by}",
                 found.file, found.line, found.column, found.message

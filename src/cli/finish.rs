@@ -1,6 +1,7 @@
 use super::terminal::Terminal;
 use super::{show, sync};
 use crate::error::Result;
+use crate::workflow::promotion::finish::Finished;
 use crate::workflow::{Port, list};
 
 /// End the port: checked types in place of interface types, and checked scopes
@@ -18,6 +19,11 @@ pub fn run(port: &Port, terminal: &Terminal) -> Result<()> {
         Some(outcome) => show::outcome("Committed", outcome)?,
         None => show::line("No more interface types can become checked types.")?,
     }
+    show::line(show::shipped(&port.shipped(&mut port.unassessed_bench()?)?))?;
+    tell_what_is_left(&finished)
+}
+
+pub fn tell_what_is_left(finished: &Finished) -> Result<()> {
     if finished.left.is_empty() {
         return show::line("The port is finished.");
     }

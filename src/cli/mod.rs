@@ -2,6 +2,7 @@
 
 mod accept;
 mod audit;
+mod auto;
 mod causes;
 mod cc;
 mod check;
@@ -48,7 +49,7 @@ use crate::workflow::{Port, Runner};
 #[command(
     name = "3c-port",
     version,
-    after_help = "Begin with:\n  3c-port start --build make --test \"make check\"\n  3c-port next"
+    after_help = "Begin with:\n  3c-port start --build make --test \"make check\"\n  3c-port auto\n  3c-port next"
 )]
 struct Arguments {
     /// Run as if started in DIR
@@ -71,6 +72,7 @@ struct Arguments {
 enum Command {
     Start(start::Arguments),
     Status(status::Arguments),
+    Auto(auto::Arguments),
     Next(next::Arguments),
     Causes(causes::Arguments),
     Explain(explain::Arguments),
@@ -159,6 +161,7 @@ fn run(arguments: Arguments, for_compiler: &[OsString], terminal: &Terminal) -> 
     match arguments.command {
         Command::Start(arguments) => start::run(arguments, runner)?,
         Command::Status(arguments) => status::run(&arguments, &open(runner)?)?,
+        Command::Auto(arguments) => auto::run(&arguments, &port_to_change()?, terminal)?,
         Command::Next(arguments) => next::run(&arguments, runner, terminal)?,
         Command::Causes(arguments) => causes::run(&arguments, &open(runner)?, terminal)?,
         Command::Commit(arguments) => commit::run(&arguments, &port_to_change()?)?,

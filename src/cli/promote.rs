@@ -65,7 +65,7 @@ pub fn files(port: &Port, paths: &[PathBuf], is_partial: bool) -> Result<()> {
     })
 }
 
-fn tell(outcome: &Outcome) -> Result<()> {
+pub fn tell(outcome: &Outcome) -> Result<()> {
     show::text::paragraph(&format!("{} ", style("Committed").green().bold()), &outcome.commit)?;
     match outcome.guesses {
         0 => Ok(()),

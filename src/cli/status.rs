@@ -17,7 +17,8 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
-    let (report, annotated) = (port.report()?, port.annotated()?);
+    let (mut bench, annotated) = (port.bench()?, port.annotated()?);
+    let (shipped, report) = (port.shipped(&mut bench)?, bench.survey.report);
     let text = |path: &PathBuf| path.to_string_lossy().into_owned();
     let (phase, states) = (port.phase()?, port.states()?);
     let files = |is_wanted: fn(FileState) -> bool| {
@@ -26,6 +27,7 @@ pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
     let first = history::conversions(&port.original)?.pop();
     let status = Status {
         report: &report,
+        shipped: &shipped,
         phase: if phase == Phase::Causes { 1 } else { 2 },
         finished: phase == Phase::Finished,
         original: text(&port.original.root),
@@ -42,6 +44,7 @@ pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
     }
     show::access::bugs(&report.bugs, usize::MAX)?;
     show::line(phase.name())?;
+    show::line(show::shipped(&shipped))?;
     let mut rows = vec![
         ("original", status.original.clone()),
         ("annotated", status.annotated.clone().unwrap_or_else(|| "missing".to_owned())),

@@ -1,6 +1,7 @@
 //! One conversion, from compile commands to new text and a report.
 
 mod buildable;
+pub mod trial;
 
 use std::path::PathBuf;
 
@@ -8,7 +9,7 @@ use crate::error::Result;
 use crate::fixes;
 use crate::frontend::commands::CompileCommand;
 use crate::frontend::{self, Loaded, Project};
-use crate::infer::Options;
+use crate::infer::{self, Options};
 use crate::ir::Program;
 use crate::progress::Progress;
 use crate::report::{Builder, Report};
@@ -67,6 +68,12 @@ pub fn convert(project: &Project, options: &Options, is_detailed: bool, setting:
     progress.end();
     std::mem::forget(program);
     conversion
+}
+
+/// The report on the code as it stands, with nothing inferred. It names no causes.
+pub fn report_as_written(program: &Program, options: &Options) -> Report {
+    let options = Options { as_written: true, no_checked_regions: true, ..options.clone() };
+    Report { causes: Vec::new(), ..Builder::new(&infer::solve(program, &options)).brief_report(&[]) }
 }
 
 /// The new texts alone.

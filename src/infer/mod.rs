@@ -22,7 +22,7 @@ mod solution;
 mod types;
 
 pub use self::lifts::nested_interfaces;
-pub use self::options::{Extent, Options, Refusal};
+pub use self::options::{Claim, Extent, Options, Refusal, Tried};
 pub use self::regions::refused_bodies;
 pub use self::solution::Solution;
 use crate::ir::Program;

@@ -1,6 +1,9 @@
 //! What the user asks of a conversion.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
 
 use crate::ir::Decl;
 use crate::syntax::span::Span;
@@ -31,6 +34,29 @@ pub struct Options {
     /// The ids of the causes that are to stay.
     pub accepted: Vec<String>,
     pub refusals: Vec<Refusal>,
+    /// Lets a buildable conversion use guesses.
+    pub tried: Option<Tried>,
+    /// Infer nothing, so that the report is of the code as it stands.
+    pub as_written: bool,
+    /// By scope and name: the written bounds that are known to be guesses.
+    pub written_guesses: BTreeSet<(String, String)>,
+}
+
+/// What the program's tests have said of its guessed bounds.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Tried {
+    pub wrong: BTreeSet<Claim>,
+    /// Those that ran and held. While this is `None`, any that is not wrong is on trial.
+    pub tested: Option<BTreeSet<Claim>>,
+}
+
+/// A bound of a declaration, in words that stay the same while other code is converted.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Claim {
+    pub file: String,
+    pub scope: String,
+    pub name: String,
+    pub bounds: String,
 }
 
 impl Options {

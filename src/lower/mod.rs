@@ -5,6 +5,7 @@
 
 mod accesses;
 mod calls;
+mod failures;
 mod limits;
 mod requirements;
 mod watches;
@@ -13,6 +14,7 @@ use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub use self::failures::{FAILED, OnFailure, RAN};
 use self::watches::Watches;
 use crate::check::Analysis;
 use crate::check::plan::Plan;
@@ -20,25 +22,21 @@ use crate::check::tree::{DefId, Definition, Expr, ExprId, ExprKind, Initializer,
 use crate::syntax::edit::Edit;
 use crate::syntax::token::Lexemes;
 
-/// A failed check needs nothing but `write`, under a name that no declaration of the program's can clash with.
-fn prelude() -> String {
-    let symbol = if cfg!(target_vendor = "apple") { "_write" } else { "write" };
-    format!(
-        "typedef __typeof__(sizeof 0) {SIZE}; extern long __3c_write(int, const void *, {SIZE}) __asm__(\"{symbol}\") __attribute__((__cold__)); {}",
-        watches::prelude()
-    )
+fn prelude(on_failure: &OnFailure) -> String {
+    format!("typedef __typeof__(sizeof 0) {SIZE}; {} {}", on_failure.prelude(), watches::prelude(on_failure))
 }
 
 /// An unsigned integer that holds an address.
 const SIZE: &str = "__3c_size";
 
 /// Without a plan, only what generic code needs in order to compile as C is added.
-pub fn lower(analysis: &Analysis) -> Vec<Edit> {
+pub fn lower(analysis: &Analysis, on_failure: &OnFailure) -> Vec<Edit> {
     let (tree, with_checks, no_plan) = (&analysis.tree, analysis.plan.is_some(), Plan::default());
     let mut lowerer = Lowerer {
         analysis,
         tree,
         with_checks,
+        on_failure,
         plan: analysis.plan.as_ref().unwrap_or(&no_plan),
         function: None,
         tracked: FxHashMap::default(),
@@ -66,7 +64,7 @@ pub fn lower(analysis: &Analysis) -> Vec<Edit> {
     let tokens = &analysis.source.tokens;
     edits.extend(replaced.into_iter().map(|(at, text)| Edit::replace(tokens[at].span, text)));
     if !edits.is_empty() {
-        edits.insert(0, Edit::insert(tokens[0].span.start, prelude()));
+        edits.insert(0, Edit::insert(tokens[0].span.start, prelude(on_failure)));
     }
     edits
 }
@@ -75,6 +73,7 @@ struct Lowerer<'l> {
     analysis: &'l Analysis<'l>,
     tree: &'l Tree,
     with_checks: bool,
+    on_failure: &'l OnFailure,
     plan: &'l Plan,
     function: Option<&'l Definition>,
     /// The variables that hold the true bounds of each tracked pointer.
@@ -151,25 +150,50 @@ impl<'l> Lowerer<'l> {
             Stmt::Declare(variable, initializer) => {
                 self.keep_used(*variable);
                 match initializer {
-                    Some(Initializer::Value(value)) => requirements::assigned(self, *variable, value, None),
+                    Some(Initializer::Value(value)) => {
+                        self.traced(value, |lowerer| requirements::assigned(lowerer, *variable, value, None))
+                    }
                     _ => stmt.expressions(&mut |expr| self.read(expr)),
                 }
             }
             Stmt::If(condition, then, otherwise) => {
-                self.read(condition);
+                self.full_expression(condition);
                 self.stmt(then);
                 self.stmt(otherwise);
             }
             Stmt::Loop(repeated) => {
-                repeated.condition.iter().chain(&repeated.step).for_each(|expr| self.read(expr));
+                repeated.condition.iter().chain(&repeated.step).for_each(|expr| self.full_expression(expr));
                 self.stmt(&repeated.body);
             }
             Stmt::Switch { value, body, .. } => {
-                self.read(value);
+                self.full_expression(value);
                 self.stmt(body);
             }
-            _ => stmt.expressions(&mut |expr| self.read(expr)),
+            _ => stmt.expressions(&mut |expr| self.full_expression(expr)),
         }
+    }
+
+    fn full_expression(&mut self, expr: &'l Expr) {
+        self.traced(expr, |lowerer| lowerer.read(expr));
+    }
+
+    /// In a trace, a full expression that uses any bounds notes that it ran.
+    fn traced(&mut self, expr: &Expr, lower: impl FnOnce(&mut Self)) {
+        let has_bounds = |part: &Expr| match &part.kind {
+            ExprKind::Name(holder) | ExprKind::Member { member: holder, .. } => {
+                self.tree[*holder].slot.bounds.is_some()
+            }
+            ExprKind::Call(call) => call.function.parameters.iter().any(|(_, slot)| slot.bounds.is_some()),
+            _ => false,
+        };
+        if !matches!(self.on_failure, OnFailure::Trace { .. }) || expr.find(has_bounds).is_none() {
+            return lower(self);
+        }
+        let source = &self.analysis.source;
+        let (start, (_, last)) = (source.locate(expr.tokens.start), source.locate(expr.tokens.end - 1));
+        self.open(expr, format!("({}, ", self.on_failure.note(start, last.saturating_sub(start.1) + 1)));
+        lower(self);
+        self.close(expr, ")");
     }
 
     /// A length that only bounds name would look unused once they are erased.
@@ -287,24 +311,15 @@ impl<'l> Lowerer<'l> {
         self.text_with(tokens, |_| None)
     }
 
-    /// An expression of type `void` that reports the failure and traps.
+    /// An expression of type `void` that reports a failure.
     fn failure(&self, what: &str, at: usize) -> String {
         let (literal, length) = self.message(what, at);
-        format!("(__3c_write(2, {literal}, {length}), __builtin_trap())")
+        self.on_failure.report(&literal, &length.to_string())
     }
 
     /// The report of a failure as a string literal, and its length.
     fn message(&self, what: &str, at: usize) -> (String, usize) {
-        let (file, line) = self.analysis.source.locate(at);
-        let message = format!("{file}:{line}: run-time check failed: {what}\n");
-        let escape = |byte: u8| {
-            if byte.is_ascii_alphanumeric() || b" :/._-".contains(&byte) {
-                char::from(byte).to_string()
-            } else {
-                format!("\\{byte:03o}")
-            }
-        };
-        (format!("\"{}\"", message.bytes().map(escape).collect::<String>()), message.len())
+        self.on_failure.line(self.analysis.source.locate(at), &format!("{FAILED}{what}"))
     }
 
     /// A statement that fails if a condition holds.

@@ -8,17 +8,18 @@ use rustc_hash::FxHashMap;
 use super::accesses::has_temporary;
 use super::limits::Names;
 use super::requirements::{self, Comparison};
-use super::{Limits, Lowerer, SIZE, Use};
+use super::{Limits, Lowerer, OnFailure, SIZE, Use};
 use crate::check::plan::{Watch, WatchedStore};
 use crate::check::tree::{DefId, Definition, Expr, ExprId, ExprKind, Storage};
 use crate::check::types::Kind;
 
 /// `lower` and `upper` are the true bounds of `pointer`, which the struct at `record` was last seen to hold.
-pub fn prelude() -> String {
+pub fn prelude(on_failure: &OnFailure) -> String {
     format!(
         "struct __3c_watch {{ {SIZE} record, pointer, lower, upper, length; const char *failure; }}; \
          extern __inline__ __attribute__((__gnu_inline__, __always_inline__)) void __3c_verify(struct __3c_watch *__3c_own) {{ \
-         if (__builtin_expect(!!__3c_own->failure, 0)) {{ __3c_write(2, __3c_own->failure, __3c_own->length); __builtin_trap(); }} }} "
+         if (__builtin_expect(!!__3c_own->failure, 0)) {}; }} ",
+        on_failure.report("__3c_own->failure", "__3c_own->length")
     )
 }
 

@@ -74,6 +74,10 @@ impl<'b, 'p> Builder<'b, 'p> {
         self.tally().pointers
     }
 
+    pub fn declarations(&self) -> Vec<Declaration> {
+        self.tally().declarations
+    }
+
     fn outline(&self, ids: &[String], inactive_uses: &[InactiveUse], fixes: &[Vec<Fix>]) -> Report {
         let by_cause = self.accesses_by_cause();
         let cause = |(position, cause): (usize, &causes::Cause)| {
@@ -213,6 +217,7 @@ impl<'b, 'p> Builder<'b, 'p> {
             itype: has_interface,
             bounds: bounds.map(|bounds| bounds.bounds.0.clone()),
             guessed,
+            tested: false,
             missing_bound: self.missing_bound(id),
         });
     }

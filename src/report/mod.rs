@@ -144,6 +144,9 @@ pub struct Declaration {
     pub itype: bool,
     pub bounds: Option<String>,
     pub guessed: bool,
+    /// Whether its bound is a guess that the port's tests have run and not broken.
+    #[serde(default)]
+    pub tested: bool,
     /// Why it has no bound, if it needs one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub missing_bound: Option<String>,
@@ -163,6 +166,8 @@ pub enum LevelKind {
 pub struct Status<'r> {
     #[serde(flatten)]
     pub report: &'r Report,
+    /// Of the original tree, as it stands.
+    pub shipped: &'r Report,
     pub phase: u8,
     pub original: String,
     pub annotated: Option<String>,
@@ -211,6 +216,8 @@ pub struct Iteration {
 pub struct Audited {
     #[serde(flatten)]
     pub assumption: Assumption,
+    /// Whether it is a guessed bound that the port's tests have run and not broken.
+    pub tested: bool,
     /// The commit of the port branch that added it, or whose conversion did.
     pub commit: Option<String>,
     pub subject: Option<String>,
@@ -244,6 +251,7 @@ impl Declaration {
                 format!("is wild behind its interface type, because of cause {}", cause.id)
             }
             (Some(cause), _) => format!("is wild, because of cause {}", cause.id),
+            (None, Some(bounds)) if self.tested => format!("is checked, and its bound `{bounds}` is a tested guess"),
             (None, Some(bounds)) if self.guessed => format!("is checked, and its bound `{bounds}` is a guess"),
             (None, Some(bounds)) => format!("is checked, with the bound `{bounds}`"),
             (None, None) if self.missing_bound.is_some() => "is checked, but lacks a bound".to_owned(),

@@ -16,12 +16,19 @@ use super::{exit_code, record, support};
 use crate::error::{Error, Result};
 use crate::frontend::arguments::{self, Argument, Language};
 use crate::frontend::commands::CompileCommand;
+use crate::lower::OnFailure;
 use crate::progress::Progress;
 use crate::syntax::headers;
 use crate::{files, limits};
 
-/// `0` leaves the run-time checks out.
+/// `0` leaves the run-time checks out, and with `log` the program goes on after one fails.
 pub const CHECKS_VARIABLE: &str = "THREEC_CHECKS";
+
+/// Names a file, to which the program is to add the checks that fail and the uses of bounds that run.
+pub const TRACE_VARIABLE: &str = "THREEC_TRACE";
+
+/// Set if everything is to be built with AddressSanitizer.
+pub const SANITIZE_VARIABLE: &str = "THREEC_SANITIZE";
 
 /// Set if the compiler is the Checked C compiler itself, which needs no help.
 pub const NATIVE_VARIABLE: &str = "THREEC_NATIVE";
@@ -91,6 +98,17 @@ pub fn run(words: &[OsString], progress: &dyn Progress) -> Result<u8> {
     Ok(status)
 }
 
+fn goal() -> Result<Goal> {
+    if let Some(log) = env::var_os(TRACE_VARIABLE) {
+        return Ok(Goal::Checked(OnFailure::Trace { log: log.into(), directory: env::current_dir()? }));
+    }
+    Ok(match env::var(CHECKS_VARIABLE).as_deref() {
+        Ok("0") => Goal::Erased,
+        Ok("log") => Goal::Checked(OnFailure::Log),
+        _ => Goal::Checked(OnFailure::Trap),
+    })
+}
+
 fn has_prefix(argument: &Argument, prefixes: &str) -> bool {
     prefixes.split_whitespace().any(|prefix| argument.flag().starts_with(prefix))
 }
@@ -148,10 +166,9 @@ impl Driver<'_> {
         };
         let mentions = |text: &[u8]| preprocessed.windows(text.len().max(1)).any(|window| window == text);
         self.is_clang |= mentions(b"\"<built-in>\" 1");
-        let goal =
-            if env::var_os(CHECKS_VARIABLE).is_some_and(|value| value == "0") { Goal::Erased } else { Goal::Checked };
+        let goal = goal()?;
         let pointer_size = compiler::pointer_size(arguments.iter().map(Argument::flag));
-        let Some(translation) = translate::translate(&preprocessed, [Path::new("."), &self.home], pointer_size, goal)?
+        let Some(translation) = translate::translate(&preprocessed, [Path::new("."), &self.home], pointer_size, &goal)?
         else {
             self.needs_headers |= mentions(self.headers.file_name().unwrap_or_default().as_encoded_bytes());
             return Ok(None);
@@ -162,7 +179,7 @@ impl Driver<'_> {
             return Err(Error::refused(format!("run-time checks cannot be added to {}", path.display()))
                 .hint(format!("correct it; if it is valid, {CHECKS_VARIABLE}=0 builds it without checks")));
         };
-        if goal == Goal::Checked && translation.has_errors {
+        if goal != Goal::Erased && translation.has_errors {
             self.progress.warn(&format!(
                 "{} is not valid Checked C, so what lacks bounds in it goes unchecked; `3c-port check` shows why",
                 path.display()
@@ -206,6 +223,9 @@ impl Driver<'_> {
         command.args(words).stdin(self.standard_input()?);
         if self.needs_headers {
             command.arg("-idirafter").arg(&self.headers);
+        }
+        if env::var_os(SANITIZE_VARIABLE).is_some() {
+            command.args(["-g", "-fsanitize=address", "-fsanitize-recover=address"]);
         }
         Ok(exit_code(command.status().map_err(|error| self.compiler.failed_to_start(error))?))
     }

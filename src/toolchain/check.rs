@@ -84,7 +84,7 @@ fn check_one(command: &CompileCommand, home: &Path, headers: &Path, depth: Depth
         return (depth == Depth::AllOfC).then(|| compiler_errors(&preprocessed, &compiler, command)).transpose();
     }
     let pointer_size = compiler::pointer_size(flags.iter().map(String::as_str));
-    let goal = if depth == Depth::AllOfC { Goal::Judgement } else { Goal::Findings };
+    let goal = if depth == Depth::AllOfC { &Goal::Judgement } else { &Goal::Findings };
     let (plain_c, mut found) =
         match translate::translate(&preprocessed.stdout, [&command.directory, home], pointer_size, goal)? {
             Some(Translation { plain_c: None, diagnostics, .. }) => return Ok(Some(diagnostics)),

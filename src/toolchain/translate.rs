@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use crate::check::{self, Analysis, Finding, Severity};
 use crate::error::{Error, Result};
-use crate::lower;
+use crate::lower::{self, OnFailure};
 use crate::report::{Diagnostic, Level};
 use crate::store::{self, Store};
 use crate::syntax::erase::{self, Style};
@@ -24,7 +24,7 @@ pub struct Translation {
 }
 
 /// What the translation is for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Goal {
     /// The findings alone.
     Findings,
@@ -32,7 +32,7 @@ pub enum Goal {
     Judgement,
     /// A build with no run-time checks, which even a unit that the checker cannot read may have.
     Erased,
-    Checked,
+    Checked(OnFailure),
 }
 
 /// `None` for plain C. `directory` is where the preprocessor ran, and `home` where the support files are.
@@ -40,7 +40,7 @@ pub fn translate(
     preprocessed: &[u8],
     [directory, home]: [&Path; 2],
     pointer_size: u8,
-    goal: Goal,
+    goal: &Goal,
 ) -> Result<Option<Translation>> {
     let store = Store::at(home.join(store::FOLDER));
     let key = store.key(&format!("{goal:?} {pointer_size}"), preprocessed);
@@ -67,20 +67,21 @@ pub fn translate(
     Ok(Some(translation))
 }
 
-fn translate_anew(preprocessed: &[u8], directory: &Path, pointer_size: u8, goal: Goal) -> Result<Translation> {
+fn translate_anew(preprocessed: &[u8], directory: &Path, pointer_size: u8, goal: &Goal) -> Result<Translation> {
     let text = token::readable(preprocessed);
-    let analysis = check::analyse(&text, pointer_size, goal == Goal::Checked);
+    let analysis = check::analyse(&text, pointer_size, matches!(goal, Goal::Checked(_)));
     let mut sources = Sources::new(directory);
-    let is_build = matches!(goal, Goal::Erased | Goal::Checked);
+    let is_build = matches!(goal, Goal::Erased | Goal::Checked(_));
     let shown = analysis.findings.iter().filter(|finding| !is_build || finding.severity == Severity::Unreadable);
     let diagnostics = shown.map(|finding| sources.describe(&analysis, finding)).collect();
     let has_errors = analysis.findings.iter().any(|finding| finding.severity != Severity::Warning);
     let is_readable = analysis.findings.iter().all(|finding| finding.severity != Severity::Unreadable);
 
-    if goal == Goal::Findings || (!is_readable && goal != Goal::Erased) {
+    if *goal == Goal::Findings || (!is_readable && *goal != Goal::Erased) {
         return Ok(Translation { plain_c: None, diagnostics, has_errors });
     }
-    let plain_c = edit::apply_to_all(preprocessed, lower::lower(&analysis)).and_then(|lowered| {
+    let on_failure = if let Goal::Checked(on_failure) = goal { on_failure } else { &OnFailure::Trap };
+    let plain_c = edit::apply_to_all(preprocessed, lower::lower(&analysis, on_failure)).and_then(|lowered| {
         let text = token::readable(&lowered);
         let lexed = token::lex_file(&text);
         Ok(erase::erase(&lowered, &lexed, &Vocabulary::of(&[&lexed], |_, _| true), Style::ForCompiler)?

@@ -9,11 +9,18 @@ use crate::cli::terminal::Terminal;
 use crate::error::Result;
 use crate::fixes::Safety;
 use crate::progress::Progress;
+use crate::report::Report;
 use crate::workflow::Port;
 use crate::workflow::steps::auto::{Event, Request};
 
-pub fn run(arguments: &Arguments, port: &Port, terminal: &Terminal) -> Result<()> {
-    sync::if_stale(port)?;
+pub struct Tally {
+    applied: usize,
+    failed: usize,
+    freed: usize,
+}
+
+/// Returns the report on the last commit.
+pub fn apply(request: &Request, port: &Port, terminal: &Terminal) -> Result<(Report, Tally)> {
     let (mut applied, mut failed, mut freed) = (0, 0, 0);
     let tell = |event: Event| match event {
         Event::Trying(proposal) => show::patch::proposal(proposal),
@@ -31,8 +38,14 @@ pub fn run(arguments: &Arguments, port: &Port, terminal: &Terminal) -> Result<()
             ))
         }
     };
-    let request = Request { trust: arguments.trust, limit: arguments.limit };
-    let report = terminal.without_interruption(|| port.auto(&request, tell))?;
+    let report = terminal.without_interruption(|| port.auto(request, tell))?;
+    Ok((report, Tally { applied, failed, freed }))
+}
+
+pub fn run(arguments: &Arguments, port: &Port, terminal: &Terminal) -> Result<()> {
+    sync::if_stale(port)?;
+    let (report, Tally { applied, failed, freed }) =
+        apply(&Request { trust: arguments.trust, limit: arguments.limit }, port, terminal)?;
     show::access::bugs(&report.bugs, show::access::BUGS_SHOWN)?;
     let fixes = if applied == 1 { "fix" } else { "fixes" };
     show::line(format!(

@@ -1,4 +1,4 @@
-mod auto;
+pub mod auto;
 mod dialogue;
 mod files;
 mod prompt;

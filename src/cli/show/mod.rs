@@ -68,6 +68,11 @@ pub fn summary(report: &Report) -> String {
     )
 }
 
+/// For the report on the original tree.
+pub fn shipped(report: &Report) -> String {
+    format!("Shipped: {}; {:.1}% of pointers checked", protected(&report.accesses), report.pointers.percent_checked())
+}
+
 pub fn promoted(states: &[(PathBuf, FileState)]) -> String {
     let number = |wanted: FileState| states.iter().filter(|(_, state)| *state == wanted).count();
     let partly = Some(number(FileState::Partial)).filter(|&partial| partial > 0);

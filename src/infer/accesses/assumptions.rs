@@ -126,7 +126,11 @@ fn origins(solution: &Solution) -> Vec<(PointerId, Assumption)> {
     let mut guesses = Vec::new();
     for symbol in model.slot_ids().filter(|&slot| model[slot].symbol == slot) {
         let slot = &model[symbol];
-        if solution.bounds_of(symbol).is_some_and(|bounds| bounds.is_guessed) {
+        let was_guessed = || {
+            let guesses = &model.options.written_guesses;
+            !guesses.is_empty() && guesses.contains(&(slot.decl.scope.clone(), slot.decl.name.replace("_arg", "")))
+        };
+        if solution.bounds_of(symbol).is_some_and(|bounds| bounds.is_guessed || was_guessed()) {
             guesses.push((symbol, Assumption::Guess(symbol)));
         } else if slot.decl.kind == DeclKind::Parameter {
             declared.extend(

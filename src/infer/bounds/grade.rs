@@ -1,6 +1,6 @@
 //! Says how far each bound can be relied on, and drops those that are not wanted.
 
-use super::{Basis, Solver, flow, needs, pairs, scope};
+use super::{Basis, Solver, flow, needs, pairs, scope, tested};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::facts::{Flow, Origin, Target};
@@ -174,6 +174,10 @@ fn is_required_by_callees(solver: &Solver, symbol: DefId) -> bool {
 fn is_unwanted(solver: &Solver, symbol: DefId) -> bool {
     let (options, bound) = (solver.model.options, &solver.bounds[&symbol]);
     let is_justified = || {
+        if matches!(bound.basis, Basis::Majority | Basis::Convention) || tested::is_wrong(solver, symbol, &bound.range)
+        {
+            return false;
+        }
         let is_assigned = solver
             .facts
             .definitions_of(symbol)
@@ -185,8 +189,9 @@ fn is_unwanted(solver: &Solver, symbol: DefId) -> bool {
         let set = solver.tied.iter().find(|members| members.contains(&symbol));
         set.into_iter().flatten().any(|member| !solver.bounds.contains_key(member))
     };
+    let is_unsafe = || options.buildable && !tested::is_admitted(solver, symbol) && !is_justified();
     (solver.speakers.contains_key(&symbol) && is_left_alone())
-        || (solver.guessed.contains(&symbol) && (options.no_guess || (options.buildable && !is_justified())))
+        || (solver.guessed.contains(&symbol) && (options.no_guess || is_unsafe()))
 }
 
 /// A string keeps a bound only where `count(0)`, widened by the tests on its elements, is not enough for its uses.

@@ -8,7 +8,9 @@ use super::facts::{Body, Target, Use, View};
 use super::joins::{self, Join};
 use super::obligations::AccessObligation;
 use super::state::State;
-use super::{Basis, Bound, MissingBound, Solver, Unproved, missing, obligations, scope, signatures, text};
+use super::{
+    Basis, Bound, MissingBound, OnTrial, Solver, Unproved, missing, obligations, scope, signatures, tested, text,
+};
 use crate::analysis::Atom;
 use crate::infer::model::{DeclaredBounds, DefId, Model, PointerId};
 use crate::ir::Expr;
@@ -30,6 +32,7 @@ pub struct Inferred {
     /// The parameters that can have no checked type, as its bound would set their signature apart from another.
     pub clashing_lengths: FxHashSet<DefId>,
     pub unproved: Vec<Unproved>,
+    pub on_trial: Vec<OnTrial>,
     accesses: FxHashMap<*const Expr, Vec<AccessObligation>>,
     bodies: Rc<Vec<Body>>,
     /// Local pointers, each with an assignment that must make it null as well.
@@ -135,6 +138,7 @@ pub fn finish(solver: Solver) -> Inferred {
             .collect(),
         clashing_lengths: signatures::clashing_lengths(&solver),
         unproved,
+        on_trial: tested::on_trial(&solver),
         accesses: obligations::accesses(&solver),
         bodies: solver.facts.bodies.clone(),
         inner_missing,

@@ -23,6 +23,7 @@ mod seeds;
 mod signatures;
 mod state;
 mod steps;
+mod tested;
 mod text;
 
 use std::cell::RefCell;
@@ -38,6 +39,7 @@ use self::memo::Memo;
 pub use self::missing::MissingBound;
 pub use self::obligations::{Unproved, UnprovedKind};
 use self::scope::Support;
+pub use self::tested::OnTrial;
 use super::model::{DefId, Model};
 use crate::analysis::{Atom, Range};
 use crate::ir::DeclKind;
@@ -49,7 +51,8 @@ pub fn infer(model: &Model, types: &[Checked]) -> Inferred {
     let facts = collect::collect(model, types);
     let mut solver = Solver::new(model, types, &facts);
     seeds::seed(&mut solver);
-    let may_guess = !(model.options.no_guess || model.options.buildable);
+    let options = model.options;
+    let may_guess = !options.no_guess && (!options.buildable || options.tried.is_some());
     // Each step starts again from the surest, which may have more to go on now.
     while flow::flow(&mut solver, Basis::Flow) | needs::meet_needs(&mut solver, false)
         || (may_guess && solver.guess())

@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::facts::{Access, Flow, Origin, Target, Use};
 use super::flow::Agreement;
-use super::{Basis, Bound, Solver, conventions, flow, memo, restate, scope};
+use super::{Basis, Bound, Solver, conventions, flow, memo, restate, scope, tested};
 use crate::analysis::{Atom, Polynomial, Range, Verdict};
 use crate::infer::model::DefId;
 use crate::ir::DeclKind;
@@ -113,7 +113,9 @@ pub fn can_guess(solver: &Solver, symbol: DefId, bound: &Range) -> bool {
         Agreement::Differs => flow.source() != Some(symbol),
         _ => true,
     };
-    scope::support(solver, symbol, bound).is_ok() && solver.facts.definitions_of(symbol).all(allows)
+    scope::support(solver, symbol, bound).is_ok()
+        && solver.facts.definitions_of(symbol).all(allows)
+        && !tested::is_wrong(solver, symbol, bound)
 }
 
 /// The uses of a symbol, but for those that give it its own next value.
@@ -231,6 +233,9 @@ pub fn allows_accesses(solver: &Solver, symbol: DefId, bound: &Range) -> bool {
 
 /// Whether no use is sure to go beyond a bound, or is allowed to by the test that guards it.
 pub fn is_plausible(solver: &Solver, symbol: DefId, bound: &Range) -> bool {
+    if tested::is_wrong(solver, symbol, bound) {
+        return false;
+    }
     outward_uses(solver, symbol).all(|flow| {
         let (Some(own), Need::Bytes(need)) = (as_bounded(flow, bound), need(solver, flow)) else { return true };
         let state = solver.facts.state(&flow.point);

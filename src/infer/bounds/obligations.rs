@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::facts::{Access, Flow, Origin, ProgramPoint, Target};
 use super::needs::Need;
-use super::{MissingBound, Solver, grade, joins, missing, needs, pairs};
+use super::{MissingBound, Solver, grade, joins, missing, needs, pairs, tested};
 use crate::analysis::{Atom, Range, Verdict};
 use crate::infer::model::{DefId, Interface, PointerId};
 use crate::infer::reason::Rule;
@@ -146,9 +146,8 @@ fn unproved_kind(solver: &Solver, flow: &Flow) -> Option<UnprovedKind> {
     let proof = needs::proof(solver, flow, &own, &need);
     if let Target::Access(access, ..) = flow.target {
         let is_checked = || {
-            grade::is_exact(solver, flow)
-                && spares_terminator(solver, flow, access)
-                && !is_bug(solver, flow, UnprovedKind::Open)
+            let is_whole = grade::is_exact(solver, flow) && spares_terminator(solver, flow, access);
+            (is_whole || has_admitted_bound(solver, flow)) && !is_bug(solver, flow, UnprovedKind::Open)
         };
         let is_safe = proof >= Verdict::Proved || (proof == Verdict::Open && is_checked());
         return (!is_safe).then_some(if proof == Verdict::Refuted {
@@ -166,6 +165,10 @@ fn unproved_kind(solver: &Solver, flow: &Flow) -> Option<UnprovedKind> {
         (_, Verdict::Proved | Verdict::Evident) => Some(UnprovedKind::Known),
         _ => Some(UnprovedKind::Open),
     }
+}
+
+fn has_admitted_bound(solver: &Solver, flow: &Flow) -> bool {
+    flow.source().is_some_and(|source| tested::is_admitted(solver, source))
 }
 
 /// C lets a program fill an array and terminate it afterwards, and Checked C does not. So a store that may hit a
@@ -256,9 +259,8 @@ fn is_checkable(solver: &Solver, flow: &Flow, kind: UnprovedKind) -> bool {
         }
         _ => is_read_whole(solver, flow) || needs::is_always_used(solver, parameter.symbol),
     };
+    let is_true = (is_inferred && grade::is_exact(solver, flow)) || has_admitted_bound(solver, flow);
     kind == UnprovedKind::Open
-        && is_inferred
-        && is_used_whole
-        && grade::is_exact(solver, flow)
+        && ((is_true && is_used_whole) || tested::is_admitted(solver, parameter.symbol))
         && solver.types[flow.given.index()] == Checked::Array
 }

@@ -29,6 +29,9 @@ pub fn seed(solver: &mut Solver) {
             None => drop(solver.open.insert(symbol)),
         }
     }
+    if solver.model.options.as_written {
+        return solver.open.clear();
+    }
     solver.tied = signatures::tied_parameters(solver);
 }
 

@@ -33,7 +33,7 @@ use crate::syntax::span::Place;
 pub fn generate<'p>(program: &'p Program, options: &'p Options, lifts: FxHashSet<Place>) -> Model<'p> {
     let symbols = Symbols::link(program);
     // Which pointers hold which functions is known only once the program is read, and changes how its calls are read.
-    let hooks = match generics::may_have_hooks(program, &symbols, options) {
+    let hooks = match !options.as_written && generics::may_have_hooks(program, &symbols, options) {
         true => Hooks::of(&read(program, options, &symbols, &Hooks::default(), FxHashSet::default()), &symbols),
         false => Hooks::default(),
     };
@@ -47,7 +47,8 @@ fn read<'p>(
     hooks: &Hooks<'p>,
     lifts: FxHashSet<Place>,
 ) -> Model<'p> {
-    let generics = generics::find(program, symbols, hooks, options);
+    let mut generics = generics::find(program, symbols, hooks, options);
+    generics.functions.retain(|_, generic| generic.is_written || !options.as_written);
     let mut generator = Generator {
         model: Model::new(program, options),
         lifts,
@@ -78,6 +79,9 @@ fn read<'p>(
         generator.walk(id);
     }
     refusals::seed(&mut generator);
+    if options.as_written {
+        generator.keep_as_written();
+    }
     generator.tie_shared_tokens();
     generator.settle_void_pointers();
     generator.model.limits.retain(|([_, end], _)| !generator.followed.contains(end));
@@ -156,6 +160,16 @@ impl<'p> Generator<'_, 'p> {
     fn seed_all(&mut self, shape: &Shape<'p>, reach: Reach, reason: &Reason, site: Site<'p>) {
         for pointer in self.pointers_in(shape, reach) {
             self.seed(pointer, reason, site);
+        }
+    }
+
+    /// Makes wild all that is not written as checked.
+    fn keep_as_written(&mut self) {
+        let (reason, site) =
+            (Reason::UnknownConstruct("plain C".to_owned()), Site { place: Place::NOWHERE, scope: "" });
+        let declared = self.model.slots.iter().flat_map(|slot| [&slot.inside, &slot.outside]);
+        for shape in Vec::from_iter(declared.chain(&self.model.type_names).cloned()) {
+            self.seed_all(&shape, Reach::Everything, &reason, site);
         }
     }
 

@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::{Read, Seek};
 use std::path::{Path, PathBuf};
-use std::process::Stdio;
+use std::process::{Command, ExitStatus, Stdio};
 use std::time::SystemTime;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -30,6 +30,15 @@ pub enum Rebuild {
     Only(Vec<PathBuf>),
     /// There is no gate.
     Nothing,
+}
+
+/// A way to build the program that makes its tests tell more.
+#[derive(Clone, Copy)]
+pub enum Instrument<'i> {
+    /// Checks that fail, and uses of bounds that run, are logged to this file.
+    Trace(&'i Path),
+    /// AddressSanitizer's reports go to this folder.
+    Sanitizer(&'i Path),
 }
 
 impl Rebuild {
@@ -136,14 +145,10 @@ impl Port<'_> {
             return Ok(());
         }
 
-        let before = self.untracked()?;
         let recorder = Recorder::new()?;
         // What `configure` compiles is no part of the program.
-        let outcome = steps
-            .iter()
-            .try_for_each(|&step| self.run(step, &self.original.root, Some(&recorder).filter(|_| step != Step::Setup)));
-        let made = self.untracked()?.into_iter().filter(|(path, modified)| before.get(path) != Some(modified));
-        self.cache.add_products(made.map(|(path, _)| path))?;
+        let run = |&step: &Step| self.run(step, &self.original.root, Some(&recorder).filter(|_| step != Step::Setup));
+        let outcome = self.noting_products(|| steps.iter().try_for_each(run));
 
         let mut commands = recorder.finish()?;
         let recompiled: FxHashSet<PathBuf> = commands.iter().map(CompileCommand::path).collect();
@@ -151,6 +156,14 @@ impl Port<'_> {
         commands.sort();
         commands.dedup();
         self.cache.set_commands(&commands)?;
+        outcome
+    }
+
+    fn noting_products<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let before = self.untracked()?;
+        let outcome = work();
+        let made = self.untracked()?.into_iter().filter(|(path, modified)| before.get(path) != Some(modified));
+        self.cache.add_products(made.map(|(path, _)| path))?;
         outcome
     }
 
@@ -190,26 +203,68 @@ impl Port<'_> {
         }
     }
 
+    /// Whether both succeed. Their output is not shown.
+    pub(in crate::workflow) fn build_and_test(&self, instrument: Instrument) -> Result<bool> {
+        self.touch_sources(&Rebuild::All)?;
+        self.noting_products(|| {
+            for step in [Step::Build, Step::Test] {
+                let Some(script) = self.command(step) else { continue };
+                let mut command = self.shell(script, &self.original.root)?;
+                command.stdout(Stdio::null()).stderr(Stdio::null());
+                let purpose = match instrument {
+                    Instrument::Trace(log) => {
+                        command.env(cc::TRACE_VARIABLE, log);
+                        "Trying the guessed bounds"
+                    }
+                    Instrument::Sanitizer(folder) => {
+                        let log = folder.join("report");
+                        let options = format!("halt_on_error=0:detect_leaks=0:log_path='{}'", log.display());
+                        command
+                            .env(cc::SANITIZE_VARIABLE, "1")
+                            .env(cc::CHECKS_VARIABLE, "0")
+                            .env("ASAN_OPTIONS", options);
+                        "Asking AddressSanitizer"
+                    }
+                };
+                if !self.wait_for(&mut command, &format!("{purpose}: {script}"))?.success() {
+                    return Ok(false);
+                }
+            }
+            Ok(true)
+        })
+    }
+
+    fn shell(&self, script: &str, worktree: &Path) -> Result<Command> {
+        self.confirm_commands()?;
+        let mut command = crate::children::command("sh");
+        let directory = worktree.join(self.config.directory.as_deref().unwrap_or(Path::new("")));
+        command.args(["-c", script]).current_dir(directory).stdin(Stdio::null());
+        shims::install(&mut command, worktree)?;
+        for variable in [cc::CHECKS_VARIABLE, cc::TRACE_VARIABLE, cc::SANITIZE_VARIABLE] {
+            command.env_remove(variable);
+        }
+        Ok(command)
+    }
+
+    fn wait_for(&self, command: &mut Command, activity: &str) -> Result<ExitStatus> {
+        self.runner.progress.begin(activity, None);
+        let status = command.status();
+        self.runner.progress.end();
+        status
+            .cannot("run a command in", command.get_current_dir().unwrap_or(&self.original.root))
+            .map_err(|error| error.hint(format!("check `directory` in {}", config::FILE)))
+    }
+
     /// Its output is shown only if it fails.
     pub(in crate::workflow) fn run(&self, step: Step, worktree: &Path, recorder: Option<&Recorder>) -> Result<()> {
         let Some(script) = self.command(step) else { return Ok(()) };
-        self.confirm_commands()?;
         let (activity, failure) = match step {
             Step::Setup => ("Setting up", "the set-up failed"),
             Step::Build => ("Building", "the build failed"),
             Step::Test => ("Testing", "the tests failed"),
         };
-        let directory = worktree.join(self.config.directory.as_deref().unwrap_or(Path::new("")));
-        let mut log = tempfile::tempfile()?;
-        let mut command = crate::children::command("sh");
-        command
-            .args(["-c", script])
-            .current_dir(&directory)
-            .stdin(Stdio::null())
-            .stdout(log.try_clone()?)
-            .stderr(log.try_clone()?);
-        shims::install(&mut command, worktree)?;
-        command.env_remove(cc::CHECKS_VARIABLE);
+        let (mut command, mut log) = (self.shell(script, worktree)?, tempfile::tempfile()?);
+        command.stdout(log.try_clone()?).stderr(log.try_clone()?);
         if let Some(compiler) = &self.config.checked_cc {
             let in_repository =
                 Some(self.original.root.join(compiler)).filter(|path| compiler.contains('/') && path.is_file());
@@ -219,13 +274,7 @@ impl Port<'_> {
         }
         recorder.inspect(|recorder| recorder.attach(&mut command));
 
-        let progress = self.runner.progress;
-        progress.begin(&format!("{activity}: {script}"), None);
-        let status = command.status();
-        progress.end();
-        let status = status
-            .cannot("run a command in", &directory)
-            .map_err(|error| error.hint(format!("check `directory` in {}", config::FILE)))?;
+        let status = self.wait_for(&mut command, &format!("{activity}: {script}"))?;
         if status.success() {
             return Ok(());
         }
@@ -234,7 +283,7 @@ impl Port<'_> {
         log.read_to_end(&mut output)?;
         let shown = if output.trim_ascii().is_empty() { "" } else { "; its output is above" };
         if !shown.is_empty() {
-            progress.note(console::strip_ansi_codes(&String::from_utf8_lossy(&output)).trim_end());
+            self.runner.progress.note(console::strip_ansi_codes(&String::from_utf8_lossy(&output)).trim_end());
         }
         Err(Error::refused(failure).detail(format!("`{script}` exited with status {}{shown}", exit_code(status))))
     }

@@ -16,7 +16,7 @@ use crate::workflow::promotion::promote::Promotion;
 use crate::workflow::recovery::Intent;
 use crate::workflow::state::bench::Bench;
 use crate::workflow::state::history::{self, Step};
-use crate::workflow::state::stage::{self, Guess, Phase};
+use crate::workflow::state::stage::{self, Guess, Phase, Written};
 use crate::workflow::steps::fix::Proposal;
 use crate::workflow::{Port, config, templates};
 
@@ -33,6 +33,8 @@ pub(super) struct Plan<'p> {
     pub added: Vec<PathBuf>,
     /// The files whose hand edits in the annotated tree go into this commit.
     pub absorbed: Vec<PathBuf>,
+    /// The guesses that the tests have borne out, of which a promotion may write some.
+    pub tested: &'p [Guess],
 }
 
 #[derive(Clone, Copy)]
@@ -46,7 +48,7 @@ pub(super) enum Purpose<'p> {
 
 impl<'p> Plan<'p> {
     pub fn of(purpose: Purpose<'p>) -> Plan<'p> {
-        Plan { purpose, rebuild: Rebuild::All, added: Vec::new(), absorbed: Vec::new() }
+        Plan { purpose, rebuild: Rebuild::All, added: Vec::new(), absorbed: Vec::new(), tested: &[] }
     }
 }
 
@@ -124,8 +126,12 @@ impl Port<'_> {
         }
 
         let paths = [&changes.edited[..], &added].concat();
-        let is_promotion = matches!(plan.purpose, Purpose::Promote(_));
-        let guesses = if is_promotion { earlier.guesses_written(&paths, &bench.survey.report) } else { Vec::new() };
+        let mut guesses = Vec::new();
+        if matches!(plan.purpose, Purpose::Promote(_)) {
+            let known = self.stage()?.guesses;
+            guesses = earlier.guesses_written(&paths, plan.tested, &bench.survey.report);
+            guesses.retain(|new| !new.tested || known.iter().all(|(old, _)| old.guess != new.guess));
+        }
         let message =
             self.message(plan.purpose, &paths, &guesses, &earlier, &bench.survey.report).map_err(not_committed)?;
         let run_hooks = request.is_none_or(|request| request.verify);
@@ -184,7 +190,7 @@ impl Port<'_> {
         &self,
         purpose: Purpose,
         paths: &[PathBuf],
-        guesses: &[Guess],
+        guesses: &[Written],
         earlier: &Earlier,
         report: &Report,
     ) -> Result<String> {
@@ -287,14 +293,15 @@ impl Port<'_> {
 
 impl Earlier {
     /// The guesses that are now taken for granted, and are written in these files or in an interface type.
-    fn guesses_written(&self, paths: &[PathBuf], now: &Report) -> Vec<Guess> {
+    fn guesses_written(&self, paths: &[PathBuf], tested: &[Guess], now: &Report) -> Vec<Written> {
         let before = self.report.iter().flat_map(|report| &report.declarations).filter(|found| found.guessed);
         let before: Vec<Guess> = before.filter_map(Guess::of).collect();
         let has_header = paths.iter().any(|path| path.extension().is_none_or(|extension| extension != "c"));
         let written = now.declarations.iter().filter(|found| {
             !found.guessed && ((has_header && found.itype) || paths.iter().any(|path| path == Path::new(&found.file)))
         });
-        written.filter_map(Guess::of).filter(|guess| before.contains(guess)).collect()
+        let written = written.filter_map(Guess::of).map(|guess| Written { tested: tested.contains(&guess), guess });
+        written.filter(|written| written.tested || before.contains(&written.guess)).collect()
     }
 
     fn cured(&self, now: &Report) -> Vec<Cause> {

@@ -7,7 +7,8 @@ use rustc_hash::FxHashMap;
 use super::promote::{Promoter, Promotion};
 use crate::error::{Error, Result};
 use crate::infer::{self, Options};
-use crate::ir::Program;
+use crate::ir::{Program, Source};
+use crate::syntax::span::FileId;
 use crate::workflow::config;
 use crate::workflow::iteration::Outcome;
 use crate::workflow::state::stage::Phase;
@@ -31,6 +32,10 @@ enum Scaffolding {
 
 impl Promoter<'_, '_> {
     pub fn finish(&mut self) -> Result<Finished> {
+        self.with_guesses_or_without(Promoter::lift_interfaces)
+    }
+
+    fn lift_interfaces(&mut self) -> Result<Finished> {
         let port = self.port;
         self.refuse_before_headers()?;
         let tracked = port.original.tracked_files()?;
@@ -49,18 +54,44 @@ impl Promoter<'_, '_> {
         if !port.errors_with(&changes, &port.compile_commands()?)?.concat().is_empty() {
             changes = self.lifted(&left, Scaffolding::Kept)?;
         }
+        if left.is_empty() {
+            changes = self.whole_conversion_if_better(&changes)?.unwrap_or(changes);
+        }
         let is_idle = changes.is_empty() && (stage.phase == Phase::Finished || !left.is_empty());
         let promotion = Promotion::Finish { done: &done, left: left.len() };
         let outcome = (!is_idle).then(|| self.commit(promotion, &changes, Vec::new())).transpose()?;
         Ok(Finished { outcome, left })
     }
 
+    /// What was written so that files could be promoted one by one cannot all be taken back by lifting. Where no hand has
+    /// touched the code since, one conversion of the whole can take its place.
+    fn whole_conversion_if_better(&mut self, lifted: &[Change]) -> Result<Option<Vec<Change>>> {
+        let Some(program) = self.before_promotion()? else { return Ok(None) };
+        let (port, commands) = (self.port, self.port.compile_commands()?);
+        let options = self.options(Phase::Finished, &program);
+        let whole =
+            port.changes_to(&program, &convert::rewritten(&program, &options, port.runner.setting(&commands))?.files);
+        let is_better = self.worth(&whole)? > self.worth(lifted)?;
+        Ok((is_better && port.errors_with(&whole, &commands)?.concat().is_empty()).then_some(whole))
+    }
+
+    /// The protected accesses and the checked pointers that the original tree would have.
+    fn worth(&mut self, changes: &[Change]) -> Result<(usize, usize)> {
+        let loaded = self.port.loaded(&mut self.bench.loaded)?;
+        let new_text = |(&file, source): (&FileId, &Source)| {
+            Some((file, changes.iter().find(|change| change.path == source.path)?.new.clone()))
+        };
+        let texts = loaded.program.sources.iter().filter_map(new_text).collect();
+        let report = self.port.report_as_written(&loaded.edited(&texts, self.port.runner.jobs)?)?;
+        Ok((report.accesses.protected(), report.pointers.checked))
+    }
+
     /// A type that is lifted lets a bound flow or a body become a checked scope, which may lift another.
     fn lifted(&mut self, left: &[PathBuf], scaffolding: Scaffolding) -> Result<Vec<Change>> {
         const MOST_ROUNDS: usize = 4;
+        let current = self.program()?;
+        let mut options = Options { lifts_interfaces: true, ..self.options(Phase::Finished, &current) };
         let (port, loaded) = (self.port, self.port.loaded(&mut self.bench.loaded)?);
-        let mut options =
-            Options { buildable: true, lifts_interfaces: true, ..port.options(Phase::Finished, &loaded.program) };
         let program = |texts: &FxHashMap<_, _>| -> Result<Program> {
             let mut program = loaded.edited(texts, port.runner.jobs)?;
             program.sources.values_mut().for_each(|source| source.is_own &= !left.contains(&source.path));
@@ -83,10 +114,6 @@ impl Promoter<'_, '_> {
             }
             texts.extend(changed);
         }
-        let changes =
-            texts.into_iter().filter_map(|(file, text)| port.change_to(&loaded.program.sources[&file].path, text));
-        let mut changes: Vec<Change> = changes.collect();
-        changes.sort_by(|a, b| a.path.cmp(&b.path));
-        Ok(changes)
+        Ok(port.changes_to(&current, &texts))
     }
 }

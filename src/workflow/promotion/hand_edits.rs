@@ -11,6 +11,7 @@ use crate::frontend::Loaded;
 use crate::git::Checkout;
 use crate::ir::Program;
 use crate::merge::Versions;
+use crate::syntax::span::FileId;
 use crate::workflow::Port;
 use crate::workflow::state::history;
 use crate::workflow::steps::fix::Change;
@@ -63,6 +64,16 @@ impl Port<'_> {
     pub(in crate::workflow) fn change_to(&self, path: &Path, new: Vec<u8>) -> Option<Change> {
         let old = fs::read(self.original.root.join(path)).ok();
         (old.as_ref() != Some(&new)).then(|| Change { path: path.to_owned(), old, new })
+    }
+
+    /// The changes that make the original tree a program with some new texts.
+    pub(in crate::workflow) fn changes_to(&self, program: &Program, texts: &FxHashMap<FileId, Vec<u8>>) -> Vec<Change> {
+        let own = program.sources.iter().filter(|(_, source)| source.is_own);
+        let mut changes: Vec<Change> = own
+            .filter_map(|(file, source)| self.change_to(&source.path, texts.get(file).unwrap_or(&source.text).clone()))
+            .collect();
+        changes.sort_by(|a, b| a.path.cmp(&b.path));
+        changes
     }
 
     /// The annotated versions of some headers, and the headers that only the annotated tree has.

@@ -1,6 +1,7 @@
 //! The second phase, which moves converted code into the original tree.
 
 pub mod finish;
+pub mod guesses;
 mod hand_edits;
 mod needed;
 pub mod promote;

@@ -1,10 +1,11 @@
 //! Moves converted code into the original tree: the headers first, and then one source file at a time.
 //!
 //! Only a file that is promoted whole is copied from the annotated tree. All else is a buildable conversion of the
-//! original code with the hand edits in it, so that no guess comes in which could stop a valid run.
+//! original code with the hand edits in it, so that no guess comes in but those that have been tested.
 
 use std::path::{Path, PathBuf};
 
+use super::guesses::Verdicts;
 use super::hand_edits::Carry;
 use crate::error::{Error, Result};
 use crate::frontend::commands::CompileCommand;
@@ -15,7 +16,8 @@ use crate::report::Diagnostic;
 use crate::workflow::iteration::gate::Rebuild;
 use crate::workflow::iteration::{Outcome, Plan, Purpose};
 use crate::workflow::state::bench::Bench;
-use crate::workflow::state::stage::Phase;
+use crate::workflow::state::history;
+use crate::workflow::state::stage::{self, Phase};
 use crate::workflow::steps::fix::Change;
 use crate::workflow::{Port, list};
 use crate::{convert, files};
@@ -42,6 +44,8 @@ pub struct Promoter<'p, 'r> {
     pub(in crate::workflow) port: &'p Port<'r>,
     pub(in crate::workflow) annotated: Checkout,
     pub(in crate::workflow) bench: Bench,
+    /// `None` unless tested guesses are to be written.
+    pub(super) verdicts: Option<Verdicts>,
     is_built: bool,
 }
 
@@ -54,13 +58,57 @@ impl<'r> Port<'r> {
         }
         let bench = self.unassessed_bench()?;
         self.store(&bench)?;
-        Ok(Promoter { port: self, annotated, bench, is_built: false })
+        Ok(Promoter { port: self, annotated, bench, verdicts: None, is_built: false })
     }
 }
 
 impl Promoter<'_, '_> {
     /// `None` if they are up to date.
     pub fn headers(&mut self) -> Result<Option<Outcome>> {
+        self.with_guesses_or_without(Promoter::promote_headers)
+    }
+
+    /// The tests have run the guesses in the whole program, and not in each mix of promoted and unpromoted files.
+    pub(super) fn with_guesses_or_without<T>(&mut self, promote: impl Fn(&mut Self) -> Result<T>) -> Result<T> {
+        let outcome = promote(self);
+        let is_refused = outcome.as_ref().is_err_and(Error::is_refusal) && !self.port.runner.progress.is_interrupted();
+        if !is_refused || self.verdicts.is_none() {
+            return outcome;
+        }
+        self.port.runner.progress.warn("that step is tried again with no guessed bounds");
+        let verdicts = self.verdicts.take();
+        let outcome = promote(self);
+        self.verdicts = verdicts;
+        outcome
+    }
+
+    pub(super) fn options(&self, phase: Phase, program: &Program) -> Options {
+        let tried = self.verdicts.as_ref().map(|verdicts| verdicts.tried.clone());
+        Options { buildable: true, tried, ..self.port.options(phase, program) }
+    }
+
+    pub(super) fn program(&mut self) -> Result<Program> {
+        Ok(self.port.loaded(&mut self.bench.loaded)?.program.clone())
+    }
+
+    /// The program as it was before the second phase, if nothing has come into it since but buildable conversions.
+    pub(super) fn before_promotion(&mut self) -> Result<Option<Program>> {
+        let (port, original) = (self.port, &self.port.original);
+        let base = port.last_unpromoted()?;
+        if stage::phase_at(original, original.commit(base)?) != Phase::Causes
+            || history::standing(original, original.head()?).iter().any(history::is_whole_file)
+            || history::has_hand_edits(original)?
+            || !port.hand_edited(&self.annotated)?.1.is_empty()
+        {
+            return Ok(None);
+        }
+        let (loaded, promoted) = (port.loaded(&mut self.bench.loaded)?, original.differing_from(base)?);
+        let changed = loaded.program.sources.iter().filter(|(_, source)| promoted.contains(&source.path));
+        let texts = changed.map(|(&file, source)| Ok((file, original.text_at(base, &source.path)?)));
+        loaded.edited(&texts.collect::<Result<_>>()?, port.runner.jobs).map(Some)
+    }
+
+    fn promote_headers(&mut self) -> Result<Option<Outcome>> {
         let (port, sources) = (self.port, self.port.sources()?);
         let program =
             port.with_hand_edits(port.loaded(&mut self.bench.loaded)?, &self.annotated, |_| true, Carry::OwnWords)?;
@@ -138,7 +186,7 @@ impl Promoter<'_, '_> {
     }
 
     fn buildable(&self, program: &Program) -> Result<Vec<Change>> {
-        let options = Options { buildable: true, ..self.port.options(Phase::Files, program) };
+        let options = self.options(Phase::Files, program);
         let commands = self.port.compile_commands()?;
         let converted =
             convert::files(program, convert::rewritten(program, &options, self.port.runner.setting(&commands))?)
@@ -187,7 +235,8 @@ impl Promoter<'_, '_> {
             false => Rebuild::All,
         };
         let added = changes.iter().filter(|change| change.old.is_none()).map(|change| change.path.clone()).collect();
-        let plan = Plan { purpose: Purpose::Promote(promotion), rebuild, added, absorbed };
+        let tested = self.verdicts.as_ref().map_or(&[][..], |verdicts| &verdicts.tested);
+        let plan = Plan { purpose: Purpose::Promote(promotion), rebuild, added, absorbed, tested };
         let outcome;
         (outcome, self.bench) = self.port.attempt(changes, &plan)?;
         self.is_built = true;
@@ -209,7 +258,7 @@ impl Promoter<'_, '_> {
             let mut again = Vec::new();
             for path in pending {
                 let head = port.original.head()?.id();
-                match self.file(path, is_partial) {
+                match self.with_guesses_or_without(|promoter| promoter.file(path, is_partial)) {
                     Ok(outcomes) => tell(path, &outcomes)?,
                     Err(_) if port.runner.progress.is_interrupted() => return Err(Error::interrupted()),
                     Err(error) if error.is_refusal() && port.original.head()?.id() == head => again.push((path, error)),

@@ -12,7 +12,7 @@ use crate::report::{Assumption, AssumptionKind, Audited};
 use crate::workflow::Port;
 use crate::workflow::state::bench::Bench;
 use crate::workflow::state::history;
-use crate::workflow::state::stage::Guess;
+use crate::workflow::state::stage::{Guess, Written};
 
 impl Port<'_> {
     pub fn audit(&self, bench: &Bench) -> Result<Vec<Audited>> {
@@ -46,7 +46,9 @@ impl Port<'_> {
         }
         let promoted = self.stage()?.guesses;
         for found in bench.survey.report.declarations.iter().filter(|found| !found.guessed) {
-            let Some((guess, commit)) = promoted.iter().find(|(guess, _)| Some(guess) == Guess::of(found).as_ref())
+            let own = Guess::of(found);
+            let Some((Written { guess, .. }, commit)) =
+                promoted.iter().find(|(written, _)| Some(&written.guess) == own.as_ref())
             else {
                 continue;
             };
@@ -59,7 +61,7 @@ impl Port<'_> {
                 message: format!("{} has the bound `{}`", found.label(), guess.bounds),
                 written: true,
             };
-            audited.push(self.audited(assumption, Some(*commit)));
+            audited.push(Audited { tested: found.tested, ..self.audited(assumption, Some(*commit)) });
         }
         audited.sort_by(|a, b| a.assumption.cmp(&b.assumption));
         Ok(audited)
@@ -67,6 +69,6 @@ impl Port<'_> {
 
     fn audited(&self, assumption: Assumption, origin: Option<Oid>) -> Audited {
         let subject = origin.and_then(|id| Some(self.original.commit(id).ok()?.summary().ok()??.to_owned()));
-        Audited { assumption, commit: origin.map(|id| id.to_string()), subject }
+        Audited { assumption, tested: false, commit: origin.map(|id| id.to_string()), subject }
     }
 }

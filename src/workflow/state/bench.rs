@@ -8,6 +8,8 @@ use super::stage::Phase;
 use crate::convert::{self, ConvertedFile};
 use crate::error::{Error, Result};
 use crate::frontend::{Loaded, Project};
+use crate::infer::Options;
+use crate::ir::Program;
 use crate::report::Report;
 use crate::survey::{self, Lab, Survey};
 use crate::workflow::Port;
@@ -45,7 +47,30 @@ impl Port<'_> {
             }
         };
         self.mark_accepted(&mut bench.survey);
+        self.mark_tested(&mut bench.survey.report)?;
         Ok(bench)
+    }
+
+    /// The report on the original tree as it stands, which is what the project ships. If that has to be worked out anew,
+    /// uncommitted edits count too.
+    pub fn shipped(&self, bench: &mut Bench) -> Result<Report> {
+        let head = self.original.head()?.id();
+        if let Some(report) = self.cache.shipped(head) {
+            return Ok(report);
+        }
+        let mut report = self.report_as_written(&self.loaded(&mut bench.loaded)?.program)?;
+        self.mark_tested(&mut report)?;
+        if self.original.changes()?.edited.is_empty() {
+            self.cache.set_shipped(head, &report)?;
+        }
+        Ok(report)
+    }
+
+    pub(in crate::workflow) fn report_as_written(&self, program: &Program) -> Result<Report> {
+        let stage = self.stage()?;
+        let guesses = stage.guesses.into_iter().map(|(written, _)| (written.guess.scope, written.guess.name));
+        let options = Options { written_guesses: guesses.collect(), ..self.options(stage.phase, program) };
+        Ok(convert::report_as_written(program, &options))
     }
 
     pub(in crate::workflow) fn mark_accepted(&self, survey: &mut Survey) {

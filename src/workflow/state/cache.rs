@@ -13,6 +13,7 @@ use crate::frontend::commands::CompileCommand;
 use crate::git::Checkout;
 use crate::report::Report;
 use crate::survey::Survey;
+use crate::workflow::promotion::guesses::Verdicts;
 
 const GUIDE: &str = "guide.bin";
 
@@ -76,6 +77,23 @@ impl Cache {
         sightings
             .extend(causes.map(|cause| (cause.id.clone(), Sighting { file: cause.file.clone(), line: cause.line })));
         self.set("sightings.json", "", &sightings)
+    }
+
+    /// What the tests said of the guesses in a commit.
+    pub fn verdicts(&self, commit: Oid) -> Option<Verdicts> {
+        self.get("verdicts.json", &survey_key(commit))
+    }
+
+    pub fn set_verdicts(&self, commit: Oid, verdicts: &Verdicts) -> Result<()> {
+        self.set("verdicts.json", &survey_key(commit), verdicts)
+    }
+
+    pub fn shipped(&self, commit: Oid) -> Option<Report> {
+        self.get("shipped.json", &survey_key(commit))
+    }
+
+    pub fn set_shipped(&self, commit: Oid, report: &Report) -> Result<()> {
+        self.set("shipped.json", &survey_key(commit), report)
     }
 
     /// By id: where each cause was last seen.

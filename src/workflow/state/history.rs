@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use git2::{Commit, Oid};
 use percent_encoding::{AsciiSet, CONTROLS};
 
-use super::stage::{Guess, Phase};
+use super::stage::{Phase, Written};
 use crate::error::Result;
 use crate::fixes::Safety;
 use crate::git::{self, Checkout};
@@ -58,7 +58,7 @@ pub enum Step<'s> {
     },
     Vendor,
     Undo(Oid),
-    Promote(Promotion<'s>, &'s [Guess]),
+    Promote(Promotion<'s>, &'s [Written]),
     /// Of a conversion into hand edits, where Git alone would have stopped.
     Merge,
     Conversion {
@@ -120,6 +120,10 @@ pub fn is_promotion(commit: &Commit) -> bool {
     matches!(step_of(commit).as_deref(), Some(HEADERS | PROMOTE | FINISH))
 }
 
+pub fn is_whole_file(commit: &Commit) -> bool {
+    parsed(commit, PARTIAL) == Some(false)
+}
+
 pub fn phase_begun_by(commit: &Commit) -> Option<Phase> {
     match step_of(commit)?.as_str() {
         HEADERS => Some(Phase::Files),
@@ -133,7 +137,7 @@ pub fn files_promoted_by(commit: &Commit) -> Vec<PathBuf> {
     git::trailers(commit, FILE).into_iter().map(decode).collect()
 }
 
-pub fn guesses_written_by(commit: &Commit) -> Vec<Guess> {
+pub fn guesses_written_by(commit: &Commit) -> Vec<Written> {
     git::trailers(commit, GUESS).iter().filter_map(|guess| serde_json::from_str(guess).ok()).collect()
 }
 
@@ -203,6 +207,14 @@ pub fn latest(checkout: &Checkout) -> Result<Option<Converted>> {
 pub fn conversions(checkout: &Checkout) -> Result<Vec<Converted>> {
     let ancestors = std::iter::successors(latest_commit(checkout)?, |commit| commit.parent(0).ok());
     Ok(ancestors.map_while(|commit| read(&commit)).collect())
+}
+
+/// Whether the annotated branch has any commit that is neither a conversion nor one of the port branch's.
+pub fn has_hand_edits(checkout: &Checkout) -> Result<bool> {
+    let Some((port, annotated)) = checkout.tip(PORT_BRANCH).zip(checkout.tip(ANNOTATED_BRANCH)) else {
+        return Ok(false);
+    };
+    Ok(checkout.commits_between(port.id(), annotated.id())?.any(|commit| read(&commit).is_none()))
 }
 
 /// From the start on.

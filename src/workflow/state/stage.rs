@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::git::Checkout;
 use crate::infer::Options;
 use crate::ir::Program;
-use crate::report::Declaration;
+use crate::report::{Declaration, Report};
 use crate::syntax::headers;
 use crate::workflow::Port;
 
@@ -41,11 +41,20 @@ pub struct Stage {
     /// Under the names that they have now.
     pub promoted: BTreeSet<PathBuf>,
     /// Each with the commit that wrote it into the original code.
-    pub guesses: Vec<(Guess, Oid)>,
+    pub guesses: Vec<(Written, Oid)>,
+}
+
+/// A guess that is in the original code.
+#[derive(Serialize, Deserialize)]
+pub struct Written {
+    #[serde(flatten)]
+    pub guess: Guess,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub tested: bool,
 }
 
 /// A guessed bound. Once it is written, no conversion can tell it from a sure one.
-#[derive(PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Guess {
     pub file: String,
     pub scope: String,
@@ -81,6 +90,28 @@ impl Port<'_> {
             stage.guesses.extend(history::guesses_written_by(&commit).into_iter().map(|guess| (guess, commit.id())));
         }
         Ok(stage)
+    }
+
+    pub fn ends_with_promotion(&self) -> Result<bool> {
+        Ok(history::is_promotion(&self.original.head()?))
+    }
+
+    /// The last commit that is no promotion.
+    pub(in crate::workflow) fn last_unpromoted(&self) -> Result<Oid> {
+        let head = self.original.head()?;
+        let standing = history::standing(&self.original, head.clone());
+        Ok(standing.iter().rfind(|commit| !history::is_promotion(commit)).unwrap_or(&head).id())
+    }
+
+    /// Marks the bounds that the tests have borne out, whether or not they have been promoted.
+    pub(in crate::workflow) fn mark_tested(&self, report: &mut Report) -> Result<()> {
+        let written = self.stage()?.guesses.into_iter().filter(|(written, _)| written.tested);
+        let mut tested = self.cache.verdicts(self.last_unpromoted()?).map_or(Vec::new(), |verdicts| verdicts.tested);
+        tested.extend(written.map(|(written, _)| written.guess));
+        for found in &mut report.declarations {
+            found.tested = !tested.is_empty() && Guess::of(found).is_some_and(|guess| tested.contains(&guess));
+        }
+        Ok(())
     }
 
     /// How the program is converted in a phase.
@@ -120,8 +151,9 @@ impl Port<'_> {
 impl Stage {
     /// A file is renamed, or deleted.
     fn follow(&mut self, old: &Path, new: Option<PathBuf>) {
-        let of_file = self.guesses.iter_mut().filter(|(guess, _)| Path::new(&guess.file) == old);
-        of_file.for_each(|(guess, _)| guess.file = new.clone().unwrap_or_default().to_string_lossy().into_owned());
+        let guesses = self.guesses.iter_mut().map(|(written, _)| &mut written.guess);
+        let of_file = guesses.filter(|guess| Path::new(&guess.file) == old);
+        of_file.for_each(|guess| guess.file = new.clone().unwrap_or_default().to_string_lossy().into_owned());
         if self.promoted.remove(old) {
             self.promoted.extend(new);
         }

@@ -1,0 +1,69 @@
+//! Lets a buildable conversion use the guesses that the program's tests bear out, or are about to try.
+//!
+//! Such a bound is *admitted*: it is held to at run time as if it were that of the whole object.
+
+use std::collections::BTreeSet;
+
+use super::facts::ProgramPoint;
+use super::{Basis, Solver, text};
+use crate::analysis::Range;
+use crate::infer::Claim;
+use crate::infer::model::DefId;
+use crate::syntax::span::Place;
+
+/// A guess that is on trial.
+pub struct OnTrial {
+    pub symbol: DefId,
+    pub claim: Claim,
+    /// Where a run can put it to the test, each with its function.
+    pub uses: Vec<(Place, Option<DefId>)>,
+}
+
+/// With no bounds.
+fn subject(solver: &Solver, symbol: DefId) -> Claim {
+    let decl = solver.model[symbol].decl;
+    let source = solver.model.program.sources.get(&decl.place.file);
+    let file = source.map_or(String::new(), |source| source.path.to_string_lossy().into_owned());
+    Claim { file, scope: decl.scope.clone(), name: decl.name.clone(), bounds: String::new() }
+}
+
+fn is_about(claims: &BTreeSet<Claim>, subject: &Claim) -> bool {
+    claims.range(subject..).next().is_some_and(|next| Claim { bounds: String::new(), ..next.clone() } == *subject)
+}
+
+fn claim(solver: &Solver, symbol: DefId, range: &Range) -> Claim {
+    Claim { bounds: text::spell(solver, symbol, range).map_or(String::new(), |text| text.0), ..subject(solver, symbol) }
+}
+
+pub fn is_wrong(solver: &Solver, symbol: DefId, range: &Range) -> bool {
+    let Some(tried) = &solver.model.options.tried else { return false };
+    is_about(&tried.wrong, &subject(solver, symbol)) && tried.wrong.contains(&claim(solver, symbol, range))
+}
+
+pub fn is_admitted(solver: &Solver, symbol: DefId) -> bool {
+    let (Some(tried), Some(bound)) = (&solver.model.options.tried, solver.bounds.get(&symbol)) else { return false };
+    // An earlier promotion may have written it, in an interface type.
+    if bound.basis == Basis::Given {
+        return tried.tested.as_ref().is_some_and(|tested| is_about(tested, &subject(solver, symbol)));
+    }
+    solver.guessed.contains(&symbol)
+        && !is_wrong(solver, symbol, &bound.range)
+        && tried.tested.as_ref().is_none_or(|tested| tested.contains(&claim(solver, symbol, &bound.range)))
+}
+
+pub fn on_trial(solver: &Solver) -> Vec<OnTrial> {
+    if solver.model.options.tried.is_none() {
+        return Vec::new();
+    }
+    let describe = |&symbol: &DefId| {
+        // The parameters of one function type share one guess.
+        let set = solver.tied.iter().find(|members| members.contains(&symbol));
+        let members = set.map_or(std::slice::from_ref(&symbol), Vec::as_slice);
+        let flows =
+            members.iter().flat_map(|&member| solver.facts.uses_of(member).chain(solver.facts.definitions_of(member)));
+        let uses = flows.map(|flow| flow.point).map(|ProgramPoint { place, function, .. }| (place, function)).collect();
+        OnTrial { symbol, claim: claim(solver, symbol, &solver.bounds[&symbol].range), uses }
+    };
+    let guesses = solver.arrays.iter().filter(|symbol| solver.guessed.contains(symbol));
+    guesses.filter(|&&symbol| is_admitted(solver, symbol)).map(describe).collect()
+}
