@@ -1,15 +1,19 @@
-//! Holds a buildable conversion to its promise: it checks its own output, and backs off from what is refused.
+//! Makes a conversion buildable: it casts the buffers that would be lost, checks its own output, and backs off from what is
+//! refused.
 //!
-//! This is a net, and not a method. Inference should never need it for code that libclang has seen.
+//! The last is a net, and not a method. Inference should never need it for code that libclang has seen.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Setting;
 use crate::error::Result;
+use crate::frontend::Loaded;
+use crate::infer::escapes::{self, Buffer, Cast};
 use crate::infer::{self, Extent, Options, Refusal, Solution};
 use crate::ir::Program;
 use crate::report::Builder;
 use crate::rewrite::{self, Rewritten};
+use crate::syntax::edit::{self, Edit};
 use crate::syntax::span::{ByteSpan, FileId, LineIndex, Span};
 use crate::toolchain::preview::{self, Found};
 
@@ -18,36 +22,84 @@ const EXTENTS: [Extent; 4] = [Extent::Scope, Extent::Locals, Extent::Names, Exte
 /// Backing off from one line may bring out an error on another.
 const MOST_ROUNDS: usize = 8;
 
-/// Solves and rewrites, and hands the result that stands to `finish`.
+/// Each costs a parse and a solution.
+const MOST_TRIES_WITH_CASTS: usize = 3;
+
+type Texts = FxHashMap<FileId, Vec<u8>>;
+
+/// Solves and rewrites, and hands the result that stands to `finish`. `program` is that of `loaded`, or an edit of it.
 pub fn solve<T>(
+    loaded: &Loaded,
     program: &Program,
     options: &Options,
     setting: Setting,
     finish: impl FnOnce(Solution, Rewritten) -> T,
 ) -> Result<T> {
-    let (mut options, mut rounds) = (options.clone(), 1);
-    loop {
-        setting.progress.begin(super::INFERRING, None);
-        let solution = infer::solve(program, &options);
-        setting.progress.begin("Rewriting", None);
-        let rewritten = rewrite::rewrite(&solution).inspect_err(|_| setting.progress.end())?;
-        let errors = if options.buildable { new_errors(&solution, &rewritten, setting)? } else { Vec::new() };
-        let mut refusals = options.refusals.clone();
-        let widened = errors.iter().filter(|(line, message)| widen(&mut refusals, &solution, *line, message)).count();
-        if widened == 0 || rounds == MOST_ROUNDS {
-            for Refusal { line, message, .. } in &options.refusals {
-                let source = &program.sources[&line.file];
-                let (number, _) = LineIndex::new(&source.text).line_and_column(line.bytes.start);
-                let is_left = errors.iter().any(|(own, _)| own == line);
-                let outcome = if is_left { "and backing off did not help" } else { "so it backed off" };
-                let place = format!("{}:{number}", source.path.display());
-                setting.progress.warn(&format!("{place}: `check` refused the conversion, {outcome}: {message}"));
-            }
-            return Ok(finish(solution, rewritten));
+    setting.progress.begin(super::INFERRING, None);
+    let solution = infer::solve(program, options);
+    let mut buffers = if options.buildable { escapes::find(&solution) } else { Vec::new() };
+    // The casts are read as if they had been written by hand, and a buffer that they do not save does without them.
+    for _ in 0..MOST_TRIES_WITH_CASTS {
+        let texts = with_casts(program, &buffers).filter(|_| !buffers.is_empty());
+        let Some(texts) = texts else { break };
+        let Ok(edited) = loaded.edited_further(program, &texts, setting.jobs) else { break };
+        let plain = buffers.iter().filter(|buffer| buffer.loses_terminator);
+        let options = Options { plain_arrays: plain.map(|buffer| buffer.name.clone()).collect(), ..options.clone() };
+        let better = infer::solve(&edited, &options);
+        let saved = escapes::checked_names(&better, &buffers);
+        if buffers.iter().all(|buffer| saved.contains(&buffer.name)) {
+            return settle(better, &texts, setting, 1, finish);
         }
-        drop(solution);
-        (options.refusals, rounds) = (refusals, rounds + 1);
+        buffers.retain(|buffer| saved.contains(&buffer.name));
     }
+    settle(solution, &Texts::default(), setting, 1, finish)
+}
+
+fn with_casts(program: &Program, buffers: &[Buffer]) -> Option<Texts> {
+    let mut edits: FxHashMap<FileId, Vec<Edit>> = FxHashMap::default();
+    let mut seen = FxHashSet::default();
+    let casts = buffers.iter().flat_map(|buffer| &buffer.casts).filter(|cast| seen.insert(cast.operand));
+    for Cast { operand, pointee, needs_parentheses } in casts {
+        let (open, close) = if *needs_parentheses { ("(", ")") } else { ("", "") };
+        let around =
+            [Edit::insert(operand.bytes.start, format!("({pointee} *){open}")), Edit::insert(operand.bytes.end, close)];
+        edits.entry(operand.file).or_default().extend(around);
+    }
+    edits.into_iter().map(|(file, edits)| Some((file, edit::apply_to_all(program.text(file), edits).ok()?))).collect()
+}
+
+/// `edited` are the files that differ from the user's even before they are rewritten.
+fn settle<T>(
+    solution: Solution,
+    edited: &Texts,
+    setting: Setting,
+    round: usize,
+    finish: impl FnOnce(Solution, Rewritten) -> T,
+) -> Result<T> {
+    let (program, options) = (solution.model.program, solution.model.options);
+    setting.progress.begin("Rewriting", None);
+    let mut rewritten = rewrite::rewrite(&solution).inspect_err(|_| setting.progress.end())?;
+    for (&file, text) in edited {
+        rewritten.files.entry(file).or_insert_with(|| text.clone());
+    }
+    let errors = if options.buildable { new_errors(&solution, &rewritten, setting)? } else { Vec::new() };
+    let mut refusals = options.refusals.clone();
+    let widened = errors.iter().filter(|(line, message)| widen(&mut refusals, &solution, *line, message)).count();
+    if widened > 0 && round < MOST_ROUNDS {
+        drop(solution);
+        setting.progress.begin(super::INFERRING, None);
+        let options = Options { refusals, ..options.clone() };
+        return settle(infer::solve(program, &options), edited, setting, round + 1, finish);
+    }
+    for Refusal { line, message, .. } in &options.refusals {
+        let source = &program.sources[&line.file];
+        let (number, _) = LineIndex::new(&source.text).line_and_column(line.bytes.start);
+        let is_left = errors.iter().any(|(own, _)| own == line);
+        let outcome = if is_left { "and backing off did not help" } else { "so it backed off" };
+        let place = format!("{}:{number}", source.path.display());
+        setting.progress.warn(&format!("{place}: `check` refused the conversion, {outcome}: {message}"));
+    }
+    Ok(finish(solution, rewritten))
 }
 
 /// Whether there was more to give up for a line.

@@ -48,11 +48,12 @@ pub fn load(project: &Project, setting: Setting) -> Result<Loaded> {
 
 /// Unless `is_detailed`, the report names no fix for any cause, and lists no access sites.
 pub fn convert(project: &Project, options: &Options, is_detailed: bool, setting: Setting) -> Result<Conversion> {
-    let (Loaded { program, parsed, .. }, progress) = (load(project, setting)?, setting.progress);
+    let (loaded, progress) = (load(project, setting)?, setting.progress);
+    let Loaded { program, parsed, .. } = &loaded;
     if project.cache.is_some() {
         progress.note(&format!("Parsed {parsed} of {} files; the rest were cached", program.units.len()));
     }
-    let conversion = buildable::solve(&program, options, setting, |solution, rewritten| {
+    let conversion = buildable::solve(&loaded, program, options, setting, |solution, rewritten| {
         progress.begin("Finding fixes", None);
         let fixes = is_detailed.then(|| fixes::find(&solution));
         progress.begin("Reporting", None);
@@ -63,10 +64,10 @@ pub fn convert(project: &Project, options: &Options, is_detailed: bool, setting:
         let unknown_allocators = solution.model.unknown_allocators();
         // The command is about to end, and freeing this and the program piece by piece would add a tenth to its time.
         std::mem::forget(solution);
-        Conversion { files: files(&program, rewritten), report, unknown_allocators }
+        Conversion { files: files(program, rewritten), report, unknown_allocators }
     });
     progress.end();
-    std::mem::forget(program);
+    std::mem::forget(loaded.program);
     conversion
 }
 
@@ -77,8 +78,8 @@ pub fn report_as_written(program: &Program, options: &Options) -> Report {
 }
 
 /// The new texts alone.
-pub fn rewritten(program: &Program, options: &Options, setting: Setting) -> Result<Rewritten> {
-    let rewritten = buildable::solve(program, options, setting, |_, rewritten| rewritten);
+pub fn rewritten(loaded: &Loaded, program: &Program, options: &Options, setting: Setting) -> Result<Rewritten> {
+    let rewritten = buildable::solve(loaded, program, options, setting, |_, rewritten| rewritten);
     setting.progress.end();
     rewritten
 }

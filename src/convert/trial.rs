@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Setting, buildable};
 use crate::error::Result;
+use crate::frontend::Loaded;
 use crate::infer::bounds::OnTrial;
 use crate::infer::model::DefId;
 use crate::infer::{Claim, Options, Solution};
@@ -29,8 +30,9 @@ pub struct Trial {
     functions: Vec<([Line; 2], BTreeSet<usize>)>,
 }
 
-pub fn convert(program: &Program, options: &Options, setting: Setting) -> Result<Trial> {
-    let trial = buildable::solve(program, options, setting, |solution, rewritten| Trial::of(&solution, rewritten));
+pub fn convert(loaded: &Loaded, program: &Program, options: &Options, setting: Setting) -> Result<Trial> {
+    let trial =
+        buildable::solve(loaded, program, options, setting, |solution, rewritten| Trial::of(&solution, rewritten));
     setting.progress.end();
     trial
 }

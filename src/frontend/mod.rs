@@ -124,12 +124,24 @@ impl Loaded {
 
     /// The program with other texts for some files. Only the units that read one are parsed again.
     pub fn edited(&self, texts: &FxHashMap<FileId, Vec<u8>>, jobs: usize) -> Result<Program> {
-        let mut program = self.program.clone();
+        self.edited_further(&self.program, texts, jobs)
+    }
+
+    /// The same, starting from a program that is itself an edit of this one.
+    pub fn edited_further(
+        &self,
+        program: &Program,
+        texts: &FxHashMap<FileId, Vec<u8>>,
+        jobs: usize,
+    ) -> Result<Program> {
+        let mut program = program.clone();
         let mut edited = worker::Texts::new();
         for (id, source) in &mut program.sources {
             if let Some(text) = texts.get(id) {
                 (source.text, source.digest) = (text.clone(), blake3::hash(text).into());
-                edited.push((self.base.join(&source.path), text.clone()));
+            }
+            if self.program.sources.get(id).is_some_and(|stored| stored.digest != source.digest) {
+                edited.push((self.base.join(&source.path), source.text.clone()));
             }
         }
         let readers = self.readers(|file| texts.contains_key(&file));

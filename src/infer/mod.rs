@@ -9,6 +9,7 @@ pub mod bounds;
 pub mod causes;
 mod constraints;
 mod downcasts;
+pub mod escapes;
 mod exposure;
 mod instances;
 pub mod kinds;

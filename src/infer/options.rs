@@ -3,8 +3,10 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
+use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
+use super::escapes;
 use crate::ir::Decl;
 use crate::syntax::span::Span;
 
@@ -36,6 +38,8 @@ pub struct Options {
     pub refusals: Vec<Refusal>,
     /// Lets a buildable conversion use guesses.
     pub tried: Option<Tried>,
+    /// The arrays that are not to be strings, as they are cast wherever they are used as one.
+    pub plain_arrays: FxHashSet<escapes::Name>,
     /// Infer nothing, so that the report is of the code as it stands.
     pub as_written: bool,
     /// By scope and name: the written bounds that are known to be guesses.

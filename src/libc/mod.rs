@@ -68,6 +68,37 @@ pub fn stops_early(function: &str, position: usize) -> bool {
     [("memchr", 0), ("strncpy", 1), ("strncat", 1), ("mblen", 0), ("mbtowc", 1)].contains(&(function, position))
 }
 
+/// What a function does with a buffer that has, or is to get, a string in it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum StringUse {
+    /// It reads as far as the terminator.
+    Read,
+    /// It writes its second argument there.
+    Copy,
+    /// The same after the string that is there, and with `strncat` no more of it than its third argument says.
+    Append,
+    Format,
+    /// It writes a string of at most as many bytes as the argument at this position says.
+    Fill(usize),
+}
+
+/// `None` also for a function that may stop before the terminator, which working programs count on.
+pub fn string_use(function: &str, position: usize) -> Option<StringUse> {
+    const MAY_STOP: [&str; 9] = ["cmp", "coll", "spn", "strchr", "strpbrk", "strstr", "strto", "ato", "strn"];
+    match (function, position) {
+        ("strcpy", 0) => Some(StringUse::Copy),
+        ("strcat" | "strncat", 0) => Some(StringUse::Append),
+        ("sprintf", 0) => Some(StringUse::Format),
+        _ if MAY_STOP.iter().any(|part| function.contains(part)) || function == "tmpnam" => None,
+        _ => {
+            let ports = &lookup(function)?.parameters;
+            let port = ports.get(position).filter(|port| port.levels == [Checked::NtArray])?;
+            let size = || ports.iter().position(|other| other.name == "n").map(StringUse::Fill);
+            if port.bounds.is_some() { size() } else { Some(StringUse::Read) }
+        }
+    }
+}
+
 /// Whether a function allocates, resizes or frees a block of any type.
 pub fn is_allocator(function: &str) -> bool {
     matches!(function, "malloc" | "calloc" | "realloc" | "free")

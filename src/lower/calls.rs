@@ -1,15 +1,17 @@
 //! Calls and bounds casts, whose results have bounds in terms of their operands.
 
 use super::limits::Names;
-use super::{Limits, Lowerer, Use, requirements};
+use super::{Limits, Lowerer, Use, requirements, strings};
 use crate::check::tree::{BoundsCast, Call, Expr, ExprKind};
 use crate::check::types::{Kind, Slot, Type};
+use crate::libc::StringUse;
 
 impl<'l> Lowerer<'l> {
     pub(super) fn call(&mut self, call: &'l Call, whole: &Expr, wanted: Option<Limits>) {
         let checked = requirements::checked_arguments(self, call, whole);
-        if wanted.is_some() || !checked.is_empty() {
-            return self.call_by_variables(call, whole, &checked, wanted);
+        let held = strings::held_arguments(self, call, whole);
+        if wanted.is_some() || !checked.is_empty() || !held.is_empty() {
+            return self.call_by_variables(call, whole, &checked, &held, wanted);
         }
         self.non_null(&call.callee, "call through a null pointer", whole.at, None);
         for (position, argument) in call.arguments.iter().enumerate() {
@@ -24,13 +26,21 @@ impl<'l> Lowerer<'l> {
     }
 
     /// Evaluates the arguments into variables, for the call, their checks and its result's bounds to use.
-    fn call_by_variables(&mut self, call: &'l Call, whole: &Expr, checked: &[usize], wanted: Option<Limits>) {
+    fn call_by_variables(
+        &mut self,
+        call: &'l Call,
+        whole: &Expr,
+        checked: &[usize],
+        held: &[(usize, StringUse)],
+        wanted: Option<Limits>,
+    ) {
         let (callee, (open, close)) = (&call.callee, call.parentheses);
         let is_named = matches!(callee.kind, ExprKind::Name(_)) && callee.ty.function().is_some();
         let function = if is_named { self.text(callee.at..callee.at + 1) } else { self.fresh("function") };
         let checked: Vec<(usize, Limits)> = checked.iter().map(|&position| (position, self.fresh_limits())).collect();
-        let start =
-            format!("(__extension__({{ {}", checked.iter().map(|(_, limits)| limits.declaration()).collect::<String>());
+        let held: Vec<_> = held.iter().map(|&argument| (argument, self.fresh_limits())).collect();
+        let all = || checked.iter().copied().chain(held.iter().map(|&((position, _), limits)| (position, limits)));
+        let start = format!("(__extension__({{ {}", all().map(|(_, limits)| limits.declaration()).collect::<String>());
         if is_named {
             self.replace(callee.tokens.start..open + 1, start);
         } else {
@@ -38,7 +48,7 @@ impl<'l> Lowerer<'l> {
             self.non_null(callee, "call through a null pointer", whole.at, None);
             self.replace(callee.tokens.end..open + 1, "); ".to_owned());
         }
-        let limits_of = |position| checked.iter().find(|(own, _)| *own == position).map(|(_, limits)| *limits);
+        let limits_of = |position| all().find(|(own, _)| *own == position).map(|(_, limits)| limits);
         let names: Vec<String> =
             (0..call.arguments.len()).map(|position| self.argument(call, position, limits_of(position))).collect();
         let in_bounds = Names { arguments: Some(&names), ..Names::default() };
@@ -46,6 +56,10 @@ impl<'l> Lowerer<'l> {
         let mut end = String::new();
         for &(position, limits) in &checked {
             end += &requirements::argument_check(self, call, position, in_bounds, limits);
+        }
+        // A destination comes first, and how much goes there is measured from the others.
+        for &(argument, limits) in held.iter().rev() {
+            end += &strings::check(self, call, argument, &names, limits);
         }
         let passed = |(position, name): (usize, &String)| {
             if needs_void_cast(call, position) { format!("(void *){name}") } else { name.clone() }

@@ -8,6 +8,7 @@ mod calls;
 mod failures;
 mod limits;
 mod requirements;
+mod strings;
 mod watches;
 
 use std::ops::Range;

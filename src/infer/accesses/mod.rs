@@ -142,14 +142,20 @@ impl<'j, 'p> Judge<'j, 'p> {
             (None, ExprKind::String { .. }) => "a string literal".to_owned(),
             (None, _) => "a pointer".to_owned(),
         };
-        let wild = level_of(model, site.pointer).map(|level| level.id).filter(|&id| self.solution.is_unchecked(id));
-        let other_gap = self.gap(site, source);
+        let (pointer, held) = (level_of(model, site.pointer).map(|level| level.id), self.held_buffer(site));
+        let wild = held.or(pointer).filter(|&id| self.solution.is_unchecked(id));
+        let other_gap = match held {
+            Some(_) => source
+                .filter(|&source| self.solution.bounds.missing_bound(model, source).is_some())
+                .map(Gap::MissingBound),
+            None => self.gap(site, source),
+        };
         let (gap, lacks_only_type) = (wild.map(Gap::Wild).or(other_gap), wild.is_some() && other_gap.is_none());
         let assumption = if gap.is_none() { self.assumptions.behind(self.solution, root) } else { None };
         let verdict = match (gap, &assumption) {
             (Some(_), _) => Verdict::Unprotected,
             (_, Some(_)) => Verdict::Assumed,
-            _ if self.is_proved(site) => Verdict::Proved,
+            _ if held.is_none() && self.is_proved(site) => Verdict::Proved,
             _ => Verdict::Checked,
         };
         Access {
@@ -161,6 +167,13 @@ impl<'j, 'p> Judge<'j, 'p> {
             lacks_only_type,
             assumption,
         }
+    }
+
+    /// The buffer that an argument is an unchecked cast of, if `cc` holds the library to that buffer's bounds.
+    fn held_buffer(&self, site: &Site) -> Option<PointerId> {
+        let (solution, cast) = (self.solution, level_of(&self.solution.model, site.pointer)?.id);
+        let buffer = *solution.model.held_casts.get(&cast)?;
+        (solution.kinds.is_wild(cast) && solution.type_if_checked(buffer) != Checked::Ptr).then_some(buffer)
     }
 
     fn declaration(&self, unit: UnitId, root: &Expr) -> Option<DefId> {

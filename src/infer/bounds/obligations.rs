@@ -74,6 +74,13 @@ pub fn unproved(solver: &Solver, missing: &FxHashMap<DefId, MissingBound>) -> (V
         kind,
         given: flow.given,
         wanted: match &flow.target {
+            Target::Cast(cast, _)
+                if kind == UnprovedKind::Open
+                    && solver.model.held_casts.contains_key(cast)
+                    && solver.types[flow.given.index()] == Checked::Array =>
+            {
+                None
+            }
             Target::Stored(pointer, _) | Target::Cast(pointer, _) => Some(*pointer),
             Target::Declared(used) if solver.model[used.symbol].is_parameter_or_result() => {
                 solver.model[used.symbol].inside.level().map(|level| level.id)
@@ -139,6 +146,15 @@ fn unproved_kind(solver: &Solver, flow: &Flow) -> Option<UnprovedKind> {
     if missing::is_stored_choice(solver, flow) && (bound.is_some() || is_string) {
         return Some(UnprovedKind::Forbidden(Rule::Choice));
     }
+    // `cc` stops the library where the bounds end, so those must be the whole buffer's.
+    if matches!(flow.target, Target::Cast(cast, _) if solver.model.held_casts.contains_key(&cast))
+        && solver.model.options.buildable
+        && solver.types[flow.given.index()] == Checked::Array
+        && solver.range_of(&flow.value).is_some()
+        && !(grade::is_exact(solver, flow) || has_admitted_bound(solver, flow))
+    {
+        return Some(UnprovedKind::Open);
+    }
     let (Need::Bytes(need), false) = (needs::need(solver, flow), flow.is_null()) else { return None };
     let Some(own) = solver.range_of(&flow.value).or_else(|| solver.range_by_type(&flow.value)) else {
         return Some(UnprovedKind::Unbounded);
@@ -203,6 +219,8 @@ fn is_bug(solver: &Solver, flow: &Flow, kind: UnprovedKind) -> bool {
     let need = match (&flow.target, needs::need(solver, flow)) {
         (Target::Access(_, element, _), _) => Range::at(&flow.value.address, &(*element).into()),
         (_, Need::Bytes(need)) if is_read_whole(solver, flow) => need,
+        // `snprintf` and its like are told of the terminator's place too.
+        (_, Need::Bytes(need)) if is_filled_string(solver, flow) => Range { upper: need.upper.shifted(1), ..need },
         _ => return false,
     };
     let is_true = grade::is_exact(solver, flow) && flow.source().is_none_or(|source| !solver.guessed.contains(&source));
@@ -226,6 +244,14 @@ fn is_read_whole(solver: &Solver, flow: &Flow) -> bool {
     slot.interface == Interface::Library
         && solver.type_of(parameter.symbol) == Some(Checked::Array)
         && slot.bounds.as_ref().is_some_and(|written| libc::is_held_to(&slot.decl.scope, *position, &written.bounds))
+}
+
+fn is_filled_string(solver: &Solver, flow: &Flow) -> bool {
+    let Target::Argument { parameter, .. } = &flow.target else { return false };
+    let slot = &solver.model[parameter.symbol];
+    slot.interface == Interface::Library
+        && slot.bounds.is_some()
+        && solver.type_of(parameter.symbol) == Some(Checked::NtArray)
 }
 
 /// By the pointer of each access to an array, what would have to be certain for it to need no run-time check.

@@ -51,6 +51,8 @@ impl<'p> Generator<'_, 'p> {
                 }
                 (None, _) => self.untyped_argument(argument, &name),
             });
+            let is_formatted = function.format.is_some() && demand == Some(&Some(Checked::NtArray));
+            self.note_held_cast(written, position, is_formatted);
         }
         let is_zeroed = self.can_be_terminated(function.result, written);
         let result = self.result(&returned, is_zeroed, site, &name);
@@ -70,6 +72,22 @@ impl<'p> Generator<'_, 'p> {
         self.model.call_indices.insert(written, self.model.calls.len());
         self.model.calls.push(call);
         Value { shape: result, source: Source::Call(self.model.calls.len() - 1) }
+    }
+
+    fn note_held_cast(&mut self, call: &ir::Call, position: usize, is_formatted: bool) {
+        let (unit, argument) = (self.model.unit(self.unit), &call.arguments[position]);
+        let (ExprKind::Cast(cast), Some(callee)) = (&argument.kind, call.callee.name()) else { return };
+        let is_held = unit[callee].origin == ir::Origin::SystemHeader
+            && (is_formatted || libc::string_use(&unit[callee].name, position).is_some());
+        let levels = [argument, &cast.operand].map(|expr| self.model.shape_of(expr).and_then(Shape::level));
+        let ([Some(result), Some(operand)], true) = (levels, is_held && cast.kind == CastKind::Plain) else { return };
+        let is_whole = match buffer_behind(&cast.operand) {
+            Some(buffer) => operand.length().is_some() || matches!(unit[buffer].kind, DeclKind::Local { .. }),
+            None => false,
+        };
+        if is_whole && self.model.size_of(&operand.inner) == Some(1) {
+            self.model.held_casts.insert(result.id, operand.id);
+        }
     }
 
     /// Whether a call returns zeroes, and has room for the cast that makes a string of them.
@@ -205,6 +223,9 @@ impl<'p> Generator<'_, 'p> {
         let value = self.eval(expr);
         if let Some((level, demand)) = value.shape.level().zip(demand) {
             self.demand(level.id, demand, expr.place);
+            if demand == Demand::String {
+                self.model.formatted.entry(level.id).or_default().push(expr);
+            }
         }
         value
     }
@@ -217,6 +238,19 @@ impl<'p> Generator<'_, 'p> {
         }
         self.seed_all(&value.shape, Reach::Insides, &Reason::VariadicArgument(function.to_owned()), site);
         value
+    }
+}
+
+/// The variable or the field in `buffer`, `buffer + n` or `&buffer[n]`.
+fn buffer_behind(pointer: &Expr) -> Option<ir::DeclId> {
+    match &pointer.kind {
+        ExprKind::Name(decl) | ExprKind::Member { field: decl, .. } => Some(*decl),
+        ExprKind::Binary(ir::BinaryOp::Add | ir::BinaryOp::Subtract, start, _) => buffer_behind(start),
+        ExprKind::Unary(ir::UnaryOp::AddressOf, element) => match &element.kind {
+            ExprKind::Index(start, _) => buffer_behind(start),
+            _ => None,
+        },
+        _ => None,
     }
 }
 

@@ -23,9 +23,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::generics::Hooks;
 use self::link::Symbols;
-use super::Options;
 use super::model::{DefId, KindEdge, Model, Pointer, PointerId, Seed, Shape, Site, UnitId, Why};
 use super::reason::{Demand, Reason};
+use super::{Options, escapes};
 use crate::ir::{DeclKind, Program};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
@@ -79,6 +79,7 @@ fn read<'p>(
         generator.walk(id);
     }
     refusals::seed(&mut generator);
+    generator.limit_plain_arrays();
     if options.as_written {
         generator.keep_as_written();
     }
@@ -160,6 +161,15 @@ impl<'p> Generator<'_, 'p> {
     fn seed_all(&mut self, shape: &Shape<'p>, reach: Reach, reason: &Reason, site: Site<'p>) {
         for pointer in self.pointers_in(shape, reach) {
             self.seed(pointer, reason, site);
+        }
+    }
+
+    fn limit_plain_arrays(&mut self) {
+        let names = &self.model.options.plain_arrays;
+        let slots = self.model.slots.iter().filter(|slot| !names.is_empty() && slot.is_array());
+        let named = slots.filter(|slot| names.contains(&escapes::name_of(slot.decl)));
+        for (array, decl) in Vec::from_iter(named.filter_map(|slot| Some((slot.inside.level()?.id, slot.decl)))) {
+            self.limit(array, Checked::Array, Site::of(decl), quoted(&decl.name));
         }
     }
 

@@ -296,6 +296,10 @@ pub struct Model<'p> {
     pub(super) addresses: FxHashMap<PointerId, Address<'p>>,
     pub calls: Vec<Call<'p>>,
     pub transfers: Vec<Transfer<'p>>,
+    /// By pointer, the arguments that a format takes for strings.
+    pub formatted: FxHashMap<PointerId, Vec<&'p ir::Expr>>,
+    /// By the cast's own pointer, each buffer that is cast for a library function, which `cc` then holds to its bounds.
+    pub held_casts: FxHashMap<PointerId, PointerId>,
     /// The uses of typedefs that have an unknown of their own, each with the typedef's pointer and its own name token.
     pub typedef_uses: FxHashMap<PointerId, (PointerId, Span)>,
     /// Parameters and results at the same place in two signatures that must be of one type.
@@ -361,6 +365,8 @@ impl<'p> Model<'p> {
             kept: FxHashSet::default(),
             lifted: FxHashMap::default(),
             scans: Vec::new(),
+            formatted: FxHashMap::default(),
+            held_casts: FxHashMap::default(),
             transparent: Vec::new(),
             proved_ports: FxHashSet::default(),
             hook_ports: FxHashMap::default(),

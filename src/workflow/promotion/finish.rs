@@ -69,8 +69,16 @@ impl Promoter<'_, '_> {
         let Some(program) = self.before_promotion()? else { return Ok(None) };
         let (port, commands) = (self.port, self.port.compile_commands()?);
         let options = self.options(Phase::Finished, &program);
-        let whole =
-            port.changes_to(&program, &convert::rewritten(&program, &options, port.runner.setting(&commands))?.files);
+        let whole = port.changes_to(
+            &program,
+            &convert::rewritten(
+                port.loaded(&mut self.bench.loaded)?,
+                &program,
+                &options,
+                port.runner.setting(&commands),
+            )?
+            .files,
+        );
         let is_better = self.worth(&whole)? > self.worth(lifted)?;
         Ok((is_better && port.errors_with(&whole, &commands)?.concat().is_empty()).then_some(whole))
     }
@@ -108,7 +116,8 @@ impl Promoter<'_, '_> {
             options.interfaced = nested.iter().map(|decl| (decl.scope.clone(), decl.name.clone())).collect();
         }
         for _ in 0..MOST_ROUNDS {
-            let changed = convert::rewritten(&program(&texts)?, &options, port.runner.setting(&commands))?.files;
+            let changed =
+                convert::rewritten(loaded, &program(&texts)?, &options, port.runner.setting(&commands))?.files;
             if changed.is_empty() {
                 break;
             }

@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::promote::Promoter;
 use crate::convert::trial::{self, Line, Trial};
 use crate::error::{Error, Result};
+use crate::frontend::Loaded;
 use crate::infer::{Claim, Options, Tried};
 use crate::ir::Program;
 use crate::lower::{FAILED, RAN};
@@ -52,7 +53,7 @@ impl Promoter<'_, '_> {
         self.verdicts = port.cache.verdicts(base);
         if self.verdicts.is_none() {
             let program = self.before_promotion()?.map_or_else(|| self.program(), Ok)?;
-            self.verdicts = port.try_guesses(&program)?;
+            self.verdicts = port.try_guesses(port.loaded(&mut self.bench.loaded)?, &program)?;
             self.verdicts.iter().try_for_each(|verdicts| port.cache.set_verdicts(base, verdicts))?;
         }
         Ok(self.verdicts.as_ref())
@@ -60,13 +61,13 @@ impl Promoter<'_, '_> {
 }
 
 impl Port<'_> {
-    fn try_guesses(&self, program: &Program) -> Result<Option<Verdicts>> {
+    fn try_guesses(&self, loaded: &Loaded, program: &Program) -> Result<Option<Verdicts>> {
         let (commands, progress) = (self.compile_commands()?, self.runner.progress);
         let (mut wrong, mut overflows) = (BTreeSet::new(), None);
         for round in 1.. {
             let tried = Some(Tried { wrong: wrong.clone(), tested: None });
             let options = Options { buildable: true, tried, ..self.options(Phase::Finished, program) };
-            let trial = trial::convert(program, &options, self.runner.setting(&commands))?;
+            let trial = trial::convert(loaded, program, &options, self.runner.setting(&commands))?;
             if trial.guesses.is_empty() {
                 return Ok(Some(verdicts(&trial, &Log::default(), wrong)));
             }

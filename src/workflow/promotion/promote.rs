@@ -185,12 +185,11 @@ impl Promoter<'_, '_> {
         Ok(self.buildable(&program)?.pop())
     }
 
-    fn buildable(&self, program: &Program) -> Result<Vec<Change>> {
+    fn buildable(&mut self, program: &Program) -> Result<Vec<Change>> {
         let options = self.options(Phase::Files, program);
         let commands = self.port.compile_commands()?;
-        let converted =
-            convert::files(program, convert::rewritten(program, &options, self.port.runner.setting(&commands))?)
-                .into_iter();
+        let (loaded, setting) = (self.port.loaded(&mut self.bench.loaded)?, self.port.runner.setting(&commands));
+        let converted = convert::files(program, convert::rewritten(loaded, program, &options, setting)?).into_iter();
         Ok(converted
             .filter_map(|file| self.port.change_to(&file.path, file.converted.unwrap_or(file.original)))
             .collect())
