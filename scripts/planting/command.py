@@ -25,7 +25,7 @@ from .report import Result
 from .sampling import Bug, Sampler
 from .stories import Stories
 
-STORIES = ("before", "after")
+STORIES = ("before", "after", "auto")
 
 
 @dataclass
@@ -64,7 +64,7 @@ def _parse_options() -> Options:
     parser.add_argument("programs", nargs="*", metavar="PROGRAM", help=f"{names}; by default all")
     parser.add_argument("--seed", type=int, metavar="N", help=f"decides which bugs are drawn (default {Options.seed})")
     parser.add_argument("--count", type=int, metavar="N", help=f"bugs for each program (default {Options.count})")
-    parser.add_argument("--story", choices=STORIES, help="plant the bugs only before the conversion, or only after it")
+    parser.add_argument("--story", choices=STORIES, help="plant bugs only before a conversion, after it, or after auto")
     parser.add_argument("-j", "--jobs", type=int, metavar="N", help="processes at a time (default: one for each core)")
     parser.add_argument("--list", action="store_true", dest="listing", help="print each bug and what became of it")
     parser.add_argument("--json", type=Path, metavar="FILE", help="write the same to a file, as JSON")
@@ -99,13 +99,14 @@ def _measure(program: Program, options: Options, tool: Path, scratch: Path) -> l
         print(f"warning: {program.name} has only {len(bugs)} bugs to draw", file=sys.stderr)
 
     print(f"{program.name}: measuring {len(bugs)} bugs", file=sys.stderr)
-    stories = Stories(program, tree, tool, scratch, options.jobs)
-    measures: dict[str, Callable[[Bug], Outcome]] = {
-        "gcc": Hardening(program, tree, cache, scratch, options.jobs).measure,
-        "before": stories.before,
-        "after": stories.after,
-    }
     columns = ["gcc", options.story] if options.story else ["gcc", *STORIES]
+    measures: dict[str, Callable[[Bug], Outcome]] = {}
+    measures["gcc"] = Hardening(program, tree, cache, scratch, options.jobs).measure
+    if options.story != "auto":
+        stories = Stories(program, tree, tool, scratch, options.jobs, is_port=False)
+        measures |= {"before": stories.before, "after": stories.after}
+    if "auto" in columns:
+        measures["auto"] = Stories(program, tree, tool, scratch, options.jobs, is_port=True).after
 
     def measure(bug: Bug) -> Result:
         old, new = (version[bug.edit.file].split("\n")[bug.edit.line - 1] for version in (tree, bug.planted_in(tree)))

@@ -6,7 +6,12 @@ from dataclasses import asdict, dataclass
 from .outcomes import Outcome, Verdict
 from .sampling import Bug
 
-HEADINGS = {"gcc": "Hardened gcc", "before": "Bug before conversion", "after": "Bug after conversion"}
+HEADINGS = {
+    "gcc": "Hardened gcc",
+    "before": "Bug before conversion",
+    "after": "Bug after conversion",
+    "auto": "Bug after `auto`",
+}
 
 
 @dataclass(frozen=True)

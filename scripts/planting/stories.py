@@ -4,11 +4,12 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
+from . import porting
 from .alignment import Alignment
 from .builds import Builder, call, fingerprint, units, written
 from .errors import BuildError, MeasurementError
 from .outcomes import Outcome, Verdict, judge
-from .programs import Program, Tree, read_tree
+from .programs import Program, Tree
 from .sampling import Bug
 
 SIGNS = ("run-time check failed:",)
@@ -25,10 +26,10 @@ class CheckError:
 
 
 class Stories:
-    def __init__(self, program: Program, tree: Tree, tool: Path, scratch: Path, jobs: int) -> None:
+    def __init__(self, program: Program, tree: Tree, tool: Path, scratch: Path, jobs: int, *, is_port: bool) -> None:
         self.program, self.tree, self.tool = program, tree, str(tool)
         self.builder = Builder(program, [self.tool, "cc", "-O1"], scratch)
-        self.converted = self._convert(tree, jobs)
+        self.converted = (porting.ported if is_port else porting.converted)(program, tree, self.tool, jobs)
         errors = self._check(self.converted, units(tree), jobs)
         if errors:
             raise MeasurementError(f"{program.name} fails `check` with no bug planted\n" + "\n".join(map(str, errors)))
@@ -39,7 +40,7 @@ class Stories:
         """A conversion should pass `check`, so an error counts only on the line of the edit or of the access."""
         planted = bug.planted_in(self.tree)
         try:
-            converted = self._convert(planted)
+            converted = porting.converted(self.program, planted, self.tool)
             places = {(bug.edit.file, bug.edit.line), (bug.fault.file, bug.fault.line)}
             for error in self._check(converted, self._changed(converted)):
                 for file, line in places:
@@ -66,12 +67,6 @@ class Stories:
 
     def _changed(self, converted: Tree) -> list[str]:
         return [unit for unit, clean in self.fingerprints.items() if fingerprint(converted, unit) != clean]
-
-    def _convert(self, tree: Tree, jobs: int = 1) -> Tree:
-        command = [self.tool, "convert", f"-j{jobs}", "--buildable", "--in-place", *units(tree)]
-        with written(tree) as folder:
-            call([*command, "--", *self.program.flags], folder)
-            return read_tree([folder / file for file in tree])
 
     def _check(self, tree: Tree, files: list[str], jobs: int = 1) -> list[CheckError]:
         if not files:

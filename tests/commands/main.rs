@@ -31,6 +31,7 @@ mod promote;
 mod records;
 mod repositories;
 mod review;
+mod shipping;
 mod stored;
 mod symbols;
 mod toolchains;

@@ -81,3 +81,45 @@ int main(int argc, char **argv) {
     assert!(text.contains("struct counters;\nstatic void reset(struct counters *session);"), "{text}");
     assert_stopped(&project, "../project.annotated");
 }
+
+/// `statements` may use `more`, which is 1 in the run that overflows and otherwise 0.
+#[track_caller]
+fn assert_string_use_is_stopped(statements: &str) {
+    assert_buildable_stops(&format!(
+        "#include <stdio.h>\n#include <string.h>
+        int main(int argc, char **argv) {{ int more = argc - 1; {statements} return 0; }}"
+    ));
+}
+
+#[test]
+fn the_library_writes_past_a_buffer() {
+    for statements in [
+        r#"char day[6]; sprintf(day, "no.%d", 99 + more); puts(day);"#,
+        r#"char word[4]; strcpy(word, more ? "four" : "one"); puts(word);"#,
+        r#"char path[6] = "ab"; strcat(path + 1, more ? "cdef" : "cde");"#,
+        r#"char path[6] = "ab"; strncat(path, "cdefg", 3 + more);"#,
+        r#"char text[4]; text[more] = 'a'; snprintf(text, sizeof text + more, "%s", "words");"#,
+        r#"size_t size = 5 - more; char *copy = malloc(size); strcpy(copy, "word"); free(copy);"#,
+    ] {
+        assert_string_use_is_stopped(statements);
+    }
+}
+
+#[test]
+fn the_library_reads_past_a_buffer_with_no_terminator() {
+    for reader in ["strlen(copy);", r#"printf("%d %s\n", 1, copy);"#] {
+        assert_string_use_is_stopped(&format!(
+            r#"size_t size = 5 - more; char *copy = malloc(size); memcpy(copy, "word", size); {reader}"#
+        ));
+    }
+}
+
+#[test]
+fn a_buffer_that_is_filled_and_then_read_as_a_string() {
+    assert_string_use_is_stopped(
+        "char digits[8]; int length = 0;
+        while (length < 8 + more) digits[length++] = '0';
+        digits[7] = 0;
+        puts(digits);",
+    );
+}

@@ -52,7 +52,7 @@ impl<'p> Generator<'_, 'p> {
                 (None, _) => self.untyped_argument(argument, &name),
             });
             let is_formatted = function.format.is_some() && demand == Some(&Some(Checked::NtArray));
-            self.note_held_cast(written, position, is_formatted);
+            self.note_string_use(written, position, is_formatted);
         }
         let is_zeroed = self.can_be_terminated(function.result, written);
         let result = self.result(&returned, is_zeroed, site, &name);
@@ -74,19 +74,30 @@ impl<'p> Generator<'_, 'p> {
         Value { shape: result, source: Source::Call(self.model.calls.len() - 1) }
     }
 
-    fn note_held_cast(&mut self, call: &ir::Call, position: usize, is_formatted: bool) {
+    /// What the C library fills is an array, and one that is cast for it may be held to its bounds.
+    fn note_string_use(&mut self, call: &ir::Call, position: usize, is_formatted: bool) {
         let (unit, argument) = (self.model.unit(self.unit), &call.arguments[position]);
-        let (ExprKind::Cast(cast), Some(callee)) = (&argument.kind, call.callee.name()) else { return };
-        let is_held = unit[callee].origin == ir::Origin::SystemHeader
-            && (is_formatted || libc::string_use(&unit[callee].name, position).is_some());
-        let levels = [argument, &cast.operand].map(|expr| self.model.shape_of(expr).and_then(Shape::level));
-        let ([Some(result), Some(operand)], true) = (levels, is_held && cast.kind == CastKind::Plain) else { return };
+        let callee = call.callee.name().map(|callee| &unit[callee]);
+        let (Some(callee), Some(result)) = (callee, self.model.shape_of(argument).and_then(Shape::level)) else {
+            return;
+        };
+        if callee.origin != ir::Origin::SystemHeader
+            || !(is_formatted || libc::string_use(&callee.name, position).is_some())
+        {
+            return;
+        }
+        let result = result.id;
+        self.demand(result, Demand::Array, argument.place);
+        let ExprKind::Cast(cast) = &argument.kind else { return };
+        let operand =
+            self.model.shape_of(&cast.operand).and_then(Shape::level).filter(|_| cast.kind == CastKind::Plain);
+        let Some(operand) = operand else { return };
         let is_whole = match buffer_behind(&cast.operand) {
             Some(buffer) => operand.length().is_some() || matches!(unit[buffer].kind, DeclKind::Local { .. }),
             None => false,
         };
         if is_whole && self.model.size_of(&operand.inner) == Some(1) {
-            self.model.held_casts.insert(result.id, operand.id);
+            self.model.held_casts.insert(result, operand.id);
         }
     }
 

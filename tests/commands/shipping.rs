@@ -1,0 +1,126 @@
+//! `auto`, the guesses that it tries, and the figures of the tree that is shipped.
+
+use serde_json::Value;
+
+use crate::Sandbox;
+
+/// Nothing shows how long these arrays are but the parameters beside them. `place` takes a position, and not a length.
+const GUESSES: &str = r#"#include <stdlib.h>
+long *fetch(void);
+static long pick(long *cells, int count, int at) { return cells[at ^ 1] + count - 8; }
+static long place(long *rows, int num, int at) { return rows[at ^ 1] + num; }
+static long spare(long *marks, int count, int at) { return marks[at ^ 1] + count; }
+int main(int argc, char **argv) {
+    if (argc > 5)
+        return spare(fetch(), 8, argc);
+    return pick(fetch(), 8, argc > 1 ? 9 : 7) + place(fetch(), 1, 2) - 1;
+}
+"#;
+
+const FETCH: &str = "void *calloc(unsigned long, unsigned long); long *fetch(void) { return calloc(8, sizeof(long)); }";
+
+fn declaration<'r>(report: &'r Value, name: &str) -> &'r Value {
+    report["declarations"].as_array().unwrap().iter().find(|found| found["name"] == name).unwrap()
+}
+
+#[test]
+fn only_the_guesses_that_ran_and_held_are_promoted() {
+    let project = Sandbox::port_of(GUESSES, FETCH);
+    let before = project.json("3c-port status --json");
+    assert!(["cells", "rows", "marks"].iter().all(|name| declaration(&before, name)["guessed"] == true));
+
+    let told = project.ok("3c-port auto");
+    assert!(told.contains("1 tested, 1 wrong, 1 not run by any test"), "{told}");
+    let text = project.read("main.c");
+    assert!(
+        text.contains("cells : count(count)") && text.contains("long *rows") && text.contains("long *marks"),
+        "{text}"
+    );
+    let run = project.run("3c-port exec -- cc main.c ../unseen.o -o ../main && ../main && ../main overflow");
+    assert!(run.stderr.contains("main.c:3: run-time check failed"), "{}", run.stderr);
+
+    // The commits are the record.
+    project.ok("rm -r .git/3c-port");
+    let status = project.json("3c-port --yes status --json");
+    assert_eq!(declaration(&status, "cells")["tested"], true);
+    assert_eq!(declaration(&status, "marks")["tested"], false);
+    assert_eq!((&status["finished"], &status["shipped"]["accesses"]["assumed"]), (&true.into(), &1.into()));
+    let audit = project.json("3c-port audit --json");
+    let tested: Vec<_> = audit.as_array().unwrap().iter().filter(|found| found["tested"] == true).collect();
+    assert!(tested.len() == 1 && tested[0]["kind"] == "guessed-bound" && tested[0]["scope"] == "pick", "{audit}");
+
+    let state = project.state();
+    project.ok("3c-port --yes auto");
+    assert_eq!(project.state(), state);
+}
+
+#[test]
+fn an_overflow_in_the_tests_is_a_bug_and_no_wrong_guess() {
+    let project = Sandbox::port_of(GUESSES.replace("9 : 7)", "9 : 9) * 0"), FETCH);
+    project.refuses("3c-port auto", 1, &["the program has a bug", "main.c:3: access out of bounds"]);
+}
+
+#[test]
+fn with_no_tests_no_guess_is_promoted() {
+    let project = Sandbox::new();
+    project.write("main.c", GUESSES);
+    project.commit_all();
+    project.ok("3c-port start --build 'cc -c main.c' && 3c-port auto");
+    assert!(project.read("main.c").contains("long *cells"));
+}
+
+#[test]
+fn auto_goes_on_from_any_commit_and_ships_what_one_conversion_would() {
+    let project = Sandbox::started();
+    let shipped = || project.json("3c-port status --json")["shipped"].clone();
+    assert_eq!(shipped()["pointers"]["checked"], 0);
+    assert_eq!(shipped()["trusted"], 0);
+
+    let told = project.ok("3c-port auto");
+    assert!(told.contains("The port is finished") && told.contains("Shipped: "), "{told}");
+    let (tree, status) = (project.ok("git rev-parse HEAD^{tree}"), project.json("3c-port status --json"));
+    assert_eq!(shipped()["accesses"], status["accesses"]);
+    assert_eq!(shipped()["pointers"]["wild"], 0);
+
+    project.ok("3c-port undo && 3c-port undo");
+    assert!(shipped()["pointers"]["wild"].as_u64() > Some(0));
+    project.ok("3c-port auto");
+    assert_eq!(project.ok("git rev-parse HEAD^{tree}"), tree);
+}
+
+#[test]
+fn finishing_keeps_what_was_written_by_hand() {
+    let project = Sandbox::port_of(GUESSES, FETCH);
+    project.ok("3c-port promote --headers");
+    project.ok("sed -i 's/^static long spare/\\/* Kept. *\\/ &/' ../project.annotated/main.c");
+    project.ok("3c-port promote --all --partial && 3c-port finish");
+    assert!(project.read("main.c").contains("/* Kept. */"));
+}
+
+#[test]
+fn a_logging_build_reports_each_place_once_and_goes_on() {
+    let project = Sandbox::new();
+    project.write("cell.h", "static inline int cell(_Array_ptr<int> row : count(2), int at) { return row[at]; }\n");
+    project
+        .write("other.c", "#include \"cell.h\"\nint other(_Array_ptr<int> row : count(2)) { return cell(row, 3); }\n");
+    project.write(
+        "main.c",
+        "#include \"cell.h\"
+        int other(_Array_ptr<int> row : count(2));
+        int main(int argc, char **argv) {
+            int row _Checked[4] = {0};
+            (void)argv;
+            _Dynamic_check(argc > 1);
+            return cell(row, 2) + cell(row, 3) + other(row);
+        }\n",
+    );
+    for compiler in ["gcc", "clang-19"] {
+        let flags = "-std=c99 -Wall -Wextra -Werror";
+        project.ok(&format!("THREEC_CC={compiler} THREEC_CHECKS=log 3c-port cc {flags} main.c other.c"));
+        let log = project.ok("./a.out 2>&1").replace("./", "");
+        assert_eq!(
+            log,
+            "main.c:6: run-time check failed: _Dynamic_check failed\ncell.h:1: run-time check failed: access out of bounds\n"
+        );
+    }
+}
