@@ -11,7 +11,7 @@ use crate::workflow::steps::auto::Request;
 
 const DECISIONS_SHOWN: usize = 5;
 
-/// Do all that needs no decision: the proved fixes, the bounds that the tests bear out, every promotion, and `finish`
+/// Do all that needs no decision: the proved fixes, carried lengths, the bounds that the tests bear out, every promotion, and `finish`
 ///
 /// Each step is one commit that has passed the gate. Stop it at any time; run again, it goes on from there.
 #[derive(clap::Args)]
@@ -28,6 +28,9 @@ pub fn run(arguments: &Arguments, port: &Port, terminal: &Terminal) -> Result<()
     // A fix in the middle of a run of promotions would have the guesses tried all over again.
     if port.phase()? != Phase::Files || !port.ends_with_promotion()? {
         next::auto::apply(&Request { trust: arguments.trust, limit: None }, port, terminal)?;
+    }
+    if port.phase()? == Phase::Causes {
+        terminal.without_interruption(|| port.carry_lengths(|event| next::auto::tell(event, terminal)))?;
     }
     if port.phase()? != Phase::Finished || !port.ends_with_promotion()? {
         terminal.without_interruption(|| promote_all(port))?;

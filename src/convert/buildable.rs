@@ -23,7 +23,7 @@ const EXTENTS: [Extent; 4] = [Extent::Scope, Extent::Locals, Extent::Names, Exte
 const MOST_ROUNDS: usize = 8;
 
 /// Each costs a parse and a solution.
-const MOST_TRIES_WITH_CASTS: usize = 3;
+const MOST_TRIES_WITH_CASTS: usize = 5;
 
 type Texts = FxHashMap<FileId, Vec<u8>>;
 
@@ -37,9 +37,10 @@ pub fn solve<T>(
 ) -> Result<T> {
     setting.progress.begin(super::INFERRING, None);
     let solution = infer::solve(program, options);
-    let mut buffers = if options.buildable { escapes::find(&solution) } else { Vec::new() };
+    let mut lost = FxHashSet::default();
     // The casts are read as if they had been written by hand, and a buffer that they do not save does without them.
-    for _ in 0..MOST_TRIES_WITH_CASTS {
+    for _ in (0..MOST_TRIES_WITH_CASTS).filter(|_| options.buildable) {
+        let buffers = escapes::find(&solution, &lost);
         let texts = with_casts(program, &buffers).filter(|_| !buffers.is_empty());
         let Some(texts) = texts else { break };
         let Ok(edited) = loaded.edited_further(program, &texts, setting.jobs) else { break };
@@ -50,7 +51,7 @@ pub fn solve<T>(
         if buffers.iter().all(|buffer| saved.contains(&buffer.name)) {
             return settle(better, &texts, setting, 1, finish);
         }
-        buffers.retain(|buffer| saved.contains(&buffer.name));
+        lost.extend(buffers.into_iter().map(|buffer| buffer.name).filter(|name| !saved.contains(name)));
     }
     settle(solution, &Texts::default(), setting, 1, finish)
 }

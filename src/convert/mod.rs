@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::fixes;
 use crate::frontend::commands::CompileCommand;
 use crate::frontend::{self, Loaded, Project};
-use crate::infer::{self, Options};
+use crate::infer::{self, Options, Solution};
 use crate::ir::Program;
 use crate::progress::Progress;
 use crate::report::{Builder, Report};
@@ -82,6 +82,19 @@ pub fn rewritten(loaded: &Loaded, program: &Program, options: &Options, setting:
     let rewritten = buildable::solve(loaded, program, options, setting, |_, rewritten| rewritten);
     setting.progress.end();
     rewritten
+}
+
+/// Asks a question of the solution that stands.
+pub fn examine<T>(
+    loaded: &Loaded,
+    program: &Program,
+    options: &Options,
+    setting: Setting,
+    ask: impl FnOnce(&Solution) -> T,
+) -> Result<T> {
+    let answer = buildable::solve(loaded, program, options, setting, |solution, _| ask(&solution));
+    setting.progress.end();
+    answer
 }
 
 /// Each of the project's files that was read, in the order of their paths.

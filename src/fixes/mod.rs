@@ -4,6 +4,7 @@
 //! gain is read off the graph, and nothing here shows that the edited code parses, checks or passes its tests.
 
 pub mod bound;
+pub mod carry;
 mod expand_macro;
 mod fence;
 mod generic;
@@ -103,7 +104,7 @@ pub struct Joint {
     pub gain: usize,
 }
 
-type Edits = Vec<(FileId, Edit)>;
+pub type Edits = Vec<(FileId, Edit)>;
 
 /// A fix as its own file makes it.
 #[derive(Clone)]

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
 use crate::ir::Program;
@@ -39,6 +39,11 @@ impl Patch {
         files.sort_by(|a, b| a.path.cmp(&b.path));
         let applies = |patch: &FilePatch| edit::are_compatible(program.text(patch.file), patch.edits.clone());
         (!files.is_empty() && files.iter().all(applies)).then_some(Patch(files))
+    }
+
+    /// The new texts. `None` unless the program is the one that it was made for.
+    pub fn texts(&self, program: &Program) -> Option<FxHashMap<FileId, Vec<u8>>> {
+        self.0.iter().map(|part| Some((part.file, part.apply(program.text(part.file))?))).collect()
     }
 
     /// The same for the same new text, wherever in its files that goes.

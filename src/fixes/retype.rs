@@ -63,7 +63,7 @@ fn for_web<'p>(context: &Context<'_, 'p>, web: &Web<'p>) -> Option<Vec<Draft>> {
         || !web.seeds.iter().all(is_void_cause)
         || !web.slots.iter().all(is_free)
         || shares_specifiers(context, web)
-        || is_used_out_of_sight(context, web)
+        || web.slots.iter().any(|&slot| is_named_in_inactive_code(context, slot))
     {
         return None;
     }
@@ -121,18 +121,16 @@ fn void_of_typedef(context: &Context, name: &str) -> Option<Span> {
     found
 }
 
-/// Whether code under an inactive `#if` names one of its declarations, and so may give it another type.
-fn is_used_out_of_sight(context: &Context, web: &Web) -> bool {
-    let model = context.model;
+/// Whether code under an inactive `#if` names a declaration, or calls its function, and so may use it in another way.
+pub(super) fn is_named_in_inactive_code(context: &Context, slot: DefId) -> bool {
+    let (model, slot) = (context.model, &context.model[slot]);
     let words = context.inactive_words.get_or_init(|| inactive_words(model.program));
-    web.slots.iter().map(|&slot| &model[slot]).any(|slot| {
-        let mut places = words.get(&slot.decl.name).into_iter().flatten();
-        slot.function.is_some_and(|function| words.contains_key(&model[function].decl.name))
-            || match slot.decl.kind {
-                DeclKind::Local { .. } | DeclKind::Parameter => places.any(|&place| slot.decl.place.precedes(place)),
-                _ => !slot.is_parameter_or_result() && places.next().is_some(),
-            }
-    })
+    let mut places = words.get(&slot.decl.name).into_iter().flatten();
+    slot.function.is_some_and(|function| words.contains_key(&model[function].decl.name))
+        || match slot.decl.kind {
+            DeclKind::Local { .. } | DeclKind::Parameter => places.any(|&place| slot.decl.place.precedes(place)),
+            _ => !slot.is_parameter_or_result() && places.next().is_some(),
+        }
 }
 
 /// Each word under an inactive `#if`, with the starts of the stretches that have it.

@@ -12,7 +12,7 @@ use super::bounds::UnprovedKind;
 use super::causes::Macros;
 use super::model::{Conversion, DefId, Level, Model, PointerId, Shape, Transfer};
 use super::reason::Reason;
-use crate::ir::{Class, Decl, DeclKind, Expr, ExprKind, Length};
+use crate::ir::{Decl, DeclKind, Expr, ExprKind, Length};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::{FileId, Span};
 
@@ -36,7 +36,8 @@ pub struct Cast {
     pub needs_parentheses: bool,
 }
 
-pub fn find(solution: &Solution) -> Vec<Buffer> {
+/// `lost` are those that casts have been found not to save.
+pub fn find(solution: &Solution, lost: &FxHashSet<Name>) -> Vec<Buffer> {
     let model = &solution.model;
     let mut ends: FxHashMap<PointerId, Vec<&Transfer>> = FxHashMap::default();
     for transfer in &model.transfers {
@@ -49,7 +50,20 @@ pub fn find(solution: &Solution) -> Vec<Buffer> {
     model.seeds.iter().for_each(|seed| seeds.entry(seed.pointer).or_default().push(&seed.reason));
     let finder = Finder { solution, model, ends, seeds, macros: Macros::of(model.program) };
     let symbols = model.slot_ids().filter(|&slot| model[slot].symbol == slot && model.is_own(model[slot].decl));
-    symbols.filter_map(|symbol| finder.buffer(symbol)).collect()
+    let mut candidates: Vec<(DefId, &Level)> =
+        symbols.filter_map(|symbol| Some((symbol, finder.level(symbol)?))).collect();
+    candidates.retain(|(symbol, _)| !lost.contains(&name_of(model[*symbol].decl)));
+    // One buffer may get its value from another, and is then lost with it.
+    loop {
+        let (kept, known) = (candidates.iter().map(|(_, level)| level.id).collect(), candidates.len());
+        let mut buffers = Vec::new();
+        candidates
+            .retain(|&(symbol, level)| finder.buffer(symbol, level, &kept).map(|found| buffers.push(found)).is_some());
+        if candidates.len() == known {
+            let has_edit = buffers.iter().any(|buffer| buffer.loses_terminator || !buffer.casts.is_empty());
+            return if has_edit { buffers } else { Vec::new() };
+        }
+    }
 }
 
 /// Of the program with the casts in it: the buffers that are now checked.
@@ -73,26 +87,37 @@ struct Finder<'f, 'p> {
     macros: Macros<'p>,
 }
 
-impl<'p> Finder<'_, 'p> {
-    fn buffer(&self, symbol: DefId) -> Option<Buffer> {
-        let (Solution { kinds, bounds, .. }, slot) = (self.solution, &self.model[symbol]);
-        let level = slot.inside.level().filter(|level| kinds.is_wild(level.id))?;
+impl<'f, 'p> Finder<'f, 'p> {
+    /// That of an array, a local or a field, if it is wild for no reason of its own but its bounds.
+    fn level(&self, symbol: DefId) -> Option<&'f Level<'p>> {
+        let slot = &self.model[symbol];
+        let level = slot.inside.level().filter(|level| self.solution.kinds.is_wild(level.id))?;
         let ty = self.solution.type_if_checked(level.id);
+        let is_sized = match slot.decl.kind {
+            _ if slot.is_array() => matches!(level.length(), Some(Length::Fixed(_))),
+            // A string's bound is set aside, as it seems to need none.
+            DeclKind::Local { is_static: false } | DeclKind::Field { .. } => {
+                ty == Checked::NtArray || self.solution.bounds.of(self.model, symbol).is_some()
+            }
+            _ => false,
+        };
         let mut reasons = self.seeds.get(&level.id).into_iter().flatten();
-        if ty == Checked::Ptr
-            || level.inner.class() != Some(Class::Integer)
-            || !reasons.all(|reason| matches!(reason, Reason::UnprovedBounds(_) | Reason::MissingBound(_)))
-        {
-            return None;
-        }
-        let is_own = |shape: &Shape| shape.level().is_some_and(|end| end.id == level.id);
+        let has_no_cause = reasons.all(|reason| matches!(reason, Reason::UnprovedBounds(_) | Reason::MissingBound(_)));
+        (is_sized && ty != Checked::Ptr && has_no_cause && level.inner.base().is_some()).then_some(level)
+    }
+
+    /// `kept` are all that are to stay checked.
+    fn buffer(&self, symbol: DefId, level: &Level<'p>, kept: &FxHashSet<PointerId>) -> Option<Buffer> {
+        let (bounds, slot) = (&self.solution.bounds, &self.model[symbol]);
+        let ty = self.solution.type_if_checked(level.id);
+        let is_kept = |shape: &Shape| shape.level().is_some_and(|end| kept.contains(&end.id));
         let transfers = self.ends.get(&level.id).into_iter().flatten().copied();
-        let (values, uses): (Vec<&Transfer>, Vec<&Transfer>) = transfers.partition(|transfer| is_own(&transfer.wanted));
-        let is_array = slot.is_array() && matches!(level.length(), Some(Length::Fixed(_)));
-        let is_new = slot.decl.kind == DeclKind::Local { is_static: false }
-            && !values.is_empty()
-            && values.iter().all(|value| self.is_allocation(value.expr));
-        if !(is_array || is_new) {
+        let (values, uses): (Vec<&Transfer>, Vec<&Transfer>) =
+            transfers.partition(|transfer| transfer.wanted.level().is_some_and(|end| end.id == level.id));
+        let is_new = |value: &&Transfer| {
+            self.is_allocation(value.expr) || (value.expr.name().is_some() && is_kept(&value.given))
+        };
+        if !slot.is_array() && (values.is_empty() || !values.iter().all(is_new)) {
             return None;
         }
 
@@ -105,6 +130,7 @@ impl<'p> Finder<'_, 'p> {
         let is_in_the_way = |transfer: &&&Transfer| {
             let Some(wanted) = transfer.wanted.level().map(|wanted| wanted.id) else { return true };
             transfer.conversion != Conversion::Cast
+                && !kept.contains(&wanted)
                 && (self.is_wild_without(wanted, level.id)
                     || open.contains(&(transfer.place, wanted))
                     || (loses_terminator && self.solution.type_if_checked(wanted) == Checked::NtArray))
@@ -112,9 +138,6 @@ impl<'p> Finder<'_, 'p> {
         let mut operands: Vec<&Expr> = uses.iter().filter(is_in_the_way).map(|transfer| transfer.expr).collect();
         let formatted = self.model.formatted.get(&level.id).filter(|_| loses_terminator);
         operands.extend(formatted.into_iter().flatten());
-        if operands.is_empty() && !loses_terminator {
-            return None;
-        }
         let casts = operands.into_iter().map(|operand| self.cast(operand, level)).collect::<Option<_>>()?;
         Some(Buffer { name: name_of(slot.decl), loses_terminator, casts })
     }

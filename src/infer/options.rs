@@ -40,6 +40,8 @@ pub struct Options {
     pub tried: Option<Tried>,
     /// The arrays that are not to be strings, as they are cast wherever they are used as one.
     pub plain_arrays: FxHashSet<escapes::Name>,
+    /// Find the lengths that a new field or parameter could carry.
+    pub carries_lengths: bool,
     /// Infer nothing, so that the report is of the code as it stands.
     pub as_written: bool,
     /// By scope and name: the written bounds that are known to be guesses.

@@ -5,7 +5,6 @@
 
 use std::collections::BTreeMap;
 
-use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::{Offer, Survey};
@@ -98,8 +97,7 @@ impl Lab<'_> {
 
     /// `None` if the edited program cannot be read.
     pub fn effect(&self, survey: &Survey, patch: &Patch) -> Result<Option<Effect>> {
-        let texts = patch.0.iter().map(|part| Some((part.file, part.apply(self.loaded.program.text(part.file))?)));
-        let texts: Option<FxHashMap<_, _>> = texts.collect();
+        let texts = patch.texts(&self.loaded.program);
         let edited = texts.and_then(|texts| self.loaded.edited(&texts, self.jobs).ok());
         if self.progress.is_interrupted() {
             return Err(Error::interrupted());

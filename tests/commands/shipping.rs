@@ -124,3 +124,72 @@ fn a_logging_build_reports_each_place_once_and_goes_on() {
         );
     }
 }
+
+/// Runs `auto`, and sees that the run with an argument is stopped. Returns the commit that carried a length, as a diff.
+fn carried(source: &str) -> String {
+    let project = Sandbox::port_of(source, "");
+    project.ok("3c-port auto");
+    let run = project.run("3c-port exec -- cc main.c -o ../main && ../main && ../main overflow");
+    assert!(run.stderr.contains("run-time check failed: access"), "{}{}", run.stderr, project.read("main.c"));
+    project.ok("git log -p -U0 --format= --grep '3c-Cause: carried' | grep '^[-+][^-+]'")
+}
+
+#[test]
+fn a_length_is_carried_along_a_chain_of_calls_in_one_commit() {
+    let diff = carried(
+        "#include <stdlib.h>
+static int pick(const int *cells, int at) { return cells[at]; }
+static int pick_after(int at, const int *row) { return pick(row, at + 1); }
+int main(int argc, char **argv) {
+    int width = 7 + argc, pair[2] = {0};
+    int *grid = calloc(width, sizeof *grid);
+    return pick_after(width + argc - 3, grid) + pick(pair, 1);
+}\n",
+    );
+    for added in
+        ["(const int *cells, size_t cells_count, int at)", "pick(row, row_count, at + 1)", "grid, width)", "pair, 2, 1"]
+    {
+        assert!(diff.contains(added), "{diff}");
+    }
+}
+
+const TABLE: &str = "#include <stdlib.h>
+struct table {
+    short *slots;
+    int bits; /* of an index */
+};
+static void resize(struct table *table, int rows) {
+    short *larger = calloc(rows * 4, sizeof *larger);
+    free(table->slots);
+    table->slots = larger;
+}
+int main(int argc, char **argv) {
+    struct table table = {0};
+    if (argc)
+        table.slots = malloc(argc * sizeof(short));
+    resize(&table, 2);
+    return table.slots[6 + argc];
+}
+";
+
+#[test]
+fn a_length_is_kept_beside_a_field() {
+    let diff = carried(TABLE);
+    for added in
+        ["+    size_t slots_count;\n", "+    table->slots_count = rows * 4;\n", "(short)), table.slots_count = argc;\n"]
+    {
+        assert!(diff.contains(added), "{diff}");
+    }
+}
+
+#[test]
+fn no_length_is_carried_into_a_public_header() {
+    let (header, source) = TABLE.split_at(TABLE.find("static").unwrap());
+    let project = Sandbox::new();
+    project.write("table.h", header);
+    project.write("main.c", format!("#include \"table.h\"\n{source}"));
+    project.write("3c-port.toml", "format = 1\npublic_headers = [\"table.h\"]\n");
+    project.commit_all();
+    project.ok("3c-port start --build 'cc main.c -o main' --test ./main && 3c-port auto");
+    assert!(!project.read("table.h").contains("slots_count"));
+}

@@ -19,24 +19,31 @@ pub struct Tally {
     freed: usize,
 }
 
+pub fn tell(event: Event, terminal: &Terminal) -> Result<()> {
+    match event {
+        Event::Trying(proposal) => show::patch::proposal(proposal),
+        Event::Applied(outcome) => show::outcome("Committed", outcome).and_then(|()| show::line("")),
+        Event::Failed(error) => {
+            terminal.warn(&error.message);
+            let label = style("Failed:").red().bold();
+            show::line(format!("{label} the fix is taken out again, and `--auto` will not retry it\n"))
+        }
+    }
+}
+
 /// Returns the report on the last commit.
 pub fn apply(request: &Request, port: &Port, terminal: &Terminal) -> Result<(Report, Tally)> {
     let (mut applied, mut failed, mut freed) = (0, 0, 0);
-    let tell = |event: Event| match event {
-        Event::Trying(proposal) => show::patch::proposal(proposal),
-        Event::Applied(outcome) => {
-            applied += 1;
-            freed += outcome.before.map_or(0, |before| before.wild.saturating_sub(outcome.after.wild));
-            show::outcome("Committed", outcome).and_then(|()| show::line(""))
+    let tell = |event: Event| {
+        match event {
+            Event::Trying(_) => {}
+            Event::Applied(outcome) => {
+                applied += 1;
+                freed += outcome.before.map_or(0, |before| before.wild.saturating_sub(outcome.after.wild));
+            }
+            Event::Failed(_) => failed += 1,
         }
-        Event::Failed(error) => {
-            failed += 1;
-            terminal.warn(&error.message);
-            show::line(format!(
-                "{} the fix is taken out again, and `--auto` will not retry it\n",
-                style("Failed:").red().bold()
-            ))
-        }
+        tell(event, terminal)
     };
     let report = terminal.without_interruption(|| port.auto(request, tell))?;
     Ok((report, Tally { applied, failed, freed }))

@@ -6,6 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::facts::{Body, Target, Use, View};
 use super::joins::{self, Join};
+use super::lengths::{self, Lengths};
 use super::obligations::AccessObligation;
 use super::state::State;
 use super::{
@@ -33,6 +34,8 @@ pub struct Inferred {
     pub clashing_lengths: FxHashSet<DefId>,
     pub unproved: Vec<Unproved>,
     pub on_trial: Vec<OnTrial>,
+    /// By symbol, if the options ask for them.
+    pub lengths: FxHashMap<DefId, Lengths>,
     accesses: FxHashMap<*const Expr, Vec<AccessObligation>>,
     bodies: Rc<Vec<Body>>,
     /// Local pointers, each with an assignment that must make it null as well.
@@ -138,6 +141,7 @@ pub fn finish(solver: Solver) -> Inferred {
             .collect(),
         clashing_lengths: signatures::clashing_lengths(&solver),
         unproved,
+        lengths: lengths::all(&solver),
         on_trial: tested::on_trial(&solver),
         accesses: obligations::accesses(&solver),
         bodies: solver.facts.bodies.clone(),

@@ -12,6 +12,7 @@ mod flow;
 mod grade;
 mod inferred;
 mod joins;
+pub mod lengths;
 mod memo;
 mod missing;
 mod needs;

@@ -66,7 +66,7 @@ fn array_in(solver: &Solver, atom: &Atom) -> Option<DefId> {
     symbol.filter(|&symbol| solver.type_of(symbol).is_some())
 }
 
-fn spell_polynomial(solver: &Solver, polynomial: &Polynomial) -> Option<String> {
+pub fn spell_polynomial(solver: &Solver, polynomial: &Polynomial) -> Option<String> {
     match polynomial.as_atom() {
         Some(Atom::Operation(operator, left, right)) => spell_operation(solver, *operator, left, right),
         _ => spell_terms(solver, String::new(), polynomial)

@@ -64,7 +64,7 @@ impl Port<'_> {
     }
 
     /// Builds without a fix that failed, and notes the failure if the fix was the reason.
-    fn blame_fix(&self, fix: &Fix, rebuild: &Rebuild, failure: &Error) -> Result<()> {
+    pub(super) fn blame_fix(&self, fix: &Fix, rebuild: &Rebuild, failure: &Error) -> Result<()> {
         let passed = self.gate(rebuild);
         if self.runner.progress.is_interrupted() {
             return Err(Error::interrupted());

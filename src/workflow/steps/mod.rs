@@ -2,6 +2,7 @@
 
 mod accept;
 pub mod auto;
+mod carry;
 pub mod fix;
 pub mod start;
 pub mod undo;
