@@ -60,10 +60,10 @@ fn with_casts(program: &Program, buffers: &[Buffer]) -> Option<Texts> {
     let mut edits: FxHashMap<FileId, Vec<Edit>> = FxHashMap::default();
     let mut seen = FxHashSet::default();
     let casts = buffers.iter().flat_map(|buffer| &buffer.casts).filter(|cast| seen.insert(cast.operand));
-    for Cast { operand, pointee, needs_parentheses } in casts {
+    for Cast { operand, ty, needs_parentheses } in casts {
         let (open, close) = if *needs_parentheses { ("(", ")") } else { ("", "") };
         let around =
-            [Edit::insert(operand.bytes.start, format!("({pointee} *){open}")), Edit::insert(operand.bytes.end, close)];
+            [Edit::insert(operand.bytes.start, format!("({ty}){open}")), Edit::insert(operand.bytes.end, close)];
         edits.entry(operand.file).or_default().extend(around);
     }
     edits.into_iter().map(|(file, edits)| Some((file, edit::apply_to_all(program.text(file), edits).ok()?))).collect()

@@ -1,4 +1,4 @@
-//! Carries a length to an array that has none in sight: a field that is set with each allocation, or a parameter that is
+//! Carries a length to an array that has none in sight: a field or a local that is set with each allocation, or a parameter that is
 //! passed along the whole chain of calls.
 //!
 //! ```c
@@ -42,7 +42,7 @@ fn carried(context: &Context, array: DefId) -> Option<Carried> {
     let (mut chain, mut edits, mut next) = (vec![array], Edits::new(), 0);
     while let Some(&link) = chain.get(next) {
         let name = length_name(context, link)?;
-        edits.extend(declarations(context, link, &name)?);
+        let mut first_value = "0".to_owned();
         for Supply { site, length } in &context.solution.bounds.lengths.get(&link)?.supplies {
             let value = match length {
                 Length::Known(text) => text.clone(),
@@ -52,6 +52,10 @@ fn carried(context: &Context, array: DefId) -> Option<Carried> {
                 }
             };
             edits.push(match *site {
+                SupplySite::Declaration => {
+                    first_value = value;
+                    continue;
+                }
                 SupplySite::Statement(start) => store(context, link, start, &name, &value)?,
                 SupplySite::Argument(call, position) => {
                     let layout = &context.model.calls[call].written.layout;
@@ -60,11 +64,16 @@ fn carried(context: &Context, array: DefId) -> Option<Carried> {
                 }
             });
         }
+        match context.model[link].decl.kind {
+            DeclKind::Local { .. } => edits.push(local(context, link, &format!("size_t {name} = {first_value};"))?),
+            _ => edits.extend(declarations(context, link, &name)?),
+        }
         next += 1;
     }
     let (decl, length) = (context.model[array].decl, length_name(context, array)?);
     let title = match decl.kind {
         DeclKind::Parameter => format!("Pass the length of `{}` to `{}`", decl.name, decl.scope),
+        DeclKind::Local { .. } => format!("Keep the length of `{}` in `{}`", decl.name, decl.scope),
         _ => format!("Keep the length of `{}.{}` beside it", decl.scope, decl.name),
     };
     let fix = Fix {
@@ -118,6 +127,19 @@ fn declarations(context: &Context, array: DefId, name: &str) -> Option<Edits> {
     model.declarations(array).iter().map(parameter).collect::<Option<_>>().filter(|_| is_plain)
 }
 
+/// A declaration before that of the array, as a bound can name nothing later.
+fn local(context: &Context, array: DefId, declaration: &str) -> Option<(FileId, Edit)> {
+    let place = context.model[array].decl.place;
+    let text = token::readable(context.model.program.text(place.file));
+    let code = token::lex_file(&text).code;
+    let own = code.iter().position(|token| token.span.start == place.offset)?;
+    let first =
+        code[..own].iter().rposition(|token| matches!(token.text, ";" | "{" | "}" | "(" | ")" | ":" | "="))? + 1;
+    let is_plain =
+        matches!(code[first - 1].text, ";" | "{" | "}") && first < own && !is_named_in_inactive_code(context, array);
+    is_plain.then(|| before_statement(context, Place { offset: code[first].span.start, ..place }, declaration))
+}
+
 /// At the end, it moves no other field and upsets no initializer.
 fn last_field(context: &Context, array: DefId, name: &str) -> Option<(FileId, Edit)> {
     let model = context.model;
@@ -138,8 +160,8 @@ fn last_field(context: &Context, array: DefId, name: &str) -> Option<(FileId, Ed
 /// For `object->array = value;`, where no macro spells the left side and it has no effect.
 fn store(context: &Context, array: DefId, start: Place, name: &str, value: &str) -> Option<(FileId, Edit)> {
     let whole = token::readable(context.model.program.text(start.file));
-    let all = Lexer::new(&whole, 0).take_while(|token| token.span.start < start.offset);
-    let is_in_block = all.last().is_some_and(|before| matches!(before.text, ";" | "{" | "}"));
+    let before = token::lex_file(&whole).code.into_iter().rfind(|token| token.span.start < start.offset);
+    let is_in_block = before.is_some_and(|before| matches!(before.text, ";" | "{" | "}"));
     let text = &whole[start.offset as usize..];
     let tokens: Vec<Token> = Lexer::new(text, 0).take_while(|token| token.text != ";").collect();
     let equals = tokens.iter().position(|token| token.text == "=")?;
@@ -150,10 +172,22 @@ fn store(context: &Context, array: DefId, start: Place, name: &str, value: &str)
     }
     let assignment = format!("{}{name} = {value}", &text[..tokens[equals - 1].span.start as usize]);
     let semicolon = start.offset + Lexer::new(text, 0).nth(tokens.len())?.span.start;
-    Some(match is_in_block {
-        true => after_statement(context, start, semicolon + 1, &format!("{assignment};")),
-        false => insert(Place { offset: semicolon, ..start }, format!(", {assignment}")),
+    // A local's length can change only while the local is not in use, and a field's is joined to its store.
+    Some(match (is_in_block, matches!(context.model[array].decl.kind, DeclKind::Local { .. })) {
+        (true, true) => before_statement(context, start, &format!("{assignment};")),
+        (false, true) => return None,
+        (true, false) => after_statement(context, start, semicolon + 1, &format!("{assignment};")),
+        (false, false) => insert(Place { offset: semicolon, ..start }, format!(", {assignment}")),
     })
+}
+
+fn before_statement(context: &Context, start: Place, text: &str) -> (FileId, Edit) {
+    let earlier = context.model.program.text_before(start).rsplit(|&byte| byte == b'\n').next().unwrap_or_default();
+    let gap = match earlier.trim_ascii().is_empty() {
+        true => format!("{}{}", context.line_end(start.file), token::readable(earlier)),
+        false => " ".to_owned(),
+    };
+    insert(start, format!("{text}{gap}"))
 }
 
 /// On a line of its own, indented like the line of `start`, unless more code follows `end` on its line.

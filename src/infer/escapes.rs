@@ -32,7 +32,7 @@ pub struct Buffer {
 
 pub struct Cast {
     pub operand: Span,
-    pub pointee: String,
+    pub ty: String,
     pub needs_parentheses: bool,
 }
 
@@ -103,7 +103,7 @@ impl<'f, 'p> Finder<'f, 'p> {
         };
         let mut reasons = self.seeds.get(&level.id).into_iter().flatten();
         let has_no_cause = reasons.all(|reason| matches!(reason, Reason::UnprovedBounds(_) | Reason::MissingBound(_)));
-        (is_sized && ty != Checked::Ptr && has_no_cause && level.inner.base().is_some()).then_some(level)
+        (is_sized && ty != Checked::Ptr && has_no_cause && cast_type(&level.inner).is_some()).then_some(level)
     }
 
     /// `kept` are all that are to stay checked.
@@ -182,6 +182,17 @@ impl<'f, 'p> Finder<'f, 'p> {
         }
         let needs_parentheses =
             matches!(operand.kind, ExprKind::Binary(..) | ExprKind::Assign(..) | ExprKind::Conditional { .. });
-        Some(Cast { operand: text, pointee: level.inner.base()?.text.clone()?, needs_parentheses })
+        Some(Cast { operand: text, ty: cast_type(&level.inner)?, needs_parentheses })
+    }
+}
+
+/// The plain pointer to some elements, if those are named types or pointers to them.
+fn cast_type(element: &Shape) -> Option<String> {
+    match element {
+        _ if element.level().is_none() => Some(format!("{} *", element.base()?.text.as_ref()?)),
+        Shape::Level(level) if level.length().is_none() && level.qualifiers().is_empty() => {
+            Some(cast_type(&level.inner)? + "*")
+        }
+        _ => None,
     }
 }

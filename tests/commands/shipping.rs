@@ -153,6 +153,24 @@ int main(int argc, char **argv) {
     }
 }
 
+#[test]
+fn a_length_that_is_out_of_scope_or_changes_gets_a_local() {
+    let diff = carried(
+        "#include <stdlib.h>
+int main(int argc, char **argv) {
+    long *sums;
+    int left = atoi("3") + argc;
+    char *marks = calloc(left, 1);
+    sums = calloc(left, sizeof *sums);
+    left -= 2 - argc;
+    return sums[left] + marks[left];
+}\n",
+    );
+    for added in ["+    size_t sums_count = 0;\n", "+    sums_count = left;\n", "+    size_t marks_count = left;\n"] {
+        assert!(diff.contains(added), "{diff}");
+    }
+}
+
 const TABLE: &str = "#include <stdlib.h>
 struct table {
     short *slots;

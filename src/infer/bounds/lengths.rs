@@ -1,4 +1,4 @@
-//! For a field or a parameter with no bound: the length that each of its values has, where that value is given.
+//! For a field, a parameter or a local with no bound: the length that each of its values has, where that value is given.
 
 use rustc_hash::FxHashMap;
 
@@ -23,6 +23,8 @@ pub struct Supply {
 pub enum SupplySite {
     /// The start of an assignment that is a whole statement.
     Statement(Place),
+    /// The initializer of a local.
+    Declaration,
     /// The index of a call, and the position in it.
     Argument(usize, usize),
 }
@@ -37,32 +39,34 @@ pub enum Length {
 /// Of those for which every value has one.
 pub(super) fn all(solver: &Solver) -> FxHashMap<DefId, Lengths> {
     let lengths = |symbol: DefId| {
-        let is_field = matches!(solver.model[symbol].decl.kind, DeclKind::Field { .. });
-        let is_parameter = solver.model[symbol].decl.kind == DeclKind::Parameter;
-        let values = solver.facts.definitions_of(symbol).filter(|flow| !(is_field && flow.is_null()));
-        let values = values
-            .filter(|flow| is_field || flow.source() != Some(symbol) || matches!(flow.target, Target::Argument { .. }));
-        let supplies: Vec<Supply> = values.map(|flow| supply(solver, symbol, flow, is_field)).collect::<Option<_>>()?;
+        let kind = solver.model[symbol].decl.kind;
+        let is_parameter = kind == DeclKind::Parameter;
+        let needs_length = |flow: &&Flow| match (&flow.target, kind) {
+            (Target::Argument { .. }, _) => true,
+            (_, DeclKind::Field { .. }) => !flow.is_null(),
+            _ => !(is_parameter && flow.source() == Some(symbol)) && !flow.is_null(),
+        };
+        let values = solver.facts.definitions_of(symbol).filter(needs_length);
+        let supplies: Vec<Supply> = values.map(|flow| supply(solver, symbol, flow)).collect::<Option<_>>()?;
         let is_accessed =
-            solver.facts.uses_of(symbol).any(|flow| is_field || matches!(flow.target, Target::Access(..)));
-        ((is_field || is_parameter) && !supplies.is_empty()).then_some((symbol, Lengths { supplies, is_accessed }))
+            solver.facts.uses_of(symbol).any(|flow| !is_parameter || matches!(flow.target, Target::Access(..)));
+        (!supplies.is_empty()).then_some((symbol, Lengths { supplies, is_accessed }))
+    };
+    let can_carry = |&symbol: &DefId| {
+        let kind = solver.model[symbol].decl.kind;
+        matches!(kind, DeclKind::Field { .. } | DeclKind::Parameter | DeclKind::Local { is_static: false })
     };
     let unbounded = solver.unbounded().into_iter().filter(|_| solver.model.options.carries_lengths);
-    unbounded
-        .filter(|&symbol| !matches!(solver.model[symbol].decl.kind, DeclKind::Local { .. }))
-        .filter_map(lengths)
-        .collect()
+    unbounded.filter(can_carry).filter_map(lengths).collect()
 }
 
-fn supply(solver: &Solver, symbol: DefId, flow: &Flow, is_field: bool) -> Option<Supply> {
+fn supply(solver: &Solver, symbol: DefId, flow: &Flow) -> Option<Supply> {
     let site = match flow.target {
+        _ if flow.value.arm.is_some() => return None,
         Target::Argument { call, position, .. } => SupplySite::Argument(call, position),
-        _ if is_field => SupplySite::Statement(statement(solver, symbol, flow)?),
-        _ => return None,
+        _ if solver.model[symbol].decl.kind == DeclKind::Parameter => return None,
+        _ => assignment(solver, symbol, flow)?,
     };
-    if flow.value.arm.is_some() {
-        return None;
-    }
     let length = match (&flow.value.origin, solver.range_of(&flow.value)) {
         (Origin::Null, _) => Length::Known("0".to_owned()),
         (_, Some(range)) if grade::is_exact(solver, flow) => {
@@ -84,11 +88,17 @@ fn supply(solver: &Solver, symbol: DefId, flow: &Flow, is_field: bool) -> Option
     Some(Supply { site, length })
 }
 
-fn statement(solver: &Solver, field: DefId, flow: &Flow) -> Option<Place> {
-    let mut writes = solver.facts.writes_of(field).iter();
+fn assignment(solver: &Solver, array: DefId, flow: &Flow) -> Option<SupplySite> {
+    let mut writes = solver.facts.writes_of(array).iter();
     let write =
         writes.find(|write| write.point.body == flow.point.body && Some(write.point.position.at) == flow.store)?;
-    let index =
-        write.statement.filter(|_| matches!(write.kind, WriteKind::Value { form: StoreForm::Statement, .. }))?;
-    Some(solver.facts.statements[index].start)
+    match write.kind {
+        WriteKind::Value { form: StoreForm::Statement, .. } => {
+            Some(SupplySite::Statement(solver.facts.statements[write.statement?].start))
+        }
+        WriteKind::Value { form: StoreForm::Initializer, .. } if solver.facts.homes.contains_key(&array) => {
+            Some(SupplySite::Declaration)
+        }
+        _ => None,
+    }
 }

@@ -46,7 +46,10 @@ pub fn is_admitted(solver: &Solver, symbol: DefId) -> bool {
     if bound.basis == Basis::Given {
         return tried.tested.as_ref().is_some_and(|tested| is_about(tested, &subject(solver, symbol)));
     }
+    // All the functions of a callback's type take its bound together, which those of other files cannot yet.
+    let is_too_early = solver.model.options.file_by_file && solver.speakers.contains_key(&symbol);
     solver.guessed.contains(&symbol)
+        && !is_too_early
         && !is_wrong(solver, symbol, &bound.range)
         && tried.tested.as_ref().is_none_or(|tested| tested.contains(&claim(solver, symbol, &bound.range)))
 }
