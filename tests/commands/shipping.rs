@@ -159,7 +159,7 @@ fn a_length_that_is_out_of_scope_or_changes_gets_a_local() {
         "#include <stdlib.h>
 int main(int argc, char **argv) {
     long *sums;
-    int left = atoi("3") + argc;
+    int left = (int)strtol(argv[0], NULL, 10) + 4;
     char *marks = calloc(left, 1);
     sums = calloc(left, sizeof *sums);
     left -= 2 - argc;
