@@ -19,7 +19,8 @@ pub fn held_arguments(lowerer: &Lowerer, call: &Call, whole: &Expr) -> Vec<(usiz
         let is_string = buffer_of(lowerer, argument)?.ty.checked() == Some(Checked::NtArray);
         let usage = libc::string_use(&callee.name, position)
             .or_else(|| is_formatted(&callee.name, call, position).then_some(StringUse::Read))?;
-        (!(is_string && usage == StringUse::Read) && !has_temporary(whole)).then_some((position, usage))
+        let has_terminator = is_string && usage == StringUse::Read;
+        (!has_terminator && !has_temporary(whole)).then_some((position, usage))
     };
     call.arguments.iter().enumerate().filter_map(held).collect()
 }

@@ -43,8 +43,8 @@ pub(super) fn all(solver: &Solver) -> FxHashMap<DefId, Lengths> {
         let is_parameter = kind == DeclKind::Parameter;
         let needs_length = |flow: &&Flow| match (&flow.target, kind) {
             (Target::Argument { .. }, _) => true,
-            (_, DeclKind::Field { .. }) => !flow.is_null(),
-            _ => !(is_parameter && flow.source() == Some(symbol)) && !flow.is_null(),
+            (_, DeclKind::Parameter) if flow.source() == Some(symbol) => false,
+            _ => !flow.is_null(),
         };
         let values = solver.facts.definitions_of(symbol).filter(needs_length);
         let supplies: Vec<Supply> = values.map(|flow| supply(solver, symbol, flow)).collect::<Option<_>>()?;
