@@ -10,9 +10,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Solution;
 use super::bounds::UnprovedKind;
 use super::causes::Macros;
-use super::model::{Conversion, DefId, Level, Model, PointerId, Shape, Transfer};
+use super::model::{Conversion, DeclaredBounds, DefId, Level, Model, PointerId, Shape, Transfer};
 use super::reason::Reason;
 use crate::ir::{Decl, DeclKind, Expr, ExprKind, Length};
+use crate::syntax::bounds::{Bounds, Measure};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::{FileId, Span};
 
@@ -97,7 +98,8 @@ impl<'f, 'p> Finder<'f, 'p> {
             _ if slot.is_array() => matches!(level.length(), Some(Length::Fixed(_))),
             // A string's bound is set aside, as it seems to need none.
             DeclKind::Local { is_static: false } | DeclKind::Field { .. } => {
-                ty == Checked::NtArray || self.solution.bounds.of(self.model, symbol).is_some()
+                let has_several = |own: &DeclaredBounds| own.bounds != Bounds::new(Measure::Elements, "1");
+                ty == Checked::NtArray || self.solution.bounds.of(self.model, symbol).is_some_and(has_several)
             }
             _ => false,
         };

@@ -182,6 +182,13 @@ impl<'p> Scope<'_, 'p> {
             {
                 Some(Checked::Ptr)
             }
+            ExprKind::Call(call) => {
+                let model = &self.solution.model;
+                let call = &model.calls[model.call_index(call)?];
+                let declared = model[call.function.result].outside.level().filter(|_| !call.is_zeroed);
+                let used = self.solution.checked(self.pointee(expr)?.0)?;
+                Some(declared.map_or(used, |declared| self.solution.type_if_checked(declared.id)))
+            }
             _ => self.solution.checked(self.pointee(expr)?.0),
         }
     }

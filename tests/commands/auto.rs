@@ -10,7 +10,7 @@ static int pick(union left *left, union right *right, int which) {
     int *copy = chosen;
     return *copy;
 }
-int main(void) { static int zero; union left l = {&zero}; union right r = {&zero}; return pick(&l, &r, 1); }
+int main(void) { static int zero; union left l = {&zero}, a = {.raw = 1}; union right r = {&zero}, b = {.raw = 1}; return pick(&l, &r, 1); }
 ";
 
 #[test]

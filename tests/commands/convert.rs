@@ -44,7 +44,7 @@ fn one_root_cause_is_fenced_in_and_fixing_it_frees_the_rest() {
     assert_eq!(report["trusted"], 3);
     assert_eq!(
         *declaration(&report, "publish", "batch"),
-        json!({"file": "sensors.c", "line": 5, "scope": "publish", "name": "batch", "levels": ["array"], "itype": true, "bounds": "count(size)", "guessed": false})
+        json!({"file": "sensors.c", "line": 5, "scope": "publish", "name": "batch", "levels": ["array"], "itype": true, "bounds": "count(size)", "guessed": false, "tested": false})
     );
     let [cause] = &report["causes"].as_array().unwrap()[..] else { panic!("{}", report["causes"]) };
     let facts = ["reason", "line", "column", "sites", "affects", "gain", "fix", "accepted"].map(|key| &cause[key]);

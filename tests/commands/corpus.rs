@@ -38,8 +38,9 @@ fn port(project: &Sandbox, total: usize, least: [f64; 2], inputs: &str) {
         let pointers = &report["pointers"];
         assert!(pointers["checked"].as_f64().unwrap() >= least * total as f64, "{pointers}");
         project.ok(&format!("3c-port -C {folder} exec -- sh -c 'make -j2 && make test'"));
-        assert_eq!(project.ok(&convert(folder, &format!("{mode} --diff"))), "");
-        assert_eq!(project.json(&convert(folder, &format!("{mode} --json")))["pointers"]["wild"], pointers["wild"]);
+        let again = project.json(&convert(folder, &format!("{mode} --json --output-dir ../changed")));
+        assert_eq!(again["pointers"]["wild"], pointers["wild"]);
+        assert_eq!(project.ok("[ ! -e ../changed ] || find ../changed -type f"), "");
     }
 }
 
@@ -60,6 +61,7 @@ fn bzip2() {
 }
 
 #[test]
+#[ignore = "it takes minutes; run it with --ignored"]
 fn ready_made_fixes_free_a_third_of_bzip2() {
     let project = import("bzip2-sys", "bzip2-1.0.8", None);
     project.ok("3c-port start --build 'make -j2' --test 'make test'");

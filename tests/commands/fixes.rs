@@ -218,7 +218,7 @@ fn trusted_casts_fence_off_the_members_of_a_union() {
 static int twice(int *n) { return *n * 2; }
 int main(void) {
     int seven = 7, *in = &seven, *out;
-    union cell a, b;
+    union cell a = {.raw = 1}, b = a;
     int (*chosen)(int *) = twice, (*action)(int *);
     a.number = in;
     b.action = chosen;

@@ -155,7 +155,7 @@ struct image { int width; unsigned char *pixels; int size; };
 int pixel(struct image *image, int at) { return image->pixels[at * at]; }
 int main(void) {
     static int zero;
-    union cell cell = {&zero};
+    union cell cell = {&zero}, spare = {.raw = 1};
     int *a = cell.p;
 
     int *b = cell.p;

@@ -36,7 +36,7 @@ static int first(int *p) { return *p; }
 int sum(int *values, int count) { int total = 0; while (count-- > 0) total += values[count]; return total; }
 int main(void) {
     static int one; static long two;
-    union a a = {&one}; union b b = {&two};
+    union a a = {&one}, c = {.raw = 1}; union b b = {&two}, d = {.raw = 1};
     int *x = a.p; long *y = b.p;
     return *x + (int)*y + first(a.p);
 }

@@ -376,6 +376,14 @@ impl<'p> Generator<'_, 'p> {
         // A literal and an address stay unchecked pointers, which go with any other.
         let typed = |value: &Value<'p>| {
             let level = value.shape.level().filter(|_| value.source != Source::Literal)?;
+            // A call has the type that its function declares, whatever its uses need.
+            if let Source::Call(call) = value.source
+                && !self.model.calls[call].is_cast
+                && let Some(declared) = self.model[self.model.calls[call].function.result].outside.level()
+                && !self.model.is_pinned(declared.id)
+            {
+                return Some(declared.id);
+            }
             (value.source != Source::Object || level.length().is_some()).then_some(level.id)
         };
         self.model.arms.extend(typed(first).zip(typed(second)).map(|(a, b)| ([a, b], expr.place)));
