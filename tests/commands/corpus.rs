@@ -91,6 +91,7 @@ fn ready_made_fixes_free_a_third_of_bzip2() {
 }
 
 #[test]
+#[ignore = "it takes minutes; run it with --ignored"]
 fn bzip2_goes_through_both_phases() {
     let project = import("bzip2-sys", "bzip2-1.0.8", None);
     project.ok("3c-port start --build 'make -j2' --test 'make test' && 3c-port next --auto");

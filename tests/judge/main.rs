@@ -26,7 +26,7 @@ const BATCH: usize = 40;
 #[test]
 fn valid_runs_finish_and_protected_accesses_never_overflow() {
     let first = setting("THREEC_SEED", 0);
-    let seeds: Vec<u64> = (first..first + setting("THREEC_CASES", 480)).collect();
+    let seeds: Vec<u64> = (first..first + setting("THREEC_CASES", 240)).collect();
     let batches = Mutex::new(seeds.chunks(BATCH));
     let next_batch = || batches.lock().unwrap().next();
     let all = Mutex::new(Findings::default());

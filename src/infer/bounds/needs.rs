@@ -233,7 +233,7 @@ pub fn allows_accesses(solver: &Solver, symbol: DefId, bound: &Range) -> bool {
 
 /// Whether no use is sure to go beyond a bound, or is allowed to by the test that guards it.
 pub fn is_plausible(solver: &Solver, symbol: DefId, bound: &Range) -> bool {
-    if tested::is_wrong(solver, symbol, bound) {
+    if tested::is_wrong(solver, symbol, bound) || has_rival_limit(solver, symbol, bound) {
         return false;
     }
     outward_uses(solver, symbol).all(|flow| {
@@ -252,6 +252,28 @@ pub fn is_plausible(solver: &Solver, symbol: DefId, bound: &Range) -> bool {
             proof => proof > Verdict::Refuted,
         }
     })
+}
+
+/// Whether a function goes through an array as far as a bound in one place, and as far as another parameter in another.
+/// Either may be the greater, as with an old size and a new one.
+fn has_rival_limit(solver: &Solver, symbol: DefId, bound: &Range) -> bool {
+    let siblings = solver.model.parameters_beside(symbol);
+    let is_named = |parameter: DefId| bound.upper.mentions(parameter);
+    let limits: Vec<Vec<DefId>> = solver
+        .facts
+        .uses_of(symbol)
+        .filter(|flow| siblings.len() > 2 && matches!(flow.target, Target::Access(..)))
+        .filter_map(|flow| {
+            let Need::Bytes(need) = need(solver, flow) else { return None };
+            let limits = solver.facts.state(&flow.point).tested_limits(&need.upper);
+            let is_limit = |&other: &DefId| {
+                other != symbol && !need.upper.mentions(other) && limits.iter().any(|limit| limit.mentions(other))
+            };
+            Some(siblings.iter().copied().filter(is_limit).collect())
+        })
+        .collect();
+    let is_own = |names: &Vec<DefId>| names.iter().copied().any(is_named);
+    limits.iter().any(is_own) && limits.iter().any(|names| !names.is_empty() && !is_own(names))
 }
 
 fn proof_with(solver: &Solver, flow: &Flow, bound: &Range) -> Verdict {
