@@ -17,6 +17,9 @@ use crate::syntax::bounds::{Bounds, Measure};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::{FileId, Span};
 
+/// An array this short at the end of a struct may only pad it, and be allocated longer.
+const MOST_PADDING: u64 = 8;
+
 /// A declaration's file, scope and name, which the casts leave as they are.
 pub type Name = (FileId, String, String);
 
@@ -95,7 +98,9 @@ impl<'f, 'p> Finder<'f, 'p> {
         let level = slot.inside.level().filter(|level| self.solution.kinds.is_wild(level.id))?;
         let ty = self.solution.type_if_checked(level.id);
         let is_sized = match slot.decl.kind {
-            _ if slot.is_array() => matches!(level.length(), Some(Length::Fixed(_))),
+            _ if slot.is_array() => {
+                matches!(level.length(), Some(Length::Fixed(length)) if length > MOST_PADDING || !self.model.may_end_record(symbol))
+            }
             // A string's bound is set aside, as it seems to need none.
             DeclKind::Local { is_static: false } | DeclKind::Field { .. } => {
                 let has_several = |own: &DeclaredBounds| own.bounds != Bounds::new(Measure::Elements, "1");

@@ -478,9 +478,15 @@ impl<'p> Model<'p> {
 
     /// Whether a field is an array of one or none that ends a struct, as in the days before flexible members.
     pub fn is_trailing_array(&self, slot: DefId) -> bool {
-        let Slot { decl, unit, inside, .. } = &self[slot];
-        matches!(decl.kind, DeclKind::Field { is_last: true, record } if self.unit(*unit)[record].fields.len() != 1)
-            && matches!(inside.level().and_then(Level::length), Some(Length::Fixed(0 | 1)))
+        self.may_end_record(slot)
+            && matches!(self[slot].inside.level().and_then(Level::length), Some(Length::Fixed(0 | 1)))
+    }
+
+    /// Whether a field comes after others, or shares a union with them, and nothing follows it there.
+    pub fn may_end_record(&self, slot: DefId) -> bool {
+        let DeclKind::Field { is_last, record } = self[slot].decl.kind else { return false };
+        let record = &self.unit(self[slot].unit)[record];
+        (is_last || record.is_union) && record.fields.len() != 1
     }
 
     pub fn is_overlaid(&self, field: &'p ir::Decl) -> bool {
