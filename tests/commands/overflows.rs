@@ -106,6 +106,18 @@ fn the_library_writes_past_a_buffer() {
 }
 
 #[test]
+fn a_copy_that_is_sure_to_overflow_a_string_is_stopped_too() {
+    let project = Sandbox::new();
+    project.write(
+        "main.c",
+        "#include <string.h>
+        int main(void) { char line _Nt_checked[2] = \"\"; strncpy(line, \"words\", 3); return 0; }\n",
+    );
+    let run = project.run("3c-port cc -w main.c && exec ./a.out");
+    assert!(run.stderr.contains("run-time check failed: the bounds of argument 1"), "{}", run.stderr);
+}
+
+#[test]
 fn the_library_reads_past_a_buffer_with_no_terminator() {
     for reader in ["strlen(copy);", r#"printf("%d %s\n", 1, copy);"#] {
         assert_string_use_is_stopped(&format!(

@@ -40,7 +40,8 @@ pub fn call<'b>(body: &mut Body<'b>, call: &'b Call, whole: &'b Expr) -> Value {
         };
         // Too small an array is an overflow in the library, and not just a false declaration.
         let is_library = call.callee.variable().is_some_and(|callee| body.tree[callee].is_from_library);
-        let is_array = argument.written().ty.checked() == Some(Checked::Array);
+        let ty = &argument.written().ty;
+        let is_array = ty.checked() == Some(Checked::Array) || (ty.checked().is_some() && ty.array().is_some());
         if is_open || (is_library && is_array && body.with_plan && body.evident(value, demand) == Verdict::Refuted) {
             body.plan.arguments.entry(whole.id()).or_default().push(position);
         }

@@ -77,7 +77,9 @@ impl Generator {
             self.top +=
                 &format!("static unsigned {helper}(const void *from) {{ return *(const unsigned short *)from; }}");
             let excess = self.excess(Plant::OffByOne);
-            return emit!(self, "sum += {helper}({pointer} + {length} - 2{excess});");
+            emit!(self, "sum += {helper}({pointer} + {length} - 2{excess});");
+            // The sanitizer misses a wide read that is not aligned and ends just past its object.
+            return emit!(self, "sum += *({pointer} + {length} - 1{excess});");
         }
         let relation = self.less_than();
         self.top += &format!(

@@ -55,7 +55,7 @@ impl Generator {
             }
             _ => {
                 let (integer, first) =
-                    if self.plant_before(Plant::NegativeIndex, buffer) { ("int", "c - 1") } else { (integer, "0") };
+                    if self.plant_before(Plant::NegativeIndex, buffer) { ("int", "-!c") } else { (integer, "0") };
                 (
                     format!("for ({integer} {i} = {first}; {i} {} ({integer}){n}; {i}++) {{", self.less_than()),
                     "}".to_owned(),
