@@ -74,13 +74,7 @@ pub fn unproved(solver: &Solver, missing: &FxHashMap<DefId, MissingBound>) -> (V
         kind,
         given: flow.given,
         wanted: match &flow.target {
-            Target::Cast(cast, _)
-                if kind == UnprovedKind::Open
-                    && solver.model.held_casts.contains_key(cast)
-                    && solver.types[flow.given.index()] == Checked::Array =>
-            {
-                None
-            }
+            _ if kind == UnprovedKind::Open && is_held_array(solver, flow) => None,
             Target::Stored(pointer, _) | Target::Cast(pointer, _) => Some(*pointer),
             Target::Declared(used) if solver.model[used.symbol].is_parameter_or_result() => {
                 solver.model[used.symbol].inside.level().map(|level| level.id)
@@ -147,9 +141,8 @@ fn unproved_kind(solver: &Solver, flow: &Flow) -> Option<UnprovedKind> {
         return Some(UnprovedKind::Forbidden(Rule::Choice));
     }
     // `cc` stops the library where the bounds end, so those must be the whole buffer's.
-    if matches!(flow.target, Target::Cast(cast, _) if solver.model.held_casts.contains_key(&cast))
-        && solver.model.options.buildable
-        && solver.types[flow.given.index()] == Checked::Array
+    if solver.model.options.buildable
+        && is_held_array(solver, flow)
         && solver.range_of(&flow.value).is_some()
         && !(grade::is_exact(solver, flow) || has_admitted_bound(solver, flow))
     {
@@ -181,6 +174,12 @@ fn unproved_kind(solver: &Solver, flow: &Flow) -> Option<UnprovedKind> {
         (_, Verdict::Proved | Verdict::Evident) => Some(UnprovedKind::Known),
         _ => Some(UnprovedKind::Open),
     }
+}
+
+/// Whether an array is cast for a library function that `cc` holds to its bounds.
+fn is_held_array(solver: &Solver, flow: &Flow) -> bool {
+    matches!(flow.target, Target::Cast(cast, _) if solver.model.held_casts.contains_key(&cast))
+        && solver.types[flow.given.index()] == Checked::Array
 }
 
 fn has_admitted_bound(solver: &Solver, flow: &Flow) -> bool {

@@ -43,19 +43,8 @@ impl Port<'_> {
             let paths: Vec<PathBuf> = proposal.changes.iter().map(|change| change.path.clone()).collect();
             let rebuild =
                 if is_built { Rebuild::Only(self.loaded(&mut bench.loaded)?.dependents(&paths)) } else { Rebuild::All };
-            let (plan, head) =
-                (Plan { rebuild, ..Plan::of(Purpose::ReadyMade(&proposal)) }, self.original.head()?.id());
-            match self.attempt(&proposal.changes, &plan) {
-                Ok((outcome, next)) => {
-                    (bench, applied) = (next, applied + 1);
-                    tell(Event::Applied(&outcome))?;
-                }
-                Err(_) if self.runner.progress.is_interrupted() => return Err(Error::interrupted()),
-                Err(error) if error.is_refusal() && self.original.head()?.id() == head => {
-                    tell(Event::Failed(&error))?;
-                    self.blame_fix(&proposal.fix, &plan.rebuild, &error)?;
-                }
-                Err(error) => return Err(error),
+            if let Some(next) = self.try_fix(&proposal, rebuild, &mut tell)? {
+                (bench, applied) = (next, applied + 1);
             }
             is_built = true;
         }
@@ -63,8 +52,31 @@ impl Port<'_> {
         self.report()
     }
 
+    /// Commits a fix, and returns the survey of the result. `None` if the gate refuses it, which is then noted.
+    pub(super) fn try_fix(
+        &self,
+        proposal: &Proposal,
+        rebuild: Rebuild,
+        tell: &mut impl FnMut(Event) -> Result<()>,
+    ) -> Result<Option<Bench>> {
+        let (plan, head) = (Plan { rebuild, ..Plan::of(Purpose::ReadyMade(proposal)) }, self.original.head()?.id());
+        match self.attempt(&proposal.changes, &plan) {
+            Ok((outcome, next)) => {
+                tell(Event::Applied(&outcome))?;
+                Ok(Some(next))
+            }
+            Err(_) if self.runner.progress.is_interrupted() => Err(Error::interrupted()),
+            Err(error) if error.is_refusal() && self.original.head()?.id() == head => {
+                tell(Event::Failed(&error))?;
+                self.blame_fix(&proposal.fix, &plan.rebuild, &error)?;
+                Ok(None)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
     /// Builds without a fix that failed, and notes the failure if the fix was the reason.
-    pub(super) fn blame_fix(&self, fix: &Fix, rebuild: &Rebuild, failure: &Error) -> Result<()> {
+    fn blame_fix(&self, fix: &Fix, rebuild: &Rebuild, failure: &Error) -> Result<()> {
         let passed = self.gate(rebuild);
         if self.runner.progress.is_interrupted() {
             return Err(Error::interrupted());

@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 use super::auto::Event;
 use super::fix::{Change, Proposal};
 use crate::convert;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::fixes::Patch;
 use crate::fixes::carry::{self, Carried};
 use crate::frontend::Loaded;
@@ -16,7 +16,6 @@ use crate::infer::{self, Options, Solution};
 use crate::ir::Program;
 use crate::workflow::Port;
 use crate::workflow::iteration::gate::Rebuild;
-use crate::workflow::iteration::{Plan, Purpose};
 use crate::workflow::state::stage::Phase;
 
 /// What stands for a cause's id.
@@ -35,18 +34,8 @@ impl Port<'_> {
             let Some(effect) = self.in_lab(&mut bench, |lab, survey| lab.effect(survey, &fix.patch))? else { continue };
             let changes = Change::all_of(&fix, &self.original.root)?;
             let proposal = Proposal { id: CARRIED.to_owned(), cause: None, fix, effect, changes };
-            let head = self.original.head()?.id();
-            match self.attempt(&proposal.changes, &Plan::of(Purpose::ReadyMade(&proposal))) {
-                Ok((outcome, next)) => {
-                    bench = next;
-                    tell(Event::Applied(&outcome))?;
-                }
-                Err(_) if self.runner.progress.is_interrupted() => return Err(Error::interrupted()),
-                Err(error) if error.is_refusal() && self.original.head()?.id() == head => {
-                    tell(Event::Failed(&error))?;
-                    self.blame_fix(&proposal.fix, &Rebuild::All, &error)?;
-                }
-                Err(error) => return Err(error),
+            if let Some(next) = self.try_fix(&proposal, Rebuild::All, &mut tell)? {
+                bench = next;
             }
         }
         Ok(())
