@@ -101,7 +101,9 @@ fn a_bound_that_is_written_by_hand_reaches_the_other_files() {
     project.ok("3c-port promote --all --partial && 3c-port finish");
     assert!(project.read("bump.c").ends_with("/* Mine. */\n"));
     assert!(project.read("final.c").contains("int final(_Array_ptr<int> marks : count(2))"));
-    assert_eq!(project.wild(), 0);
+    // A length that counts down cannot be in the bounds of a checked parameter.
+    assert!(project.read("sum.c").contains("int *values : itype(_Array_ptr<int>) count(count)"));
+    assert_eq!(project.wild(), 1);
 }
 
 #[test]

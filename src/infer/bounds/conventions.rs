@@ -5,7 +5,7 @@ use super::facts::{Flow, Origin, Target, Use, View};
 use super::flow::Agreement;
 use super::{Basis, Bound, Solver, flow, needs, scope, steps};
 use crate::analysis::{Atom, Polynomial, Range};
-use crate::infer::model::DefId;
+use crate::infer::model::{DefId, Shape};
 use crate::ir::{Class, DeclKind};
 use crate::syntax::keyword::Checked;
 
@@ -116,6 +116,10 @@ fn up_to_end(solver: &Solver, parameter: DefId) -> Option<Range> {
         .then(|| Range { lower: Atom::Itself.into(), upper: Atom::Variable(end).into() })
 }
 
+pub fn has_named_length(solver: &Solver, parameter: DefId) -> bool {
+    next_parameter(solver, parameter).is_some_and(|next| names_a_length(&solver.model[next].decl.name))
+}
+
 fn after(solver: &Solver, parameter: DefId) -> Option<DefId> {
     solver.model.parameters_beside(parameter).iter().copied().skip_while(|&other| other != parameter).nth(1)
 }
@@ -145,7 +149,12 @@ fn next_parameter(solver: &Solver, parameter: DefId) -> Option<DefId> {
 }
 
 pub fn is_count(solver: &Solver, symbol: DefId) -> bool {
-    solver.model[symbol].inside.base().is_some_and(|base| {
+    can_count(&solver.model[symbol].inside)
+}
+
+/// Whether a type is one that lengths have.
+pub fn can_count(shape: &Shape) -> bool {
+    shape.base().is_some_and(|base| {
         base.class == Class::Integer && base.size > Some(1) && !base.is_volatile && !base.identity.starts_with("tag ")
     })
 }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashSet;
 
 use super::facts::{Flow, Origin, Target};
-use super::{Basis, Bound, Solver, memo, needs, pairs, restate, scope};
+use super::{Basis, Bound, Solver, conventions, grade, memo, needs, pairs, restate, scope};
 use crate::analysis::{Atom, Polynomial, Range, Verdict};
 use crate::infer::model::DefId;
 use crate::ir::DeclKind;
@@ -64,8 +64,13 @@ fn propose(solver: &mut Solver, basis: Basis, rejected: &FxHashSet<(DefId, Range
                 && bound.size().is_some()
                 && !matches!(solver.model[symbol].decl.kind, DeclKind::Local { .. })
         };
+        // An entry point that is given a length is typed by that, and not by the arrays that its tests happen to pass.
+        let is_narrowed = |bound: &Range| {
+            grade::is_fitted_to_callers(solver, symbol, bound) && conventions::has_named_length(solver, symbol)
+        };
         let found = offered(solver, symbol).into_iter().find(|bound| {
             (basis == Basis::Flow || (is_convention(bound) && needs::is_plausible(solver, symbol, bound)))
+                && !is_narrowed(bound)
                 && !rejected.contains(&(symbol, bound.clone()))
                 && agreement(solver, symbol, bound) >= Agreement::Unknown
                 && scope::partial_support(solver, symbol, bound)
@@ -159,6 +164,8 @@ fn compare(solver: &Solver, flow: &Flow, bound: &Range) -> Agreement {
         Origin::Declared { used, start, .. } if used.symbol == receiver.symbol => vec![used.localize(bound, start)],
         _ => supplied(solver, flow),
     };
+    let is_literal_string =
+        matches!(flow.value.origin, Origin::Literal(_)) && solver.type_of(receiver.symbol) == Some(Checked::NtArray);
     let state = solver.facts.state(&flow.point);
     let compare = |supplied: &Range| {
         let has_same_end = state.are_equal(&supplied.upper, &wanted.upper);
@@ -175,8 +182,8 @@ fn compare(solver: &Solver, flow: &Flow, bound: &Range) -> Agreement {
             Verdict::Refuted => Agreement::Contradicts,
             Verdict::Open => Agreement::Differs,
             _ if has_same_end && state.are_equal(&supplied.lower, &wanted.lower) => Agreement::Equals,
-            // The least of several sizes is no bound for the arrays that are larger.
-            _ if !has_same_end && bound.is_constant() => Agreement::Differs,
+            // The least of several sizes is no bound for the arrays that are larger. A string can be followed further.
+            _ if !has_same_end && bound.is_constant() && !is_literal_string => Agreement::Differs,
             _ => Agreement::Exceeds,
         }
     };

@@ -56,7 +56,7 @@ fn is_inexact(solver: &Solver, symbol: DefId) -> bool {
                     && (flow.is_null() || keeps_terminator || solver.type_of(symbol) == Some(Checked::NtArray))
             };
             !solver.facts.definitions_of(symbol).all(is_exact)
-                || is_fitted_to_callers(solver, symbol)
+                || is_fitted_to_callers(solver, symbol, &bound.range)
                 || !pairs::unrestored(solver, symbol, true).is_empty()
                 || scope::support(solver, symbol, &bound.range).is_ok_and(|support| support.is_fragile)
         }
@@ -108,10 +108,10 @@ fn may_have_spare_byte(solver: &Solver, flow: &Flow, result: DefId) -> bool {
 
 /// Whether a parameter's bound is just the size of the arrays that the program passes, though a header
 /// offers the function to callers that may pass others.
-fn is_fitted_to_callers(solver: &Solver, symbol: DefId) -> bool {
+pub fn is_fitted_to_callers(solver: &Solver, symbol: DefId, range: &Range) -> bool {
     let model = solver.model;
-    let is_constant = solver.bounds[&symbol].range.is_constant();
-    let function = model[symbol].function.filter(|_| is_constant && model[symbol].decl.kind == DeclKind::Parameter);
+    let function =
+        model[symbol].function.filter(|_| range.is_constant() && model[symbol].decl.kind == DeclKind::Parameter);
     function.is_some_and(|function| {
         let decl = model[function].decl;
         decl.kind == DeclKind::Function(Linkage::External)

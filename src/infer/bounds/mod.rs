@@ -33,6 +33,7 @@ use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub use self::conventions::can_count;
 use self::facts::{Facts, Flow, Origin, ProgramPoint, Value};
 use self::flow::Agreement;
 pub use self::inferred::{Copied, Inferred};

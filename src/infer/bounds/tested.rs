@@ -9,6 +9,7 @@ use super::{Basis, Solver, text};
 use crate::analysis::Range;
 use crate::infer::Claim;
 use crate::infer::model::DefId;
+use crate::ir::{DeclKind, ExprKind};
 use crate::syntax::span::Place;
 
 /// A guess that is on trial.
@@ -50,8 +51,33 @@ pub fn is_admitted(solver: &Solver, symbol: DefId) -> bool {
     let is_too_early = solver.model.options.file_by_file && solver.speakers.contains_key(&symbol);
     solver.guessed.contains(&symbol)
         && !is_too_early
+        && is_testable(solver, symbol, &bound.range)
         && !is_wrong(solver, symbol, &bound.range)
         && tried.tested.as_ref().is_none_or(|tested| tested.contains(&claim(solver, symbol, &bound.range)))
+}
+
+/// Tests cannot speak for the callers that they do not stand for: those that pass another size than theirs, or that pass
+/// a length such as -1 for the function to work out itself.
+fn is_testable(solver: &Solver, symbol: DefId, range: &Range) -> bool {
+    let model = solver.model;
+    if model[symbol].decl.kind != DeclKind::Parameter {
+        return true;
+    }
+    let is_worked_out = |&length: &DefId| {
+        let Some(body) = model[length].function.and_then(|function| model[function].decl.body.as_ref()) else {
+            return false;
+        };
+        let (id, mut found) = (model[length].unit, false);
+        body.block.walk(model.unit(id), &mut |expr| {
+            let ExprKind::Assign(None, target, value) = &expr.kind else { return };
+            found |= target.name().and_then(|own| model.slot_of(id, own)) == Some(length)
+                && matches!(value.uncast().kind, ExprKind::Call(_));
+        });
+        found
+    };
+    let lengths =
+        model.parameters_beside(symbol).iter().filter(|&&other| other != symbol && range.upper.mentions(other));
+    !range.is_constant() && !lengths.flat_map(|&length| model.declarations(length)).any(is_worked_out)
 }
 
 pub fn on_trial(solver: &Solver) -> Vec<OnTrial> {
