@@ -1,5 +1,6 @@
 //! The preprocessor's output as tokens, each with the file and line that it came from.
 
+use crate::syntax::keyword::ENFORCE_BOUNDS;
 use crate::syntax::span::LineIndex;
 use crate::syntax::token::{self, Directive, Lexemes, Token};
 
@@ -11,6 +12,10 @@ pub struct Source<'t> {
     pub pragmas: Vec<Pragma<'t>>,
     /// Whether there is a `#pragma pack`.
     pub is_packed: bool,
+    /// Whether there is one of OpenMP or OpenACC.
+    pub is_parallel: bool,
+    /// The files that have `#pragma ENFORCE_BOUNDS`.
+    enforcing: Vec<String>,
     markers: Vec<Marker>,
     lines: LineIndex,
 }
@@ -54,8 +59,13 @@ impl<'t> Source<'t> {
             });
             code.push(line.tokens[2]);
         }
-        let is_packed = directives.iter().any(|line| line.name() == "pragma" && line.tokens.text_at(2) == "pack");
-        Source { tokens: code, end, pragmas, is_packed, markers, lines: LineIndex::new(text.as_bytes()) }
+        let named =
+            |name| directives.iter().filter(move |line| line.name() == "pragma" && line.tokens.text_at(2) == name);
+        let (is_packed, is_parallel) = (named("pack").count() > 0, named("omp").chain(named("acc")).count() > 0);
+        let file = |line: &Directive| markers.iter().rfind(|marker| marker.offset <= line.span().start);
+        let enforcing = named(ENFORCE_BOUNDS).filter_map(file).map(|marker| marker.file.clone()).collect();
+        let lines = LineIndex::new(text.as_bytes());
+        Source { tokens: code, end, pragmas, is_packed, is_parallel, enforcing, markers, lines }
     }
 
     fn marker_of(&self, at: usize) -> Option<&Marker> {
@@ -65,6 +75,11 @@ impl<'t> Source<'t> {
 
     pub fn is_system(&self, at: usize) -> bool {
         self.marker_of(at).is_some_and(|marker| marker.is_system)
+    }
+
+    /// Whether the plain code at a token is held to the bounds of plain declarations.
+    pub fn enforces_bounds(&self, at: usize) -> bool {
+        self.marker_of(at).is_some_and(|marker| self.enforcing.contains(&marker.file))
     }
 
     /// The file, as the compiler names it, and the line.

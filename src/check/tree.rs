@@ -70,6 +70,8 @@ pub struct Record {
     pub members: Option<Vec<DefId>>,
     /// Size and alignment. Not worked out where bit-fields or attributes have a say.
     pub layout: Option<(u64, u64)>,
+    /// Whether an attribute or a pragma may leave a member unaligned.
+    pub may_be_packed: bool,
     /// Of each member, where there is a layout.
     pub offsets: Vec<u64>,
     pub quantifier: Quantifier,

@@ -2,7 +2,7 @@ use console::style;
 
 use super::show::{self, count};
 use super::terminal::Terminal;
-use super::{finish, next, promote, sync};
+use super::{enforce, finish, next, promote, sync};
 use crate::error::Result;
 use crate::report::{Cause, FileState};
 use crate::workflow::Port;
@@ -11,7 +11,7 @@ use crate::workflow::steps::auto::Request;
 
 const DECISIONS_SHOWN: usize = 5;
 
-/// Do all that needs no decision: the proved fixes, carried lengths, the bounds that the tests bear out, every promotion, and `finish`
+/// Do all that needs no decision: the proved fixes, carried lengths, the bounds that the tests bear out, every promotion, `finish` and `enforce`
 ///
 /// Each step is one commit that has passed the gate. Stop it at any time; run again, it goes on from there.
 #[derive(clap::Args)]
@@ -32,9 +32,20 @@ pub fn run(arguments: &Arguments, port: &Port, terminal: &Terminal) -> Result<()
     if port.phase()? == Phase::Causes {
         terminal.without_interruption(|| port.carry_lengths(|event| next::auto::tell(event, terminal)))?;
     }
+    let mut promoted = Ok(());
     if port.phase()? != Phase::Finished || !port.ends_with_promotion()? {
-        terminal.without_interruption(|| promote_all(port))?;
+        promoted = terminal.without_interruption(|| promote_all(port));
     }
+    // A file that is refused does not keep the others from their bounds.
+    if promoted.as_ref().is_err_and(|error| !error.is_refusal()) || port.phase()? == Phase::Causes {
+        return promoted;
+    }
+    if port.obstacle_to_enforcing().is_none() && !port.ends_with_enforcement()? {
+        let enforced = terminal.without_interruption(|| port.promoter()?.enforce());
+        let hint = "the steps before it are committed; `3c-port enforce` tries this one alone";
+        enforce::tell(&enforced.map_err(|error| if error.is_refusal() { error.hint(hint) } else { error })?)?;
+    }
+    promoted?;
     conclude(port)
 }
 

@@ -9,6 +9,7 @@ mod check;
 mod commit;
 mod convert;
 mod editor;
+mod enforce;
 mod erase;
 mod exec;
 mod explain;
@@ -86,6 +87,7 @@ enum Command {
     Vendor(vendor::Arguments),
     Promote(promote::Arguments),
     Finish(finish::Arguments),
+    Enforce(enforce::Arguments),
     Review(review::Arguments),
     Report(report::Arguments),
     Convert(convert::Arguments),
@@ -175,6 +177,7 @@ fn run(arguments: Arguments, for_compiler: &[OsString], terminal: &Terminal) -> 
         Command::Vendor(arguments) => vendor::run(&arguments, &port_to_change()?, terminal)?,
         Command::Promote(arguments) => promote::run(&arguments, &port_to_change()?, terminal)?,
         Command::Finish(_) => finish::run(&port_to_change()?, terminal)?,
+        Command::Enforce(_) => enforce::run(&port_to_change()?, terminal)?,
         Command::Review(arguments) => review::run(&arguments, runner)?,
         Command::Report(arguments) => report::run(&arguments, &open(runner)?, terminal)?,
         Command::Convert(arguments) => convert::run(&arguments, runner)?,

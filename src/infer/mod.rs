@@ -15,6 +15,7 @@ mod instances;
 pub mod kinds;
 mod lifts;
 pub mod model;
+pub mod observed;
 mod options;
 mod passes;
 pub mod reason;

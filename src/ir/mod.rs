@@ -7,6 +7,7 @@ mod code;
 pub mod formats;
 mod layout;
 mod operator;
+pub mod samples;
 pub mod scopes;
 mod types;
 

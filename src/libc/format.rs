@@ -1,5 +1,7 @@
 //! Reads a `printf` or `scanf` format for what it asks of the arguments after it.
 
+use std::ops::Range;
+
 use crate::syntax::keyword::Checked;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,6 +21,8 @@ pub struct Conversion<'f> {
     pub precision: Option<&'f str>,
     pub length: &'f str,
     pub letter: char,
+    /// Where it is in the format.
+    pub span: Range<usize>,
 }
 
 /// `None` if the last is cut short.
@@ -26,6 +30,7 @@ pub fn conversions(format: &str, family: Family) -> Option<Vec<Conversion<'_>>> 
     let (mut found, mut rest) = (Vec::new(), format);
     while let Some((_, after)) = rest.split_once('%') {
         rest = after;
+        let start = format.len() - rest.len() - 1;
         let position = rest.trim_start_matches(|digit: char| digit.is_ascii_digit()).strip_prefix('$');
         rest = position.unwrap_or(rest);
         let flags = take(&mut rest, if family == Family::Print { "#0- +'I" } else { "*" });
@@ -39,7 +44,15 @@ pub fn conversions(format: &str, family: Family) -> Option<Vec<Conversion<'_>>> 
             rest = set.strip_prefix(']').unwrap_or(set).split_once(']')?.1;
         }
         let is_numbered = position.is_some() || width.contains('$') || precision.is_some_and(|own| own.contains('$'));
-        found.push(Conversion { is_numbered, flags, width, precision, length, letter });
+        found.push(Conversion {
+            is_numbered,
+            flags,
+            width,
+            precision,
+            length,
+            letter,
+            span: start..format.len() - rest.len(),
+        });
     }
     Some(found)
 }
@@ -79,6 +92,32 @@ pub fn demands(format: &str) -> Option<Vec<Option<Checked>>> {
     Some(demands)
 }
 
+/// For the conversion of a `scanf` format that fills the argument with this index, if it fills it with a string: a format
+/// that stores nothing but the offsets at which that string starts and ends.
+pub fn measuring(format: &str, index: usize) -> Option<String> {
+    let (mut text, mut copied, mut taken) = (String::new(), 0, 0);
+    for conversion in conversions(format, Family::Scan)? {
+        if conversion.is_numbered || conversion.letter == 'm' {
+            return None;
+        }
+        text += &format[copied..conversion.span.start];
+        copied = conversion.span.end;
+        let whole = &format[conversion.span.clone()];
+        let silent = format!("%*{}", &whole[1..]);
+        text += match conversion.letter {
+            _ if !conversion.takes_value() => whole,
+            's' | '[' if taken == index && conversion.length.is_empty() => {
+                return Some(format!("{text}{}%n{silent}%n", if conversion.letter == 's' { " " } else { "" }));
+            }
+            _ if taken == index => return None,
+            'n' => "",
+            _ => &silent,
+        };
+        taken += usize::from(conversion.takes_value());
+    }
+    None
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -90,6 +129,13 @@ mod tests {
             Some(vec![None, Some(Checked::NtArray), None, Some(Checked::Array), None])
         );
         assert_eq!(demands("\"%2$s %1$s\""), None);
+    }
+
+    #[test]
+    fn a_measuring_format_stores_only_offsets() {
+        assert_eq!(measuring("%d%n %*x=%9s,%[a-z]", 2).as_deref(), Some("%*d %*x= %n%*9s%n"));
+        assert_eq!(measuring("%s,%[a-z]", 1).as_deref(), Some("%*s,%n%*[a-z]%n"));
+        assert_eq!(measuring("%d %s", 0), None);
     }
 
     #[test]

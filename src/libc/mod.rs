@@ -78,8 +78,16 @@ pub enum StringUse {
     /// The same after the string that is there, and with `strncat` no more of it than its third argument says.
     Append,
     Format,
+    /// The same, with the arguments in a `va_list`.
+    FormatList,
+    /// `sscanf` writes a string there, by the conversion with this index.
+    Scan(usize),
     /// It writes a string of at most as many bytes as the argument at this position says.
     Fill(usize),
+    /// It reads as many bytes as its third argument says, or as far as a terminator, or with `memchr` a match.
+    Search {
+        has_needle: bool,
+    },
 }
 
 /// `None` also for a function that may stop before the terminator, which working programs count on.
@@ -89,6 +97,7 @@ pub fn string_use(function: &str, position: usize) -> Option<StringUse> {
         ("strcpy", 0) => Some(StringUse::Copy),
         ("strcat" | "strncat", 0) => Some(StringUse::Append),
         ("sprintf", 0) => Some(StringUse::Format),
+        ("vsprintf", 0) => Some(StringUse::FormatList),
         _ if MAY_STOP.iter().any(|part| function.contains(part)) || function == "tmpnam" => None,
         _ => {
             let ports = &lookup(function)?.parameters;
@@ -97,6 +106,19 @@ pub fn string_use(function: &str, position: usize) -> Option<StringUse> {
             if port.bounds.is_some() { size() } else { Some(StringUse::Read) }
         }
     }
+}
+
+/// The same for the functions that stop early.
+pub fn search(function: &str, position: usize) -> Option<StringUse> {
+    let is_search = [("memchr", 0), ("strncpy", 1), ("strncat", 1)].contains(&(function, position));
+    is_search.then_some(StringUse::Search { has_needle: function == "memchr" })
+}
+
+/// Whether a function's result is null or points into its first argument.
+pub fn points_into_first(function: &str) -> bool {
+    "memchr memcpy memmove memset strcat strchr strcpy strncat strncpy strpbrk strrchr strstr"
+        .split(' ')
+        .any(|name| name == function)
 }
 
 /// Whether a function allocates, resizes or frees a block of any type.

@@ -7,7 +7,7 @@ use crate::syntax::keyword::Checked;
 use crate::syntax::token::Lexemes;
 
 const NULL_ACCESS: &str = "null pointer dereference";
-const OUT_OF_BOUNDS: &str = "access out of bounds";
+pub const OUT_OF_BOUNDS: &str = "access out of bounds";
 
 /// Whether it makes an object that would die at the end of a statement expression around it.
 pub fn has_temporary(expr: &Expr) -> bool {

@@ -1,6 +1,7 @@
 //! Calls and bounds casts, whose results have bounds in terms of their operands.
 
 use super::limits::Names;
+use super::plain::Passed;
 use super::{Limits, Lowerer, Use, requirements, strings};
 use crate::check::tree::{BoundsCast, Call, Expr, ExprKind};
 use crate::check::types::{Kind, Slot, Type};
@@ -10,8 +11,10 @@ impl<'l> Lowerer<'l> {
     pub(super) fn call(&mut self, call: &'l Call, whole: &Expr, wanted: Option<Limits>) {
         let checked = requirements::checked_arguments(self, call, whole);
         let held = strings::held_arguments(self, call, whole);
-        if wanted.is_some() || !checked.is_empty() || !held.is_empty() {
-            return self.call_by_variables(call, whole, &checked, &held, wanted);
+        let is_checked = |position| checked.contains(&position) || held.iter().any(|(own, _)| *own == position);
+        let plain = Passed::of(self, call, whole, is_checked);
+        if wanted.is_some() || !checked.is_empty() || !held.is_empty() || !plain.is_empty() {
+            return self.call_by_variables(call, whole, &checked, &held, &plain, wanted);
         }
         self.non_null(&call.callee, "call through a null pointer", whole.at, None);
         for (position, argument) in call.arguments.iter().enumerate() {
@@ -32,6 +35,7 @@ impl<'l> Lowerer<'l> {
         whole: &Expr,
         checked: &[usize],
         held: &[(usize, StringUse)],
+        plain: &Passed,
         wanted: Option<Limits>,
     ) {
         let (callee, (open, close)) = (&call.callee, call.parentheses);
@@ -40,7 +44,8 @@ impl<'l> Lowerer<'l> {
         let checked: Vec<(usize, Limits)> = checked.iter().map(|&position| (position, self.fresh_limits())).collect();
         let held: Vec<_> = held.iter().map(|&argument| (argument, self.fresh_limits())).collect();
         let all = || checked.iter().copied().chain(held.iter().map(|&((position, _), limits)| (position, limits)));
-        let start = format!("(__extension__({{ {}", all().map(|(_, limits)| limits.declaration()).collect::<String>());
+        let declared: String = all().map(|(_, limits)| limits.declaration()).collect();
+        let start = format!("(__extension__({{ {declared}{}", plain.declarations());
         if is_named {
             self.replace(callee.tokens.start..open + 1, start);
         } else {
@@ -53,7 +58,7 @@ impl<'l> Lowerer<'l> {
             (0..call.arguments.len()).map(|position| self.argument(call, position, limits_of(position))).collect();
         let in_bounds = Names { arguments: Some(&names), ..Names::default() };
 
-        let mut end = String::new();
+        let mut end = plain.checks(self, call, &names);
         for &(position, limits) in &checked {
             end += &requirements::argument_check(self, call, position, in_bounds, limits);
         }
@@ -65,13 +70,15 @@ impl<'l> Lowerer<'l> {
             if needs_void_cast(call, position) { format!("(void *){name}") } else { name.clone() }
         };
         let made = format!("{function}({})", names.iter().enumerate().map(passed).collect::<Vec<_>>().join(", "));
-        end += &match wanted {
-            Some(limits) => {
-                let result = self.fresh("result");
-                let stored = self.stored_limits(&call.function.result, &result, whole, in_bounds, limits);
-                format!("__auto_type {result} = {made}; {stored}; {result};")
-            }
-            None => format!("{made};"),
+        let result = self.fresh("result");
+        let mut stored = plain.results(self, &result, &names);
+        if let Some(limits) = wanted {
+            stored += &(self.stored_limits(&call.function.result, &result, whole, in_bounds, limits) + ";");
+        }
+        end += &match stored.is_empty() {
+            true => format!("{made};"),
+            // A block, as declarations must come before the checks' statements.
+            false => format!("__extension__({{ __auto_type {result} = {made}; {stored} {result}; }});"),
         };
         self.replace(close..close + 1, format!(" {end} }}))"));
     }
@@ -86,7 +93,7 @@ impl<'l> Lowerer<'l> {
             let text = self.text(argument.tokens.clone());
             self.replace(argument.tokens.clone(), String::new());
             return match ty {
-                Some(ty) if argument.ty.is_integer() => format!("(({ty})({text}))"),
+                Some(ty) if argument.ty.is_integer() || self.tree.is_null(argument) => format!("(({ty})({text}))"),
                 _ => format!("({text})"),
             };
         }

@@ -7,7 +7,9 @@ mod accesses;
 mod calls;
 mod failures;
 mod limits;
+mod plain;
 mod requirements;
+mod sampler;
 mod strings;
 mod watches;
 
@@ -15,7 +17,8 @@ use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub use self::failures::{FAILED, OnFailure, RAN};
+pub use self::failures::{FAILED, OnFailure, RAN, Tagged};
+use self::plain::Plain;
 use self::watches::Watches;
 use crate::check::Analysis;
 use crate::check::plan::Plan;
@@ -42,6 +45,8 @@ pub fn lower(analysis: &Analysis, on_failure: &OnFailure) -> Vec<Edit> {
         function: None,
         tracked: FxHashMap::default(),
         watches: Watches::default(),
+        plain: Plain::default(),
+        passes_limits: false,
         wrapped: FxHashSet::default(),
         edits: Vec::new(),
         replaced: FxHashMap::default(),
@@ -61,11 +66,12 @@ pub fn lower(analysis: &Analysis, on_failure: &OnFailure) -> Vec<Edit> {
         lowerer.prologue(definition);
         lowerer.stmt(&definition.body);
     }
-    let Lowerer { mut edits, replaced, .. } = lowerer;
+    let Lowerer { mut edits, replaced, passes_limits, .. } = lowerer;
     let tokens = &analysis.source.tokens;
     edits.extend(replaced.into_iter().map(|(at, text)| Edit::replace(tokens[at].span, text)));
     if !edits.is_empty() {
-        edits.insert(0, Edit::insert(tokens[0].span.start, prelude(on_failure)));
+        let passing = if passes_limits { plain::passing::prelude() } else { String::new() };
+        edits.insert(0, Edit::insert(tokens[0].span.start, prelude(on_failure) + &passing));
     }
     edits
 }
@@ -80,6 +86,9 @@ struct Lowerer<'l> {
     /// The variables that hold the true bounds of each tracked pointer.
     tracked: FxHashMap<DefId, Limits>,
     watches: Watches,
+    plain: Plain<'l>,
+    /// Whether any function has used the variables that take limits across a call.
+    passes_limits: bool,
     /// The expressions that have been given what the plan asks for.
     wrapped: FxHashSet<ExprId>,
     /// Insertions. At one offset the earlier comes first, so an outer wrapper opens before and closes after its operands.
@@ -130,9 +139,11 @@ impl Limits {
 
 impl<'l> Lowerer<'l> {
     /// Declares what the checks in a function keep between its statements.
-    fn prologue(&mut self, definition: &Definition) {
-        let Some(plan) = self.plan.functions.get(&definition.variable) else { return };
-        let text = requirements::begin_tracking(self, &plan.tracked) + &watches::begin(self, definition, &plan.watches);
+    fn prologue(&mut self, definition: &'l Definition) {
+        let mut text = self.plan.functions.get(&definition.variable).map_or(String::new(), |plan| {
+            requirements::begin_tracking(self, &plan.tracked) + &watches::begin(self, definition, &plan.watches)
+        });
+        text += &plain::begin(self, definition);
         let tokens = &self.analysis.source.tokens;
         let mut last = definition.start;
         while tokens.text_at(last + 1) == "__label__" {
@@ -213,10 +224,13 @@ impl<'l> Lowerer<'l> {
 
     /// With `wanted`, which `has_limits` must allow, the expression also stores its bounds as it is evaluated.
     fn expr(&mut self, expr: &'l Expr, used: Use, wanted: Option<Limits>) {
+        if plain::valued(self, expr, used, wanted) {
+            return;
+        }
         if used == Use::Read && self.with_checks && self.wrapped.insert(expr.id()) {
             return watches::observed(self, expr, |lowerer| requirements::checked(lowerer, expr, wanted));
         }
-        if watches::stored(self, expr, wanted) {
+        if watches::stored(self, expr, wanted) || (wanted.is_none() && plain::accessed(self, expr, used)) {
             return;
         }
         if let Some(limits) = wanted

@@ -77,11 +77,14 @@ pub fn argument_check(lowerer: &Lowerer, call: &Call, position: usize, names: Na
         element: &element,
         names,
     };
-    let what = match call.callee.variable() {
+    lowerer.fail_if(&is_short(lowerer, comparison), &shortfall(&argument_name(lowerer, call, position)), argument.at)
+}
+
+pub fn argument_name(lowerer: &Lowerer, call: &Call, position: usize) -> String {
+    match call.callee.variable() {
         Some(callee) => format!("argument {} of `{}`", position + 1, lowerer.tree[callee].name),
         None => format!("argument {}", position + 1),
-    };
-    lowerer.fail_if(&is_short(lowerer, comparison), &shortfall(&what), argument.at)
+    }
 }
 
 pub fn shortfall(what: &str) -> String {
@@ -151,7 +154,7 @@ pub fn character(tree: &Tree, value: &Expr) -> Option<String> {
 }
 
 /// `None` if C has no way to say it here.
-fn element_size(lowerer: &Lowerer, slot: &Slot) -> Option<String> {
+pub fn element_size(lowerer: &Lowerer, slot: &Slot) -> Option<String> {
     let pointer = slot.offered();
     if counts_bytes(pointer) || matches!(slot.bounds.as_deref(), Some(Bounds::Bytes(_) | Bounds::Range(..))) {
         return Some("1".to_owned());

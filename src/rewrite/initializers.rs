@@ -10,7 +10,7 @@ use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
 
 /// Valid for a variable of any type.
-const ZEROED: &str = " = {0}";
+pub(super) const ZEROED: &str = " = {0}";
 
 impl<'p> Rewriter<'_, 'p> {
     pub(super) fn initializers(&self) -> Edits {

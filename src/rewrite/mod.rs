@@ -5,18 +5,22 @@
 
 mod annotations;
 mod calls;
+mod contracts;
 mod copies;
 mod declarations;
 mod inactive;
 mod initializers;
 mod levels;
 mod lifts;
+mod mends;
 mod spell;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub use self::contracts::{Pragma, with_contracts};
 pub use self::inactive::InactiveUse;
 pub use self::lifts::{without_argument_casts, without_interfaces};
+pub use self::mends::mends;
 use crate::error::{Error, Result};
 use crate::infer::Solution;
 use crate::infer::model::{DefId, Model};
@@ -106,7 +110,7 @@ impl Rewriter<'_, '_> {
 
     fn apply(&self, file: FileId, within: ByteSpan, edits: Vec<Edit>) -> Result<Vec<u8>> {
         let source = &self.model.program.sources[&file];
-        edit::apply(&source.text, within, edits).map_err(|Overlap(offset)| {
+        edit::apply(&source.text, within, edit::keeping_words_apart(&source.text, edits)).map_err(|Overlap(offset)| {
             let (line, _) = LineIndex::new(&source.text).line_and_column(offset);
             Error::internal(format!("two edits clash at {}:{line}", source.path.display()))
         })

@@ -1,6 +1,6 @@
 //! Finds the parts of an annotation that is written out after a declarator.
 
-use super::keyword::Clause;
+use super::keyword::{Clause, ENFORCE_BOUNDS};
 use super::span::ByteSpan;
 use super::token::{self, Lexemes, Lexer, Token};
 
@@ -11,6 +11,19 @@ pub struct Written {
     /// From the end of the token before it.
     pub itype: Option<ByteSpan>,
     pub has_bounds: bool,
+}
+
+impl Written {
+    /// Whether its bounds come right after the colon, where plain code may be held to them.
+    pub fn leads_with_bounds(&self) -> bool {
+        self.has_bounds && self.itype.is_none_or(|itype| itype.end == self.whole.end)
+    }
+}
+
+/// Whether a file has the pragma that holds its plain code to such bounds.
+pub fn enforces_bounds(text: &str) -> bool {
+    let is_it = |line: &token::Directive| line.name() == "pragma" && line.tokens.text_at(2) == ENFORCE_BOUNDS;
+    text.contains(ENFORCE_BOUNDS) && token::lex_file(text).directives.iter().any(is_it)
 }
 
 /// `None` if no annotation starts at the offset, or a macro spells it.

@@ -41,15 +41,44 @@ impl Bounds {
         self.tokens().text_at(2) == "unknown" && self.tokens().len() == 4
     }
 
-    /// The names and numbers that a count multiplies, if that is all it does.
-    pub fn factors(&self) -> Option<(Measure, Vec<&str>)> {
+    /// What a count has between its parentheses.
+    pub fn amount(&self) -> Option<(Measure, &str)> {
         let tokens = self.tokens();
         let measure = match Clause::of(tokens.text_at(0))? {
             Clause::Count => Measure::Elements,
             Clause::ByteCount => Measure::Bytes,
             _ => return None,
         };
-        let product = tokens.get(2..tokens.partner(1)?)?.split(|token| token.text == "*");
+        Some((measure, self.0.get(tokens[1].span.end as usize..tokens[tokens.partner(1)?].span.start as usize)?.trim()))
+    }
+
+    /// Whether `test` holds of any name in it. Those of members do not count.
+    pub fn names_any(&self, test: impl Fn(&str) -> bool) -> bool {
+        let mut has_one = false;
+        self.substitute(|name| {
+            has_one |= test(name);
+            None
+        });
+        has_one
+    }
+
+    /// The same bounds with a number before their first expression, as `ir::samples` describes.
+    pub fn tagged(&self, tag: u32) -> Bounds {
+        if self.is_unknown() {
+            return Bounds(format!("byte_count(({tag}, -1))"));
+        }
+        let tokens = self.tokens();
+        let (Some(open), Some(close)) = (tokens.get(1), tokens.partner(1)) else { return self.clone() };
+        let end = tokens[..close].seek(2, &[","]).filter(|&comma| comma < close).unwrap_or(close);
+        let (start, end) = (open.span.end as usize, tokens[end].span.start as usize);
+        Bounds(format!("{}({tag}, {}){}", &self.0[..start], &self.0[start..end], &self.0[end..]))
+    }
+
+    /// The names and numbers that a count multiplies, if that is all it does.
+    pub fn factors(&self) -> Option<(Measure, Vec<&str>)> {
+        let (measure, amount) = self.amount()?;
+        let tokens: Vec<Token> = Lexer::new(amount, 0).collect();
+        let product = tokens.split(|token| token.text == "*");
         let factors = product.map(|factor| if let [only] = factor { Some(only.text) } else { None });
         Some((measure, factors.collect::<Option<_>>()?))
     }

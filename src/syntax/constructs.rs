@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::keyword::{Keyword, Role, Vocabulary};
+use super::keyword::{ENFORCE_BOUNDS, Keyword, Role, Vocabulary};
 use super::macros::Macro;
 use super::token::{Directive, Lexed, Lexemes, Token};
 
@@ -42,7 +42,7 @@ pub fn find<'a>(file: &'a Lexed<'a>, vocabulary: &Vocabulary) -> Vec<Run<'a>> {
     let mut runs = vec![Scanner::new(&file.code, vocabulary).run(&file.directives)];
     for line in &file.directives {
         match (line.name(), line.tokens.text_at(2)) {
-            ("pragma", "CHECKED_SCOPE" | "TLIB_SCOPE") => {
+            ("pragma", "CHECKED_SCOPE" | "TLIB_SCOPE" | ENFORCE_BOUNDS) => {
                 let constructs = vec![Construct::Annotation(0..line.tokens.len())];
                 runs.push(Run { tokens: &line.tokens, constructs });
             }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::span::ByteSpan;
+use super::token::is_word_byte;
 
 /// Replaces a span. The text is bytes, as it may be moved from a file in any encoding.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -63,6 +64,21 @@ fn splice(text: &[u8], within: ByteSpan, mut edits: Vec<Edit>, mut put: impl FnM
 
 pub fn apply_to_all(text: &[u8], edits: Vec<Edit>) -> Result<Vec<u8>, Overlap> {
     apply(text, ByteSpan::new(0, text.len() as u32), edits)
+}
+
+/// Leaves a space where deletions would join two words, as that of the parenthesis in `int(CALL *f)` would.
+pub fn keeping_words_apart(text: &[u8], mut edits: Vec<Edit>) -> Vec<Edit> {
+    edits.sort_by_key(|edit| (edit.span.start, edit.span.end));
+    let is_word = |at: Option<u32>| at.and_then(|at| text.get(at as usize)).is_some_and(|&byte| is_word_byte(byte));
+    for run in edits.chunk_by_mut(|a, b| a.span.end >= b.span.start) {
+        let (start, end) = (run[0].span.start, run[run.len() - 1].span.end);
+        let are_deletions = run.windows(2).all(|pair| pair[0].span.end == pair[1].span.start)
+            && run.iter().all(|edit| edit.text.is_empty());
+        if are_deletions && start < end && is_word(start.checked_sub(1)) && is_word(Some(end)) {
+            run[0].text.push(b' ');
+        }
+    }
+    edits
 }
 
 fn is_blank(byte: &&u8) -> bool {

@@ -6,6 +6,9 @@ use serde::{Deserialize, Serialize};
 use super::macros::Macro;
 use super::token::{Lexed, Lexemes, Token};
 
+/// The pragma by which a file's plain code is held to the bounds of plain declarations.
+pub const ENFORCE_BOUNDS: &str = "ENFORCE_BOUNDS";
+
 /// A checked pointer or array type. A lesser kind converts to a greater one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Checked {

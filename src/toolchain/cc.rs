@@ -27,6 +27,8 @@ pub const CHECKS_VARIABLE: &str = "THREEC_CHECKS";
 /// Names a file, to which the program is to add the checks that fail and the uses of bounds that run.
 pub const TRACE_VARIABLE: &str = "THREEC_TRACE";
 
+/// Names a file, to which the program is to add samples of its pointers. That takes AddressSanitizer.
+pub const SAMPLE_VARIABLE: &str = "THREEC_SAMPLE";
 /// Set if everything is to be built with AddressSanitizer.
 pub const SANITIZE_VARIABLE: &str = "THREEC_SANITIZE";
 
@@ -99,6 +101,9 @@ pub fn run(words: &[OsString], progress: &dyn Progress) -> Result<u8> {
 }
 
 fn goal() -> Result<Goal> {
+    if let Some(log) = env::var_os(SAMPLE_VARIABLE) {
+        return Ok(Goal::Checked(OnFailure::Sample { log: log.into() }));
+    }
     if let Some(log) = env::var_os(TRACE_VARIABLE) {
         return Ok(Goal::Checked(OnFailure::Trace { log: log.into(), directory: env::current_dir()? }));
     }
@@ -223,6 +228,10 @@ impl Driver<'_> {
         command.args(words).stdin(self.standard_input()?);
         if self.needs_headers {
             command.arg("-idirafter").arg(&self.headers);
+        }
+        // What such a build adds to the code would fail one that has `-Werror`.
+        if [TRACE_VARIABLE, SAMPLE_VARIABLE].iter().any(|name| env::var_os(name).is_some()) {
+            command.arg("-w");
         }
         if env::var_os(SANITIZE_VARIABLE).is_some() {
             command.args(["-g", "-fsanitize=address", "-fsanitize-recover=address"]);

@@ -69,7 +69,8 @@ pub fn translate(
 
 fn translate_anew(preprocessed: &[u8], directory: &Path, pointer_size: u8, goal: &Goal) -> Result<Translation> {
     let text = token::readable(preprocessed);
-    let analysis = check::analyse(&text, pointer_size, matches!(goal, Goal::Checked(_)));
+    let with_plan = matches!(goal, Goal::Checked(on_failure) if !matches!(on_failure, OnFailure::Sample { .. }));
+    let analysis = check::analyse(&text, pointer_size, with_plan);
     let mut sources = Sources::new(directory);
     let is_build = matches!(goal, Goal::Erased | Goal::Checked(_));
     let shown = analysis.findings.iter().filter(|finding| !is_build || finding.severity == Severity::Unreadable);

@@ -34,6 +34,7 @@ pub const VENDOR: Template = template!("vendor.txt");
 pub const HEADERS: Template = template!("headers.txt");
 pub const PROMOTE: Template = template!("promote.txt");
 pub const FINISH: Template = template!("finish.txt");
+pub const ENFORCE: Template = template!("enforce.txt");
 pub const UNDO: Template = template!("undo.txt");
 pub const REVIEW: Template = template!("review.md");
 pub const PAGE: Template = template!("report.html");

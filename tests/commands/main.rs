@@ -14,6 +14,7 @@ mod check;
 mod convert;
 mod corpus;
 mod decisions;
+mod enforce;
 mod excuses;
 mod explain;
 mod faults;

@@ -37,7 +37,7 @@ fn only_the_guesses_that_ran_and_held_are_promoted() {
         "{text}"
     );
     let run = project.run("3c-port exec -- cc main.c ../unseen.o -o ../main && ../main && ../main overflow");
-    assert!(run.stderr.contains("main.c:3: run-time check failed"), "{}", run.stderr);
+    assert!(run.stderr.contains("run-time check failed: access out of bounds"), "{}", run.stderr);
 
     // The commits are the record.
     project.ok("rm -r .git/3c-port");

@@ -109,6 +109,7 @@ impl<'t> Parser<'t> {
             let record = &mut self.checker.tree.records[record.0];
             (record.layout, record.offsets) = (Some(layout), offsets);
         }
+        self.checker.tree.records[record.0].may_be_packed = attributes.is_packed || self.source.is_packed;
         self.checker.tree.records[record.0].members = Some(ids.clone());
         // Bounds may name later members.
         self.in_block(|parser| {
@@ -140,6 +141,7 @@ impl<'t> Parser<'t> {
         }
         let (at, specifiers) = (self.at, self.specifiers()?);
         attributes.moves_members |= specifiers.attributes.moves_members;
+        attributes.is_packed |= specifiers.attributes.is_packed;
         loop {
             let declarator = self.declarator()?;
             let ty = self.derive(specifiers.base(), declarator.derivations)?.quantified(&specifiers.quantifier);
@@ -152,6 +154,7 @@ impl<'t> Parser<'t> {
             let mut own = Attributes::default();
             self.attributes(&mut own)?;
             attributes.moves_members |= own.moves_members || is_bit_field;
+            attributes.is_packed |= own.is_packed;
             if declarator.name.is_some() || matches!(*ty.kind, Kind::Record { name: None, .. }) {
                 let id = self.new_variable(declarator.name, at, ty.into(), Storage::Member(record));
                 self.checker.tree[id].is_bit_field = is_bit_field;

@@ -24,6 +24,7 @@ pub struct Attributes {
     pub format: Option<(usize, Family)>,
     /// `packed` or `aligned`.
     pub moves_members: bool,
+    pub is_packed: bool,
     /// `vector_size` or `mode`.
     pub changes_type: bool,
 }
@@ -58,6 +59,7 @@ impl<'t> Parser<'t> {
             found.format = found.format.or_else(|| (start..self.at).find_map(|at| self.format_attribute(at)));
             for word in (start..self.at).map(|at| self.text(at).trim_matches('_')) {
                 found.never_returns |= word == "noreturn";
+                found.is_packed |= word == "packed";
                 found.moves_members |= matches!(word, "packed" | "aligned" | "Alignas" | "alignas");
                 found.changes_type |= matches!(word, "vector_size" | "ext_vector_type" | "mode" | "transparent_union");
             }

@@ -1,11 +1,13 @@
 //! Lists the program's accesses to memory, each with what protects it, and the bugs that inference is sure of.
 
 mod assumptions;
+mod enforced;
 mod sites;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::assumptions::Assumptions;
+use self::enforced::{Enforced, Limit};
 use self::sites::{Site, level_of};
 use super::bounds::{Unproved, UnprovedKind};
 use super::model::{DefId, Interface, Model, PointerId, UnitId};
@@ -123,6 +125,7 @@ struct Judge<'j, 'p> {
     /// By the place and the type of the pointer.
     unproved: FxHashMap<(Place, PointerId), Vec<&'j Unproved>>,
     assumptions: Assumptions,
+    enforced: Enforced<'j, 'p>,
 }
 
 impl<'j, 'p> Judge<'j, 'p> {
@@ -131,7 +134,7 @@ impl<'j, 'p> Judge<'j, 'p> {
         for obligation in &solution.bounds.unproved {
             unproved.entry((obligation.place, obligation.given)).or_default().push(obligation);
         }
-        Judge { solution, unproved, assumptions: Assumptions::of(solution) }
+        Judge { solution, unproved, assumptions: Assumptions::of(solution), enforced: Enforced::of(&solution.model) }
     }
 
     fn access(&self, site: &Site<'p>) -> Access {
@@ -148,14 +151,22 @@ impl<'j, 'p> Judge<'j, 'p> {
             Some(_) => source
                 .filter(|&source| self.solution.bounds.missing_bound(model, source).is_some())
                 .map(Gap::MissingBound),
-            None => self.gap(site, source),
+            None => self.gap(site, source).or_else(|| self.interface_gap(site, source)),
         };
         let (gap, lacks_only_type) = (wild.map(Gap::Wild).or(other_gap), wild.is_some() && other_gap.is_none());
-        let assumption = if gap.is_none() { self.assumptions.behind(self.solution, root) } else { None };
+        let limit = gap.and_then(|_| self.enforced.limit(site));
+        let (gap, lacks_only_type) = if limit.is_some() { (None, false) } else { (gap, lacks_only_type) };
+        let assumption = match limit {
+            Some(Limit::Bounds(owner)) => {
+                Some(format!("plain code is held to the bounds of {}", name_of(model, owner)))
+            }
+            None if gap.is_none() => self.assumptions.behind(self.solution, root),
+            _ => None,
+        };
         let verdict = match (gap, &assumption) {
             (Some(_), _) => Verdict::Unprotected,
             (_, Some(_)) => Verdict::Assumed,
-            _ if held.is_none() && self.is_proved(site) => Verdict::Proved,
+            _ if held.is_none() && limit.is_none() && self.is_proved(site) => Verdict::Proved,
             _ => Verdict::Checked,
         };
         Access {
@@ -222,6 +233,16 @@ impl<'j, 'p> Judge<'j, 'p> {
             |obligation: &&Unproved| is_held && (obligation.kind == UnprovedKind::Open || obligation.is_bug);
         (!open.iter().all(is_checked))
             .then_some(Gap::Other("it is not proved to be as long as the library function needs"))
+    }
+
+    /// Outside a checked scope, a field or a global with an interface type is the plain pointer that it is declared as.
+    fn interface_gap(&self, site: &Site, source: Option<DefId>) -> Option<Gap> {
+        let (model, source) = (&self.solution.model, source?);
+        let is_stored = matches!(model[source].decl.kind, DeclKind::Field { .. } | DeclKind::Global { .. });
+        let is_plain =
+            is_stored && model[source].interface != Interface::Library && self.solution.bounds_of(source).is_some();
+        (is_plain && !self.solution.enforces(Some(model[site.function].symbol), source))
+            .then_some(Gap::Other("its bounds are those of an interface type, and this is no checked scope"))
     }
 
     /// Whether a protected access needs no run-time check.

@@ -37,8 +37,8 @@ pub enum Rebuild {
 pub enum Instrument<'i> {
     /// Checks that fail, and uses of bounds that run, are logged to this file.
     Trace(&'i Path),
-    /// AddressSanitizer's reports go to this folder.
-    Sanitizer(&'i Path),
+    /// AddressSanitizer's reports go to a folder, and any samples of pointers to a file.
+    Sanitizer { reports: &'i Path, samples: Option<&'i Path> },
 }
 
 impl Rebuild {
@@ -216,14 +216,15 @@ impl Port<'_> {
                         command.env(cc::TRACE_VARIABLE, log);
                         "Trying the guessed bounds"
                     }
-                    Instrument::Sanitizer(folder) => {
-                        let log = folder.join("report");
+                    Instrument::Sanitizer { reports, samples } => {
+                        let log = reports.join("report");
                         let options = format!("halt_on_error=0:detect_leaks=0:log_path='{}'", log.display());
                         command
                             .env(cc::SANITIZE_VARIABLE, "1")
                             .env(cc::CHECKS_VARIABLE, "0")
                             .env("ASAN_OPTIONS", options);
-                        "Asking AddressSanitizer"
+                        command.envs(samples.map(|file| (cc::SAMPLE_VARIABLE, file)));
+                        if samples.is_some() { "Sampling the plain pointers" } else { "Asking AddressSanitizer" }
                     }
                 };
                 if !self.wait_for(&mut command, &format!("{purpose}: {script}"))?.success() {
@@ -240,7 +241,7 @@ impl Port<'_> {
         let directory = worktree.join(self.config.directory.as_deref().unwrap_or(Path::new("")));
         command.args(["-c", script]).current_dir(directory).stdin(Stdio::null());
         shims::install(&mut command, worktree)?;
-        for variable in [cc::CHECKS_VARIABLE, cc::TRACE_VARIABLE, cc::SANITIZE_VARIABLE] {
+        for variable in [cc::CHECKS_VARIABLE, cc::TRACE_VARIABLE, cc::SAMPLE_VARIABLE, cc::SANITIZE_VARIABLE] {
             command.env_remove(variable);
         }
         Ok(command)

@@ -127,7 +127,9 @@ impl Port<'_> {
 
         let paths = [&changes.edited[..], &added].concat();
         let mut guesses = Vec::new();
-        if matches!(plan.purpose, Purpose::Promote(_)) {
+        if let Purpose::Promote(Promotion::Enforce { bounds }) = plan.purpose {
+            guesses.extend(bounds.iter().map(|guess| Written { guess: guess.clone(), tested: true }));
+        } else if matches!(plan.purpose, Purpose::Promote(_)) {
             let known = self.stage()?.guesses;
             guesses = earlier.guesses_written(&paths, plan.tested, &bench.survey.report);
             guesses.retain(|new| !new.tested || known.iter().all(|(old, _)| old.guess != new.guess));
@@ -225,6 +227,7 @@ impl Port<'_> {
                     Promotion::File { path, is_partial } => {
                         (templates::PROMOTE, json!({ "file": path.to_string_lossy(), "partial": is_partial }))
                     }
+                    Promotion::Enforce { .. } => (templates::ENFORCE, json!({})),
                     Promotion::Finish { left, .. } => (templates::FINISH, json!({ "left": left })),
                 };
                 values["guesses"] = json!(guesses);

@@ -81,7 +81,7 @@ impl Port<'_> {
                     Some(known) => known,
                     None => overflows.insert(self.overflows(program)?),
                 };
-                refuse_bugs(program, &log, overflows)?;
+                refuse_bugs(program, log.failures.iter(), overflows)?;
             }
             let known = wrong.len();
             wrong.extend(log.failures.keys().flat_map(|&line| trial.suspects(line)).cloned());
@@ -112,21 +112,9 @@ impl Port<'_> {
     /// The lines of the unconverted program that AddressSanitizer sees go out of bounds in the tests.
     fn overflows(&self, program: &Program) -> Result<FxHashSet<Line>> {
         let folder = tempfile::tempdir()?;
-        let has_passed = self.run_instrumented(program, &FxHashMap::default(), Instrument::Sanitizer(folder.path()))?;
-        let (mut found, mut files) = (FxHashSet::default(), Files::of(&self.original.root, program));
-        for entry in fs::read_dir(folder.path())? {
-            let text = String::from_utf8_lossy(&fs::read(entry?.path())?).into_owned();
-            let reports = text.split("ERROR: AddressSanitizer: ").skip(1);
-            for report in
-                reports.filter(|report| report.split(' ').next().is_some_and(|kind| kind.contains("-buffer-")))
-            {
-                // The first stack is that of the access, and may begin inside the C library.
-                let frames = report.split("\n\n").next().unwrap_or(report).lines();
-                found.extend(
-                    frames.filter_map(|frame| frame.trim().splitn(5, ' ').nth(4)).find_map(|at| files.line(at)),
-                );
-            }
-        }
+        let instrument = Instrument::Sanitizer { reports: folder.path(), samples: None };
+        let has_passed = self.run_instrumented(program, &FxHashMap::default(), instrument)?;
+        let found = overflows_in(folder.path(), Files::of(&self.original.root, program))?;
         if !has_passed && found.is_empty() {
             self.runner
                 .progress
@@ -136,7 +124,7 @@ impl Port<'_> {
     }
 
     /// Builds and tests the program with some new texts, and says whether both succeeded.
-    fn run_instrumented(
+    pub(super) fn run_instrumented(
         &self,
         program: &Program,
         texts: &FxHashMap<FileId, Vec<u8>>,
@@ -160,8 +148,27 @@ fn verdicts(trial: &Trial, log: &Log, wrong: BTreeSet<Claim>) -> Verdicts {
     }
 }
 
-fn refuse_bugs(program: &Program, log: &Log, overflows: &FxHashSet<Line>) -> Result<()> {
-    let confirmed = log.failures.iter().filter(|(line, _)| overflows.contains(line));
+/// The lines that go out of bounds, by the reports in a folder.
+pub(super) fn overflows_in(folder: &Path, mut files: Files) -> Result<FxHashSet<Line>> {
+    let mut found = FxHashSet::default();
+    for entry in fs::read_dir(folder)? {
+        let text = String::from_utf8_lossy(&fs::read(entry?.path())?).into_owned();
+        let reports = text.split("ERROR: AddressSanitizer: ").skip(1);
+        for report in reports.filter(|report| report.split(' ').next().is_some_and(|kind| kind.contains("-buffer-"))) {
+            // The first stack is that of the access, and may begin inside the C library.
+            let frames = report.split("\n\n").next().unwrap_or(report).lines();
+            found.extend(frames.filter_map(|frame| frame.trim().splitn(5, ' ').nth(4)).find_map(|at| files.line(at)));
+        }
+    }
+    Ok(found)
+}
+
+pub(super) fn refuse_bugs<'f>(
+    program: &Program,
+    failures: impl Iterator<Item = (&'f Line, &'f String)>,
+    overflows: &FxHashSet<Line>,
+) -> Result<()> {
+    let confirmed = failures.filter(|(line, _)| overflows.contains(line));
     let bugs: BTreeSet<_> = confirmed.map(|((file, line), what)| (&program.sources[file].path, line, what)).collect();
     if bugs.is_empty() {
         return Ok(());
@@ -174,19 +181,19 @@ fn refuse_bugs(program: &Program, log: &Log, overflows: &FxHashSet<Line>) -> Res
 }
 
 /// Finds the project's files by the paths that a compiler gave them.
-struct Files<'f> {
+pub(super) struct Files<'f> {
     root: &'f Path,
     program: &'f Program,
     known: FxHashMap<String, Option<FileId>>,
 }
 
 impl<'f> Files<'f> {
-    fn of(root: &'f Path, program: &'f Program) -> Self {
+    pub fn of(root: &'f Path, program: &'f Program) -> Self {
         Files { root, program, known: FxHashMap::default() }
     }
 
     /// Reads `FILE:LINE`, which may have a column after it.
-    fn line(&mut self, place: &str) -> Option<Line> {
+    pub fn line(&mut self, place: &str) -> Option<Line> {
         let (mut path, mut line) = place.rsplit_once(':')?;
         if let Some(earlier) = path.rsplit_once(':').filter(|(_, number)| number.parse::<u32>().is_ok()) {
             (path, line) = earlier;

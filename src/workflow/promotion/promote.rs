@@ -17,7 +17,7 @@ use crate::workflow::iteration::gate::Rebuild;
 use crate::workflow::iteration::{Outcome, Plan, Purpose};
 use crate::workflow::state::bench::Bench;
 use crate::workflow::state::history;
-use crate::workflow::state::stage::{self, Phase};
+use crate::workflow::state::stage::{self, Guess, Phase};
 use crate::workflow::steps::fix::Change;
 use crate::workflow::{Port, list};
 use crate::{convert, files};
@@ -36,6 +36,10 @@ pub enum Promotion<'p> {
     Finish {
         done: &'p [PathBuf],
         left: usize,
+    },
+    /// Bounds on plain pointers, all of them tested.
+    Enforce {
+        bounds: &'p [Guess],
     },
 }
 

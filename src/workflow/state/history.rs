@@ -37,6 +37,7 @@ pub const MERGE: &str = "merge";
 const HEADERS: &str = "headers";
 const PROMOTE: &str = "promote";
 const FINISH: &str = "finish";
+pub const ENFORCE: &str = "enforce";
 const CONVERSION: &str = "conversion";
 
 /// What a trailer cannot hold of a path, besides all that is not ASCII.
@@ -110,6 +111,7 @@ fn promotion_trailers(promotion: Promotion) -> String {
     match promotion {
         Promotion::Headers { .. } => format!("{STEP}: {HEADERS}\n"),
         Promotion::File { path, is_partial } => format!("{STEP}: {PROMOTE}\n{}{PARTIAL}: {is_partial}\n", file(path)),
+        Promotion::Enforce { .. } => format!("{STEP}: {ENFORCE}\n"),
         Promotion::Finish { done, left } => {
             format!("{STEP}: {FINISH}\n{}{LEFT}: {left}\n", String::from_iter(done.iter().map(|path| file(path))))
         }
@@ -117,7 +119,7 @@ fn promotion_trailers(promotion: Promotion) -> String {
 }
 
 pub fn is_promotion(commit: &Commit) -> bool {
-    matches!(step_of(commit).as_deref(), Some(HEADERS | PROMOTE | FINISH))
+    matches!(step_of(commit).as_deref(), Some(HEADERS | PROMOTE | FINISH | ENFORCE))
 }
 
 pub fn is_whole_file(commit: &Commit) -> bool {

@@ -65,8 +65,12 @@ pub struct Guess {
 impl Guess {
     /// A parameter that is copied has another name once it is converted, and so has a length in its bounds.
     pub fn of(found: &Declaration) -> Option<Guess> {
-        let (name, bounds) = (found.name.replace("_arg", ""), found.bounds.as_ref()?.replace("_arg", ""));
-        Some(Guess { file: found.file.clone(), scope: found.scope.clone(), name, bounds })
+        Some(Guess::new(&found.file, &found.scope, &found.name, found.bounds.as_ref()?))
+    }
+
+    pub fn new(file: &str, scope: &str, name: &str, bounds: &str) -> Guess {
+        let (name, bounds) = (name.replace("_arg", ""), bounds.replace("_arg", ""));
+        Guess { file: file.to_owned(), scope: scope.to_owned(), name, bounds }
     }
 }
 
@@ -94,6 +98,10 @@ impl Port<'_> {
 
     pub fn ends_with_promotion(&self) -> Result<bool> {
         Ok(history::is_promotion(&self.original.head()?))
+    }
+
+    pub fn ends_with_enforcement(&self) -> Result<bool> {
+        Ok(history::step_of(&self.original.head()?).as_deref() == Some(history::ENFORCE))
     }
 
     /// The last commit that is no promotion.
