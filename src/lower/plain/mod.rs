@@ -192,7 +192,9 @@ pub fn accessed<'l>(lowerer: &mut Lowerer<'l>, object: &'l Expr, used: Use) -> b
     lowerer.open(object, format!("(*__extension__({{ {declaration} __auto_type {address} = &("));
     lowerer.expr(object, used, None);
     let (lower, upper) = (wide.limits.lower(), wide.limits.upper());
-    let is_outside = format!("({SIZE}){address} < {lower} || ({SIZE}){address} + sizeof *{address} > {upper}");
+    // One comparison, with a side that a loop need work out only once.
+    let room = format!("({upper} < {lower} + sizeof *{address} ? 0 : {upper} - {lower} - sizeof *{address} + 1)");
+    let is_outside = format!("({SIZE}){address} - {lower} >= {room}");
     let check = wide.fail_if(lowerer, &is_outside, EXACT, OUT_OF_BOUNDS, object.at);
     lowerer.close(object, format!("); {adjustment} {check} {address}; }}))"));
     true

@@ -18,6 +18,9 @@ use crate::workflow::promotion::guesses::{self, Files};
 /// Each costs a build and a run of the tests. Bounds that fail in the last have no others put in their place.
 const MOST_ROUNDS: usize = 4;
 
+/// Given the tags that are found, and a check that ran with its tightness: another that follows from them.
+type Inference<'i> = dyn Fn(&FxHashSet<u32>, [u32; 2], u8) -> Option<u32> + 'i;
+
 /// What one run of the tests logged.
 #[derive(Default)]
 struct Log {
@@ -114,7 +117,7 @@ impl<'t> Trial<'t, '_> {
     /// that are passed along must have come from somewhere and gone to a check.
     fn borne_out(&self, log: &Log, wrong: &FxHashSet<u32>) -> FxHashSet<u32> {
         let is_passed = |tag: &u32| self.entries.get(tag).is_some_and(|entry| entry.candidates[0].bounds.is_unknown());
-        let closure = |mut found: FxHashSet<u32>, next: &dyn Fn(&FxHashSet<u32>, [u32; 2], u8) -> Option<u32>| {
+        let closure = |mut found: FxHashSet<u32>, next: &Inference| {
             let is_new = |found: &FxHashSet<u32>, tag: &u32| !found.contains(tag) && !wrong.contains(tag);
             while let Some(tag) =
                 log.ran.iter().find_map(|(&tags, &most)| next(&found, tags, most).filter(|tag| is_new(&found, tag)))
