@@ -24,7 +24,7 @@ static void add(struct table *table, int spare) {
     table->slots[table->used++] = 1;
 }
 
-static int take(struct reader *reader) { reader->left--; return *reader->next++; }
+static int take(struct reader *reader) { int byte = *reader->next++; reader->left--; return byte; }
 
 static long sum(struct closure *closure, int extra) {
     long total = 0;
@@ -99,6 +99,22 @@ fn a_port_with_no_tests_has_nothing_to_try_bounds_against() {
     let project = started("int main(int argc, char **argv) { return !argv[argc - 1]; }\n", "");
     project.ok("3c-port auto");
     project.refuses("3c-port enforce", 2, &["no tests", "3c-port.toml"]);
+}
+
+#[test]
+fn a_length_that_an_entry_point_may_work_out_is_no_bound() {
+    let project = Sandbox::new();
+    project.write(
+        "copy.c",
+        "#include <string.h>
+void copy(char *to, const unsigned char *text, int length) {
+    if (length < 0) length = strlen((const char *)text);
+    memcpy(to, text, length);
+}
+",
+    );
+    let text = project.ok("3c-port convert copy.c");
+    assert!(!text.contains("text : count(length") && !text.contains("text : byte_count(length"), "{text}");
 }
 
 #[test]

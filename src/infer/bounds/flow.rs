@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashSet;
 
 use super::facts::{Flow, Origin, Target};
-use super::{Basis, Bound, Solver, conventions, grade, memo, needs, pairs, restate, scope};
+use super::{Basis, Bound, Solver, conventions, grade, memo, needs, pairs, restate, scope, tested};
 use crate::analysis::{Atom, Polynomial, Range, Verdict};
 use crate::infer::model::DefId;
 use crate::ir::DeclKind;
@@ -71,6 +71,7 @@ fn propose(solver: &mut Solver, basis: Basis, rejected: &FxHashSet<(DefId, Range
         let found = offered(solver, symbol).into_iter().find(|bound| {
             (basis == Basis::Flow || (is_convention(bound) && needs::is_plausible(solver, symbol, bound)))
                 && !is_narrowed(bound)
+                && !tested::is_open_to_default(solver, symbol, bound)
                 && !rejected.contains(&(symbol, bound.clone()))
                 && agreement(solver, symbol, bound) >= Agreement::Unknown
                 && scope::partial_support(solver, symbol, bound)

@@ -116,6 +116,7 @@ pub fn can_guess(solver: &Solver, symbol: DefId, bound: &Range) -> bool {
     scope::support(solver, symbol, bound).is_ok()
         && solver.facts.definitions_of(symbol).all(allows)
         && !tested::is_wrong(solver, symbol, bound)
+        && !tested::is_open_to_default(solver, symbol, bound)
 }
 
 /// The uses of a symbol, but for those that give it its own next value.

@@ -9,7 +9,7 @@ use super::{Basis, Solver, text};
 use crate::analysis::Range;
 use crate::infer::Claim;
 use crate::infer::model::DefId;
-use crate::ir::{DeclKind, ExprKind};
+use crate::ir::{DeclKind, ExprKind, Linkage};
 use crate::syntax::span::Place;
 
 /// A guess that is on trial.
@@ -59,10 +59,18 @@ pub fn is_admitted(solver: &Solver, symbol: DefId) -> bool {
 /// Tests cannot speak for the callers that they do not stand for: those that pass another size than theirs, or that pass
 /// a length such as -1 for the function to work out itself.
 fn is_testable(solver: &Solver, symbol: DefId, range: &Range) -> bool {
+    solver.model[symbol].decl.kind != DeclKind::Parameter
+        || !(range.is_constant() || names_default(solver, symbol, range))
+}
+
+/// Whether such a length is in the bound of a parameter that other programs may pass.
+pub fn is_open_to_default(solver: &Solver, symbol: DefId, range: &Range) -> bool {
+    let function = solver.model[symbol].function.map(|function| solver.model[function].decl.kind);
+    function == Some(DeclKind::Function(Linkage::External)) && names_default(solver, symbol, range)
+}
+
+fn names_default(solver: &Solver, symbol: DefId, range: &Range) -> bool {
     let model = solver.model;
-    if model[symbol].decl.kind != DeclKind::Parameter {
-        return true;
-    }
     let is_worked_out = |&length: &DefId| {
         let Some(body) = model[length].function.and_then(|function| model[function].decl.body.as_ref()) else {
             return false;
@@ -77,7 +85,7 @@ fn is_testable(solver: &Solver, symbol: DefId, range: &Range) -> bool {
     };
     let lengths =
         model.parameters_beside(symbol).iter().filter(|&&other| other != symbol && range.upper.mentions(other));
-    !range.is_constant() && !lengths.flat_map(|&length| model.declarations(length)).any(is_worked_out)
+    lengths.flat_map(|&length| model.declarations(length)).any(is_worked_out)
 }
 
 pub fn on_trial(solver: &Solver) -> Vec<OnTrial> {

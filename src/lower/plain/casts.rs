@@ -54,7 +54,11 @@ pub fn single<'l>(
         slot.ty.array().is_some() || matches!(*slot.ty.kind, Kind::Record { id, .. } if tree[id].is_union)
     };
     let whole = ty.pointee().filter(|pointee| !tree.stores(&(*pointee).clone().into(), &is_partial));
-    let size = whole.and_then(|pointee| tree.size_of(pointee)).unwrap_or(1);
+    // A cast to a pointer to a scalar may be only a stage on the way to another type.
+    let size = whole
+        .filter(|pointee| !tree.members(pointee).is_empty())
+        .and_then(|pointee| tree.size_of(pointee))
+        .unwrap_or(1);
     around(lowerer, value, &declaration, inner, |lowerer, name| {
         let (number, lower, upper) = (format!("({SIZE}){name}"), wide.limits.lower(), wide.limits.upper());
         let is_outside = format!("{number} && ({number} < {lower} || {number} + {size} > {upper})");

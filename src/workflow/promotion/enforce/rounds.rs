@@ -24,9 +24,8 @@ type Inference<'i> = dyn Fn(&FxHashSet<u32>, [u32; 2], u8) -> Option<u32> + 'i;
 /// What one run of the tests logged.
 #[derive(Default)]
 struct Log {
-    /// By whose limits a check had and whose bounds it held them to, the greatest `Tagged::tightness`.
-    ran: FxHashMap<[u32; 2], u8>,
-    files: FxHashSet<FileId>,
+    /// The checks that ran: their file, whose limits they had and whose bounds they held them to, and `Tagged::tightness`.
+    ran: FxHashSet<(FileId, [u32; 2], u8)>,
     failures: Vec<([u32; 2], Line, String)>,
     /// Where one of Checked C's own checks failed, and how.
     others: Vec<(Line, String)>,
@@ -68,7 +67,7 @@ impl<'t> Trial<'t, '_> {
         let mut passed = None;
         for _ in 0..MOST_ROUNDS {
             self.drop_refused()?;
-            let Some(log) = self.trace()? else { break };
+            let Some(mut log) = self.trace()? else { break };
             let confirmed = log.failures.iter().map(|(_, line, what)| (line, what));
             guesses::refuse_bugs(self.solution.model.program, confirmed, &self.overflows)?;
             let mut wrong = FxHashSet::default();
@@ -82,6 +81,7 @@ impl<'t> Trial<'t, '_> {
             }
             wrong.extend(self.suspects(log.others.iter().map(|(line, what)| (*line, what.as_str()))));
             self.wrong += wrong.len();
+            log.ran.retain(|(file, tags, _)| self.enforcing.contains(file) && *tags != [EXACT; 2]);
             // Bounds that are passed on to wrong ones may yet be borne out by the next.
             let kept = self.borne_out(&log, &wrong);
             let first = |(&tag, entry): (&u32, &Entry<'t>)| {
@@ -89,7 +89,7 @@ impl<'t> Trial<'t, '_> {
             };
             passed = Some((
                 self.entries.iter().filter(|(tag, _)| kept.contains(tag)).map(first).collect(),
-                log.files.clone(),
+                log.ran.iter().map(|(file, ..)| *file).collect(),
             ));
             let mut is_settled = true;
             for (tag, Entry { candidates, .. }) in &mut self.entries {
@@ -120,13 +120,13 @@ impl<'t> Trial<'t, '_> {
         let closure = |mut found: FxHashSet<u32>, next: &Inference| {
             let is_new = |found: &FxHashSet<u32>, tag: &u32| !found.contains(tag) && !wrong.contains(tag);
             while let Some(tag) =
-                log.ran.iter().find_map(|(&tags, &most)| next(&found, tags, most).filter(|tag| is_new(&found, tag)))
+                log.ran.iter().find_map(|&(_, tags, most)| next(&found, tags, most).filter(|tag| is_new(&found, tag)))
             {
                 found.insert(tag);
             }
             found
         };
-        let demanded = log.ran.keys().map(|[_, other]| *other).filter(|tag| !wrong.contains(tag));
+        let demanded = log.ran.iter().map(|(_, [_, other], _)| *other).filter(|tag| !wrong.contains(tag));
         let sure = demanded.filter(|tag| self.entries.get(tag).is_some_and(|entry| entry.candidates[0].is_sure));
         let mut useful = closure(sure.chain([EXACT, OF_FILE]).collect(), &|found, [own, other], tightness| {
             let Entry { subject, candidates } = self.entries.get(&own)?;
@@ -151,8 +151,7 @@ impl<'t> Trial<'t, '_> {
                 .extend(entry.split_once(FAILED).and_then(|(place, what)| Some((files.line(place)?, what.to_owned()))));
             let Some(Tagged { tags, tightness, place, failure }) = Tagged::read(entry) else { continue };
             let Some(line) = files.line(place) else { continue };
-            log.ran.entry(tags).and_modify(|most| *most = tightness.max(*most)).or_insert(tightness);
-            log.files.extend((tags != [EXACT; 2]).then_some(line.0));
+            log.ran.insert((line.0, tags, tightness));
             log.failures.extend(failure.map(|what| (tags, line, what.to_owned())));
         }
         Ok((has_passed || !log.failures.is_empty()).then_some(log))
