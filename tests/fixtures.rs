@@ -2,7 +2,8 @@
 //!
 //! For every fixture the harness also proves that the result converts to itself with the same counts,
 //! that `check` faults only the bugs and the pointers that the report lists (and only the bugs with `--buildable`), and
-//! that it behaves like the input both under `3c-port cc` and once erased. Comments at the top of a fixture add to that:
+//! that it behaves like the input both under `3c-port cc` and once erased. The same holds in the portable spelling,
+//! which any compiler builds and which goes back to the same text. Comments at the top of a fixture add to that:
 //!
 //! - `// flags: ...` are compiler options, and `// options: ...` are those of `convert`;
 //! - `// guessed: SCOPE.NAME...` are all the pointers with a guessed bound;
@@ -85,6 +86,41 @@ fn check(input: &Path) {
     assert_eq!(original.0, Some(0), "the fixture itself fails");
     assert_eq!(behaviour("3c-port cc", "converted/input.c"), original);
     assert_eq!(behaviour("cc", "erased.c"), original);
+    let erased = fs::read_to_string(sandbox.root.join("erased.c")).unwrap();
+    assert_eq!(erased.matches("__typeof__").count(), converted.matches("__typeof__").count(), "{erased}");
+
+    let convert = |folder: &str, spelling: &str| {
+        sandbox.json(&format!(
+            "3c-port -C {folder} convert {options} --spelling {spelling} input.c --in-place --json -- {flags}"
+        ))
+    };
+    let read = |folder: &str| fs::read_to_string(sandbox.root.join(folder).join("input.c")).unwrap();
+    sandbox.write("portable/input.c", &text);
+    assert_eq!(convert("portable", "portable"), report);
+    let portable = read("portable");
+    assert_eq!(behaviour("cc", "portable/input.c"), original, "{portable}");
+    assert_eq!(behaviour("3c-port cc", "portable/input.c"), original, "{portable}");
+    let second = convert("portable", "portable");
+    assert_eq!(without_marks(&read("portable")), without_marks(&portable));
+    for figures in ["pointers", "accesses", "bounds", "trusted"] {
+        assert_eq!(second[figures], again[figures], "{figures} of {portable}");
+    }
+
+    convert("converted", "portable");
+    assert_eq!(behaviour("cc", "converted/input.c"), original, "{}", read("converted"));
+    convert("converted", "classic");
+    // The short names come back as keywords.
+    if !text.contains("stdchecked.h") {
+        let back = read("converted");
+        assert!(back == converted, "{}", similar::TextDiff::from_lines(&converted, &back).unified_diff());
+    }
+}
+
+/// A second conversion may prove more to other compilers, as it finds the statements moved and the parameters copied.
+fn without_marks(text: &str) -> String {
+    let mut parts = text.split("BOUNDS_");
+    let first = parts.next().unwrap().trim_end().to_owned();
+    parts.fold(first, |all, part| all + part.split_once(')').unwrap().1.trim()).replace([' ', '\n'], "")
 }
 
 fn check_bounds(text: &str, declarations: &[serde_json::Value]) {

@@ -11,6 +11,7 @@ from .edits import Rewrite
 from .syntax import Token
 
 ANNOTATIONS = frozenset({"count", "byte_count", "bounds", "itype"})
+KEYWORDS = frozenset({"_Count", "_Byte_count", "_Bounds", "_Itype", "_TyArgs"})
 
 
 class Alignment:
@@ -46,7 +47,8 @@ def _without_bounds(tokens: list[Token]) -> list[Token]:
     words = list(_words(tokens))
     dropped: set[int] = set()
     for at, word in enumerate(words):
-        if word in ANNOTATIONS and words[at + 1] == "(" and words[at - 1] in (":", ",", ")"):
+        is_clause = word in KEYWORDS or (word in ANNOTATIONS and words[at - 1] in (":", ",", ")"))
+        if is_clause and words[at + 1] == "(":
             dropped.update(range(at, (syntax.partner(words, at + 1) or at) + 1))
     return [token for at, token in enumerate(tokens) if at not in dropped and token.text != "#"]
 

@@ -20,6 +20,7 @@ from .cache import Cache
 from .errors import MeasurementError
 from .hardening import Hardening
 from .outcomes import Outcome
+from .porting import Tool
 from .programs import PROGRAMS, ROOT, Program
 from .report import Result
 from .sampling import Bug, Sampler
@@ -34,6 +35,7 @@ class Options:
     seed: int = 1
     count: int = 20
     story: str | None = None
+    spelling: str = "classic"
     jobs: int = os.cpu_count() or 1
     listing: bool = False
     json: Path | None = None
@@ -44,7 +46,7 @@ def main() -> int:
     try:
         with tempfile.TemporaryDirectory() as name:
             scratch = Path(name)
-            tool = _prepare_tool(scratch)
+            tool = Tool(str(_prepare_tool(scratch)), options.spelling)
             chosen = [program for program in PROGRAMS if program.name in options.programs or not options.programs]
             results = [result for program in chosen for result in _measure(program, options, tool, scratch)]
     except (MeasurementError, OSError, subprocess.CalledProcessError) as error:
@@ -65,6 +67,7 @@ def _parse_options() -> Options:
     parser.add_argument("--seed", type=int, metavar="N", help=f"decides which bugs are drawn (default {Options.seed})")
     parser.add_argument("--count", type=int, metavar="N", help=f"bugs for each program (default {Options.count})")
     parser.add_argument("--story", choices=STORIES, help="plant bugs only before a conversion, after it, or after auto")
+    parser.add_argument("--spelling", choices=("classic", "portable"), help=f"(default {Options.spelling})")
     parser.add_argument("-j", "--jobs", type=int, metavar="N", help="processes at a time (default: one for each core)")
     parser.add_argument("--list", action="store_true", dest="listing", help="print each bug and what became of it")
     parser.add_argument("--json", type=Path, metavar="FILE", help="write the same to a file, as JSON")
@@ -87,7 +90,7 @@ def _prepare_tool(scratch: Path) -> Path:
     return Path(shutil.copy((shutil.which(named) or named) if named else built, scratch / "3c-port"))
 
 
-def _measure(program: Program, options: Options, tool: Path, scratch: Path) -> list[Result]:
+def _measure(program: Program, options: Options, tool: Tool, scratch: Path) -> list[Result]:
     tree = program.tree()
     cache = Cache(program, tree)
     sampler = Sampler(program, tree, cache, scratch, options.jobs)

@@ -1,6 +1,8 @@
 """The two ways in which a program becomes Checked C: one buildable conversion, or a whole port by `auto`."""
 
 import shlex
+from dataclasses import dataclass
+from pathlib import Path
 
 from .builds import call, units, written
 from .programs import Program, Tree, read_tree
@@ -12,14 +14,25 @@ IDENTITY = {
 }
 
 
-def converted(program: Program, tree: Tree, tool: str, jobs: int = 1) -> Tree:
-    command = [tool, "convert", f"-j{jobs}", "--buildable", "--in-place", *units(tree)]
+@dataclass(frozen=True)
+class Tool:
+    path: str
+    spelling: str
+
+
+def _result(tree: Tree, folder: Path) -> Tree:
+    """With the header that the portable spelling adds."""
+    return read_tree([*(folder / file for file in tree), *folder.glob("checkedc_compat.h")])
+
+
+def converted(program: Program, tree: Tree, tool: Tool, jobs: int = 1) -> Tree:
+    command = [tool.path, "convert", f"-j{jobs}", f"--spelling={tool.spelling}", "--buildable", "--in-place"]
     with written(tree) as folder:
-        call([*command, "--", *program.flags], folder)
-        return read_tree([folder / file for file in tree])
+        call([*command, *units(tree), "--", *program.flags], folder)
+        return _result(tree, folder)
 
 
-def ported(program: Program, tree: Tree, tool: str, jobs: int) -> Tree:
+def ported(program: Program, tree: Tree, tool: Tool, jobs: int) -> Tree:
     """The driver is the port's test."""
     objects = " ".join(unit.removesuffix(".c") + ".o" for unit in units(tree))
     makefile = f"CFLAGS = -w {shlex.join(program.flags)}\nprogram: {objects}\n\t$(CC) -o $@ $^ -lm\n"
@@ -32,8 +45,8 @@ def ported(program: Program, tree: Tree, tool: str, jobs: int) -> Tree:
             ["git", "init", "--quiet"],
             ["git", "add", "--all"],
             ["git", "commit", "--quiet", "--message", f"Import {program.name}"],
-            [tool, f"-j{jobs}", "start", "--build", f"make -j{jobs}", "--test", test],
-            [tool, f"-j{jobs}", "auto"],
+            [tool.path, f"-j{jobs}", "start", f"--spelling={tool.spelling}", "--build", f"make -j{jobs}", "--test", test],
+            [tool.path, f"-j{jobs}", "auto"],
         ):
             call(["env", *(f"{name}={value}" for name, value in IDENTITY.items()), *command], folder)
-        return read_tree([folder / file for file in tree])
+        return _result(tree, folder)

@@ -9,6 +9,7 @@ from .alignment import Alignment
 from .builds import Builder, call, fingerprint, units, written
 from .errors import BuildError, MeasurementError
 from .outcomes import Outcome, Verdict, judge
+from .porting import Tool
 from .programs import Program, Tree
 from .sampling import Bug
 
@@ -26,9 +27,9 @@ class CheckError:
 
 
 class Stories:
-    def __init__(self, program: Program, tree: Tree, tool: Path, scratch: Path, jobs: int, *, is_port: bool) -> None:
-        self.program, self.tree, self.tool = program, tree, str(tool)
-        self.builder = Builder(program, [self.tool, "cc", "-O1"], scratch)
+    def __init__(self, program: Program, tree: Tree, tool: Tool, scratch: Path, jobs: int, *, is_port: bool) -> None:
+        self.program, self.tree, self.tool = program, tree, tool
+        self.builder = Builder(program, [tool.path, "cc", "-O1"], scratch)
         self.converted = (porting.ported if is_port else porting.converted)(program, tree, self.tool, jobs)
         errors = self._check(self.converted, units(tree), jobs)
         if errors:
@@ -72,7 +73,7 @@ class Stories:
         if not files:
             return []
         with written(tree) as folder:
-            command = [self.tool, "check", f"-j{jobs}", "--json", *files, "--", *self.program.flags]
+            command = [self.tool.path, "check", f"-j{jobs}", "--json", *files, "--", *self.program.flags]
             diagnostics = json.loads(call(command, folder, accepted=(0, 1)))["diagnostics"]
         errors = [found for found in diagnostics if found["severity"] == "error"]
         return [CheckError(Path(found["file"]).name, found["line"], found["message"]) for found in errors]

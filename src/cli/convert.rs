@@ -4,13 +4,15 @@ use std::path::{Path, PathBuf};
 use super::inputs::Inputs;
 use super::output::{self, Output};
 use super::show;
-use crate::convert::{self, Conversion};
+use crate::convert::spelling::Spelling;
+use crate::convert::{self, Conversion, Request, Target};
 use crate::error::{Error, Result};
 use crate::files;
 use crate::frontend::Project;
 use crate::frontend::commands;
 use crate::infer::Options;
 use crate::report::{Bug, Cause, Report};
+use crate::syntax::portable::DEFAULT_PREFIX;
 use crate::workflow::Runner;
 
 /// Convert C files to Checked C, without Git
@@ -35,10 +37,49 @@ pub struct Arguments {
     /// Keep the parsed files in DIR, and parse again only those that changed
     #[arg(long, value_name = "DIR")]
     cache_dir: Option<PathBuf>,
+    /// How to write the result; Checked C that is there already is respelled too [default: classic, and no respelling]
+    #[arg(long, value_name = "HOW")]
+    spelling: Option<Form>,
+    /// What the macros of `--spelling attributes` begin with [default: BOUNDS]
+    #[arg(long, value_name = "NAME", value_parser = identifier)]
+    prefix: Option<String>,
     #[command(flatten)]
     inference: Inference,
     #[command(flatten)]
     original: Original,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Form {
+    /// `_Ptr<int> p`, which only `3c-port cc` and the Checked C compiler build
+    Classic,
+    /// `int *_Single p`, which a small header lets any C compiler build
+    Portable,
+    /// No Checked C: only `counted_by` and its kin, for the bounds that are proved
+    Attributes,
+}
+
+fn identifier(name: &str) -> std::result::Result<String, &'static str> {
+    let name = name.trim_end_matches('_');
+    let is_valid = name.starts_with(|first: char| !first.is_ascii_digit())
+        && name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
+    is_valid.then(|| name.to_owned()).ok_or("it must be a C identifier, such as MYLIB")
+}
+
+impl Arguments {
+    fn request(&self) -> Result<Request<'_>> {
+        let target = match self.spelling {
+            Some(Form::Attributes) => Target::Attributes(self.prefix.as_deref().unwrap_or(DEFAULT_PREFIX)),
+            _ if self.prefix.is_some() => {
+                return Err(Error::new("--prefix names the macros of `--spelling attributes`")
+                    .hint("add that option, or leave this one out"));
+            }
+            Some(Form::Classic) => Target::CheckedC(Some(Spelling::Classic)),
+            Some(Form::Portable) => Target::CheckedC(Some(Spelling::Portable)),
+            None => Target::CheckedC(None),
+        };
+        Ok(Request { target, is_detailed: self.json, stands_alone: !self.output.is_chosen() })
+    }
 }
 
 #[derive(clap::Args)]
@@ -118,9 +159,9 @@ struct Inference {
 }
 
 impl Inference {
-    fn options(&self) -> Options {
+    fn options(&self, spelling: Option<Form>) -> Options {
         Options {
-            buildable: self.buildable,
+            buildable: self.buildable && spelling != Some(Form::Attributes),
             no_guess: self.no_guess,
             no_checked_regions: self.no_checked_regions,
             itypes_for_extern: self.itypes_for_extern,
@@ -132,6 +173,7 @@ impl Inference {
 }
 
 pub fn run(arguments: &Arguments, runner: Runner) -> Result<()> {
+    let request = arguments.request()?;
     let mut commands = arguments.inputs.compile_commands()?;
     let Original { extra_arg, extra_arg_before, .. } = &arguments.original;
     for command in &mut commands {
@@ -160,8 +202,12 @@ pub fn run(arguments: &Arguments, runner: Runner) -> Result<()> {
     };
 
     let project = Project { base: &base, owns: &|_| true, cache: arguments.cache_dir.as_deref() };
-    let conversion =
-        convert::convert(&project, &arguments.inference.options(), arguments.json, runner.setting(&commands))?;
+    let mut conversion = convert::convert(
+        &project,
+        &arguments.inference.options(arguments.spelling),
+        &request,
+        runner.setting(&commands),
+    )?;
     if arguments.output.is_chosen() || !arguments.json {
         let project = match arguments.base_dir {
             Some(_) => vec![base.clone()],
@@ -181,10 +227,16 @@ pub fn run(arguments: &Arguments, runner: Runner) -> Result<()> {
     for Bug { file, line, column, message, .. } in &conversion.report.bugs {
         runner.progress.note(&show::text::printable(&format!("{file}:{line}:{column}: bug: {message}")));
     }
+    if arguments.spelling == Some(Form::Attributes) {
+        runner.progress.note(&format!("{} annotated", show::count(conversion.marked, "proved bound")));
+        conversion.report.inactive.clear();
+    }
     for warning in warnings(&conversion, Some(main).filter(|_| !arguments.output.is_chosen())) {
         runner.progress.warn(&warning);
     }
-    runner.progress.note(&show::summary(&conversion.report));
+    if arguments.spelling != Some(Form::Attributes) {
+        runner.progress.note(&show::summary(&conversion.report));
+    }
     Ok(())
 }
 

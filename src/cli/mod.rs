@@ -23,6 +23,7 @@ mod original_options;
 mod output;
 mod promote;
 mod report;
+mod respell;
 mod review;
 mod show;
 mod start;
@@ -88,6 +89,7 @@ enum Command {
     Promote(promote::Arguments),
     Finish(finish::Arguments),
     Enforce(enforce::Arguments),
+    Respell(respell::Arguments),
     Review(review::Arguments),
     Report(report::Arguments),
     Convert(convert::Arguments),
@@ -161,7 +163,7 @@ fn run(arguments: Arguments, for_compiler: &[OsString], terminal: &Terminal) -> 
     let runner = Runner { jobs, progress: terminal, confirm: &confirm };
     let port_to_change = || lock(runner);
     match arguments.command {
-        Command::Start(arguments) => start::run(arguments, runner)?,
+        Command::Start(arguments) => start::run(arguments, runner, terminal)?,
         Command::Status(arguments) => status::run(&arguments, &open(runner)?)?,
         Command::Auto(arguments) => auto::run(&arguments, &port_to_change()?, terminal)?,
         Command::Next(arguments) => next::run(&arguments, runner, terminal)?,
@@ -178,6 +180,7 @@ fn run(arguments: Arguments, for_compiler: &[OsString], terminal: &Terminal) -> 
         Command::Promote(arguments) => promote::run(&arguments, &port_to_change()?, terminal)?,
         Command::Finish(_) => finish::run(&port_to_change()?, terminal)?,
         Command::Enforce(_) => enforce::run(&port_to_change()?, terminal)?,
+        Command::Respell(arguments) => respell::run(&arguments, &port_to_change()?, terminal)?,
         Command::Review(arguments) => review::run(&arguments, runner)?,
         Command::Report(arguments) => report::run(&arguments, &open(runner)?, terminal)?,
         Command::Convert(arguments) => convert::run(&arguments, runner)?,

@@ -45,10 +45,8 @@ impl Output {
     pub fn write(&self, base: &Path, project: &[PathBuf], results: &[ConvertedFile], main: &Path) -> Result<()> {
         let mut writes = Vec::new();
         for file in results {
-            match (&file.converted, self.destination(base, &file.path)) {
-                (converted, _) if !self.is_chosen() && file.path == main => {
-                    show::source(converted.as_ref().unwrap_or(&file.original))?
-                }
+            match (&file.converted, self.destination(base, file)) {
+                _ if !self.is_chosen() && file.path == main => show::source(file.text())?,
                 (Some(converted), _) if self.diff => show::patch::diff(&file.path, &file.original, converted)?,
                 (Some(converted), Some(destination)) => {
                     self.refuse_stray(base, project, &file.path, &destination)?;
@@ -81,8 +79,13 @@ impl Output {
         }
     }
 
-    fn destination(&self, base: &Path, path: &Path) -> Option<PathBuf> {
+    fn destination(&self, base: &Path, file: &ConvertedFile) -> Option<PathBuf> {
+        let path = &file.path;
         if let Some(postfix) = &self.output_postfix {
+            // The others include a new header by its own name.
+            if file.original.is_empty() {
+                return Some(base.join(path));
+            }
             let parts = [path.file_stem(), Some(postfix.as_os_str()), path.extension()];
             return Some(
                 base.join(path).with_file_name(parts.into_iter().flatten().collect::<Vec<_>>().join(".".as_ref())),

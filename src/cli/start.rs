@@ -2,7 +2,9 @@ use std::path::PathBuf;
 
 use console::style;
 
+use super::terminal::Terminal;
 use super::{show, working_directory};
+use crate::convert::spelling::Spelling;
 use crate::error::Result;
 use crate::workflow::steps::start::{self, Request};
 use crate::workflow::{ANNOTATED_BRANCH, PORT_BRANCH, Runner};
@@ -29,15 +31,30 @@ pub struct Arguments {
     /// Where the annotated worktree goes [default: ../<folder>.annotated]
     #[arg(long, value_name = "DIR")]
     annotated: Option<PathBuf>,
+    /// How Checked C is written [default: asked at a terminal, and otherwise classic]
+    #[arg(long, value_name = "HOW")]
+    spelling: Option<Spelling>,
 }
 
-pub fn run(arguments: Arguments, runner: Runner) -> Result<()> {
-    let Arguments { build, test, setup, database, annotated } = arguments;
-    let started = start::start(&working_directory()?, Request { setup, build, test, database, annotated }, runner)?;
+const QUESTION: &str = "The portable spelling of Checked C lets any C compiler go on building this project, by way of one \
+    small header. With the classic one, only `3c-port exec` and the Checked C compiler can.";
+
+pub fn run(arguments: Arguments, runner: Runner, terminal: &Terminal) -> Result<()> {
+    let Arguments { build, test, setup, database, annotated, spelling } = arguments;
+    let choose_spelling = &|| {
+        if !terminal.is_interactive() {
+            return Ok(None);
+        }
+        show::text::paragraph("", QUESTION)?;
+        let is_portable = !matches!(&*terminal.ask("Use the portable spelling (recommended)? [Y/n]")?, "n" | "no");
+        Ok(Some(if is_portable { Spelling::Portable } else { Spelling::Classic }))
+    };
+    let request = Request { setup, build, test, database, annotated, spelling, choose_spelling };
+    let started = start::start(&working_directory()?, request, runner)?;
     let verb = if started.resumed { "Resumed" } else { "Started" };
     show::line(format!("{} the port on the branch {PORT_BRANCH}", style(verb).green().bold()))?;
     show::line(format!("  the converted code is on {ANNOTATED_BRANCH}, in {}", started.annotated.display()))?;
     show::line(format!("  {}", show::summary(&started.report)))?;
     show::access::bugs(&started.report.bugs, show::access::BUGS_SHOWN)?;
-    show::line("Next: `3c-port next`")
+    show::line("Next: `3c-port auto`, or `3c-port next` to take each step yourself")
 }

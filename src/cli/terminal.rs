@@ -53,10 +53,15 @@ impl Terminal {
         if is_agreed || !(io::stdin().is_terminal() && io::stderr().is_terminal()) {
             return Ok(is_agreed);
         }
+        Ok(matches!(&*self.ask("Run them? [y/N]")?, "y" | "yes"))
+    }
+
+    /// The line that the user types, in lower case.
+    pub fn ask(&self, question: &str) -> Result<String> {
         self.catch_interrupts()?;
-        let answer = Input::<String>::new().with_prompt("Run them? [y/N]").allow_empty(true).report(false).interact();
+        let answer = Input::<String>::new().with_prompt(question).allow_empty(true).report(false).interact();
         let answer = answer.map_err(|error| Error::new("cannot read from the terminal").detail(error))?;
-        Ok(matches!(answer.trim().to_lowercase().as_str(), "y" | "yes"))
+        Ok(answer.trim().to_lowercase())
     }
 
     /// From now on, Ctrl-C puts the terminal back as it is before it ends the program.

@@ -11,7 +11,7 @@ use crate::infer::reason::Rule;
 use crate::infer::{self, Solution};
 use crate::syntax::annotation;
 use crate::syntax::edit;
-use crate::syntax::keyword::Checked;
+use crate::syntax::keyword::{Checked, Keyword};
 use crate::syntax::span::{ByteSpan, Place, Span};
 use crate::syntax::token::{self, Lexemes, Lexer, Token};
 
@@ -55,12 +55,7 @@ pub fn find(solution: &Solution) -> Option<Fix> {
             && model[join.field].bounds.is_some()
             && is_enforced(join.function, join.field)
     }) {
-        note(
-            &mut edits,
-            &mut deeds,
-            "stores a field and its length in one expression",
-            Some(vec![(join.semicolon.file, join.edit())]),
-        );
+        note(&mut edits, &mut deeds, "stores a field and its length in one expression", Some(join.edits(model)));
     }
     for slot in model.slot_ids() {
         note(&mut edits, &mut deeds, "gives an interface type the qualifiers of its parameter", qualified(model, slot));
@@ -78,7 +73,7 @@ pub fn find(solution: &Solution) -> Option<Fix> {
             &mut edits,
             &mut deeds,
             "keeps a field's bounds as an interface type, which unchecked code is not held to",
-            as_interface(model, field),
+            as_interface(&context, field),
         );
     }
     Some(Fix {
@@ -124,17 +119,27 @@ fn qualified(model: &Model, slot: DefId) -> Option<Edits> {
 }
 
 /// `_Array_ptr<int> items : count(n)` becomes `int *items : count(n)`.
-fn as_interface(model: &Model, field: DefId) -> Option<Edits> {
+fn as_interface(context: &Context, field: DefId) -> Option<Edits> {
+    let model = context.model;
     let (decl, level) = (model[field].decl, model[field].inside.level()?);
     let text = token::readable(model.program.text_before(decl.place));
     let tokens: Vec<Token> = Lexer::new(&text, 0).collect();
     let last = tokens.len().checked_sub(1)?;
-    let keyword = (0..last).rev().take_while(|&at| !matches!(tokens[at].text, ";" | "{"));
-    let keyword =
-        keyword.filter(|&at| tokens.text_at(at + 1) == "<" && tokens.closing_angle(at + 1) == Some(last)).last()?;
-    let pointee = &text[tokens[keyword + 2].span.to(tokens[last - 1].span).range()];
-    let whole = Span { file: decl.place.file, bytes: ByteSpan::new(tokens[keyword].span.start, decl.place.offset) };
-    let mut edits = vec![replace(whole, super::pointer_to(pointee))];
+    let (file, end) = (decl.place.file, decl.place.offset);
+    let (pointee, edit) = if let Some(Keyword::PointerQualifier(_)) = Keyword::of(tokens[last].text) {
+        (
+            context.spell(&level.inner)?,
+            replace(Span { file, bytes: ByteSpan::new(tokens[last].span.start, end) }, String::new()),
+        )
+    } else {
+        let keyword = (0..last).rev().take_while(|&at| !matches!(tokens[at].text, ";" | "{"));
+        let keyword =
+            keyword.filter(|&at| tokens.text_at(at + 1) == "<" && tokens.closing_angle(at + 1) == Some(last)).last()?;
+        let pointee = &text[tokens[keyword + 2].span.to(tokens[last - 1].span).range()];
+        let whole = Span { file, bytes: ByteSpan::new(tokens[keyword].span.start, end) };
+        (pointee.to_owned(), replace(whole, super::pointer_to(pointee)))
+    };
+    let mut edits = vec![edit];
     if level.written?.checked == Some(Checked::NtArray) {
         let place = decl.layout.annotation?;
         let end = annotation::at(model.program.text(place.file), place.offset)?.whole.end;

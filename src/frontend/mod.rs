@@ -22,6 +22,7 @@ use crate::error::{Error, Result};
 use crate::files;
 use crate::ir::{Program, Source};
 use crate::progress::Progress;
+use crate::syntax::portable;
 use crate::syntax::span::FileId;
 
 pub use self::pool::libclang_version;
@@ -82,7 +83,8 @@ pub fn load(commands: &[CompileCommand], project: &Project, jobs: usize, progres
                 let digest = blake3::hash(&text).into();
                 let relative = record.path.strip_prefix(project.base).ok();
                 let path = relative.unwrap_or(&record.path).to_owned();
-                unknown.insert(Source { path, text, digest, is_own: relative.is_some_and(project.owns) })
+                let is_own = relative.is_some_and(project.owns) && !path.ends_with(portable::HEADER_NAME);
+                unknown.insert(Source { path, text, digest, is_own })
             }
         };
         if source.digest != record.digest {

@@ -25,7 +25,21 @@ pub const CRASH_HINT: &str = "if `clang -fsyntax-only` crashes on that file too,
 /// Where libclang believes Checked C's own headers to be. Nothing is there on disk.
 const HEADER_FOLDER: &str = "/3c-port/include";
 
-const LIKELY_CHECKED_C: [&str; 7] = ["tr<", "_cast<", "alloc<", "itype(", "_for_any(", "_For_any(", ": count("];
+const LIKELY_CHECKED_C: [&str; 13] = [
+    "tr<",
+    "_cast<",
+    "alloc<",
+    "itype(",
+    "_for_any(",
+    "_For_any(",
+    ": count(",
+    "_cast_M",
+    "_TyArgs(",
+    "_Itype(",
+    "_Count(",
+    " _Byte_count(",
+    "_Bounds(",
+];
 
 const FREESTANDING: [&str; 3] = ["-ffreestanding", "-U__STDC_HOSTED__", "-D__STDC_HOSTED__=1"];
 

@@ -11,7 +11,7 @@ use super::repair::Repair;
 use crate::error::{Error, Result};
 use crate::files;
 
-/// A file that is rewritten or made.
+/// A file that is rewritten or made. One that is left with no text is removed.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Change {
     pub path: PathBuf,
@@ -40,7 +40,11 @@ impl Checkout {
             return Err(Change::outdated(&changed.path));
         }
         let note = self.note(Repair::Files { head: self.head()?.id().to_string(), changes: changes.to_vec() })?;
-        match pairs().try_for_each(|(change, file)| files::write(file, &change.new)) {
+        let write = |(change, file): (&Change, &PathBuf)| match change.new.is_empty() {
+            true => files::remove(&self.root, &change.path),
+            false => files::write(file, &change.new),
+        };
+        match pairs().try_for_each(write) {
             Ok(()) => Ok(note),
             Err(error) => Err(note.mend().unwrap_or_default().into_iter().fold(error, Error::hint)),
         }
@@ -56,6 +60,7 @@ impl Checkout {
                 (None, None) => files::remove(&self.root, &change.path)?,
                 (now, old) if now == *old => {}
                 (Some(now), Some(old)) if now == change.new => files::write(&file, old)?,
+                (None, Some(old)) if change.new.is_empty() => files::write(&file, old)?,
                 (Some(now), None) if now == change.new => files::remove(&self.root, &change.path)?,
                 _ => remarks.push(format!("{} was edited meanwhile, so it is left as it is", change.path.display())),
             }

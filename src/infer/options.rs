@@ -42,6 +42,10 @@ pub struct Options {
     pub plain_arrays: FxHashSet<escapes::Name>,
     /// Find the lengths that a new field or parameter could carry.
     pub carries_lengths: bool,
+    /// Write `*_Single` and its kin, in place of `_Ptr<T>`.
+    pub is_portable: bool,
+    /// Find the bounds that other compilers can be told of.
+    pub finds_exact_bounds: bool,
     /// Infer nothing, so that the report is of the code as it stands.
     pub as_written: bool,
     /// By scope and name: the written bounds that are known to be guesses.

@@ -22,7 +22,7 @@ pub use self::code::*;
 pub use self::layout::*;
 pub use self::operator::BinaryOp;
 pub use self::types::*;
-use crate::syntax::span::{FileId, Place, Span};
+use crate::syntax::span::{ByteSpan, FileId, Place, Span};
 
 /// Everything that is converted together.
 #[derive(Clone)]
@@ -190,6 +190,8 @@ pub struct Record {
     /// A union, or a struct defined inside one: its fields may share their bytes with others.
     pub overlaps: bool,
     pub is_union: bool,
+    /// Where its flexible array member starts, in bytes.
+    pub flexible_offset: Option<u64>,
     /// Empty for the system's records, whose fields are imported one by one as they are used.
     pub fields: Vec<DeclId>,
 }
@@ -203,4 +205,14 @@ pub struct Body {
     pub open: Option<Place>,
     /// Whether the whole body is a checked scope.
     pub is_checked: bool,
+    pub late_stores: Vec<LateStore>,
+}
+
+/// A statement that a body has earlier than it is written.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct LateStore {
+    /// That of the statement which it follows.
+    pub semicolon: Place,
+    /// In the same file.
+    pub statement: ByteSpan,
 }

@@ -124,6 +124,8 @@ pub struct Quantifier {
 pub struct Annotation {
     pub itype: Option<Box<Type>>,
     pub bounds: Option<Bounds>,
+    /// What `counted_by` or one of its kin says. It is no Checked C.
+    pub attribute: Option<Bounds>,
 }
 
 impl Annotation {

@@ -8,7 +8,7 @@ use crate::syntax::annotation;
 use crate::syntax::edit::{self, Edit};
 use crate::syntax::keyword::{Checked, ENFORCE_BOUNDS};
 use crate::syntax::span::{ByteSpan, FileId};
-use crate::syntax::token::{self, Directive};
+use crate::syntax::{preamble, token};
 
 /// Where the pragma goes, which has the same effect anywhere in its file.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -89,46 +89,10 @@ fn with_pragma(bytes: &[u8], pragma: Pragma) -> Option<Edit> {
     }
     let lexed = token::lex_file(&text);
     let newline = if text.contains("\r\n") { "\r\n" } else { "\n" };
-    let end_of_line = |line: &Directive| {
-        // A comment that starts on the line may end on another.
-        let rest = &text[line.span().end as usize..];
-        let first = rest.find(['\r', '\n']).unwrap_or(rest.len());
-        (!rest[..first].contains("/*") || rest[..first].contains("*/")).then(|| line.span().end + first as u32)
-    };
-    let anchor = last_of_head(&lexed.directives).and_then(end_of_line).filter(|_| pragma == Pragma::AfterIncludes);
+    let last = preamble::of(&lexed, u32::MAX..0).last.filter(|_| pragma == Pragma::AfterIncludes);
+    let anchor = last.and_then(|line| preamble::end_of_line(&text, line));
     Some(match anchor {
         Some(offset) => Edit::insert(offset, format!("{newline}{newline}#pragma {ENFORCE_BOUNDS}")),
         None => Edit::insert(bytes.len() as u32, format!("{newline}#pragma {ENFORCE_BOUNDS}{newline}")),
     })
-}
-
-/// The last `#include` before any code, or the `#endif` that makes it unconditional. A guard around the whole file is no
-/// condition, and the pragma goes inside it.
-fn last_of_head<'d>(directives: &'d [Directive<'d>]) -> Option<&'d Directive<'d>> {
-    let (mut open, mut last) = (Vec::new(), None);
-    let mut head = directives.iter().take_while(|line| line.position == 0).peekable();
-    let closes_later = |from: usize| {
-        let mut depth = 0;
-        let end = directives[from..].iter().find(|line| {
-            depth += i32::from(line.name().starts_with("if")) - i32::from(line.name() == "endif");
-            depth == 0
-        });
-        end.is_none_or(|line| line.position > 0)
-    };
-    for (at, line) in head.by_ref().enumerate() {
-        match line.name() {
-            "if" | "ifdef" | "ifndef" if closes_later(at) && (at > 0 || line.name() != "ifndef") => break,
-            "if" | "ifdef" | "ifndef" if !closes_later(at) => open.push(false),
-            "include" | "endif" => {
-                let has_include = line.name() == "include" || open.pop() == Some(true);
-                match open.last_mut() {
-                    Some(outer) => *outer |= has_include,
-                    None if has_include => last = Some(line),
-                    None => {}
-                }
-            }
-            _ => {}
-        }
-    }
-    last
 }

@@ -1,7 +1,8 @@
-//! Renames the parameters that bounds name and the body changes, and gives the body copies under the old names.
+//! Gives a body the locals that its bounds need: copies of the parameters that it changes, under their old names, and
+//! pointers for the strings that it scans.
 
 use super::{Edits, Rewriter};
-use crate::infer::bounds::Copied;
+use crate::infer::bounds::{Copied, Scan};
 use crate::infer::model::DefId;
 use crate::ir::ParameterList;
 use crate::syntax::edit::{self, Edit};
@@ -39,6 +40,26 @@ impl Rewriter<'_, '_> {
             .chain([Edit::insert(at, text)])
             .map(|edit| (open.file, edit))
             .collect()
+    }
+
+    /// Declares the pointers through which checked strings are scanned, and has the scans use them.
+    pub(super) fn scans(&self) -> Edits {
+        let edits = |scan: &Scan| {
+            let (string, index) = (&self.model[scan.string], self.model[scan.index].decl);
+            let level = string.inside.level()?;
+            let ty = self.spell_pointer(level, Some(self.solution.checked(level.id)?))?;
+            let (name, file) = (&string.decl.name, scan.after.file);
+            let null = if index.layout.has_null { "NULL" } else { "0" };
+            let value = if index.initializer.is_some() { name } else { null };
+            let (at, separator) = first_line(self.model.program.text(file), scan.after.offset);
+            let declaration = format!("{ty} {} : count({}) = {value};", scan.name, index.name);
+            let mut edits = vec![Edit::insert(at, [&separator, declaration.as_bytes()].concat())];
+            let rename = |&start: &u32| Edit::replace(ByteSpan::new(start, start + name.len() as u32), &*scan.name);
+            edits.extend(scan.accesses.iter().map(rename));
+            edits.extend(scan.restarts.iter().map(|&end| Edit::insert(end, format!(", {} = {name}", scan.name))));
+            Some(edits.into_iter().map(move |edit| (file, edit)))
+        };
+        self.solution.bounds.scans.iter().filter_map(edits).flatten().collect()
     }
 
     fn copy(&self, Copied { parameter, entry_name, range }: &Copied) -> Option<String> {

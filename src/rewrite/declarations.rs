@@ -100,7 +100,7 @@ impl<'p> Rewriter<'_, 'p> {
     /// Starts a new declaration wherever a declarator, or the one before it, has a checked pointer.
     fn split(&mut self, layout: &'p SpecifierLayout, first_name: &str, rewrites: &mut [Rewrite]) -> Vec<Edit> {
         let text = self.model.program.text(layout.file);
-        let is_checked: Vec<bool> = rewrites.iter().map(|rewrite| !rewrite.openings.is_empty()).collect();
+        let is_checked: Vec<bool> = rewrites.iter().map(|rewrite| rewrite.has_pointer).collect();
         let standing_alone =
             layout.definition.as_ref().filter(|definition| definition.can_stand_alone && is_checked[0]);
         let mut edits = Vec::new();
@@ -121,6 +121,10 @@ impl<'p> Rewriter<'_, 'p> {
             }
             None => source(of_type.start, of_type.end).to_vec(),
         };
+        // The tag is still needed, for casts and type arguments.
+        if self.model.options.is_portable {
+            return edits;
+        }
         for (index, rewrite) in rewrites.iter_mut().enumerate() {
             let start = layout.declarator_starts[index];
             let lead = match (index.checked_sub(1), standing_alone) {

@@ -53,7 +53,7 @@ impl<'p> Rewriter<'_, 'p> {
     /// The same holds for a field and its length.
     pub(super) fn joins(&self) -> Edits {
         let joins = self.solution.bounds.joins.iter().filter(|join| self.solution.enforces(join.function, join.field));
-        joins.map(|join| (join.semicolon.file, join.edit())).collect()
+        joins.flat_map(|join| join.edits(self.model)).collect()
     }
 
     fn initializer(&self, slot: &Slot<'p>) -> Option<&'static str> {

@@ -1,7 +1,8 @@
 //! Rewrites the pointers and arrays of one declarator.
 //!
 //! A checked pointer opens with `_Ptr<` before the type and closes where its `*` was. What follows
-//! the name but describes the pointee, as `(int)` does in `void (*f)(int)`, moves inside.
+//! the name but describes the pointee, as `(int)` does in `void (*f)(int)`, moves inside. In the portable
+//! spelling nothing moves.
 
 use super::{Edits, Rewriter};
 use crate::error::Result;
@@ -17,6 +18,8 @@ pub struct Rewrite {
     pub edits: Edits,
     /// The text that opens checked pointers, kept apart because splitting a declaration moves it.
     pub openings: Vec<(Place, Vec<u8>)>,
+    /// Whether any pointer became checked.
+    pub has_pointer: bool,
     /// Where the last tail that was moved began.
     moved_from: Option<Place>,
 }
@@ -65,6 +68,11 @@ impl<'p> Rewriter<'_, 'p> {
                 match level.written.map(|written| &written.form).zip(checked) {
                     Some((Form::Pointer { star: Ok(star), .. }, checked)) => {
                         self.levels(&level.inner, None, Some(star.token.span.bytes.start), rewrite)?;
+                        rewrite.has_pointer = true;
+                        if self.model.options.is_portable {
+                            rewrite.edits.push(self.qualifier(star, checked));
+                            return Ok(());
+                        }
                         return self.pointer_level(level, star, checked, next_star, rewrite);
                     }
                     Some((Form::Array { open: Ok(open), .. }, checked)) => {
@@ -111,6 +119,17 @@ impl<'p> Rewriter<'_, 'p> {
                 self.spell_pointer(level, self.solution.checked(level.id))? + gap,
             ),
         ))
+    }
+
+    /// The portable spelling leaves the declarator as it is, but for one word.
+    fn qualifier(&self, star: &StarLayout, checked: Checked) -> (FileId, Edit) {
+        let (file, ByteSpan { start, end }) = (star.token.span.file, star.token.span.bytes);
+        let text = self.model.program.text(file);
+        let next = text.get(end as usize).copied().unwrap_or(b'\n');
+        let is_with_type = next == b' ' && text[..start as usize].last().is_some_and(|&byte| is_word_byte(byte));
+        let before = if is_with_type { " " } else { "" };
+        let after = if is_word_byte(next) || matches!(next, b'*' | b'(') { " " } else { "" };
+        (file, Edit::insert(end, [before, checked.qualifier(), after].concat()))
     }
 
     fn pointer_level(
@@ -213,19 +232,7 @@ impl<'p> Rewriter<'_, 'p> {
             Some(Edit::replace(name, self.spell_parameter(parameter, &new_name)?))
         });
         let Some(spelled) = spelled.collect::<Option<Vec<Edit>>>() else { return Edits::new() };
-        let removed = layout.declarations.iter().map(|&declaration| Edit::delete(whole_lines(text, declaration)));
+        let removed = layout.declarations.iter().map(|&declaration| Edit::delete(edit::whole_lines(text, declaration)));
         spelled.into_iter().chain(removed).map(|edit| (layout.file, edit)).collect()
-    }
-}
-
-/// A span with the blanks before it, and with its line end if nothing else is on its line.
-fn whole_lines(text: &[u8], span: ByteSpan) -> ByteSpan {
-    let start =
-        text[..span.start as usize].iter().rposition(|byte| !matches!(byte, b' ' | b'\t')).map_or(0, |last| last + 1);
-    let end = edit::with_blanks_after(text, span).end as usize;
-    let line_end = [&b"\r\n"[..], b"\n"].into_iter().find(|line_end| text[end..].starts_with(line_end));
-    match line_end.filter(|_| text[..start].ends_with(b"\n")) {
-        Some(line_end) => ByteSpan::new(start as u32, (end + line_end.len()) as u32),
-        None => edit::with_blanks_before(text, span),
     }
 }

@@ -7,10 +7,11 @@ use crate::infer::Solution;
 use crate::infer::model::{Call, DefId, Interface};
 use crate::ir::{CastKind, Decl, DeclKind, ExprKind, Program};
 use crate::syntax::annotation;
+use crate::syntax::constructs::{self, Construct};
 use crate::syntax::edit::{self, Edit};
-use crate::syntax::keyword::Checked;
+use crate::syntax::keyword::{Checked, Vocabulary};
 use crate::syntax::span::{ByteSpan, FileId};
-use crate::syntax::token::{self, Lexemes, Lexer, Token};
+use crate::syntax::token::{self, Lexer, Token};
 
 impl Rewriter<'_, '_> {
     /// Removes an interface type that becomes the declared type. The bounds stay.
@@ -26,10 +27,13 @@ impl Rewriter<'_, '_> {
 fn removal(program: &Program, decl: &Decl) -> Edits {
     let Some(place) = decl.layout.annotation else { return Edits::new() };
     let text = program.text(place.file);
-    let gone = annotation::at(text, place.offset)
-        .and_then(|written| if written.has_bounds { written.itype } else { Some(written.whole) });
+    let Some(written) = annotation::at(text, place.offset) else { return Edits::new() };
+    let gone = if written.has_bounds { written.itype } else { Some(written.whole) };
+    // In the portable spelling the parameters stay where they are.
+    let stays_enclosed = written.has_bounds && text[written.whole.range()].trim_ascii_start().starts_with(b"_");
     let is_named = decl.kind != DeclKind::Result && !decl.name.is_empty() && decl.place.file == place.file;
-    let enclosing = gone.filter(|_| is_named).and_then(|_| enclosing(text, decl.place.offset, place.offset));
+    let enclosing =
+        gone.filter(|_| is_named && !stays_enclosed).and_then(|_| enclosing(text, decl.place.offset, place.offset));
     gone.into_iter().chain(enclosing.into_iter().flatten()).map(|span| (place.file, Edit::delete(span))).collect()
 }
 
@@ -88,11 +92,15 @@ fn argument_cast(solution: &Solution, call: &Call, position: usize) -> Option<(F
     (is_routine && is_restated && model.can_edit(whole.start())).then_some((whole.file, sides))
 }
 
-/// `None` unless the text is one `_Assume_bounds_cast<T>(operand, bounds)`, written out.
+/// `None` unless the text is one `_Assume_bounds_cast`, written out in either spelling.
 fn operand_of_bounds_cast(text: &[u8]) -> Option<ByteSpan> {
     let text = token::readable(text);
     let tokens: Vec<Token> = Lexer::new(&text, 0).collect();
-    let open = tokens.closing_angle(1).filter(|_| tokens.text_at(0) == "_Assume_bounds_cast")? + 1;
-    let end = tokens.seek(open + 1, &[","]).filter(|_| tokens.partner(open) == Some(tokens.len() - 1))?;
-    Some(tokens[open + 1].span.to(tokens[end - 1].span))
+    let (start, bounds) = match constructs::among(&tokens, &Vocabulary::default()).into_iter().next()? {
+        Construct::BoundsCast { keyword: 0, close, bounds } => (close + 2, bounds),
+        Construct::CastMacro { keyword: 0, comma, bounds } => (comma + 1, bounds),
+        _ => return None,
+    };
+    let is_it = tokens[0].text.starts_with("_Assume") && bounds.end + 1 == tokens.len();
+    is_it.then(|| tokens[start].span.to(tokens[bounds.start - 1].span))
 }

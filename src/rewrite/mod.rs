@@ -12,6 +12,7 @@ mod inactive;
 mod initializers;
 mod levels;
 mod lifts;
+mod marks;
 mod mends;
 mod spell;
 
@@ -20,13 +21,16 @@ use rustc_hash::{FxHashMap, FxHashSet};
 pub use self::contracts::{Pragma, with_contracts};
 pub use self::inactive::InactiveUse;
 pub use self::lifts::{without_argument_casts, without_interfaces};
+pub use self::marks::{Marks, marks};
 pub use self::mends::mends;
 use crate::error::{Error, Result};
 use crate::infer::Solution;
 use crate::infer::model::{DefId, Model};
+use crate::ir::Program;
 use crate::syntax::edit::{self, Edit, Overlap};
 use crate::syntax::span::{ByteSpan, FileId, LineIndex, Place};
 
+#[derive(Default)]
 pub struct Rewritten {
     /// The files that changed.
     pub files: FxHashMap<FileId, Vec<u8>>,
@@ -35,6 +39,22 @@ pub struct Rewritten {
 }
 
 impl Rewritten {
+    pub fn add(&mut self, program: &Program, marks: Marks) {
+        let marked: FxHashSet<FileId> = marks.leading.iter().chain(&marks.trailing).map(|(file, _)| *file).collect();
+        for (file, edit) in marks.leading.into_iter().rev() {
+            self.edits.entry(file).or_default().insert(0, edit);
+        }
+        for (file, edit) in marks.trailing {
+            self.edits.entry(file).or_default().push(edit);
+        }
+        // Where a declaration is written anew, as a K&R definition is, its file goes without.
+        let apply = |file: FileId| {
+            let text = program.text(file);
+            Some((file, edit::apply_to_all(text, edit::keeping_words_apart(text, self.edits[&file].clone())).ok()?))
+        };
+        self.files.extend(Vec::from_iter(marked.into_iter().filter_map(apply)));
+    }
+
     /// Where an offset of the output comes from in the input.
     pub fn origin(&self, file: FileId, offset: u32) -> u32 {
         let mut edits: Vec<&Edit> = self.edits.get(&file).into_iter().flatten().collect();
@@ -75,6 +95,7 @@ pub fn rewrite(solution: &Solution) -> Result<Rewritten> {
     edits.extend(rewriter.initializers());
     edits.extend(rewriter.resets());
     edits.extend(rewriter.joins());
+    edits.extend(rewriter.scans());
     edits.extend(rewriter.downcast_types());
     // The expansions of a macro, and the units that read a header, each ask for the same edits.
     let mut seen = FxHashSet::default();

@@ -78,7 +78,12 @@ pub fn survey(program: &Program, options: &Options, progress: &dyn Progress) -> 
         let converted = rewritten.files.get(&place.file).filter(|_| !assumption.written);
         let (text, start) =
             converted.map_or((program.text(place.file), place.offset as usize), |text| (text, rewritten.moved(place)));
-        let offset = (start..text.len()).find(|&at| text[at..].starts_with(word.as_bytes()));
+        // An annotation in the portable spelling has neither a colon nor the classic words.
+        let is_portable = |rest: &[u8]| {
+            ["_Itype(", "_Count(", "_Byte_count(", "_Bounds("].iter().any(|own| rest.starts_with(own.as_bytes()))
+        };
+        let is_it = |rest: &[u8]| rest.starts_with(word.as_bytes()) || (!word.starts_with('_') && is_portable(rest));
+        let offset = (start..text.len()).find(|&at| is_it(&text[at..]));
         let lines = indices.entry((place.file, converted.is_some())).or_insert_with(|| LineIndex::new(text));
         (assumption, lines.line_and_column(offset.unwrap_or(start) as u32))
     };

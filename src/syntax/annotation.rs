@@ -1,10 +1,10 @@
 //! Finds the parts of an annotation that is written out after a declarator.
 
-use super::keyword::{Clause, ENFORCE_BOUNDS};
+use super::keyword::{Clause, ENFORCE_BOUNDS, Keyword};
 use super::span::ByteSpan;
 use super::token::{self, Lexemes, Lexer, Token};
 
-/// `: itype(...) count(...)`, with the clauses in any order.
+/// `: itype(...) count(...)` or `_Itype(...) _Count(...)`, with the clauses in any order.
 pub struct Written {
     /// From the end of the declarator.
     pub whole: ByteSpan,
@@ -14,7 +14,7 @@ pub struct Written {
 }
 
 impl Written {
-    /// Whether its bounds come right after the colon, where plain code may be held to them.
+    /// Whether its bounds come first, where plain code may be held to them.
     pub fn leads_with_bounds(&self) -> bool {
         self.has_bounds && self.itype.is_none_or(|itype| itype.end == self.whole.end)
     }
@@ -32,19 +32,17 @@ pub fn at(text: &[u8], offset: u32) -> Option<Written> {
     let start = offset as usize;
     let text = token::readable(text.get(start..text.len().min(start + LONGEST))?);
     let tokens: Vec<Token> = Lexer::new(&text, 0).take_while(|token| !matches!(token.text, ";" | "{")).collect();
-    let end_of = |index: usize| offset + tokens[index].span.end;
-    let (mut next, mut itype, mut has_bounds) = (1, None, false);
+    let end_before = |index: usize| offset + index.checked_sub(1).map_or(0, |last| tokens[last].span.end);
+    let first = usize::from(tokens.text_at(0) == ":");
+    let (mut next, mut itype, mut has_bounds) = (first, None, false);
     while let Some(clause) = Clause::of(tokens.text_at(next)).filter(|_| tokens.text_at(next + 1) == "(") {
         let close = tokens.partner(next + 1)?;
         match clause {
-            Clause::Itype => itype = Some(ByteSpan::new(end_of(next - 1), end_of(close))),
+            Clause::Itype => itype = Some(ByteSpan::new(end_before(next), end_before(close + 1))),
             _ => has_bounds = true,
         }
         next = close + 1;
     }
-    (tokens.text_at(0) == ":" && next > 1).then(|| Written {
-        whole: ByteSpan::new(offset, end_of(next - 1)),
-        itype,
-        has_bounds,
-    })
+    let is_annotation = next > first && (first == 1 || Keyword::of(tokens.text_at(0)).is_some());
+    is_annotation.then(|| Written { whole: ByteSpan::new(offset, end_before(next)), itype, has_bounds })
 }

@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::keyword::{ENFORCE_BOUNDS, Keyword, Role, Vocabulary};
+use super::keyword::{Keyword, Role, Vocabulary, is_checked_pragma};
 use super::macros::Macro;
 use super::token::{Directive, Lexed, Lexemes, Token};
 
@@ -22,6 +22,12 @@ pub enum Construct {
         close: usize,
         bounds: Range<usize>,
     },
+    /// `_Assume_bounds_cast_M(T, operand, bounds)`, with the comma after its type. `bounds` is as above.
+    CastMacro {
+        keyword: usize,
+        comma: usize,
+        bounds: Range<usize>,
+    },
     DynamicCheck(usize),
     /// A keyword that stands alone, such as `_Checked`.
     Marker(usize),
@@ -35,20 +41,28 @@ pub enum Construct {
 pub struct Run<'a> {
     pub tokens: &'a [Token<'a>],
     pub constructs: Vec<Construct>,
+    /// The macro whose body it is.
+    pub owner: Option<&'a str>,
+}
+
+/// The constructs in some tokens of one run.
+pub fn among(tokens: &[Token], vocabulary: &Vocabulary) -> Vec<Construct> {
+    Scanner::new(tokens, vocabulary).run(&[]).constructs
 }
 
 /// The runs of a file that hold Checked C.
 pub fn find<'a>(file: &'a Lexed<'a>, vocabulary: &Vocabulary) -> Vec<Run<'a>> {
     let mut runs = vec![Scanner::new(&file.code, vocabulary).run(&file.directives)];
     for line in &file.directives {
-        match (line.name(), line.tokens.text_at(2)) {
-            ("pragma", "CHECKED_SCOPE" | "TLIB_SCOPE" | ENFORCE_BOUNDS) => {
+        match line.name() {
+            _ if is_checked_pragma(line) => {
                 let constructs = vec![Construct::Annotation(0..line.tokens.len())];
-                runs.push(Run { tokens: &line.tokens, constructs });
+                runs.push(Run { tokens: &line.tokens, constructs, owner: None });
             }
-            ("define", _) => {
+            "define" => {
                 let body = Macro::parse(&line.tokens[2..]).map_or(0, |definition| definition.body.len());
-                runs.push(Scanner::new(&line.tokens[line.tokens.len() - body..], vocabulary).run(&[]));
+                let tokens = &line.tokens[line.tokens.len() - body..];
+                runs.push(Run { tokens, constructs: among(tokens, vocabulary), owner: Some(line.tokens.text_at(2)) });
             }
             _ => {}
         }
@@ -112,7 +126,7 @@ impl<'a, 'v> Scanner<'a, 'v> {
                 None => self.step(at),
             };
         }
-        Run { tokens: self.tokens, constructs: self.constructs }
+        Run { tokens: self.tokens, constructs: self.constructs, owner: None }
     }
 
     /// Takes in the token at `at`, and returns where to go on.
@@ -152,6 +166,13 @@ impl<'a, 'v> Scanner<'a, 'v> {
                 let bounds = tokens[..=end].seek(close + 2, &[","])?..end;
                 self.cast_bounds.push(bounds.clone());
                 Construct::BoundsCast { keyword: at, close, bounds }
+            }
+            (Keyword::AssumeBoundsCast | Keyword::DynamicBoundsCast, "(") if tokens[at].text.contains("_M") => {
+                let end = tokens.partner(at + 1)?;
+                let comma = tokens[..end].seek(at + 2, &[","])?;
+                let bounds = tokens[..=end].seek(comma + 1, &[","])?..end;
+                self.cast_bounds.push(bounds.clone());
+                Construct::CastMacro { keyword: at, comma, bounds }
             }
             (Keyword::DynamicCheck, "(") => Construct::DynamicCheck(at),
             (Keyword::ForAny | Keyword::ItypeForAny, "(") => {
@@ -239,7 +260,9 @@ impl<'a, 'v> Scanner<'a, 'v> {
     }
 
     fn follows_star(&self, at: usize) -> bool {
+        // A macro may stand for a qualifier.
         self.before_qualifiers(at) == "*"
+            || (self.tokens.is_word(at.wrapping_sub(1)) && self.before_qualifiers(at - 1) == "*")
     }
 
     fn follows_asm_or_generic(&self, at: usize) -> bool {

@@ -100,3 +100,16 @@ pub fn with_blanks_after(text: &[u8], span: ByteSpan) -> ByteSpan {
     let blanks = text.iter().skip(span.end as usize).take_while(is_blank).count();
     ByteSpan::new(span.start, span.end + blanks as u32)
 }
+
+/// A span with the blanks before it, and with its line end if nothing else is on its line.
+pub fn whole_lines(text: &[u8], span: ByteSpan) -> ByteSpan {
+    let start =
+        text[..span.start as usize].iter().rposition(|byte| !matches!(byte, b' ' | b'\t')).map_or(0, |last| last + 1);
+    let end = with_blanks_after(text, span).end as usize;
+    let line_end = [&b"\r\n"[..], b"\n"].into_iter().find(|line_end| text[end..].starts_with(line_end));
+    let starts_line = text[..start].ends_with(b"\n") || [&b""[..], "\u{feff}".as_bytes()].contains(&&text[..start]);
+    match line_end.filter(|_| starts_line) {
+        Some(line_end) => ByteSpan::new(start as u32, (end + line_end.len()) as u32),
+        None => with_blanks_before(text, span),
+    }
+}

@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use super::constructs::{self, Construct, Run};
 use super::edit::{self, Edit, Overlap};
-use super::keyword::{Clause, Keyword, Role, Vocabulary};
-use super::span::ByteSpan;
-use super::token::{Lexed, Lexemes, Token, is_word_byte};
+use super::keyword::Vocabulary;
+use super::token::{Lexed, Lexemes, is_word_byte};
+use super::unfold::Unfolder;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Style {
-    /// Declarators as people write them, wherever the whole declaration is in sight.
+    /// Declarators as people write them, but where a macro shares one type among several.
     Readable,
     /// `__typeof__` for every checked pointer, which is right in any context.
     ForCompiler,
@@ -23,8 +23,8 @@ pub fn erase(text: &[u8], file: &Lexed, vocabulary: &Vocabulary, style: Style) -
         return Ok(None);
     }
     let mut edits = Vec::new();
-    for Run { tokens, constructs } in runs {
-        let mut eraser = Eraser { text, tokens, vocabulary, style, edits: Vec::new() };
+    for Run { tokens, constructs, owner } in runs {
+        let mut eraser = Eraser { run: Unfolder { text, tokens, owner, vocabulary }, style, edits: Vec::new() };
         // Inner constructs come later, and must be erased before the text around them moves.
         for construct in constructs.iter().rev() {
             eraser.erase(construct)?;
@@ -35,9 +35,7 @@ pub fn erase(text: &[u8], file: &Lexed, vocabulary: &Vocabulary, style: Style) -
 }
 
 struct Eraser<'a> {
-    text: &'a [u8],
-    tokens: &'a [Token<'a>],
-    vocabulary: &'a Vocabulary,
+    run: Unfolder<'a>,
     style: Style,
     edits: Vec<Edit>,
 }
@@ -50,8 +48,16 @@ impl Eraser<'_> {
                 self.replace(keyword..keyword + 2, "((");
                 self.replace(close..close + 1, ")");
                 self.delete(bounds.clone());
-                self.edits.push(Edit::insert(self.tokens[bounds.end].span.end, ")"));
+                self.edits.push(Edit::insert(self.run.tokens[bounds.end].span.end, ")"));
             }
+            Construct::CastMacro { keyword, comma, ref bounds } => {
+                self.replace(keyword..keyword + 2, "((");
+                self.edits
+                    .push(Edit::replace(edit::with_blanks_after(self.run.text, self.run.tokens[comma].span), ")("));
+                self.delete(bounds.clone());
+                self.edits.push(Edit::insert(self.run.tokens[bounds.end].span.end, ")"));
+            }
+            Construct::Marker(at) if self.run.tokens.text_before(at) == "*" => self.qualifier(at),
             Construct::DynamicCheck(at) => self.replace(at..at + 1, "(void)"),
             Construct::Marker(at) => self.delete(at..at + 1),
             Construct::Annotation(ref range) => self.delete(range.clone()),
@@ -62,200 +68,43 @@ impl Eraser<'_> {
 
     fn replace(&mut self, tokens: Range<usize>, text: &str) {
         for at in tokens.clone() {
-            self.edits.push(Edit::replace(self.tokens[at].span, if at == tokens.start { text } else { "" }));
+            self.edits.push(Edit::replace(self.run.tokens[at].span, if at == tokens.start { text } else { "" }));
         }
     }
 
     /// Removes tokens and the blanks around them, but no comment, directive or line end.
     fn delete(&mut self, tokens: Range<usize>) {
-        let Some(first) = self.tokens[tokens.clone()].first() else { return };
-        let after = self.text.get(self.tokens[tokens.end - 1].span.end as usize);
-        let leads = edit::with_blanks_before(self.text, first.span) == first.span
+        let Some(first) = self.run.tokens[tokens.clone()].first() else { return };
+        let after = self.run.text.get(self.run.tokens[tokens.end - 1].span.end as usize);
+        let leads = edit::with_blanks_before(self.run.text, first.span) == first.span
             && after == Some(&b' ')
             && !matches!(first.text, ":" | "<")
-            && self.tokens.text_before(tokens.start) != "*";
+            && self.run.tokens.text_before(tokens.start) != "*";
         let widen = if leads { edit::with_blanks_after } else { edit::with_blanks_before };
-        for token in &self.tokens[tokens] {
-            self.edits.push(Edit::delete(widen(self.text, token.span)));
+        for token in &self.run.tokens[tokens] {
+            self.edits.push(Edit::delete(widen(self.run.text, token.span)));
         }
     }
 
+    /// `int *_Single p` becomes `int *p`, and `int* _Single p` becomes `int* p`.
+    fn qualifier(&mut self, at: usize) {
+        let (span, after) =
+            (self.run.tokens[at].span, edit::with_blanks_after(self.run.text, self.run.tokens[at].span));
+        let is_attached = self.run.tokens[at - 1].span.end == span.start;
+        let has_next =
+            self.run.text.get(after.end as usize).is_some_and(|&byte| is_word_byte(byte) || b"*(".contains(&byte));
+        let widened = if is_attached && has_next { after } else { edit::with_blanks_before(self.run.text, span) };
+        self.edits.push(Edit::delete(widened));
+    }
+
     fn pointer(&mut self, keyword: usize, close: usize) -> Result<(), Overlap> {
-        if self.style == Style::Readable
-            && let Some(declarators) = self.declarators(keyword, close)
-            && self.pointer_as_declarators(keyword, close, &declarators)?
-        {
-            return Ok(());
+        if self.style == Style::Readable {
+            return self.run.unfold(keyword, close, None, &mut self.edits);
         }
         self.replace(keyword..keyword + 2, "__typeof__(__typeof__(");
         self.replace(close..close + 1, ") *)");
         Ok(())
     }
-
-    /// `const _Ptr<char> a, b` becomes `char *const a, *const b`, and `_Ptr<int (void)> f` `int (*f)(void)`.
-    /// Declines if that would drop or repeat a line end, which may be what ends a comment or a directive.
-    fn pointer_as_declarators(
-        &mut self,
-        keyword: usize,
-        close: usize,
-        declarators: &[Range<usize>],
-    ) -> Result<bool, Overlap> {
-        let tokens = self.tokens;
-        let inside = ByteSpan::new(tokens[keyword + 1].span.end, tokens[close].span.start);
-        let is_inner = |edit: &Edit| inside.start <= edit.span.start && edit.span.start <= inside.end;
-        let pointee =
-            edit::apply(self.text, inside, self.edits.iter().filter(|edit| is_inner(edit)).cloned().collect())?;
-        let (base, mut prefix, suffix) = split_type(&pointee);
-        let grouped = suffix.first().is_some_and(|&byte| byte != b')');
-        prefix.extend(if grouped { "(*" } else { "*" }.bytes());
-        let suffix = [if grouped { &b")"[..] } else { b"" }, suffix].concat();
-
-        let mut start = keyword;
-        while Role::of(tokens.text_before(start)) == Some(Role::Qualifier) {
-            start -= 1;
-        }
-        let trailing = close + 1..declarators[0].start;
-        for qualifier in tokens[start..keyword].iter().chain(&tokens[trailing]) {
-            prefix.extend(qualifier.text.bytes().chain([b' ']));
-        }
-        let specifiers = tokens[start].span.to(tokens[declarators[0].start - 1].span);
-        let repeated = line_ends(&prefix) + line_ends(&suffix);
-        if line_ends(base) + repeated != line_ends(&self.text[specifiers.range()])
-            || (repeated > 0 && declarators.len() > 1)
-        {
-            return Ok(false);
-        }
-        self.edits.retain(|edit| !is_inner(edit));
-        for (index, declarator) in declarators.iter().enumerate() {
-            let prefix = if declarator.is_empty() { prefix.trim_ascii_end() } else { &prefix };
-            if index == 0 {
-                let span =
-                    if declarator.is_empty() { specifiers } else { edit::with_blanks_after(self.text, specifiers) };
-                self.edits.push(Edit::replace(span, [base, b" ", prefix].concat()));
-            } else {
-                self.edits.push(Edit::insert(tokens[declarator.start].span.start, prefix));
-            }
-            self.edits.push(Edit::insert(tokens[declarator.end - 1].span.end, &*suffix));
-        }
-        Ok(true)
-    }
-
-    /// The declarators that follow a checked type, unless macros may hide some or share the type.
-    fn declarators(&self, keyword: usize, close: usize) -> Option<Vec<Range<usize>>> {
-        let tokens = self.tokens;
-        // `LIST(int)` and `OF((int))` may be macros, so there is no telling where a name would go.
-        let may_be_macro = |at: usize| {
-            tokens.is_word(at)
-                && Role::of(tokens[at].text).is_none()
-                && Clause::of(tokens[at].text).is_none()
-                && tokens[at + 1].text == "("
-                && (tokens[at].span.end == tokens[at + 1].span.start || tokens.text_at(at + 2) == "(")
-        };
-        if (keyword + 2..close).any(may_be_macro) {
-            return None;
-        }
-        let mut at = close + 1;
-        while Role::of(tokens.text_at(at)) == Some(Role::Qualifier) {
-            at += 1;
-        }
-        let enclosing = self.enclosing_bracket(keyword);
-        let opener = enclosing.map_or("", |open| tokens[open].text);
-        let stands_alone = opener == "<" || (opener == "(" && tokens.text_before(enclosing?) != "for");
-        let mut declarators = Vec::new();
-        loop {
-            let end = self.end_of_declarator(at)?;
-            // A macro's argument may be used as a type for several names, or with a qualifier.
-            if at == end && opener == "(" && !self.is_type_context(enclosing?) {
-                return None;
-            }
-            declarators.push(at..end);
-            let is_definition = tokens.text_before(end) == ")";
-            let next = tokens.seek(end, &[",", ";", if is_definition { "{" } else { ";" }]);
-            if stands_alone || next.is_none_or(|next| tokens[next].text != ",") {
-                return Some(declarators);
-            }
-            at = next? + 1;
-        }
-    }
-
-    /// Whether parentheses hold a cast, an operand of `sizeof` or parameters, rather than a macro's arguments.
-    fn is_type_context(&self, open: usize) -> bool {
-        let name = open.wrapping_sub(1);
-        let is_declared =
-            self.tokens.is_word(name.wrapping_sub(1)) || matches!(self.tokens.text_before(name), "*" | ">" | "<");
-        !self.tokens.is_word(name)
-            || is_declared
-            || matches!(self.tokens.text_at(name), "sizeof" | "return" | "_Alignof")
-    }
-
-    fn end_of_declarator(&self, mut at: usize) -> Option<usize> {
-        let tokens = self.tokens;
-        let mut named = false;
-        loop {
-            let text = tokens.text_at(at);
-            let is_marker = matches!(
-                self.vocabulary.keyword(text),
-                Some(Keyword::Checked | Keyword::NtChecked | Keyword::Unchecked | Keyword::PointerQualifier(_))
-            );
-            match text {
-                "" => return named.then_some(at),
-                "(" | "[" => (at, named) = (tokens.partner(at)?, true),
-                "*" if !named => {}
-                _ if is_marker && (!named || tokens.text_at(at + 1) == "[") => {}
-                _ if is_marker || !tokens.is_word(at) || self.vocabulary.keyword(text).is_some() => return Some(at),
-                _ if Role::of(text) == Some(Role::Qualifier) => {}
-                _ if named && (Role::of(text).is_some() || !tokens.is_word(at - 1)) => return Some(at),
-                _ if Role::of(text).is_some() => return None,
-                _ => named = true,
-            }
-            at += 1;
-        }
-    }
-
-    fn enclosing_bracket(&self, from: usize) -> Option<usize> {
-        let mut at = from;
-        loop {
-            at = at.checked_sub(1)?;
-            match self.tokens[at].text {
-                "(" | "[" | "{" => return Some(at),
-                "<" if self.tokens.closing_angle(at).is_some_and(|close| close > from) => return Some(at),
-                ";" | "}" => return None,
-                ")" | "]" => at = self.tokens.partner(at)?,
-                _ => {}
-            }
-        }
-    }
-}
-
-fn line_ends(text: &[u8]) -> usize {
-    text.iter().filter(|byte| matches!(byte, b'\r' | b'\n')).count()
-}
-
-/// Splits a plain type around the spot where a name would go: `int (*)[3]` into `int`, `(*` and `)[3]`.
-fn split_type(text: &[u8]) -> (&[u8], Vec<u8>, &[u8]) {
-    let readable = super::token::readable(text);
-    let tokens: Vec<Token> = super::token::Lexer::new(&readable, 0).collect();
-    let mut declarator = None;
-    let mut at = 0;
-    while at < tokens.len() {
-        let takes_operand = matches!(Role::of(tokens.text_before(at)), Some(Role::TypeOperator | Role::Attribute));
-        match tokens[at].text {
-            "{" => at = tokens.partner(at).unwrap_or(at),
-            "(" if takes_operand => at = tokens.partner(at).unwrap_or(at),
-            "(" if tokens.text_at(at + 1) == "*" => declarator = declarator.or(Some(at)),
-            "*" => declarator = declarator.or(Some(at)),
-            "(" | "[" | ")" => break,
-            _ => {}
-        }
-        at += 1;
-    }
-    let offset = |at: usize| tokens.get(at).map_or(text.len(), |token| token.span.start as usize);
-    let (base_end, hole) = (offset(declarator.unwrap_or(at)), offset(at));
-    let mut prefix = text[base_end..hole].trim_ascii().to_vec();
-    if prefix.last().is_some_and(|&byte| is_word_byte(byte)) {
-        prefix.push(b' ');
-    }
-    (text[..base_end].trim_ascii(), prefix, text[hole..].trim_ascii())
 }
 
 #[cfg(test)]
@@ -265,7 +114,7 @@ mod tests {
 
     fn erased(text: &str, style: Style) -> String {
         let file = lex_file(text);
-        let vocabulary = Vocabulary::of(&[&file], |_, _| true);
+        let vocabulary = Vocabulary::for_rewriting(&[&file], &[]);
         String::from_utf8(erase(text.as_bytes(), &file, &vocabulary, style).unwrap().unwrap()).unwrap()
     }
 
@@ -285,6 +134,12 @@ mod tests {
             ("_Itype_for_any(T) void *id(void *p : itype(_Ptr<T>));", "void *id(void *p);"),
             ("_For_any(T) _Ptr<T> id(_Ptr<T> p);", "void *id(void *p);"),
             ("char *f(void) : itype(_Ptr<char>) /* c */\n count(1);", "char *f(void) /* c */\n ;"),
+            ("_Ptr<size_t(void *)> f;", "size_t (*f)(void *);"),
+            ("typedef _Ptr<voidpf OF((voidpf a))> f;", "typedef voidpf (*f) OF((voidpf a));"),
+            ("const static _Ptr<STACK_OF(X509)> p;", "static STACK_OF(X509) *const p;"),
+            ("f = va_arg(rest, _Ptr<void (int)>);", "f = va_arg(rest, void (*)(int));"),
+            ("int *_Array v _Count(n) = _Assume_bounds_cast_M(int *_Array, p, _Count(n));", "int *v = ((int *)(p));"),
+            ("int (*_Single f)(char* _Nt_array s);", "int (*f)(char* s);"),
             ("_Ptr<const char> API name(void);", "const char *API name(void);"),
         ] {
             assert_eq!(erased(checked, Style::Readable), plain);
@@ -295,9 +150,9 @@ mod tests {
     fn a_type_on_several_lines_keeps_each_line_end_once() {
         for (checked, plain) in [
             ("_Ptr<void (int a,\n int b)> f;", "void (*f)(int a,\n int b);"),
-            ("_Ptr<void (int a,\n int b)> f, g;", "__typeof__(__typeof__(void (int a,\n int b)) *) f, g;"),
-            ("_Ptr<int // cell\n> p;", "__typeof__(__typeof__(int // cell\n) *) p;"),
-            ("const\n_Ptr<_Ptr<int>> p;", "const\n__typeof__(__typeof__(int *) *) p;"),
+            ("_Ptr<void (int a,\n int b)> f, g;", "void (*f)(int a,\n int b), (*g)(int a, int b);"),
+            ("_Ptr<int // cell\n> p;", "int // cell\n*p;"),
+            ("const\n_Ptr<_Ptr<int>> p;", "\nint **const p;"),
         ] {
             assert_eq!(erased(checked, Style::Readable), plain);
         }
@@ -309,8 +164,13 @@ mod tests {
     }
 
     #[test]
-    fn a_type_whose_declarators_are_out_of_sight_stays_one_type() {
-        assert_eq!(erased("#define P(T) _Ptr<T>\n", Style::Readable), "#define P(T) __typeof__(__typeof__(T) *)\n");
-        assert_eq!(erased("PAIR(_Ptr<int>);", Style::Readable), "PAIR(__typeof__(__typeof__(int) *));");
+    fn a_type_that_a_macro_shares_among_declarators_stays_one_type() {
+        for (checked, plain) in [
+            ("#define P(T) _Ptr<T>\nP(int) a;", "#define P(T) T *\nP(int) a;"),
+            ("#define P(T) _Ptr<T>\nP(int) a, b;", "#define P(T) __typeof__(__typeof__(T) *)\nP(int) a, b;"),
+            ("#define TWO(T) T a, b\nTWO(_Ptr<int>);", "#define TWO(T) T a, b\nTWO(__typeof__(__typeof__(int) *));"),
+        ] {
+            assert_eq!(erased(checked, Style::Readable), plain);
+        }
     }
 }

@@ -24,6 +24,9 @@ const SHORT_NAMES: [&str; 12] = [
     "_Where",
 ];
 
+const CAST_MACROS: [&str; 4] =
+    ["_Assume_bounds_cast_M", "_Assume_bounds_cast_M_N", "_Dynamic_bounds_cast_M", "_Dynamic_bounds_cast_M_N"];
+
 const WRAPPED: &str = "arpa/inet assert crypt dirent errno fcntl fenv grp inttypes math netdb poll pwd shadow \
     signal stdio stdlib string sys/mman sys/resource sys/select sys/socket sys/stat sys/time sys/wait syslog \
     threads time unistd utime";
@@ -65,12 +68,28 @@ pub fn all() -> Vec<(String, String)> {
 pub fn short_names() -> String {
     let define = |keyword: &&str| format!("#define {} {keyword}\n", keyword[1..].to_lowercase());
     let mut text: String = SHORT_NAMES.iter().map(define).collect();
-    for cast in ["_Assume_bounds_cast", "_Dynamic_bounds_cast"] {
-        for suffix in ["_M", "_M_N"] {
-            text.push_str(&format!("#define {cast}{suffix}(type, ...) {cast}<type>(__VA_ARGS__)\n"));
-        }
+    for name in CAST_MACROS {
+        let cast = name.split_once("_M").map_or(name, |(cast, _)| cast);
+        text.push_str(&format!("#ifndef {name}\n#define {name}(type, ...) {cast}<type>(__VA_ARGS__)\n#endif\n"));
     }
     text
+}
+
+/// The options by which a text in the portable spelling can be checked before it has its header.
+pub fn portable_macros() -> impl Iterator<Item = String> {
+    let cast = |name: &str| Some(format!("-D{name}(type,...)={}<type>(__VA_ARGS__)", name.split_once("_M")?.0));
+    CAST_MACROS.into_iter().filter_map(cast).chain(["-D_TyVar(name)=name".to_owned()])
+}
+
+/// Whether only a Checked C toolchain has a header.
+pub fn is_of_checked_c(name: &str) -> bool {
+    name == SHORT_NAMES_HEADER || plain_name(name).is_some()
+}
+
+/// `stdio.h` for `stdio_checked.h`.
+pub fn plain_name(name: &str) -> Option<String> {
+    let stem = name.strip_suffix("_checked.h").filter(|stem| WRAPPED.split_whitespace().any(|known| known == *stem))?;
+    Some(format!("{stem}.h"))
 }
 
 /// Whether the library table speaks for a header.
@@ -89,12 +108,9 @@ pub fn included<'t>(text: &'t str, line: &Directive) -> Option<&'t str> {
 pub fn plain_include(text: &str, line: &Directive) -> Option<Edit> {
     let name = included(text, line)?;
     if name == SHORT_NAMES_HEADER {
-        // Its cast macros are not erased, so a file that uses them still needs it.
-        return (!text.contains("_bounds_cast_M")).then(|| Edit::delete(line.span()));
+        return Some(Edit::delete(line.span()));
     }
-    let plain =
-        name.strip_suffix("_checked.h").filter(|plain| WRAPPED.split_whitespace().any(|known| known == *plain))?;
-    Some(Edit::replace(line.tokens[2].span.to(line.span()), format!("<{plain}.h>")))
+    Some(Edit::replace(line.tokens[2].span.to(line.span()), format!("<{}>", plain_name(name)?)))
 }
 
 /// The operand of each `#include`, the name in it, and whether that is in quotes.

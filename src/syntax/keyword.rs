@@ -4,10 +4,15 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
 use super::macros::Macro;
-use super::token::{Lexed, Lexemes, Token};
+use super::token::{Directive, Lexed, Lexemes, Token};
+use super::usage::Usages;
 
 /// The pragma by which a file's plain code is held to the bounds of plain declarations.
 pub const ENFORCE_BOUNDS: &str = "ENFORCE_BOUNDS";
+
+pub fn is_checked_pragma(line: &Directive) -> bool {
+    line.name() == "pragma" && matches!(line.tokens.text_at(2), "CHECKED_SCOPE" | "TLIB_SCOPE" | ENFORCE_BOUNDS)
+}
 
 /// A checked pointer or array type. A lesser kind converts to a greater one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -23,6 +28,15 @@ impl Checked {
             Checked::NtArray => "_Nt_array_ptr",
             Checked::Array => "_Array_ptr",
             Checked::Ptr => "_Ptr",
+        }
+    }
+
+    /// What follows the `*` in the portable spelling.
+    pub fn qualifier(self) -> &'static str {
+        match self {
+            Checked::NtArray => "_Nt_array",
+            Checked::Array => "_Array",
+            Checked::Ptr => "_Single",
         }
     }
 
@@ -80,8 +94,8 @@ impl Keyword {
             "Bundled" => Keyword::Bundled,
             "For_any" => Keyword::ForAny,
             "Itype_for_any" => Keyword::ItypeForAny,
-            "Assume_bounds_cast" => Keyword::AssumeBoundsCast,
-            "Dynamic_bounds_cast" => Keyword::DynamicBoundsCast,
+            "Assume_bounds_cast" | "Assume_bounds_cast_M" | "Assume_bounds_cast_M_N" => Keyword::AssumeBoundsCast,
+            "Dynamic_bounds_cast" | "Dynamic_bounds_cast_M" | "Dynamic_bounds_cast_M_N" => Keyword::DynamicBoundsCast,
             "Dynamic_check" => Keyword::DynamicCheck,
             "Where" => Keyword::Where,
             "TyArgs" => Keyword::TypeArguments,
@@ -95,6 +109,28 @@ impl Keyword {
 }
 
 impl Clause {
+    /// In the classic spelling.
+    pub fn word(self) -> &'static str {
+        match self {
+            Clause::Count => "count",
+            Clause::ByteCount => "byte_count",
+            Clause::Range => "bounds",
+            Clause::Itype => "itype",
+            Clause::Alignment => "rel_align",
+        }
+    }
+
+    /// In the portable one, if that has any.
+    pub fn keyword(self) -> Option<&'static str> {
+        Some(match self {
+            Clause::Count => "_Count",
+            Clause::ByteCount => "_Byte_count",
+            Clause::Range => "_Bounds",
+            Clause::Itype => "_Itype",
+            Clause::Alignment => return None,
+        })
+    }
+
     /// The clause that a word starts, were it in an annotation. Elsewhere these are ordinary names.
     pub fn of(word: &str) -> Option<Clause> {
         match (word, Keyword::of(word)) {
@@ -158,6 +194,7 @@ pub struct Vocabulary {
     /// Function-like macros named like a clause: after a colon, they are a bit-field's width.
     clause_macros: FxHashSet<String>,
     generic_functions: FxHashSet<String>,
+    pub(super) usages: Usages,
 }
 
 impl Vocabulary {
@@ -177,10 +214,19 @@ impl Vocabulary {
         vocabulary
     }
 
+    /// The same for files that are to be rewritten in every configuration. `others` may use their macros too.
+    pub fn for_rewriting(files: &[&Lexed], others: &[&Lexed]) -> Vocabulary {
+        let mut vocabulary = Vocabulary::of(files, |_, _| true);
+        // A macro may be defined by way of one in a later file.
+        files.iter().chain(files).for_each(|file| vocabulary.usages.learn_definitions(file));
+        files.iter().chain(others).for_each(|file| vocabulary.usages.learn_uses(&file.code));
+        vocabulary
+    }
+
     fn learn_macro(&mut self, definition: &[Token]) {
         let Some(definition) = Macro::parse(definition) else { return };
         if definition.parameters.is_some() {
-            if Clause::of(definition.name).is_some() {
+            if Clause::of(definition.name).is_some() && Keyword::of(definition.name).is_none() {
                 self.clause_macros.insert(definition.name.to_owned());
             }
         } else if definition.body.len() == 1 && definition.body.is_word(0) {
@@ -204,13 +250,17 @@ impl Vocabulary {
         std::iter::successors(Some(word), |word| self.aliases.get(*word).map(String::as_str)).take(LONGEST_CHAIN)
     }
 
+    pub fn meaning<'a>(&'a self, word: &'a str) -> &'a str {
+        self.meanings(word).last().unwrap_or(word)
+    }
+
     pub fn keyword(&self, word: &str) -> Option<Keyword> {
         // A program that defines a keyword as a macro has switched it off.
-        Keyword::of(self.meanings(word).last()?)
+        Keyword::of(self.meaning(word))
     }
 
     pub fn clause(&self, word: &str) -> Option<Clause> {
-        Clause::of(self.meanings(word).last()?).filter(|_| !self.clause_macros.contains(word))
+        Clause::of(self.meaning(word)).filter(|_| !self.clause_macros.contains(word))
     }
 
     pub fn is_generic_function(&self, word: &str) -> bool {
@@ -222,7 +272,9 @@ impl Vocabulary {
 fn names_parameters(code: &[Token], open: usize) -> bool {
     let Some(close) = code.partner(open) else { return false };
     code[open..close].iter().any(|token| token.text == ",")
-        || matches!(code.text_at(close + 1), ":" | ";" | "{" | "_Checked")
+        || matches!(code.text_at(close + 1), ":" | ";" | "{")
+        || Keyword::of(code.text_at(close + 1))
+            .is_some_and(|next| matches!(next, Keyword::Checked | Keyword::Clause(_)))
 }
 
 /// The name of the function whose declaration goes on at `at`.

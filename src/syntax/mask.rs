@@ -10,12 +10,17 @@ use super::splice;
 use super::token::Lexed;
 
 /// The `-D` flags that give masked text its meaning.
-pub const MACROS: [&str; 15] = [
+pub const MACROS: [&str; 20] = [
     "-D_Ptr(...)=__typeof__(__typeof__(__VA_ARGS__) *)",
     "-D_Array_ptr(...)=__typeof__(__typeof__(__VA_ARGS__) *)",
     "-D_Nt_array_ptr(...)=__typeof__(__typeof__(__VA_ARGS__) *)",
     "-D_Assume_bounds_cast(type,...)=((type)(__VA_ARGS__))",
     "-D_Dynamic_bounds_cast(type,...)=((type)(__VA_ARGS__))",
+    "-D_Assume_bounds_cast_M(type,value,...)=((type)(value))",
+    "-D_Assume_bounds_cast_M_N(type,value)=((type)(value))",
+    "-D_Dynamic_bounds_cast_M(type,value,...)=((type)(value))",
+    "-D_Dynamic_bounds_cast_M_N(type,value)=((type)(value))",
+    "-D_TyVar(name)=name",
     "-D_Dynamic_check(...)=((void)(__VA_ARGS__))",
     "-D_Checked=",
     "-D_Nt_checked=",
@@ -52,6 +57,7 @@ pub fn mask(text: &str, file: &Lexed, vocabulary: &Vocabulary) -> Option<Masked>
                 Construct::BoundsCast { keyword, close, bounds } => {
                     (bounds, vec![(keyword + 1, b'('), (close, b','), (close + 1, b' ')])
                 }
+                Construct::CastMacro { bounds, .. } => (bounds, vec![]),
                 Construct::Annotation(range) => (range, vec![]),
                 Construct::TypeVariable(at) => (at..at + 1, vec![(at, b'$')]),
                 Construct::DynamicCheck(_) | Construct::Marker(_) => continue,

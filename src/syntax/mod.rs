@@ -1,4 +1,4 @@
-//! Checked C as text: tokens, macros, declarations, masking and erasing.
+//! Checked C as text: tokens, macros, declarations, masking, erasing and respelling.
 //!
 //! Nothing here reads a file or calls libclang. Every offset is a byte offset into the file as it
 //! is stored, whatever its encoding.
@@ -13,7 +13,11 @@ pub mod headers;
 pub mod keyword;
 pub mod macros;
 pub mod mask;
+pub mod portable;
+pub mod preamble;
 pub mod span;
 pub mod splice;
 pub mod stream;
 pub mod token;
+mod unfold;
+mod usage;

@@ -114,6 +114,7 @@ impl Copy {
         let source = command.path().canonicalize().ok()?;
         let mut run = Compiler::chosen(command.compiler.as_deref()).ok()?.command();
         run.current_dir(&command.directory).args(self.options(command, &source)).stdin(Stdio::null());
+        run.args(headers::portable_macros());
         run.args(["-w", "-E", headers::FEATURE_MACRO, "-idirafter"])
             .arg(headers)
             .arg("-xc")

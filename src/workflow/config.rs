@@ -5,18 +5,20 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 use toml_edit::{ArrayOfTables, DocumentMut, Table};
 
+use crate::convert::spelling::Spelling;
 use crate::error::{Context, Error, Result};
 use crate::files;
 use crate::report::cause_id;
 
 pub const FILE: &str = "3c-port.toml";
 const FORMAT: i64 = 1;
-const KEYS: [&str; 10] = [
+const KEYS: [&str; 11] = [
     "format",
     "setup",
     "build",
     "test",
     "checked_cc",
+    "spelling",
     "directory",
     "compile_commands",
     "public_headers",
@@ -35,6 +37,7 @@ pub struct Config {
     pub test: Option<String>,
     /// The Checked C compiler, for the gate to use in the place of `check` and `cc`.
     pub checked_cc: Option<String>,
+    pub spelling: Option<Spelling>,
     pub directory: Option<PathBuf>,
     pub compile_commands: Option<PathBuf>,
     /// Headers, or folders of them, that other programs include.
@@ -162,6 +165,7 @@ impl Config {
             ("setup", self.setup.clone()),
             ("build", self.build.clone()),
             ("test", self.test.clone()),
+            ("spelling", self.spelling.map(|spelling| spelling.name().to_owned())),
             ("compile_commands", path(&self.compile_commands)),
         ];
         for (key, value) in values.into_iter().filter_map(|(key, value)| Some((key, value?))) {

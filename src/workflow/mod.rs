@@ -8,10 +8,12 @@ pub mod iteration;
 pub mod promotion;
 mod recovery;
 pub mod review;
+mod spelling;
 pub mod state;
 pub mod steps;
 mod templates;
 
+use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 
 use self::config::Config;
@@ -46,6 +48,8 @@ pub struct Port<'r> {
     pub original: Checkout,
     pub config: Config,
     cache: Cache,
+    /// The headers that must work alone, once the portable spelling has asked.
+    installed: OnceCell<Vec<PathBuf>>,
     runner: Runner<'r>,
 }
 
@@ -89,7 +93,7 @@ impl<'r> Port<'r> {
     }
 
     fn new(config: Config, original: Checkout, runner: Runner<'r>) -> Port<'r> {
-        Port { cache: Cache::of(&original), original, config, runner }
+        Port { cache: Cache::of(&original), installed: OnceCell::new(), original, config, runner }
     }
 
     pub fn annotated(&self) -> Result<Option<Checkout>> {

@@ -35,6 +35,7 @@ pub const HEADERS: Template = template!("headers.txt");
 pub const PROMOTE: Template = template!("promote.txt");
 pub const FINISH: Template = template!("finish.txt");
 pub const ENFORCE: Template = template!("enforce.txt");
+pub const RESPELL: Template = template!("respell.txt");
 pub const UNDO: Template = template!("undo.txt");
 pub const REVIEW: Template = template!("review.md");
 pub const PAGE: Template = template!("report.html");

@@ -28,6 +28,7 @@ mod next;
 mod options;
 mod overflows;
 mod page;
+mod portable;
 mod promote;
 mod records;
 mod repositories;

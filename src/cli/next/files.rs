@@ -105,7 +105,7 @@ impl Walk {
             None => errors(task, 5)?,
         }
         if let Some(fix) = candidates.get(self.candidate % candidates.len().max(1)) {
-            changes = desk.changes_of(fix)?;
+            changes = desk.changes_of(port, fix)?;
             paragraph(&format!("{} ", style("candidate:").yellow().bold()), &fix.title)?;
             show::patch::changed_lines(&changes, 6)?;
         }

@@ -64,7 +64,7 @@ impl<'a> Importer<'_, 'a> {
             whole: beside(start..close + 1),
             has_postfix: matches!(text.tokens().text_at(close + 1), "[" | "(" | "->"),
             type_arguments: name.map(|name| name.end()),
-            has_type_arguments: text.tokens().text_at(start + 1) == "<",
+            has_type_arguments: matches!(text.tokens().text_at(start + 1), "<" | "_TyArgs"),
             is_in_macro: text.stream.around(self.place(callee).offset).len() > 1,
             arguments: arguments
                 .into_iter()
@@ -120,6 +120,7 @@ fn find_tokens(text: &Text, start: usize, mut earlier_lists: u32, argument_start
     loop {
         open = match tokens.text_at(open) {
             "<" => tokens.closing_angle(open)? + 1,
+            "_TyArgs" => tokens.closer(open + 1)? + 1,
             "." | "->" => open + 2,
             "(" if earlier_lists == 0 => break,
             bracket => {

@@ -2,13 +2,13 @@
 
 use std::rc::Rc;
 
-use clang::{Entity, EntityKind, StorageClass};
+use clang::{Entity, EntityKind, StorageClass, TypeKind};
 
 use super::layout::{Spelled, Text};
 use super::types::{Owner, inner_of, record_name};
 use super::written::{Reading, type_variables};
-use super::{Importer, Purpose};
-use crate::ir::{Body, Decl, DeclGroup, DeclId, DeclKind, Linkage, Obstacle, Origin, Sharing, Type};
+use super::{Importer, Purpose, attributes};
+use crate::ir::{Annotation, Body, Decl, DeclGroup, DeclId, DeclKind, Linkage, Obstacle, Origin, Sharing, Type};
 use crate::syntax::declaration::{self, Declaration, Parser};
 use crate::syntax::token::{Lexemes, is_word_byte};
 
@@ -55,6 +55,9 @@ impl<'i, 'a> Importer<'i, 'a> {
             return;
         }
         let fields = record.get_type().and_then(|ty| ty.get_fields()).unwrap_or_default();
+        let is_flexible = |last: &&Entity| last.get_type().is_some_and(|ty| ty.get_kind() == TypeKind::IncompleteArray);
+        let bits = fields.last().filter(is_flexible).and_then(|last| last.get_offset_of_field().ok());
+        self.unit.records[id.0 as usize].flexible_offset = bits.map(|bits| bits as u64 / 8);
         for (index, &field) in fields.iter().enumerate() {
             let kind = DeclKind::Field { record: id, is_last: index + 1 == fields.len() };
             let field = self.decls.get(&field).copied().unwrap_or_else(|| self.import(field, kind, origin(field)));
@@ -122,8 +125,10 @@ impl<'i, 'a> Importer<'i, 'a> {
             let spelled =
                 Spelled { specifiers, declarator, is_later: *index > 0, may_split, obstacle: parsed.obstacle };
             let reading = Reading { text, spelled, owner: &owner, parameters: parameters.as_deref(), old_style };
+            let attribute =
+                matches!(kind, DeclKind::Field { .. }).then(|| attributes::bounds(text, declarator)).flatten();
             Some(Decl {
-                annotation: self.annotation(reading, &declarator.annotation, ty),
+                annotation: Annotation { attribute, ..self.annotation(reading, &declarator.annotation, ty) },
                 layout: text.declarator(declarator, matches!(kind, DeclKind::Field { .. }), owner.place),
                 ..owner.decl(owner.name.clone(), kind, self.written_type(reading, ty)?)
             })
@@ -231,9 +236,15 @@ impl<'i, 'a> Importer<'i, 'a> {
         let end = block.get_range().map_or(0, |range| range.get_end().get_file_location().offset);
         let open = self.tokens_at(Purpose::Statement, block, "{").filter(|(text, at)| text.obstacle(*at).is_none());
         let open = open.map(|(text, at)| text.tokens()[at].written).filter(|written| !written.in_macro);
-        let block = self.stmt(block);
+        let mut block = self.stmt(block);
+        let late_stores = super::late_lengths::raise(&mut block, &self.unit, self.files);
         self.scope = outer;
-        self.decl_mut(id).body =
-            Some(Box::new(Body { block, end, open: open.map(|written| written.span.start()), is_checked }));
+        self.decl_mut(id).body = Some(Box::new(Body {
+            block,
+            end,
+            open: open.map(|written| written.span.start()),
+            is_checked,
+            late_stores,
+        }));
     }
 }

@@ -231,7 +231,7 @@ impl<'i, 'a> Importer<'i, 'a> {
         let written = found.and_then(|(text, at)| {
             let start = at + if kind == CastKind::Plain { 1 } else { 2 };
             let parsed = Parser::new(text.tokens(), start, &|name| self.is_type_name(name)).type_name()?;
-            let is_whole = matches!(text.tokens().text_at(parsed.declarator.tokens.end), ")" | ">")
+            let is_whole = matches!(text.tokens().text_at(parsed.declarator.tokens.end), ")" | ">" | ",")
                 && parsed.declarator.name.is_none();
             self.written_type(Reading::of(text, &parsed, &owner), ty).filter(|_| is_whole)
         });

@@ -3,11 +3,13 @@
 //! libclang supplies the meaning: names, types and values. The tokens that spell each declaration,
 //! cast and call come from the file's expanded `Stream`, found by the places that libclang reports.
 
+mod attributes;
 mod calls;
 mod decls;
 mod exprs;
 mod files;
 mod initializers;
+mod late_lengths;
 mod layout;
 mod preprocessed;
 mod stmts;

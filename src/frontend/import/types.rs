@@ -176,6 +176,7 @@ impl<'a> Importer<'_, 'a> {
             records.push(Record {
                 overlaps,
                 is_union: definition.get_kind() == EntityKind::UnionDecl,
+                flexible_offset: None,
                 fields: Vec::new(),
             });
             RecordId(records.len() as u32 - 1)

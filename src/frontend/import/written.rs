@@ -4,16 +4,16 @@
 
 use clang::{Entity, TypeKind};
 
-use super::Importer;
 use super::layout::{Spelled, Text};
 use super::types::{Owner, RESULT_NAME, inner_of, is_derived, is_function, length_of};
+use super::{Importer, attributes};
 use crate::ir::{
     Annotation, Base, Class, DeclId, DeclKind, Form, Length, Level, Obstacle, ParameterList, Quantifier, Signature,
     Type,
 };
-use crate::syntax::bounds::Bounds;
 use crate::syntax::declaration::{self, Declaration, Derivation, Parameters, Single};
 use crate::syntax::keyword::Role;
+use crate::syntax::portable;
 use crate::syntax::span::FileId;
 use crate::syntax::token::Lexemes;
 
@@ -69,7 +69,8 @@ impl<'i, 'a> Importer<'i, 'a> {
                 .as_ref()
                 .and_then(|itype| self.written_type(Reading::of(reading.text, itype, reading.owner), ty))
                 .map(Box::new),
-            bounds: parsed.bounds.clone().map(|tokens| Bounds(reading.text.quote(tokens))),
+            bounds: parsed.bounds.clone().map(|tokens| portable::classic_bounds(reading.text.quote(tokens))),
+            attribute: None,
         }
     }
 
@@ -213,6 +214,7 @@ impl<'i, 'a> Importer<'i, 'a> {
         let name = declarator.name.map_or("", |at| reading.text.tokens()[at].text).to_owned();
         let mut decl = reading.owner.decl(name, DeclKind::Parameter, self.written_type(reading, canonical)?);
         decl.annotation = self.annotation(reading, &declarator.annotation, canonical);
+        decl.annotation.attribute = attributes::bounds(reading.text, declarator);
         decl.layout = reading.text.declarator(declarator, false, decl.place);
         Some(self.add_parameter(decl, entity))
     }

@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::collect::Scan;
 use super::state::State;
 use crate::analysis::{Atom, Function, Polynomial, Position, Range};
 use crate::infer::model::{DefId, PointerId, UnitId};
@@ -43,6 +44,7 @@ pub struct Facts {
     pub limits: FxHashSet<DefId>,
     /// The parameters that change and can be copied, each with the name that its entry value then has.
     pub copyable: FxHashMap<DefId, String>,
+    pub scans: Vec<Scan>,
     /// Functions whose end can be reached.
     pub fall_through: FxHashSet<DefId>,
     /// The macros that stand for numbers. `None` for one that stands for several.

@@ -66,7 +66,8 @@ fn propose(solver: &mut Solver, basis: Basis, rejected: &FxHashSet<(DefId, Range
         };
         // An entry point that is given a length is typed by that, and not by the arrays that its tests happen to pass.
         let is_narrowed = |bound: &Range| {
-            grade::is_fitted_to_callers(solver, symbol, bound) && conventions::has_named_length(solver, symbol)
+            (grade::is_fitted_to_callers(solver, symbol, bound) && conventions::has_named_length(solver, symbol))
+                || (bound.is_constant() && needs_its_length(solver, symbol))
         };
         let found = offered(solver, symbol).into_iter().find(|bound| {
             (basis == Basis::Flow || (is_convention(bound) && needs::is_plausible(solver, symbol, bound)))
@@ -84,6 +85,15 @@ fn propose(solver: &mut Solver, basis: Basis, rejected: &FxHashSet<(DefId, Range
         }
     }
     proposed
+}
+
+/// Whether all that a function does with a parameter goes by a length that each caller is shown to have room for.
+fn needs_its_length(solver: &Solver, symbol: DefId) -> bool {
+    let is_passed_on = |flow: &Flow| matches!(flow.target, Target::Argument { .. });
+    solver.model[symbol].decl.kind == DeclKind::Parameter
+        && needs::outward_uses(solver, symbol).all(is_passed_on)
+        && needs::needed(solver, symbol, false)
+            .is_some_and(|bound| !bound.is_constant() && agreement(solver, symbol, &bound) >= Agreement::Exceeds)
 }
 
 /// The bounds that a symbol's first few values have, in its own scope, best first.
@@ -180,6 +190,7 @@ fn compare(solver: &Solver, flow: &Flow, bound: &Range) -> Agreement {
                 }
             }
             _ if is_length => Agreement::Unknown,
+            Verdict::Refuted if needs::takes_terminator(solver, flow, &wanted) => Agreement::Exceeds,
             Verdict::Refuted => Agreement::Contradicts,
             Verdict::Open => Agreement::Differs,
             _ if has_same_end && state.are_equal(&supplied.lower, &wanted.lower) => Agreement::Equals,

@@ -46,7 +46,7 @@ fn grow(
 fn is_inexact(solver: &Solver, symbol: DefId) -> bool {
     let bound = &solver.bounds[&symbol];
     match bound.basis {
-        Basis::Given => may_understate(solver, symbol),
+        Basis::Given | Basis::Declared => may_understate(solver, symbol),
         Basis::Flow => {
             let is_exact = |flow: &Flow| {
                 let keeps_terminator = solver.types[flow.given.index()] != Checked::NtArray
@@ -130,8 +130,7 @@ fn is_guessed(solver: &Solver, symbol: DefId) -> bool {
     };
     let is_wide_enough = || !solver.inexact.contains(&symbol) || needs::allows_accesses(solver, symbol, &bound.range);
     match bound.basis {
-        Basis::Given | Basis::Marker => false,
-
+        Basis::Given | Basis::Declared | Basis::Marker => false,
         // The length in a parameter's brackets may be only the least that it is given.
         Basis::Stated => {
             bound.range.is_constant()

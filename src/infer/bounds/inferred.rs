@@ -4,6 +4,8 @@ use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::collect::Scan;
+use super::exact::{self, Exact};
 use super::facts::{Body, Target, Use, View};
 use super::joins::{self, Join};
 use super::lengths::{self, Lengths};
@@ -41,6 +43,9 @@ pub struct Inferred {
     /// Local pointers, each with an assignment that must make it null as well.
     pub resets: Vec<(DefId, Place)>,
     pub joins: Vec<Join>,
+    pub scans: Vec<Scan>,
+    /// By symbol, if the options ask for them: the bounds that another compiler can be told of.
+    pub exact: FxHashMap<DefId, Exact>,
     /// By symbol: the parameters that must be copied, if the second is a checked pointer inside its function.
     pub copies: Vec<(Copied, DefId)>,
     /// Functions whose end can be reached.
@@ -148,6 +153,8 @@ pub fn finish(solver: Solver) -> Inferred {
         inner_missing,
         copies: copies(&solver),
         joins: joins::all(&solver),
+        scans: solver.facts.scans.clone(),
+        exact: exact::all(&solver),
         bounds,
         missing,
         resets,

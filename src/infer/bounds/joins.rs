@@ -8,9 +8,9 @@ use super::Solver;
 use super::facts::{StoreForm, Write, WriteKind};
 use crate::analysis::Atom;
 use crate::infer::model::{DefId, Model};
-use crate::ir::DeclKind;
-use crate::syntax::edit::Edit;
-use crate::syntax::span::{ByteSpan, Place};
+use crate::ir::{DeclKind, LateStore};
+use crate::syntax::edit::{self, Edit};
+use crate::syntax::span::{ByteSpan, FileId, Place};
 use crate::syntax::token::{self, Lexer};
 
 /// More would make an expression that is hard to read.
@@ -23,11 +23,17 @@ pub struct Join {
     pub semicolon: Place,
     /// Whether the code is in error without it, and not just in doubt.
     pub is_needed: bool,
+    /// The statement that must be moved up to follow it.
+    late: Option<ByteSpan>,
 }
 
 impl Join {
-    pub fn edit(&self) -> Edit {
-        Edit::replace(ByteSpan::new(self.semicolon.offset, self.semicolon.offset + 1), ",")
+    pub fn edits(&self, model: &Model) -> Vec<(FileId, Edit)> {
+        let Place { file, offset } = self.semicolon;
+        let (text, semicolon) = (model.program.text(file), ByteSpan::new(offset, offset + 1));
+        let Some(late) = self.late else { return vec![(file, Edit::replace(semicolon, ","))] };
+        let joined = Edit::replace(semicolon, [b", ", &text[late.range()]].concat());
+        vec![(file, joined), (file, Edit::delete(edit::whole_lines(text, late)))]
     }
 }
 
@@ -49,10 +55,16 @@ pub fn all(solver: &Solver) -> Vec<Join> {
                 function: write.point.function,
                 semicolon,
                 is_needed: loses_length(write),
+                late: late_store(solver, write).map(|late| late.statement),
             }));
         }
     }
     joins
+}
+
+pub fn late_store(solver: &Solver, write: &Write) -> Option<LateStore> {
+    let stores = &solver.model[write.point.function?].decl.body.as_ref()?.late_stores;
+    stores.iter().copied().find(|late| late.statement.start == write.point.place.offset)
 }
 
 /// Whether the old length cannot be worked out from the new one.
@@ -75,6 +87,10 @@ pub fn semicolons(solver: &Solver, pointer: DefId, length: &Write) -> Option<Vec
         return Some(Vec::new());
     }
     let own = length.statement?;
+    if let Some(late) = late_store(solver, length) {
+        let follows_pointer = stores.iter().any(|store| store.statement.is_some_and(|other| other + 1 == own));
+        return (follows_pointer && solver.model.can_edit(late.semicolon)).then(|| vec![late.semicolon]);
+    }
     let mut nearby: Vec<usize> = stores.iter().filter_map(|store| store.statement).collect();
     nearby.retain(|other| other.abs_diff(own) < MOST_STATEMENTS);
     nearby.sort_by_key(|other| other.abs_diff(own));

@@ -2,7 +2,7 @@
 
 use super::facts::{Flow, Origin, ProgramPoint, Target};
 use super::flow::Agreement;
-use super::{Solver, flow, scope};
+use super::{Solver, flexible, flow, scope};
 use crate::infer::model::{DefId, Interface, Model};
 use crate::infer::reason::Rule;
 use crate::ir::DeclKind;
@@ -90,7 +90,7 @@ pub fn own_obstacle(solver: &Solver, symbol: DefId) -> Option<MissingBound> {
     Some(match slot.decl.kind {
         _ if slot.interface != Interface::None => MissingBound::Interface,
 
-        _ if slot.is_array() => MissingBound::UnstatedLength,
+        _ if slot.is_array() && flexible::offset(solver, symbol).is_none() => MissingBound::UnstatedLength,
         DeclKind::Typedef { .. } => MissingBound::Unwritable,
         DeclKind::Field { record, .. } if model.unit(slot.unit)[record].is_union => MissingBound::InUnion,
         _ if !model.declarations(symbol).iter().all(has_place) => MissingBound::Unwritable,
@@ -104,6 +104,7 @@ pub fn own_obstacle(solver: &Solver, symbol: DefId) -> Option<MissingBound> {
         {
             MissingBound::Incomplete
         }
+        _ if slot.is_array() => return None,
         _ if solver.facts.is_address_taken(symbol) => MissingBound::AddressTaken,
         _ => return forbidden(solver, symbol).first().map(|(rule, point)| MissingBound::Forbidden(*rule, point.place)),
     })
@@ -129,6 +130,9 @@ pub fn missing_bound(solver: &Solver, symbol: DefId) -> MissingBound {
         obstacle(solver, symbol).or(solver.dropped.contains(&symbol).then_some(MissingBound::OnlyGuessed))
     {
         return obstacle;
+    }
+    if solver.model[symbol].is_array() {
+        return MissingBound::UnstatedLength;
     }
     let is_own = |flow: &&Flow| flow.source() == Some(symbol);
     let values = solver.facts.definitions_of(symbol).filter(|flow| !flow.is_null() && !is_own(flow));

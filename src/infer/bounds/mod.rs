@@ -7,7 +7,9 @@
 
 mod collect;
 mod conventions;
+mod exact;
 mod facts;
+mod flexible;
 mod flow;
 mod grade;
 mod inferred;
@@ -33,7 +35,9 @@ use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub use self::collect::Scan;
 pub use self::conventions::can_count;
+pub use self::exact::Exact;
 use self::facts::{Facts, Flow, Origin, ProgramPoint, Value};
 use self::flow::Agreement;
 pub use self::inferred::{Copied, Inferred};
@@ -56,8 +60,11 @@ pub fn infer(model: &Model, types: &[Checked]) -> Inferred {
     let options = model.options;
     let may_guess = !options.no_guess && (!options.buildable || options.tried.is_some());
     // Each step starts again from the surest, which may have more to go on now.
-    while flow::flow(&mut solver, Basis::Flow) | needs::meet_needs(&mut solver, false)
+    while flow::flow(&mut solver, Basis::Flow)
+        | needs::meet_needs(&mut solver, false)
+        | flexible::count_members(&mut solver)
         || (may_guess && solver.guess())
+        || needs::bound_by_indexes(&mut solver)
         || needs::bound_markers(&mut solver)
     {}
     grade::grade(&mut solver);
@@ -78,6 +85,8 @@ enum Basis {
     Given,
     /// The length in a parameter's brackets, or `argc`: C holds no caller to it.
     Stated,
+    /// An attribute says so, or each allocation of a flexible array.
+    Declared,
     /// All its values have it.
     Flow,
     /// Those of its values that have bounds have it.
@@ -97,6 +106,8 @@ struct Solver<'s, 'p> {
     arrays: Vec<DefId>,
     /// Those for which a bound is to be inferred.
     open: BTreeSet<DefId>,
+    /// The flexible array members, for which one is to be inferred too.
+    flexible: Vec<DefId>,
     bounds: FxHashMap<DefId, Bound>,
     inexact: FxHashSet<DefId>,
     guessed: FxHashSet<DefId>,
@@ -163,6 +174,7 @@ impl<'s, 'p> Solver<'s, 'p> {
             facts,
             arrays: model.slot_ids().filter(is_array).collect(),
             open: BTreeSet::new(),
+            flexible: Vec::new(),
             bounds: FxHashMap::default(),
             inexact: FxHashSet::default(),
             guessed: FxHashSet::default(),
@@ -199,6 +211,7 @@ impl<'s, 'p> Solver<'s, 'p> {
         self.model[symbol].inside.level().map_or(1, |level| self.model.element_size(level))
     }
 
+    /// The pointers that may yet get a bound.
     fn unbounded(&self) -> Vec<DefId> {
         self.open.iter().copied().filter(|symbol| !self.bounds.contains_key(symbol)).collect()
     }

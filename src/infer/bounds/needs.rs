@@ -31,6 +31,55 @@ pub fn meet_needs(solver: &mut Solver, is_partial: bool) -> bool {
     solver.bounds.len() > before
 }
 
+/// Gives a parameter that is only read or written at one index the bound that takes it in, where each caller is shown to
+/// have that much. Whether there was any.
+pub fn bound_by_indexes(solver: &mut Solver) -> bool {
+    let before = solver.bounds.len();
+    for symbol in solver.unbounded() {
+        let is_parameter = solver.model[symbol].decl.kind == DeclKind::Parameter;
+        if !is_parameter
+            || solver.type_of(symbol) != Some(Checked::Array)
+            || solver.facts.definitions_of(symbol).next().is_none()
+        {
+            continue;
+        }
+        let up_to = |flow: &Flow| {
+            let (Need::Bytes(need), Origin::Declared { used, start, .. }) = (need(solver, flow), &flow.value.origin)
+            else {
+                return Vec::new();
+            };
+            restate::translation(solver, used, flow, &[]).counts(&need.upper.minus(start))
+        };
+        let serves = |bound: &Range| {
+            let is_met = |flow: &Flow| match (as_bounded(flow, bound), need(solver, flow)) {
+                (Some(own), Need::Bytes(need)) => {
+                    solver.facts.state(&flow.point).is_at_most(&need.upper, &own.upper) >= Verdict::Proved
+                }
+                _ => false,
+            };
+            !bound.is_constant()
+                && outward_uses(solver, symbol).all(is_met)
+                && flow::agreement(solver, symbol, bound) >= Agreement::Exceeds
+                && can_guess(solver, symbol, bound)
+        };
+        let found = outward_uses(solver, symbol).take(2).flat_map(up_to).find(serves);
+        solver.bounds.extend(found.map(|range| (symbol, Bound { range, basis: Basis::Needs })));
+    }
+    solver.bounds.len() > before
+}
+
+/// Whether a literal is passed to be read with its terminator, which C allows and its bounds leave out.
+pub fn takes_terminator(solver: &Solver, flow: &Flow, wanted: &Range) -> bool {
+    let (Origin::Literal(own), Target::Argument { parameter, .. }) = (&flow.value.origin, &flow.target) else {
+        return false;
+    };
+    let slot = &solver.model[parameter.symbol];
+    let whole = Range { lower: own.lower.clone(), upper: own.upper.shifted(flow.element) };
+    solver.type_of(parameter.symbol) == Some(Checked::Array)
+        && slot.inside.level().and_then(|level| level.inner.base()).is_some_and(|base| base.is_const)
+        && solver.facts.state(&flow.point).covers(&whole, wanted) >= Verdict::Proved
+}
+
 /// Gives `count(0)` to the arrays that only mark a place, such as the end of another, and have no better bound.
 /// Whether there was any.
 pub fn bound_markers(solver: &mut Solver) -> bool {

@@ -44,6 +44,8 @@ pub enum UnprovedKind {
     Known,
     Open,
     Refuted,
+    /// True only with the terminator of a literal, so a cast must say it.
+    Terminator,
     Unbounded,
     /// The bounds name an argument that has an effect.
     RepeatsEffect,
@@ -170,6 +172,7 @@ fn unproved_kind(solver: &Solver, flow: &Flow) -> Option<UnprovedKind> {
         .map_or(proof, |(used, bound)| needs::proof(solver, flow, &own, &used.localize(bound, &flow.value.address)));
     match (as_written, proof) {
         (Verdict::Evident, _) => None,
+        (Verdict::Refuted, _) if needs::takes_terminator(solver, flow, &need) => Some(UnprovedKind::Terminator),
         (Verdict::Refuted, _) => Some(UnprovedKind::Refuted),
         (_, Verdict::Proved | Verdict::Evident) => Some(UnprovedKind::Known),
         _ => Some(UnprovedKind::Open),
@@ -227,6 +230,10 @@ fn is_bug(solver: &Solver, flow: &Flow, kind: UnprovedKind) -> bool {
     // The bounds of a string leave out its last element, which C lets a program use.
     match (&flow.value.origin, flow.source()) {
         (_, Some(string)) if solver.type_of(string) == Some(Checked::NtArray) => {
+            // Those that are written for a pointer may be widened.
+            if solver.model[string].bounds.is_some() && !solver.model[string].is_array() {
+                return false;
+            }
             own.upper = own.upper.shifted(solver.element_size(string))
         }
         (Origin::Literal(_), _) => return false,

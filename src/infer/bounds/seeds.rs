@@ -3,9 +3,9 @@
 use rustc_hash::FxHashSet;
 
 use super::facts::Flow;
-use super::{Basis, Bound, Solver, missing, needs, signatures, text};
+use super::{Basis, Bound, Solver, missing, needs, scope, signatures, text};
 use crate::analysis::{Polynomial, Range};
-use crate::infer::model::DefId;
+use crate::infer::model::{DeclaredBounds, DefId};
 use crate::ir::{DeclKind, Form, Length, Linkage};
 use crate::syntax::keyword::Checked;
 
@@ -26,13 +26,31 @@ pub fn seed(solver: &mut Solver) {
                 );
             }
             None if solver.bounds.contains_key(&symbol) || missing::obstacle(solver, symbol).is_some() => {}
-            None => drop(solver.open.insert(symbol)),
+            None => match attributed(solver, symbol) {
+                Some(range) => drop(solver.bounds.insert(symbol, Bound { range, basis: Basis::Declared })),
+                None if solver.model[symbol].is_array() => solver.flexible.push(symbol),
+                None => drop(solver.open.insert(symbol)),
+            },
         }
     }
     if solver.model.options.as_written {
+        solver.bounds.retain(|_, bound| bound.basis != Basis::Declared);
+        solver.flexible.clear();
         return solver.open.clear();
     }
     solver.tied = signatures::tied_parameters(solver);
+}
+
+/// What `counted_by` or one of its kin says, if Checked C can say it too.
+fn attributed(solver: &Solver, symbol: DefId) -> Option<Range> {
+    let model = solver.model;
+    let read = |&slot: &DefId| {
+        let parameters = model.parameters_beside(slot).iter().map(|&other| model[other].decl.name.clone()).collect();
+        let bounds = model[slot].decl.annotation.attribute.clone()?;
+        text::read(solver, symbol, &DeclaredBounds { bounds, parameters, is_guessed: false })
+    };
+    let range = model.declarations(symbol).iter().find_map(read)?;
+    (model[symbol].is_array() || scope::partial_support(solver, symbol, &range).is_ok()).then_some(range)
 }
 
 /// The length that some declaration has in its brackets, less any terminator.

@@ -62,6 +62,7 @@ pub fn to_bounds<'p>(
             _ if obligation.is_bug && (obligation.kind == UnprovedKind::Refuted || obligation.wanted.is_none()) => {
                 false
             }
+            UnprovedKind::Terminator => true,
             _ if model.options.buildable => true,
             kind => kind.is_error() && !obligation.is_listed,
         };

@@ -9,6 +9,7 @@ use crate::ir::samples::{EXACT, FIRST_TAG, OF_FILE};
 use crate::lower::limits::{Names, counts_bytes};
 use crate::lower::{Lowerer, SIZE};
 use crate::syntax::keyword::Checked;
+use crate::syntax::keyword::Clause;
 use crate::syntax::token::Lexemes;
 
 #[derive(Clone, Copy)]
@@ -58,7 +59,9 @@ impl<'l> Contract<'l> {
     /// That of a plain declaration.
     pub fn of(lowerer: &Lowerer, slot: &'l Slot) -> Option<Contract<'l>> {
         let contract = Contract::declared(slot, OF_FILE).filter(|_| lowerer.plain.is_enforced)?;
-        let is_first = lowerer.analysis.source.tokens.text_at(contract.written.tokens.start.checked_sub(3)?) == ":";
+        let (tokens, before) = (&lowerer.analysis.source.tokens, contract.written.tokens.start.checked_sub(3)?);
+        let is_first =
+            tokens.partner(before).is_none_or(|open| Clause::of(tokens.text_before(open)) != Some(Clause::Itype));
         let is_wanted = !samples::is_sampling(lowerer) || contract.tag >= FIRST_TAG;
         (slot.ty.is_unchecked() && is_first && is_wanted).then_some(Contract { is_plain: true, ..contract })
     }

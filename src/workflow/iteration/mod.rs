@@ -10,6 +10,7 @@ use git2::{Commit, Oid};
 use serde_json::json;
 
 use self::gate::{Rebuild, Step as GateStep};
+use crate::convert::spelling::Spelling;
 use crate::error::{Error, Result};
 use crate::report::{Accesses, Cause, Pointers, Report};
 use crate::workflow::promotion::promote::Promotion;
@@ -42,6 +43,7 @@ pub(super) enum Purpose<'p> {
     ByHand(&'p Request<'p>),
     ReadyMade(&'p Proposal),
     Vendor(&'p [PathBuf]),
+    Respell(Spelling),
     Undo(&'p Commit<'p>),
     Promote(Promotion<'p>),
 }
@@ -115,6 +117,9 @@ impl Port<'_> {
                 None => error,
             }
         };
+        if request.is_some() {
+            self.spell_edits(&[&changes.edited[..], &self.new_files(changes.untracked.clone())].concat())?;
+        }
         self.gate(&plan.rebuild).map_err(not_committed)?;
         let new = if request.is_some() { self.new_files(changes.untracked) } else { plan.added.clone() };
         let phase = self.phase_after(plan.purpose)?;
@@ -233,6 +238,7 @@ impl Port<'_> {
                 values["guesses"] = json!(guesses);
                 (template, values, Step::Promote(promotion, guesses))
             }
+            Purpose::Respell(spelling) => (templates::RESPELL, json!({ "spelling": spelling.name() }), Step::Respell),
             Purpose::Undo(undone) => {
                 let values = json!({ "commit": undone.id().to_string(), "subject": undone.summary().ok().flatten() });
                 (templates::UNDO, values, Step::Undo(undone.id()))

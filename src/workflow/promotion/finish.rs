@@ -5,14 +5,14 @@ use std::path::PathBuf;
 use rustc_hash::FxHashMap;
 
 use super::promote::{Promoter, Promotion};
+use crate::convert::spelling::Spelling;
 use crate::error::{Error, Result};
 use crate::infer::{self, Options};
-use crate::ir::{Program, Source};
-use crate::syntax::span::FileId;
-use crate::workflow::config;
+use crate::ir::Program;
 use crate::workflow::iteration::Outcome;
 use crate::workflow::state::stage::Phase;
 use crate::workflow::steps::fix::Change;
+use crate::workflow::{config, spelling};
 use crate::{convert, rewrite};
 
 pub struct Finished {
@@ -57,6 +57,10 @@ impl Promoter<'_, '_> {
         if left.is_empty() {
             changes = self.whole_conversion_if_better(&changes)?.unwrap_or(changes);
         }
+        if left.is_empty() && port.spelling() == Spelling::Portable {
+            changes = port.spelled(&port.with_marks(port.loaded(&mut self.bench.loaded)?, &changes)?)?;
+            changes.retain(|change| change.old.as_ref() != Some(&change.new));
+        }
         let is_idle = changes.is_empty() && (stage.phase == Phase::Finished || !left.is_empty());
         let promotion = Promotion::Finish { done: &done, left: left.len() };
         let outcome = (!is_idle).then(|| self.commit(promotion, &changes, Vec::new())).transpose()?;
@@ -86,10 +90,7 @@ impl Promoter<'_, '_> {
     /// The protected accesses and the checked pointers that the original tree would have.
     fn worth(&mut self, changes: &[Change]) -> Result<(usize, usize)> {
         let loaded = self.port.loaded(&mut self.bench.loaded)?;
-        let new_text = |(&file, source): (&FileId, &Source)| {
-            Some((file, changes.iter().find(|change| change.path == source.path)?.new.clone()))
-        };
-        let texts = loaded.program.sources.iter().filter_map(new_text).collect();
+        let texts = spelling::texts_of(loaded, changes);
         let report = self.port.report_as_written(&loaded.edited(&texts, self.port.runner.jobs)?)?;
         Ok((report.accesses.protected(), report.pointers.checked))
     }

@@ -130,7 +130,7 @@ impl Port<'_> {
         texts: &FxHashMap<FileId, Vec<u8>>,
         instrument: Instrument,
     ) -> Result<bool> {
-        let passed = self.with_changes(&self.changes_to(program, texts), || self.build_and_test(instrument));
+        let passed = self.trying(&self.changes_to(program, texts), || self.build_and_test(instrument));
         // What was built must not pass for an ordinary build.
         self.touch_sources(&Rebuild::All)?;
         if self.runner.progress.is_interrupted() { Err(Error::interrupted()) } else { passed }

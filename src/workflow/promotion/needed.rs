@@ -23,7 +23,7 @@ impl Port<'_> {
         changes: &[Change],
         commands: &[CompileCommand],
     ) -> Result<Vec<Vec<Diagnostic>>> {
-        let errors = self.with_changes(changes, || self.errors(commands));
+        let errors = self.trying(changes, || self.errors(commands));
         if self.runner.progress.is_interrupted() { Err(Error::interrupted()) } else { errors }
     }
 
@@ -35,17 +35,28 @@ impl Port<'_> {
         offered: &[Change],
         commands: &[CompileCommand],
     ) -> Result<std::result::Result<Vec<Change>, Vec<Diagnostic>>> {
+        // The lines that define the portable spelling are no choice, and half of them would mislead.
+        let bare = |change: &Change| (self.bare(change.old.as_deref().unwrap_or_default()), self.bare(&change.new));
+        let texts: Vec<(Vec<u8>, Vec<u8>)> = offered.iter().map(bare).collect();
+        let assemble = |lines: &[(usize, Edit)]| {
+            let part = |(file, (change, (old, _))): (usize, (&Change, &(Vec<u8>, Vec<u8>)))| {
+                let edits: Vec<Edit> =
+                    lines.iter().filter(|(of, _)| *of == file).map(|(_, edit)| edit.clone()).collect();
+                let new = edit::apply_to_all(old, Some(edits).filter(|edits| !edits.is_empty())?).ok()?;
+                Some(Change { new, ..change.clone() })
+            };
+            Vec::from_iter(offered.iter().zip(&texts).enumerate().filter_map(part))
+        };
         let errors = |lines: &[(usize, Edit)]| -> Result<Vec<Diagnostic>> {
-            Ok(self.errors_with(&[fixed, &assemble(offered, lines)].concat(), commands)?.concat())
+            Ok(self.errors_with(&[fixed, &assemble(lines)].concat(), commands)?.concat())
         };
         if errors(&[])?.is_empty() {
             return Ok(Ok(Vec::new()));
         }
-        let lines_of = |(file, change): (usize, &Change)| {
-            let edits = merge::line_edits(change.old.as_deref().unwrap_or_default(), &change.new);
-            edits.into_iter().map(move |edit| (file, edit))
+        let lines_of = |(file, (old, new)): (usize, &(Vec<u8>, Vec<u8>))| {
+            merge::line_edits(old, new).into_iter().map(move |edit| (file, edit))
         };
-        let mut kept: Vec<(usize, Edit)> = offered.iter().enumerate().flat_map(lines_of).collect();
+        let mut kept: Vec<(usize, Edit)> = texts.iter().enumerate().flat_map(lines_of).collect();
         let left = errors(&kept)?;
         if !left.is_empty() {
             return Ok(Err(left));
@@ -59,16 +70,6 @@ impl Port<'_> {
                 if errors(&fewer)?.is_empty() { kept = fewer } else { at += run }
             }
         }
-        Ok(Ok(assemble(offered, &kept)))
+        Ok(Ok(assemble(&kept)))
     }
-}
-
-fn assemble(changes: &[Change], lines: &[(usize, Edit)]) -> Vec<Change> {
-    let part = |(file, change): (usize, &Change)| {
-        let edits: Vec<Edit> = lines.iter().filter(|(of, _)| *of == file).map(|(_, edit)| edit.clone()).collect();
-        let edits = Some(edits).filter(|edits| !edits.is_empty())?;
-        let new = edit::apply_to_all(change.old.as_deref().unwrap_or_default(), edits).ok()?;
-        Some(Change { new, ..change.clone() })
-    };
-    changes.iter().enumerate().filter_map(part).collect()
 }

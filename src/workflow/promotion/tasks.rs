@@ -45,7 +45,8 @@ impl Port<'_> {
         let loaded = convert::load(&project, self.runner.setting(&commands))
             .map_err(|error| error.hint(format!("mend that in {}", annotated.root.display())))?;
         let options = Options { no_guess: true, ..self.options(self.phase()?, &loaded.program) };
-        let (files, survey) = survey::survey(&loaded.program, &options, progress)?;
+        let (mut files, mut survey) = survey::survey(&loaded.program, &options, progress)?;
+        self.spell_conversion(&mut files, &mut survey)?;
         let report = self.report()?;
         let guesses: Vec<Guess> =
             report.declarations.iter().filter(|found| found.guessed).filter_map(Guess::of).collect();
@@ -96,8 +97,8 @@ impl Desk {
         question.map_or(&[], |question| &question.candidates)
     }
 
-    pub fn changes_of(&self, fix: &Fix) -> Result<Vec<Change>> {
-        Change::all_of(fix, &self.annotated.root)
+    pub fn changes_of(&self, port: &Port, fix: &Fix) -> Result<Vec<Change>> {
+        port.changes_of(fix, &self.annotated.root)
     }
 
     /// What the bounds that are written in a file now give its other pointers.

@@ -137,7 +137,8 @@ impl Port<'_> {
     ) -> Result<(Vec<ConvertedFile>, Bench)> {
         let loaded = self.load(new)?;
         let options = self.options(phase, &loaded.program);
-        let (files, mut survey) = survey::survey(&loaded.program, &options, self.runner.progress)?;
+        let (mut files, mut survey) = survey::survey(&loaded.program, &options, self.runner.progress)?;
+        self.spell_conversion(&mut files, &mut survey)?;
         self.mark_accepted(&mut survey);
         Ok((files, Bench { survey, loaded: Some(loaded), commit: None, phase }))
     }

@@ -58,6 +58,7 @@ pub enum Step<'s> {
         cause: &'s str,
     },
     Vendor,
+    Respell,
     Undo(Oid),
     Promote(Promotion<'s>, &'s [Written]),
     /// Of a conversion into hand edits, where Git alone would have stopped.
@@ -82,6 +83,7 @@ impl Step<'_> {
             }
             Step::Accept { cause } => format!("{STEP}: accept\n{CAUSE}: {cause}\n"),
             Step::Vendor => format!("{STEP}: vendor\n{GATE}: passed\n"),
+            Step::Respell => format!("{STEP}: respell\n{GATE}: passed\n"),
             Step::Undo(undone) => format!("{STEP}: {UNDO}\n{UNDOES}: {undone}\n"),
             Step::Promote(promotion, guesses) => {
                 let guesses = guesses.iter().map(|guess| format!("{GUESS}: {}\n", serde_json::json!(guess)));

@@ -7,12 +7,13 @@ use git2::{Commit, Oid};
 use serde::{Deserialize, Serialize};
 
 use super::history;
+use crate::convert::installed;
+use crate::convert::spelling::Spelling;
 use crate::error::Result;
 use crate::git::Checkout;
 use crate::infer::Options;
 use crate::ir::Program;
 use crate::report::{Declaration, Report};
-use crate::syntax::headers;
 use crate::workflow::Port;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -130,6 +131,7 @@ impl Port<'_> {
             allocators: self.config.allocators.clone(),
             accepted: self.config.accepted_ids(),
             has_checked_cc: self.config.checked_cc.is_some(),
+            is_portable: self.spelling() == Spelling::Portable,
             ..Options::default()
         }
     }
@@ -138,21 +140,8 @@ impl Port<'_> {
     fn public_headers(&self, program: &Program) -> Vec<PathBuf> {
         let mains: Vec<_> = program.units.iter().filter_map(|unit| Some(unit.files.first()?.id)).collect();
         let all = program.sources.iter().filter(|(id, source)| source.is_own && !mains.contains(id));
-        let is_named = |path: &Path| self.config.public_headers.iter().any(|named| path.starts_with(named));
-        let (mut public, mut others): (Vec<_>, Vec<_>) =
-            all.map(|(_, source)| source).partition(|source| is_named(&source.path));
-        let mut next = 0;
-        while let Some(header) = public.get(next).copied() {
-            for (_, name, _) in headers::includes(&header.text) {
-                let name: PathBuf = name
-                    .components()
-                    .skip_while(|part| part.as_os_str().as_encoded_bytes().starts_with(b"."))
-                    .collect();
-                public.extend(others.extract_if(.., |other| other.path.ends_with(&name)));
-            }
-            next += 1;
-        }
-        public.into_iter().map(|source| source.path.clone()).collect()
+        let all: Vec<(&Path, &[u8])> = all.map(|(_, source)| (&*source.path, &*source.text)).collect();
+        installed::with_included(&all, |path, _| self.config.public_headers.iter().any(|named| path.starts_with(named)))
     }
 }
 

@@ -5,7 +5,7 @@
 use rustc_hash::FxHashSet;
 
 use super::auto::Event;
-use super::fix::{Change, Proposal};
+use super::fix::Proposal;
 use crate::convert;
 use crate::error::Result;
 use crate::fixes::Patch;
@@ -32,7 +32,7 @@ impl Port<'_> {
                 break;
             };
             let Some(effect) = self.in_lab(&mut bench, |lab, survey| lab.effect(survey, &fix.patch))? else { continue };
-            let changes = Change::all_of(&fix, &self.original.root)?;
+            let changes = self.changes_of(&fix, &self.original.root)?;
             let proposal = Proposal { id: CARRIED.to_owned(), cause: None, fix, effect, changes };
             if let Some(next) = self.try_fix(&proposal, Rebuild::All, &mut tell)? {
                 bench = next;

@@ -27,18 +27,17 @@ pub struct Proposal {
     pub changes: Vec<Change>,
 }
 
-impl Change {
-    pub(in crate::workflow) fn all_of(fix: &Fix, root: &Path) -> Result<Vec<Change>> {
+impl Port<'_> {
+    /// What a fix does to the files in one of the worktrees.
+    pub(in crate::workflow) fn changes_of(&self, fix: &Fix, root: &Path) -> Result<Vec<Change>> {
         let change = |part: &FilePatch| {
             let old = files::read(&root.join(&part.path))?;
             let new = part.apply(&old).ok_or_else(|| Change::outdated(&part.path))?;
             Ok(Change { path: part.path.clone(), old: Some(old), new })
         };
-        fix.patch.0.iter().map(change).collect()
+        self.spelled(&fix.patch.0.iter().map(change).collect::<Result<Vec<_>>>()?)
     }
-}
 
-impl Port<'_> {
     /// The fix of a cause, if it has one that pays.
     pub fn propose(&self, bench: &mut Bench, id: &str) -> Result<Option<Proposal>> {
         let unmeasured = bench.survey.offer(id).filter(|offer| offer.effect.is_none() && !offer.fixes.is_empty());
@@ -56,7 +55,7 @@ impl Port<'_> {
         Ok(Some(Proposal {
             id: offer.id.clone(),
             cause,
-            changes: Change::all_of(&fix, &self.original.root)?,
+            changes: self.changes_of(&fix, &self.original.root)?,
             fix,
             effect,
         }))
@@ -65,7 +64,7 @@ impl Port<'_> {
     /// The rewrite of what `check` refuses in the original code, which keeps any other change from passing the gate.
     pub fn propose_repair(&self, bench: &mut Bench) -> Result<Option<Proposal>> {
         let Some(fix) = bench.survey.guide.repair.clone() else { return Ok(None) };
-        let changes = Change::all_of(&fix, &self.original.root)?;
+        let changes = self.changes_of(&fix, &self.original.root)?;
         let effect = self.in_lab(bench, |lab, survey| lab.effect(survey, &fix.patch))?;
         Ok(effect.map(|effect| Proposal { id: REPAIR.to_owned(), cause: None, fix, effect, changes }))
     }
@@ -77,7 +76,7 @@ impl Port<'_> {
             return Err(Error::new(format!("{id} has no candidate {}", choice + 1))
                 .hint(format!("`3c-port explain {id}` lists them")));
         };
-        let (id, changes) = (question.id.clone(), Change::all_of(&fix, &self.original.root)?);
+        let (id, changes) = (question.id.clone(), self.changes_of(&fix, &self.original.root)?);
         match self.in_lab(bench, |lab, survey| lab.effect(survey, &fix.patch))? {
             Some(effect) if effect.gain >= 0 => Ok(Proposal { id, cause: None, fix, effect, changes }),
             effect => Err(Error::new("this bound cannot go into the original code")
@@ -104,10 +103,15 @@ impl Port<'_> {
     pub(in crate::workflow) fn attempt(&self, changes: &[Change], plan: &Plan) -> Result<(Outcome, Bench)> {
         self.ready_for_iteration()?;
         self.refuse_if_edited()?;
-        self.with_changes(changes, || self.iterate(plan))
+        self.with_changes(&self.spelled(changes)?, || self.iterate(plan))
     }
 
-    /// Makes some changes for as long as `work` runs, and longer only if it commits them.
+    /// Makes some changes for as long as `work` runs. Their lines keep their numbers, whatever the spelling.
+    pub(in crate::workflow) fn trying<T>(&self, changes: &[Change], work: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.with_changes(&self.spelled_in_place(changes)?, work)
+    }
+
+    /// Writes just these texts for as long as `work` runs, and longer only if it commits them.
     pub(in crate::workflow) fn with_changes<T>(
         &self,
         changes: &[Change],

@@ -4,6 +4,7 @@ mod accept;
 pub mod auto;
 mod carry;
 pub mod fix;
+mod respell;
 pub mod start;
 pub mod undo;
 mod vendor;

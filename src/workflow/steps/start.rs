@@ -9,6 +9,7 @@ use git2::Oid;
 use serde_json::json;
 
 use crate::convert::ConvertedFile;
+use crate::convert::spelling::Spelling;
 use crate::error::{Error, Result};
 use crate::frontend::{self, commands};
 use crate::git::{Change, Checkout};
@@ -24,18 +25,22 @@ use crate::workflow::{ANNOTATED_BRANCH, PORT_BRANCH, Port, Runner, list_paths, r
 use crate::{files, report::Report};
 
 /// Paths are relative to the working directory.
-pub struct Request {
+pub struct Request<'r> {
     pub setup: Option<String>,
     pub build: Option<String>,
     pub test: Option<String>,
     pub database: Option<PathBuf>,
     pub annotated: Option<PathBuf>,
+    pub spelling: Option<Spelling>,
+    /// Asked of a new port whose spelling is not stated. With no answer, it is classic.
+    pub choose_spelling: &'r dyn Fn() -> Result<Option<Spelling>>,
 }
 
-impl Request {
+impl Request<'_> {
     /// Its commands, which the user need not confirm.
     fn typed(&self) -> Config {
         let mut config = Config::default();
+        config.spelling = self.spelling;
         (config.setup, config.build, config.test) = (self.setup.clone(), self.build.clone(), self.test.clone());
         config
     }
@@ -133,11 +138,15 @@ fn begin(original: Checkout, folder: &Path, request: Request, worktree: &Path, r
     let values = json!({ "after": bench.survey.report.pointers, "accesses_after": bench.survey.report.accesses });
     let message = templates::START.render(root, &values)?;
     port.original.git_locking(&["switch", "--quiet", "--no-track", "--create", PORT_BRANCH])?;
-    let file = [PathBuf::from(config::FILE)];
-    let change = Change { path: file[0].clone(), old: fs::read(root.join(config::FILE)).ok(), new: text.into() };
-    let is_tracked = port.original.tracked_files()?.contains(&file[0]);
-    let (edited, new) = file.split_at(usize::from(is_tracked));
-    port.with_changes(&[change], || port.original.commit_files(edited, new, &Step::Start.sign_off(&message), true))
+    let mut changes =
+        vec![Change { path: config::FILE.into(), old: fs::read(root.join(config::FILE)).ok(), new: text.into() }];
+    if port.config.spelling == Some(Spelling::Portable) {
+        changes.extend(port.header_change(&port.speller(std::iter::empty())?, Spelling::Portable));
+    }
+    let tracked = port.original.tracked_files()?;
+    let (edited, new): (Vec<_>, Vec<_>) =
+        changes.iter().map(|change| change.path.clone()).partition(|path| tracked.contains(path));
+    port.with_changes(&changes, || port.original.commit_files(&edited, &new, &Step::Start.sign_off(&message), true))
         .map_err(|error| error.hint("see to what Git or its hook says, then run `3c-port start` again"))?;
     port.open_annotated(Some((&files, &mut bench)), worktree)?;
     if port.config.build.is_none() && port.config.test.is_none() {
@@ -167,6 +176,10 @@ fn configuration(root: &Path, folder: &Path, request: Request) -> Result<(String
         })?),
     };
     let mut config = Config::default();
+    config.spelling = match request.spelling {
+        None if existing.spelling.is_none() => (request.choose_spelling)()?,
+        stated => stated,
+    };
     config.directory =
         from_root(folder).filter(|_| request.setup.is_some() || request.build.is_some() || request.test.is_some());
     (config.setup, config.build, config.test, config.compile_commands) =
@@ -216,6 +229,10 @@ fn resume(original: Checkout, typed: &Config, worktree: &Path, runner: Runner) -
         typed.commands().into_iter().partition(|line| port.config.commands().contains(line));
     if !others.is_empty() {
         runner.progress.warn(&format!("resuming with the commands in {}; edit that file to change them", config::FILE));
+    }
+    if let Some(wanted) = typed.spelling.filter(|&wanted| wanted != port.spelling()) {
+        let (wanted, own) = (wanted.name(), port.spelling().name());
+        runner.progress.warn(&format!("resuming in the {own} spelling; `3c-port respell {wanted}` changes it"));
     }
     consent::remember(&port.original, same)?;
     if port.annotated()?.is_none() && (is_new_clone || port.known_commands().is_empty()) {

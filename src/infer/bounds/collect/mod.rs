@@ -4,6 +4,7 @@ mod copies;
 mod expressions;
 mod objects;
 mod reader;
+mod scans;
 
 use std::hash::{Hash, Hasher};
 use std::rc::Rc;
@@ -13,6 +14,7 @@ use rustc_hash::{FxHashMap, FxHasher};
 use self::expressions::Expressions;
 use self::objects::Objects;
 use self::reader::UnitReader;
+pub use self::scans::Scan;
 use super::facts::{Body, Facts, Flow, Origin, ProgramPoint, Statement, Target, Use, Value, View, Write, WriteKind};
 use crate::analysis::{self, Atom, Function, Polynomial, Position, Surroundings, Widenings};
 use crate::infer::model::{DefId, Level, Model, PointerId, Shape, UnitId};
@@ -50,7 +52,7 @@ pub fn collect(model: &Model, types: &[Checked]) -> Facts {
         for (decl, cfg, evaluations) in new {
             let function = Function::new(cfg, &surroundings);
             let (facts, body, branch) = (&mut facts, bodies.len(), 0);
-            let (loops, copyable, widenings, statement, last_branch) = Default::default();
+            let (loops, copyable, widenings, scans, statement, last_branch) = Default::default();
             Collector {
                 model,
                 types,
@@ -63,6 +65,7 @@ pub fn collect(model: &Model, types: &[Checked]) -> Facts {
                 loops,
                 copyable,
                 widenings,
+                scans,
                 statement,
                 last_branch,
             }
@@ -114,6 +117,7 @@ struct Collector<'c, 'p> {
     /// The function's own share of `Facts::copyable`.
     copyable: Rc<[DefId]>,
     widenings: FxHashMap<DefId, Widenings>,
+    scans: Vec<(Scan, Widenings)>,
     /// The index of the expression statement that is being read.
     statement: Option<usize>,
     /// The branch of the expression statement that has just ended, if nothing else has since.
@@ -125,6 +129,10 @@ impl<'c, 'p> Collector<'c, 'p> {
         let copyable = copies::copyable(self.model, self.unit, decl).unwrap_or_default();
         self.copyable = copyable.iter().map(|(parameter, _)| *parameter).collect();
         self.facts.copyable.extend(copyable);
+        if !self.model.options.as_written {
+            self.scans = scans::find(self, decl);
+            self.facts.scans.extend(self.scans.iter().map(|(scan, _)| scan.clone()));
+        }
         self.in_branch(|collector| match &collector.model.unit(collector.unit)[decl].body {
             Some(body) => collector.stmt(&body.block),
             None => Objects(collector).initialize_variable(decl),

@@ -2,7 +2,7 @@
 
 use super::expressions::{Expressions, moved};
 use super::{Collector, pointer};
-use crate::analysis::{Atom, Polynomial, Position, Terminated};
+use crate::analysis::{Atom, Polynomial, Position, Range, Terminated};
 use crate::infer::bounds::facts::{Access, Origin, StoreForm, Target, Use, Value, View, WriteKind};
 use crate::infer::model::{DefId, Shape};
 use crate::ir::cfg::{self, Op, Point};
@@ -71,7 +71,8 @@ impl<'p> Objects<'_, '_, 'p> {
         index.into_iter().for_each(|index| drop(Expressions(self.0).values(index)));
         let place = self.0.evaluation(whole).and_then(|evaluation| evaluation.place);
         let Some(cfg::Place::At(address) | cfg::Place::Field(address, _)) = place else { return values };
-        if index.is_some() {
+        if let Some(index) = index {
+            values = self.scanned(pointer, index).unwrap_or(values);
             values = moved(values, &Polynomial::of(Atom::Value(address)).minus(&self.0.number(pointer)));
         }
         if let Some(access) = access {
@@ -79,6 +80,18 @@ impl<'p> Objects<'_, '_, 'p> {
             self.0.send(&values, pointer, self.0.position(whole), &target, None);
         }
         values
+    }
+
+    /// The value of the pointer that stands in for a string, where that is scanned.
+    fn scanned(&self, string: &Expr, index: &Expr) -> Option<Vec<Value>> {
+        let (_, widenings) =
+            self.0.scans.iter().find(|(scan, _)| {
+                scan.after.file == string.place.file && scan.accesses.contains(&string.place.offset)
+            })?;
+        let extra = widenings.at(self.0.function.cfg(), self.0.evaluation(index)?.value).extra;
+        let bytes = self.0.number(index).shifted(extra.into()).times(&self.0.element_size(string).into());
+        let start = self.0.number(string);
+        Some(pointer(start.clone(), Origin::Object(Range::at(&start, &bytes))))
     }
 
     pub fn read(&mut self, object: &Object, expr: &Expr) -> Vec<Value> {
