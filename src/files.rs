@@ -1,7 +1,9 @@
 //! Reading and writing files, with errors that name them.
 
+use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::{self, Write};
+use std::os::unix::ffi::OsStringExt;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Component, Path, PathBuf};
 
@@ -139,4 +141,30 @@ pub fn remove(root: &Path, relative: &Path) -> Result<()> {
     let mut folders = relative.ancestors().skip(1).filter(|folder| !folder.as_os_str().is_empty());
     let _ = folders.try_for_each(|folder| fs::remove_dir(root.join(folder)));
     Ok(())
+}
+
+/// Where a worktree is, and Git's records of it. All are canonical.
+pub struct GitFolders {
+    pub root: PathBuf,
+    pub own: PathBuf,
+    /// The one that all the worktrees share.
+    pub common: PathBuf,
+}
+
+impl GitFolders {
+    pub fn around(folder: &Path) -> Option<GitFolders> {
+        folder.canonicalize().ok()?.ancestors().find_map(GitFolders::at)
+    }
+
+    pub fn at(root: &Path) -> Option<GitFolders> {
+        let follow = |file: &Path, prefix: &str| {
+            let target = fs::read(file).ok()?.strip_prefix(prefix.as_bytes())?.trim_ascii_end().to_vec();
+            Some(file.with_file_name("").join(OsString::from_vec(target)))
+        };
+        let link = root.join(".git");
+        let own =
+            follow(&link, "gitdir: ").unwrap_or(link).canonicalize().ok().filter(|own| own.join("HEAD").is_file())?;
+        let common = follow(&own.join("commondir"), "").unwrap_or_else(|| own.clone()).canonicalize().ok()?;
+        Some(GitFolders { root: root.canonicalize().ok()?, own, common })
+    }
 }

@@ -13,7 +13,7 @@ pub struct Arguments {
     /// The id of a cause, or of a guessed or missing bound
     id: String,
     /// Why it stays
-    #[arg(long, value_name = "TEXT")]
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     reason: String,
 }
 

@@ -1,7 +1,9 @@
 use super::show;
+use super::show::text::paragraph;
 use crate::error::Result;
 use crate::workflow::Port;
 use crate::workflow::iteration::Request;
+use crate::workflow::iteration::preview::Preview;
 
 /// Make one iteration of your edits: check, build, test, commit and convert again
 ///
@@ -10,7 +12,7 @@ use crate::workflow::iteration::Request;
 #[command(after_help = "Example:\n  3c-port commit --cause k3f9a2 -m \"Give the queue's items their type\"")]
 pub struct Arguments {
     /// The commit message
-    #[arg(short, long, value_name = "TEXT")]
+    #[arg(short, long, value_name = "TEXT", allow_hyphen_values = true)]
     message: Option<String>,
     /// The root cause that the edits fix [default: the best-ranked one that they remove]
     #[arg(long, value_name = "ID")]
@@ -18,13 +20,36 @@ pub struct Arguments {
     /// Skip `check`, the build, the tests and Git's commit hooks
     #[arg(long)]
     no_verify: bool,
+    /// Only show what the edits would protect or lose
+    #[arg(long)]
+    dry_run: bool,
 }
 
 pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
+    if arguments.dry_run {
+        return preview(&port.preview()?);
+    }
     let request = Request {
         message: arguments.message.as_deref(),
         cause: arguments.cause.as_deref(),
         verify: !arguments.no_verify,
     };
     show::outcome("Committed", &port.commit(&request)?)
+}
+
+fn preview(Preview { outcome, new_causes, gained, lost }: &Preview) -> Result<()> {
+    const SHOWN: usize = 10;
+    show::outcome("With your edits on top of", outcome)?;
+    for cause in new_causes.iter().take(SHOWN) {
+        paragraph("  new cause: ", &format!("{}:{}: {}", cause.file, cause.line, cause.message))?;
+    }
+    for (label, sites) in [("  protected: ", gained), ("  unprotected: ", lost)] {
+        for site in sites.iter().take(SHOWN) {
+            paragraph(label, &format!("{}:{}: the access through {}", site.file, site.line, site.subject))?;
+        }
+        if sites.len() > SHOWN {
+            paragraph(label, &format!("{} more", sites.len() - SHOWN))?;
+        }
+    }
+    show::line("Nothing was built, tested or committed.")
 }

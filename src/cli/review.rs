@@ -5,7 +5,7 @@ use super::show::{self, count};
 use crate::error::Result;
 use crate::forge::{Kind, Request};
 use crate::workflow::Runner;
-use crate::workflow::review::{Action, Options};
+use crate::workflow::review::{Action, Grouping, Options};
 
 /// Offer each iteration as a pull request, stacked
 ///
@@ -20,13 +20,22 @@ pub struct Arguments {
     /// One request for all the iterations that are not merged yet
     #[arg(long)]
     together: bool,
+    /// One request for each run of promotions
+    #[arg(long, conflicts_with = "together")]
+    group_promotions: bool,
+    /// With --push, push the branches and ask no forge
+    #[arg(long, conflicts_with_all = ["forge", "api_url", "draft"])]
+    no_forge: bool,
+    /// The remote to push to, if you cannot push to the one that is merged into
+    #[arg(long, value_name = "NAME")]
+    fork: Option<String>,
     /// Make new requests as drafts
     #[arg(long)]
     draft: bool,
     /// Only print them, even with --push
     #[arg(long)]
     dry_run: bool,
-    /// The remote to push to [default: origin, or the only one]
+    /// The remote to merge into, and to push to [default: origin, or the only one]
     #[arg(long, value_name = "NAME")]
     remote: Option<String>,
     /// The branch to merge into [default: the remote's default branch]
@@ -44,13 +53,23 @@ pub fn run(arguments: &Arguments, runner: Runner) -> Result<()> {
     let pushes = arguments.push && !arguments.dry_run;
     let port = if pushes { super::lock(runner) } else { super::open(runner) }?;
     let options = Options {
-        together: arguments.together,
+        grouping: match (arguments.together, arguments.group_promotions) {
+            (true, _) => Grouping::All,
+            (_, true) => Grouping::Promotions,
+            _ => Grouping::None,
+        },
+        fork: arguments.fork.as_deref(),
         draft: arguments.draft,
         remote: arguments.remote.as_deref(),
         base: arguments.base.as_deref(),
         forge: arguments.forge,
         api: arguments.api_url.as_deref(),
     };
+    if pushes && arguments.no_forge {
+        let branches = port.publish_branches(&options)?;
+        branches.iter().try_for_each(|(branch, subject)| paragraph(&format!("{branch} "), subject))?;
+        return show::line("Those are pushed. Each holds the ones above it, so merge them in this order.");
+    }
     if pushes {
         let mut open = 0;
         let published = port.publish_reviews(&options, |action, request| {

@@ -34,13 +34,16 @@ pub struct Arguments {
     /// How Checked C is written [default: asked at a terminal, and otherwise classic]
     #[arg(long, value_name = "HOW")]
     spelling: Option<Spelling>,
+    /// A file or folder to build and run but not to port, such as the tests; it can be repeated
+    #[arg(long, value_name = "PATH")]
+    exclude: Vec<PathBuf>,
 }
 
 const QUESTION: &str = "The portable spelling of Checked C lets any C compiler go on building this project, by way of one \
     small header. With the classic one, only `3c-port exec` and the Checked C compiler can.";
 
 pub fn run(arguments: Arguments, runner: Runner, terminal: &Terminal) -> Result<()> {
-    let Arguments { build, test, setup, database, annotated, spelling } = arguments;
+    let Arguments { build, test, setup, database, annotated, spelling, exclude } = arguments;
     let choose_spelling = &|| {
         if !terminal.is_interactive() {
             return Ok(None);
@@ -49,7 +52,21 @@ pub fn run(arguments: Arguments, runner: Runner, terminal: &Terminal) -> Result<
         let is_portable = !matches!(&*terminal.ask("Use the portable spelling (recommended)? [Y/n]")?, "n" | "no");
         Ok(Some(if is_portable { Spelling::Portable } else { Spelling::Classic }))
     };
-    let request = Request { setup, build, test, database, annotated, spelling, choose_spelling };
+    let offer_exclusion = &|paths: &[PathBuf]| {
+        let names = crate::workflow::list(paths.iter().map(|path| path.display()));
+        show::text::paragraph("", &format!("These look like tests, examples or other people's code: {names}."))?;
+        if terminal.is_interactive() {
+            return Ok(!matches!(
+                &*terminal.ask("Build and run them, but leave them out of the port? [Y/n]")?,
+                "n" | "no"
+            ));
+        }
+        let quoted = Vec::from_iter(paths.iter().map(|path| format!("{:?}", path.to_string_lossy()))).join(", ");
+        show::line(format!("To leave them out, put `exclude = [{quoted}]` in 3c-port.toml and run `3c-port commit`."))?;
+        Ok(false)
+    };
+    let request =
+        Request { setup, build, test, database, annotated, spelling, choose_spelling, exclude, offer_exclusion };
     let started = start::start(&working_directory()?, request, runner)?;
     let verb = if started.resumed { "Resumed" } else { "Started" };
     show::line(format!("{} the port on the branch {PORT_BRANCH}", style(verb).green().bold()))?;

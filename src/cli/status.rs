@@ -4,6 +4,7 @@ use super::show::{self, count};
 use crate::error::Result;
 use crate::report::{Accesses, FileState, Report, Status};
 use crate::workflow::Port;
+use crate::workflow::iteration::annotated;
 use crate::workflow::state::history;
 use crate::workflow::state::stage::Phase;
 
@@ -65,8 +66,13 @@ pub fn run(arguments: &Arguments, port: &Port) -> Result<()> {
         (!hand_edits.is_empty()).then(|| ("hand edits", hand_edits.iter().map(text).collect::<Vec<_>>().join(", "))),
     );
     rows.iter().try_for_each(|(label, value)| show::line(format!("  {label:<12}{value}")))?;
+    if let Some(strayed) = annotated.is_none().then(|| annotated::strayed(&port.original)).flatten() {
+        return show::text::paragraph("Next: ", &format!("{}; {}", strayed.message, strayed.hints.concat()));
+    }
     show::line(match annotated {
-        None => "Next: `3c-port start` makes the annotated worktree again",
+        None => {
+            "Next: `3c-port start` finds the annotated worktree or makes it again; `--annotated DIR` says where it is"
+        }
         Some(annotated) if annotated.operation().is_some() => {
             "Next: resolve the conflicts in the annotated tree, and `git commit` there"
         }

@@ -38,22 +38,33 @@ pub struct Request {
 
 pub struct Forge<'f> {
     site: &'f Site,
+    /// The project that has the branches, if that is another.
+    fork: Option<&'f Site>,
+    /// The numbers by which the forge knows that one and the site, once they are asked for.
+    ids: Option<[Value; 2]>,
     client: Client<'f>,
     /// Gitea cannot filter by branch, so its list is read once.
     listed: Option<Vec<Request>>,
 }
 
-/// The titles by which GitLab and Gitea know a draft.
-const DRAFT_MARKS: [&str; 2] = ["Draft: ", "WIP: "];
+/// The titles by which GitLab and Gitea know a draft, whatever their case. Each forge's usual one comes first.
+const DRAFT_MARKS: [&str; 7] = ["Draft: ", "WIP: ", "[Draft]", "[WIP]", "(Draft)", "(WIP)", "Draft - "];
+
+/// The start of a title that marks it as a draft.
+fn draft_mark(title: &str) -> &str {
+    let has = |mark: &&str| title.get(..mark.len()).is_some_and(|start| start.eq_ignore_ascii_case(mark));
+    let Some(mark) = DRAFT_MARKS.into_iter().map(str::trim_end).find(has) else { return "" };
+    &title[..title.len() - title[mark.len()..].trim_start().len()]
+}
 
 impl<'f> Forge<'f> {
-    pub fn open(site: &'f Site, progress: &'f dyn Progress) -> Result<Forge<'f>> {
-        Ok(Forge { site, client: Client::new(site, token::find(site)?, progress), listed: None })
+    pub fn open(site: &'f Site, fork: Option<&'f Site>, progress: &'f dyn Progress) -> Result<Forge<'f>> {
+        Ok(Forge { site, fork, ids: None, client: Client::new(site, token::find(site)?, progress), listed: None })
     }
 
     /// The request from a branch: an open one if there is one, or else a merged one.
     pub fn find(&mut self, branch: &str) -> Result<Option<Request>> {
-        let head = format!("{}:{branch}", self.site.owner());
+        let head = format!("{}:{branch}", self.fork.unwrap_or(self.site).owner());
         let all = match (self.site.kind, &self.listed) {
             (Kind::Github, _) => self.list(&[("head", &head), ("per_page", "100")])?,
             (Kind::Gitlab, _) => self.list(&[("source_branch", branch), ("per_page", "100")])?,
@@ -68,27 +79,46 @@ impl<'f> Forge<'f> {
     fn list(&mut self, query: &[(&str, &str)]) -> Result<Vec<Request>> {
         let mut url = self.site.requests();
         url.query_pairs_mut().append_pair("state", "all").extend_pairs(query);
-        // Anyone can open a request from a fork, with a branch of any name.
+        // Anyone can open a request from a fork, with a branch of any name. One whose fork is deleted has no source.
+        let (fork, kind) = (self.ids()?.map(|[fork, _]| fork), self.site.kind);
         let is_own = |found: &&Value| {
-            found["source_project_id"] == found["target_project_id"]
-                && (found["head"]["repo"]["id"].is_null() || found["head"]["repo"]["id"] == found["base"]["repo"]["id"])
+            let (source, target) = match kind {
+                Kind::Gitlab => (&found["source_project_id"], &found["target_project_id"]),
+                _ => (&found["head"]["repo"]["id"], &found["base"]["repo"]["id"]),
+            };
+            source == fork.as_ref().unwrap_or(target)
         };
         self.client.list(url)?.iter().filter(is_own).map(|found| self.read(found)).collect()
+    }
+
+    fn ids(&mut self) -> Result<Option<[Value; 2]>> {
+        if let (Some(fork), None) = (self.fork, &self.ids) {
+            let mut id = |site: &Site| {
+                self.client.insist(Method::GET, &site.resource(""), None).map(|reply| reply.body["id"].clone())
+            };
+            self.ids = Some([id(fork)?, id(self.site)?]);
+        }
+        Ok(self.ids.clone())
     }
 
     pub fn create(&mut self, content: &Content, is_draft: bool) -> Result<Request> {
         let Content { head, base, title, body } = content;
         let marked = |mark: &str| format!("{}{title}", if is_draft { mark } else { "" });
-        let fields = match self.site.kind {
+        let mut fields = match self.site.kind {
             Kind::Github => json!({ "head": head, "base": base, "title": title, "body": body, "draft": is_draft }),
             Kind::Gitlab => {
                 json!({ "source_branch": head, "target_branch": base, "title": marked(DRAFT_MARKS[0]), "description": body })
             }
             Kind::Gitea => json!({ "head": head, "base": base, "title": marked(DRAFT_MARKS[1]), "body": body }),
         };
-        let mut attempt = 0;
+        let (mut url, mut attempt) = (self.site.requests(), 0);
+        match (self.fork.zip(self.ids()?), self.site.kind) {
+            (Some((fork, [_, target])), Kind::Gitlab) => (url, fields["target_project_id"]) = (fork.requests(), target),
+            (Some((fork, _)), _) => fields["head"] = json!(format!("{}:{head}", fork.owner())),
+            (None, _) => {}
+        }
         loop {
-            let fault = match self.client.send(Method::POST, &self.site.requests(), Some(&fields)) {
+            let fault = match self.client.send(Method::POST, &url, Some(&fields)) {
                 Ok(reply) => return self.read(&reply.body),
                 Err(fault) => fault,
             };
@@ -106,7 +136,7 @@ impl<'f> Forge<'f> {
     /// Sends only what differs, and returns whether anything did. A draft stays a draft.
     pub fn update(&mut self, request: &Request, new: &Content) -> Result<bool> {
         let old = &request.content;
-        let mark = DRAFT_MARKS.into_iter().find(|mark| old.title.starts_with(mark)).unwrap_or_default();
+        let mark = if draft_mark(&new.title).is_empty() { draft_mark(&old.title) } else { "" };
         let (method, base, body) = match self.site.kind {
             Kind::Gitlab => (Method::PUT, "target_branch", "description"),
             _ => (Method::PATCH, "base", "body"),

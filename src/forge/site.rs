@@ -33,7 +33,7 @@ impl Kind {
 
     fn of(host: &str) -> Option<Kind> {
         match (host, host.split('.').next()?) {
-            ("github.com", _) => Some(Kind::Github),
+            ("github.com" | "api.github.com", _) => Some(Kind::Github),
             (_, "gitlab") => Some(Kind::Gitlab),
             ("codeberg.org", _) | (_, "gitea" | "forgejo") => Some(Kind::Gitea),
             _ => None,
@@ -54,19 +54,36 @@ impl Site {
     pub fn of(remote: &str, kind: Option<Kind>, api: Option<&str>) -> Result<Site> {
         let (server, path) = split(remote);
         let typed = api.map(typed_address).transpose()?;
+        let stated = typed.as_ref().and_then(home_of);
+        let kind = kind.or(stated.as_ref().map(|(kind, _)| *kind));
         let kind = kind.or_else(|| Kind::of(server.as_ref()?.host_str()?)).ok_or_else(|| {
             Error::new("the remote's address does not say which forge it is on")
                 .hint("name it with `--forge github`, `--forge gitlab` or `--forge gitea`")
         })?;
         let parts: Vec<&str> =
             path.trim_end_matches('/').trim_end_matches(".git").split('/').filter(|part| !part.is_empty()).collect();
-        let (folders, project) =
-            parts.split_at(if kind == Kind::Gitlab && server.is_some() { 0 } else { parts.len().saturating_sub(2) });
+        // A forge under a sub-path has that in its https addresses, and not in those for SSH.
+        let below: Vec<&str> =
+            stated.iter().flat_map(|(_, home)| home.path().split('/')).filter(|part| !part.is_empty()).collect();
+        let is_below = remote.starts_with("http") && parts.starts_with(&below);
+        let (folders, project) = parts.split_at(match kind {
+            Kind::Gitlab if server.is_some() => {
+                if is_below {
+                    below.len()
+                } else {
+                    0
+                }
+            }
+            _ => parts.len().saturating_sub(2),
+        });
         if project.len() < 2 {
             return Err(Error::new("the remote's address does not name an owner and a project")
                 .hint("`git remote -v` shows it"));
         }
         let home = match (&server, &typed) {
+            _ if stated.is_some() => {
+                String::from_iter(stated.iter().map(|(_, home)| home.as_str().trim_end_matches('/')))
+            }
             (Some(server), _) => {
                 folders.iter().fold(server.origin().ascii_serialization(), |home, folder| format!("{home}/{folder}"))
             }
@@ -97,12 +114,17 @@ impl Site {
 
     /// The collection of the project's requests.
     pub(super) fn requests(&self) -> Url {
+        self.resource(if self.kind == Kind::Gitlab { "/merge_requests" } else { "/pulls" })
+    }
+
+    /// The project itself, or a path below it.
+    pub(super) fn resource(&self, below: &str) -> Url {
         const IN_ID: &percent_encoding::AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
         let path = match self.kind {
             Kind::Gitlab => {
-                format!("projects/{}/merge_requests", percent_encoding::utf8_percent_encode(&self.project, IN_ID))
+                format!("projects/{}{below}", percent_encoding::utf8_percent_encode(&self.project, IN_ID))
             }
-            _ => format!("repos/{}/pulls", self.project),
+            _ => format!("repos/{}{below}", self.project),
         };
         let mut url = self.api.clone();
         url.set_path(&format!("{}/{path}", self.api.path().trim_end_matches('/')));
@@ -113,6 +135,20 @@ impl Site {
     pub fn comparison(&self, from: &str, to: &str) -> String {
         format!("{}{}/compare/{from}...{to}", self.web, if self.kind == Kind::Gitlab { "/-" } else { "" })
     }
+}
+
+/// The kind of forge and its front page, by the address of its API.
+fn home_of(api: &Url) -> Option<(Kind, Url)> {
+    if api.host_str() == Some("api.github.com") {
+        return Some((Kind::Github, Url::parse("https://github.com").ok()?));
+    }
+    let (path, version) = api.path().trim_end_matches('/').rsplit_once("/api/")?;
+    let (_, kind) = [("v1", Kind::Gitea), ("v3", Kind::Github), ("v4", Kind::Gitlab)]
+        .into_iter()
+        .find(|(own, _)| *own == version)?;
+    let mut home = api.clone();
+    home.set_path(path);
+    Some((kind, home))
 }
 
 pub(super) fn is_loopback(url: &Url) -> bool {
@@ -139,6 +175,11 @@ fn split(remote: &str) -> (Option<Url>, String) {
     let Some((host, url)) = url.as_ref().ok().and_then(|url| Some((url.host_str()?, url))) else {
         return (None, remote.to_owned());
     };
+    // These take SSH on port 443, and serve no pages.
+    let host = [("ssh.github.com", "github.com"), ("altssh.gitlab.com", "gitlab.com")]
+        .into_iter()
+        .find(|(own, _)| *own == host)
+        .map_or(host, |(_, web)| web);
     // A token goes in the clear only to this machine, or to an address that the user typed.
     let scheme = if url.scheme() == "http" && is_loopback(url) { "http" } else { "https" };
     let port = url.port().filter(|_| url.scheme() == scheme).map_or(String::new(), |port| format!(":{port}"));
@@ -148,6 +189,48 @@ fn split(remote: &str) -> (Option<Url>, String) {
 #[cfg(test)]
 mod tests {
     use super::{Kind, Site};
+
+    #[test]
+    fn the_project_and_its_links_follow_the_api() {
+        for (remote, api, requests, link) in [
+            (
+                "https://a.example/lab/g/r.git",
+                Some("https://a.example/lab/api/v4"),
+                "https://a.example/lab/api/v4/projects/g%2Fr/merge_requests",
+                "https://a.example/lab/g/r/-",
+            ),
+            (
+                "git@a.example:lab/r.git",
+                Some("https://a.example/lab/api/v4/"),
+                "https://a.example/lab/api/v4/projects/lab%2Fr/merge_requests",
+                "https://a.example/lab/lab/r/-",
+            ),
+            (
+                "ssh://git@a.example:2222/o/r",
+                Some("https://a.example:3000/api/v1"),
+                "https://a.example:3000/api/v1/repos/o/r/pulls",
+                "https://a.example:3000/o/r",
+            ),
+            (
+                "work:o/r.git",
+                Some("https://api.github.com"),
+                "https://api.github.com/repos/o/r/pulls",
+                "https://github.com/o/r",
+            ),
+            (
+                "ssh://git@ssh.github.com:443/o/r.git",
+                None,
+                "https://api.github.com/repos/o/r/pulls",
+                "https://github.com/o/r",
+            ),
+        ] {
+            let site = Site::of(remote, None, api).ok().unwrap();
+            assert_eq!(
+                (site.requests().as_str(), site.comparison("a", "b")),
+                (requests, format!("{link}/compare/a...b"))
+            );
+        }
+    }
 
     #[test]
     fn remotes_lead_to_their_own_hosts() {

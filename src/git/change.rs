@@ -33,13 +33,22 @@ impl Checkout {
 
     /// Mending the note takes the changes back, unless they have been committed.
     pub fn write_for_now(&self, changes: &[Change]) -> Result<Note<'_>> {
+        self.write_noting(changes, Repair::Files { head: self.head()?.id().to_string(), changes: changes.to_vec() })
+    }
+
+    /// Mending this one takes them back even then.
+    pub fn borrow(&self, changes: &[Change]) -> Result<Note<'_>> {
+        self.write_noting(changes, Repair::Borrowed { changes: changes.to_vec() })
+    }
+
+    fn write_noting(&self, changes: &[Change], repair: Repair) -> Result<Note<'_>> {
         let files: Vec<PathBuf> =
             changes.iter().map(|change| files::inside(&self.root, &change.path)).collect::<Result<_>>()?;
         let pairs = || changes.iter().zip(&files);
         if let Some((changed, _)) = pairs().find(|(change, file)| fs::read(file).ok() != change.old) {
             return Err(Change::outdated(&changed.path));
         }
-        let note = self.note(Repair::Files { head: self.head()?.id().to_string(), changes: changes.to_vec() })?;
+        let note = self.note(repair)?;
         let write = |(change, file): (&Change, &PathBuf)| match change.new.is_empty() {
             true => files::remove(&self.root, &change.path),
             false => files::write(file, &change.new),

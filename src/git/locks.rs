@@ -11,11 +11,12 @@ use crate::error::{Context, Error, Result};
 impl Checkout {
     /// A lock is ours if it was made since our step `began`, and no `git` that has started since is still running.
     pub(super) fn remove_stale_locks(&self, began: SystemTime) -> Result<()> {
-        let (own, common) = (self.repository.path(), self.common_directory());
+        let (own, common) = (&*self.git_directory, self.common_directory());
         let mut locks = Vec::new();
         find(own, 0, &mut locks);
         find(common, 0, &mut locks);
         find(&common.join("refs"), usize::MAX, &mut locks);
+        [own, common].into_iter().for_each(|folder| find(&folder.join("reftable"), 0, &mut locks));
         locks.sort();
         locks.dedup();
         locks.retain(|lock| fs::metadata(lock).and_then(|found| found.modified()).is_ok_and(|made| made >= began));
@@ -29,6 +30,17 @@ impl Checkout {
             .hint("let that end, then run this command again"));
         }
         locks.iter().try_for_each(|lock| fs::remove_file(lock).cannot("remove", lock))
+    }
+
+    /// Git leaves the object that it was writing when the disk is full.
+    pub(super) fn remove_unfinished_objects(&self, began: SystemTime) {
+        let list = |folder: PathBuf| fs::read_dir(folder).into_iter().flatten().flatten();
+        for file in list(self.common_directory().join("objects")).flat_map(|folder| list(folder.path())) {
+            let is_new = || file.metadata().and_then(|found| found.modified()).is_ok_and(|made| made >= began);
+            if file.file_name().as_encoded_bytes().starts_with(b"tmp_obj_") && is_new() {
+                let _ = fs::remove_file(file.path());
+            }
+        }
     }
 }
 

@@ -1,13 +1,14 @@
 //! Access to a repository. Nothing here knows about C.
 //!
-//! `git2` reads, and writes trees. It runs no hooks, signing or filter programs, so the `git` program
-//! does whatever those affect: status, commits, merges and worktrees.
+//! The `git` program does it all, so hooks, signing and filters apply, and any format that it knows is read.
 
 mod change;
+mod commit;
 mod journal;
 mod locks;
 mod merges;
 mod modes;
+mod objects;
 mod origin;
 mod program;
 mod remote;
@@ -16,33 +17,33 @@ mod trailers;
 mod trees;
 mod worktrees;
 
+use std::cell::RefCell;
 use std::ffi::{OsStr, OsString};
+use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
-use git2::{BranchType, Commit, ErrorCode, Oid, Repository, RepositoryState};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::change::Change;
+pub use self::commit::Commit;
 pub use self::merges::Conflict;
+use self::objects::Objects;
+pub use self::objects::Oid;
 pub use self::program::Changes;
-pub use self::trailers::{trailer, trailers};
+pub use self::trailers::{is_trailer, trailer, trailers};
 use crate::error::{Error, Result};
-use crate::files;
-
-impl From<git2::Error> for Error {
-    fn from(error: git2::Error) -> Error {
-        Error::new("cannot read or write the Git repository")
-            .detail(error.message())
-            .hint("`git status` and `git fsck` may say more")
-    }
-}
+use crate::files::{self, GitFolders};
 
 /// One worktree of a repository.
 pub struct Checkout {
-    /// Canonical.
+    /// Canonical, as the others are.
     pub root: PathBuf,
-    repository: Repository,
+    git_directory: PathBuf,
+    common_directory: PathBuf,
+    objects: Objects,
+    commits: RefCell<FxHashMap<Oid, Rc<commit::Parsed>>>,
 }
 
 impl Checkout {
@@ -50,62 +51,56 @@ impl Checkout {
         if let Some(error) = worktrees::moved(folder) {
             return Err(error);
         }
-        match Repository::discover(folder) {
-            Err(error) if error.message().contains("extension") || error.message().contains("object format") => {
-                Err(Error::new("this repository is stored in a format that 3c-port cannot read")
-                    .detail(error.message())
-                    .hint("it reads SHA-1 objects and refs in files; `git clone --ref-format=files` makes such refs"))
+        GitFolders::around(folder).map(Checkout::of).ok_or_else(|| {
+            if folder.ancestors().any(|above| above.join("HEAD").is_file() && above.join("objects").is_dir()) {
+                return Error::new("this repository has no working tree").hint("run 3c-port in a clone of it");
             }
-            Err(error) if error.code() == ErrorCode::NotFound => {
-                Err(Error::new(format!("{} is not in a Git repository", folder.display())).hint(
-                    "make one with `git init && git add . && git commit`, or use `3c-port convert`, which needs none",
-                ))
-            }
-            found => Checkout::of(found?)
-                .ok_or_else(|| Error::new("this repository has no working tree").hint("run 3c-port in a clone of it")),
-        }
+            Error::new(format!("{} is not in a Git repository", folder.display()))
+                .hint("make one with `git init && git add . && git commit`, or use `3c-port convert`, which needs none")
+        })
     }
 
-    fn of(repository: Repository) -> Option<Checkout> {
-        Some(Checkout { root: repository.workdir()?.canonicalize().ok()?, repository })
+    fn of(GitFolders { root, own, common }: GitFolders) -> Checkout {
+        Checkout {
+            root,
+            objects: Objects::of(&own),
+            git_directory: own,
+            common_directory: common,
+            commits: RefCell::default(),
+        }
     }
 
     /// The Git directory that all the worktrees share.
     pub fn common_directory(&self) -> &Path {
-        self.repository.commondir()
+        &self.common_directory
     }
 
     /// `None` for a detached `HEAD`.
     pub fn branch(&self) -> Option<String> {
-        let head = self.repository.find_reference("HEAD").ok()?;
-        Some(head.symbolic_target().ok()??.strip_prefix("refs/heads/")?.to_owned())
+        branch_in(&self.git_directory)
     }
 
     pub fn head(&self) -> Result<Commit<'_>> {
-        match self.repository.head() {
-            Err(error) if error.code() == ErrorCode::UnbornBranch => {
-                Err(Error::new("this repository has no commit yet")
-                    .hint("commit the project first: `git add . && git commit`"))
-            }
-            head => Ok(head?.peel_to_commit()?),
-        }
+        self.find("HEAD")?.ok_or_else(|| {
+            Error::new("this repository has no commit yet").hint("commit the project first: `git add . && git commit`")
+        })
     }
 
     pub fn tip(&self, branch: &str) -> Option<Commit<'_>> {
-        self.repository.find_branch(branch, BranchType::Local).ok()?.get().peel_to_commit().ok()
-    }
-
-    pub fn commit(&self, id: Oid) -> Result<Commit<'_>> {
-        Ok(self.repository.find_commit(id)?)
+        self.find(&format!("refs/heads/{branch}")).ok()?
     }
 
     /// Whether `later` has `earlier` among its ancestors.
     pub fn is_ancestor(&self, earlier: Oid, later: Oid) -> bool {
-        self.repository.graph_descendant_of(later, earlier).unwrap_or(false)
+        const NEAR: usize = 64;
+        let is_near =
+            self.commit(later).is_ok_and(|later| later.lineage().take(NEAR).any(|commit| commit.id() == earlier));
+        earlier != later
+            && (is_near || self.git(&["merge-base", "--is-ancestor", &earlier.to_string(), &later.to_string()]).is_ok())
     }
 
     pub fn is_shallow(&self) -> bool {
-        self.repository.is_shallow()
+        self.common_directory.join("shallow").exists()
     }
 
     /// Whether a branch, a tag or any other ref leads to a commit.
@@ -115,51 +110,38 @@ impl Checkout {
 
     /// Whether any remote had the commit at the last fetch or push.
     pub fn is_pushed(&self, id: Oid) -> Result<bool> {
-        let branches = self.repository.branches(Some(BranchType::Remote))?;
-        let mut tips = branches.filter_map(|branch| Some(branch.ok()?.0.get().peel_to_commit().ok()?.id()));
-        Ok(tips.any(|tip| tip == id || self.is_ancestor(id, tip)))
-    }
-
-    /// Whether a merge holds nothing but what merging its parents gives.
-    pub fn is_automatic_merge(&self, merge: &Commit) -> Result<bool> {
-        let mut index = self.repository.merge_commits(&merge.parent(0)?, &merge.parent(1)?, None)?;
-        Ok(!index.has_conflicts() && index.write_tree_to(&self.repository)? == merge.tree_id())
+        Ok(!self.git(&["for-each-ref", "--count=1", "--contains", &id.to_string(), "refs/remotes"])?.is_empty())
     }
 
     /// A remote's copy of a branch as of the last fetch, such as `origin/topic`.
     pub fn remote_branch(&self, branch: &str) -> Option<String> {
-        let remotes = self.repository.remotes().ok()?;
-        let mut names: Vec<&str> = remotes.iter().flatten().flatten().collect();
-        names.sort_by_key(|&name| name != "origin");
+        let mut names = self.remotes().ok()?;
+        names.sort_by_key(|name| name != "origin");
         names
             .into_iter()
+            .find(|remote| self.remote_tip(remote, branch).is_some())
             .map(|remote| format!("{remote}/{branch}"))
-            .find(|name| self.repository.find_branch(name, BranchType::Remote).is_ok())
     }
 
     /// The operation that Git is in the middle of.
     pub fn operation(&self) -> Option<&'static str> {
-        match self.repository.state() {
-            RepositoryState::Clean => None,
-            RepositoryState::Merge => Some("merge"),
-            RepositoryState::Revert | RepositoryState::RevertSequence => Some("revert"),
-            RepositoryState::CherryPick | RepositoryState::CherryPickSequence => Some("cherry-pick"),
-            RepositoryState::Bisect => Some("bisect"),
-            _ => Some("rebase"),
-        }
+        let files =
+            [("rebase-merge", "rebase"), ("rebase-apply", "rebase"), ("MERGE_HEAD", "merge"), ("BISECT_LOG", "bisect")];
+        // A reftable keeps these as it does any ref.
+        let refs = [("REVERT_HEAD", "revert"), ("CHERRY_PICK_HEAD", "cherry-pick")];
+        let by_file = files.into_iter().find(|(name, _)| self.git_directory.join(name).exists());
+        by_file
+            .or_else(|| refs.into_iter().find(|(name, _)| matches!(self.find(name), Ok(Some(_)))))
+            .map(|(_, what)| what)
     }
 
     /// The commits that `tip` has and `hidden` lacks, children before parents.
-    pub fn commits_between(&self, hidden: Oid, tip: Oid) -> Result<impl Iterator<Item = Commit<'_>>> {
-        let mut walk = self.repository.revwalk()?;
-        walk.set_sorting(git2::Sort::TOPOLOGICAL)?;
-        walk.push(tip)?;
-        walk.hide(hidden)?;
-        Ok(walk.filter_map(|id| self.repository.find_commit(id.ok()?).ok()))
+    pub fn commits_between(&self, hidden: Oid, tip: Oid) -> Result<Vec<Commit<'_>>> {
+        let listed = self.git(&["rev-list", "--topo-order", &tip.to_string(), &format!("^{hidden}"), "--"])?;
+        listed.lines().map(|id| self.commit(id.parse()?)).collect()
     }
 
     pub fn tracked_files(&self) -> Result<FxHashSet<PathBuf>> {
-        // libgit2 cannot read an index that is split or sparse.
         Ok(paths_in(&self.git_with(&["ls-files", "-z"], &[], b"")?).collect())
     }
 
@@ -170,10 +152,14 @@ impl Checkout {
 
     /// The parent and the id of each ordinary commit that this worktree's reflog knows to have been made here.
     pub fn own_commits(&self) -> Vec<[Oid; 2]> {
-        let Ok(log) = self.repository.reflog("HEAD") else { return Vec::new() };
-        let is_commit = |message: &[u8]| message.starts_with(b"commit: ") || message.starts_with(b"commit (amend): ");
-        let own = log.iter().filter(|entry| entry.message_bytes().is_some_and(is_commit));
-        own.map(|entry| [entry.id_old(), entry.id_new()]).collect()
+        let log = self
+            .git(&["log", "--walk-reflogs", "--no-show-signature", "--format=%H %gs", "HEAD", "--"])
+            .unwrap_or_default();
+        let entries: Vec<(&str, &str)> = log.lines().filter_map(|line| line.split_once(' ')).collect();
+        let own = entries
+            .windows(2)
+            .filter(|pair| ["commit: ", "commit (amend): "].iter().any(|kind| pair[0].1.starts_with(kind)));
+        own.filter_map(|pair| Some([pair[1].0.parse().ok()?, pair[0].0.parse().ok()?])).collect()
     }
 
     /// A file's text at `HEAD` and in the working tree; empty where there is no such file.
@@ -181,6 +167,18 @@ impl Checkout {
         let (committed, file) = (self.text_at(self.head()?.id(), path).unwrap_or_default(), self.root.join(path));
         Ok((committed, if file.is_file() { files::read(&file)? } else { Vec::new() }))
     }
+}
+
+/// The branch of the worktree that a Git directory is for.
+fn branch_in(git_directory: &Path) -> Option<String> {
+    let mut head = fs::read_to_string(git_directory.join("HEAD")).ok()?.replacen("ref: ", "", 1);
+    // A reftable has this in the file, for the sake of older programs.
+    if head.trim_end() == "refs/heads/.invalid" {
+        let output =
+            program::command().arg("--git-dir").arg(git_directory).args(["symbolic-ref", "--quiet", "HEAD"]).output();
+        head = String::from_utf8(output.ok()?.stdout).ok()?;
+    }
+    Some(head.trim_end().strip_prefix("refs/heads/")?.to_owned())
 }
 
 /// Those of a list that Git has printed with `-z`.

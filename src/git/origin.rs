@@ -2,10 +2,9 @@
 
 use std::path::Path;
 
-use git2::{Commit, Oid};
 use similar::{Algorithm, DiffOp, DiffTag};
 
-use super::Checkout;
+use super::{Checkout, Commit, Oid};
 use crate::syntax::span::LineIndex;
 
 /// A line or a word, and its offset.
@@ -21,15 +20,15 @@ impl Checkout {
         spots: &[(u32, u32)],
     ) -> Vec<Option<Oid>> {
         let (mut origins, mut offsets) = (vec![None; spots.len()], Vec::new());
-        let mut newer: Option<git2::Blob> = None;
+        let mut newer: Option<(Oid, Vec<u8>)> = None;
         for commit in history {
-            let entry = commit.tree().and_then(|tree| tree.get_path(path));
-            let Ok(blob) = entry.and_then(|entry| self.repository.find_blob(entry.id())) else { break };
+            let Some(id) = self.entry(commit.tree_id(), path).map(|entry| entry.id) else { break };
+            let Ok(text) = self.content(id) else { break };
             match newer {
-                Some(newer) if newer.id() == blob.id() => {}
-                Some(newer) => trace_back(blob.content(), newer.content(), &mut offsets),
+                Some((known, _)) if known == id => {}
+                Some((_, newer)) => trace_back(&text, &newer, &mut offsets),
                 None => {
-                    let lines = LineIndex::new(blob.content());
+                    let lines = LineIndex::new(&text);
                     offsets.extend(
                         spots.iter().map(|&(line, column)| Some((lines.start_of(line)? + column - 1) as usize)),
                     );
@@ -43,7 +42,7 @@ impl Checkout {
                 .zip(&offsets)
                 .filter(|(_, offset)| offset.is_some())
                 .for_each(|(origin, _)| *origin = Some(commit.id()));
-            newer = Some(blob);
+            newer = Some((id, text));
         }
         origins
     }

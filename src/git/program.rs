@@ -2,13 +2,14 @@
 
 use std::io::{Seek, Write};
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::{Duration, SystemTime};
 
-use git2::Oid;
-
-use super::Checkout;
 use super::modes::Modes;
 use super::repair::{self, Repair};
+use super::{Checkout, Oid};
 use crate::children;
 use crate::error::{Context, Error, Failure, Result};
 
@@ -31,6 +32,18 @@ const MISLEADING_VARIABLES: [&str; 7] = [
     "GIT_REFLOG_ACTION",
 ];
 
+pub(super) fn command() -> Command {
+    let mut command = children::command("git");
+    MISLEADING_VARIABLES.iter().for_each(|name| _ = command.env_remove(name));
+    // Git's upkeep would outlive us, and a kill would leave a lock that stops it for good and in silence.
+    command.args(["--no-optional-locks", "-c", "maintenance.auto=false", "-c", "gc.auto=0"]);
+    command
+}
+
+pub(super) fn cannot_run(error: std::io::Error) -> Error {
+    Error::new("cannot run `git`").detail(error).hint("install Git, and check that it is on PATH")
+}
+
 impl Checkout {
     /// For a command that takes no lock.
     pub fn git(&self, arguments: &[&str]) -> Result<String> {
@@ -51,17 +64,14 @@ impl Checkout {
             [] => std::process::Stdio::null(),
             _ => file().cannot("write in", &std::env::temp_dir())?.into(),
         };
-        let mut command = children::command("git");
-        MISLEADING_VARIABLES.iter().for_each(|name| _ = command.env_remove(name));
-        // Git's upkeep would outlive us, and a kill would leave a lock that stops it for good and in silence.
-        command.args(["--no-optional-locks", "-c", "maintenance.auto=false", "-c", "gc.auto=0"]);
-        command.current_dir(&self.root).args(arguments).args(paths).stdin(stdin);
-        let output = command.output().map_err(|error| {
-            Error::new("cannot run `git`").detail(error).hint("install Git, and check that it is on PATH")
-        })?;
+        let output =
+            command().current_dir(&self.root).args(arguments).args(paths).stdin(stdin).output().map_err(cannot_run)?;
         if !output.status.success() {
             let error = Error::new(format!("`git {}` failed in {}", arguments[0], self.root.display()));
+            let signal =
+                output.status.signal().map_or(String::new(), |signal| format!("it was ended by signal {signal}"));
             return Err(error
+                .detail(signal)
                 .detail(String::from_utf8_lossy(&output.stdout))
                 .detail(String::from_utf8_lossy(&output.stderr)));
         }
@@ -139,8 +149,15 @@ impl Checkout {
                 .flat_map(|parent| ["-p".to_owned(), parent.to_string()])
                 .chain(signs.then(|| "-S".to_owned())),
         );
-        let id = self.git_with(&arguments.iter().map(String::as_str).collect::<Vec<_>>(), &[], message.as_bytes())?;
-        Ok(String::from_utf8_lossy(&id).trim().parse()?)
+        self.written(&Vec::from_iter(arguments.iter().map(String::as_str)), &[], message.as_bytes())
+    }
+
+    /// Runs a command that writes an object and prints its name.
+    pub(super) fn written(&self, arguments: &[&str], paths: &[&Path], input: &[u8]) -> Result<Oid> {
+        // A file's time may be a little behind the clock.
+        let began = SystemTime::now() - Duration::from_millis(50);
+        let id = self.git_with(arguments, paths, input).inspect_err(|_| self.remove_unfinished_objects(began))?;
+        String::from_utf8_lossy(&id).trim().parse()
     }
 
     /// Moves the branch and its files to a commit, unless that would overwrite an edit.

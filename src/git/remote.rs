@@ -1,15 +1,17 @@
-//! Remotes, and the merges that keep a published branch going without a forced push.
+//! Remotes, and their branches.
 
-use git2::{BranchType, Oid};
-
-use super::Checkout;
+use super::{Checkout, Oid};
 use crate::error::{Error, Result};
 
 impl Checkout {
+    pub(super) fn remotes(&self) -> Result<Vec<String>> {
+        Ok(self.git(&["remote"])?.lines().map(str::to_owned).collect())
+    }
+
     /// The one that is asked for, or `origin`, or the only one.
     pub fn remote(&self, wanted: Option<&str>) -> Result<String> {
-        let remotes = self.repository.remotes()?;
-        let names: Vec<&str> = remotes.iter().flatten().flatten().collect();
+        let remotes = self.remotes()?;
+        let names: Vec<&str> = remotes.iter().map(String::as_str).collect();
         let name = wanted.unwrap_or(if let [only] = names[..] { only } else { "origin" });
         match names.contains(&name) {
             true => Ok(name.to_owned()),
@@ -31,21 +33,13 @@ impl Checkout {
 
     /// As of the last fetch or push.
     pub fn remote_tip(&self, remote: &str, branch: &str) -> Option<Oid> {
-        Some(
-            self.repository
-                .find_branch(&format!("{remote}/{branch}"), BranchType::Remote)
-                .ok()?
-                .get()
-                .peel_to_commit()
-                .ok()?
-                .id(),
-        )
+        Some(self.find(&format!("refs/remotes/{remote}/{branch}")).ok()??.id())
     }
 
     /// The remote's default branch, as far as this repository knows it.
     pub fn noted_default(&self, remote: &str) -> Option<String> {
-        let head = self.repository.find_reference(&format!("refs/remotes/{remote}/HEAD")).ok()?;
-        Some(head.symbolic_target().ok()??.strip_prefix(&format!("refs/remotes/{remote}/"))?.to_owned())
+        let head = self.git(&["symbolic-ref", "--quiet", &format!("refs/remotes/{remote}/HEAD")]).ok()?;
+        Some(head.strip_prefix(&format!("refs/remotes/{remote}/"))?.to_owned())
     }
 
     /// Asks the remote.
@@ -75,16 +69,6 @@ impl Checkout {
     }
 
     pub fn merge_base(&self, a: Oid, b: Oid) -> Option<Oid> {
-        self.repository.merge_base(a, b).ok()
-    }
-
-    /// A merge of two commits that takes `base` for what they have in common. `None` if they conflict.
-    pub fn merge_from(&self, base: Oid, parents: [Oid; 2], message: &str) -> Result<Option<Oid>> {
-        let tree = |id: Oid| -> Result<git2::Tree> { Ok(self.commit(id)?.tree()?) };
-        let mut index = self.repository.merge_trees(&tree(base)?, &tree(parents[0])?, &tree(parents[1])?, None)?;
-        if index.has_conflicts() {
-            return Ok(None);
-        }
-        self.commit_tree(index.write_tree_to(&self.repository)?, &parents, message).map(Some)
+        self.git(&["merge-base", &a.to_string(), &b.to_string()]).ok()?.parse().ok()
     }
 }

@@ -8,11 +8,10 @@ use std::fs;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
-use git2::Oid;
 use serde::{Deserialize, Serialize};
 
 use super::modes::Modes;
-use super::{Change, Checkout};
+use super::{Change, Checkout, Oid};
 use crate::error::{Context, Result};
 use crate::files;
 
@@ -31,6 +30,8 @@ pub(super) enum Repair {
     Merge { ours: String, theirs: String },
     /// `known` are the worktrees that were there before.
     Worktree { folder: OsString, commit: String, known: Vec<OsString> },
+    /// Files that have a text of ours for a while, and then get the user's back.
+    Borrowed { changes: Vec<Change> },
 }
 
 pub(super) fn stored(paths: &[PathBuf]) -> Vec<OsString> {
@@ -56,6 +57,27 @@ impl Checkout {
         let now = self.head()?;
         match repair {
             Repair::Files { head, changes } if now.id() == head.parse()? => remarks.extend(self.take_back(changes)?),
+            // The user may have gone to another branch meanwhile, and taken the files along.
+            Repair::Files { changes, .. } => {
+                let is_ours = |change: &&Change| {
+                    let is_there = fs::read(self.root.join(&change.path)).is_ok_and(|text| text == change.new);
+                    is_there && self.text_at(now.id(), &change.path).ok() == change.old
+                };
+                remarks.extend(self.take_back(&Vec::from_iter(changes.iter().filter(is_ours).cloned()))?)
+            }
+            Repair::Borrowed { changes } => {
+                for Change { path, old, new } in changes {
+                    let text = fs::read(self.root.join(path)).unwrap_or_default();
+                    let lost = old.as_ref().filter(|old| text != *new && text != **old);
+                    let kept = lost.map(|old| self.set_aside(path, old)).transpose()?;
+                    remarks.extend(
+                        kept.map(|copy| {
+                            format!("your earlier edit to {} is kept in {}", path.display(), copy.display())
+                        }),
+                    );
+                }
+                remarks.extend(self.take_back(changes)?)
+            }
             Repair::Commit { head, new, .. } if now.id() == head.parse()? => self.reset_index(&paths(new))?,
             Repair::Commit { head, edited, new } if now.parent_id(0).ok() == head.parse().ok() => {
                 self.reset_index(&[paths(edited), paths(new)].concat())?
@@ -69,9 +91,9 @@ impl Checkout {
             }
             Repair::Merge { ours, theirs } if now.id() == ours.parse()? => {
                 // With this file whole, it is an ordinary conflict for the user to resolve.
-                let merge_head = fs::read(self.repository.path().join("MERGE_HEAD")).unwrap_or_default();
+                let merge_head = fs::read(self.git_directory.join("MERGE_HEAD")).unwrap_or_default();
                 if merge_head.len() < theirs.len() {
-                    files::remove(self.repository.path(), Path::new("MERGE_HEAD"))?;
+                    files::remove(&self.git_directory, Path::new("MERGE_HEAD"))?;
                     let commits = [now.id(), theirs.parse()?];
                     let base = self.merge_base(commits[0], commits[1]).unwrap_or(now.id());
                     self.put_back(&self.differences(base, commits[1])?, commits, true, remarks)?
@@ -87,15 +109,15 @@ impl Checkout {
 
     /// Gives files the text that `HEAD` has, but for the user's edits. What a merge wrote cannot be told from those.
     fn put_back(&self, paths: &[PathBuf], commits: [Oid; 2], is_merge: bool, remarks: &mut Vec<String>) -> Result<()> {
-        let (tree, mut wanted) = (self.head()?.tree()?, Vec::new());
+        let (tree, mut wanted) = (self.head()?.tree_id(), Vec::new());
         for path in paths {
             match self.found(&self.root.join(path), path, &commits) {
                 Found::Known => {}
                 Found::Other if !is_merge || self.root.join(path).is_dir() => continue,
                 _ => remarks.push(self.keep_copy(&self.root, path)?),
             }
-            match tree.get_path(path) {
-                Ok(entry) if entry.kind() == Some(git2::ObjectType::Blob) => wanted.push(path.clone()),
+            match self.entry(tree, path) {
+                Some(entry) if entry.is_blob() => wanted.push(path.clone()),
                 _ => files::remove(&self.root, path)?,
             }
         }
@@ -124,10 +146,13 @@ impl Checkout {
     /// Returns a remark that says where the copy is.
     fn keep_copy(&self, root: &Path, path: &Path) -> Result<String> {
         let file = root.join(path);
-        let text = fs::read(&file).cannot("read", &file)?;
-        let copy = self.set_aside_folder().join(&blake3::hash(&text).to_hex()[..8]).join(path);
-        files::write(&copy, &text)?;
+        let copy = self.set_aside(path, &fs::read(&file).cannot("read", &file)?)?;
         Ok(format!("{} was half written; what it held is kept in {}", file.display(), copy.display()))
+    }
+
+    fn set_aside(&self, path: &Path, text: &[u8]) -> Result<PathBuf> {
+        let copy = self.set_aside_folder().join(&blake3::hash(text).to_hex()[..8]).join(path);
+        files::write(&copy, text).map(|()| copy)
     }
 
     /// For what is taken out of a worktree and may be the user's.

@@ -1,27 +1,40 @@
 //! Reads, compares and makes trees.
 
-use std::io::Write;
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use git2::build::TreeUpdateBuilder;
-use git2::{AttrCheckFlags, AttrValue, Commit, Delta, DiffFindOptions, FileMode, Oid};
+use super::objects::unreadable;
+use super::{Checkout, Commit, Oid, object_name, path_of, paths_in};
+use crate::error::Result;
 
-use super::{Checkout, object_name, paths_in};
-use crate::error::{Context, Result};
+const FOLDER: u32 = 0o040000;
+const SUBMODULE: u32 = 0o160000;
+const ORDINARY: u32 = 0o100644;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Entry {
+    pub mode: u32,
+    pub id: Oid,
+}
+
+impl Entry {
+    /// A symbolic link is one too.
+    pub fn is_blob(self) -> bool {
+        ![FOLDER, SUBMODULE].contains(&self.mode)
+    }
+}
 
 impl Checkout {
     /// The files that a commit renames, each with its new name, and those that it deletes.
     pub fn moves(&self, commit: &Commit) -> Result<Vec<(PathBuf, Option<PathBuf>)>> {
-        let Ok(parent) = commit.parent(0) else { return Ok(Vec::new()) };
-        let mut diff = self.repository.diff_tree_to_tree(Some(&parent.tree()?), Some(&commit.tree()?), None)?;
-        diff.find_similar(Some(DiffFindOptions::new().renames(true)))?;
-        let moves = diff.deltas().filter(|delta| matches!(delta.status(), Delta::Renamed | Delta::Deleted)).filter_map(
-            |delta| {
-                let new = delta.new_file().path().filter(|_| delta.status() == Delta::Renamed);
-                Some((delta.old_file().path()?.to_owned(), new.map(Path::to_owned)))
-            },
-        );
-        Ok(moves.collect())
+        let Ok(parent) = commit.parent_id(0) else { return Ok(Vec::new()) };
+        let listed = self.compare(&["--name-status", "--find-renames", "--diff-filter=RD"], parent, commit.id())?;
+        let mut words = paths_in(&listed);
+        let next = || {
+            let is_renamed = words.next()? != Path::new("D");
+            Some((words.next()?, is_renamed.then(|| words.next()).flatten()))
+        };
+        Ok(std::iter::from_fn(next).collect())
     }
 
     /// The tracked files of the working tree that may not be as a commit has them.
@@ -34,9 +47,14 @@ impl Checkout {
     }
 
     pub(super) fn differences(&self, from: Oid, to: Oid) -> Result<Vec<PathBuf>> {
-        let (from, to) = (self.commit(from)?.tree()?, self.commit(to)?.tree()?);
-        let diff = self.repository.diff_tree_to_tree(Some(&from), Some(&to), None)?;
-        Ok(diff.deltas().filter_map(|delta| delta.new_file().path().map(Path::to_owned)).collect())
+        if from == to {
+            return Ok(Vec::new());
+        }
+        Ok(paths_in(&self.compare(&["--name-only", "--no-renames"], from, to)?).collect())
+    }
+
+    fn compare(&self, options: &[&str], from: Oid, to: Oid) -> Result<Vec<u8>> {
+        self.git_with(&[&["diff-tree", "-r", "-z"], options, &[&from.to_string(), &to.to_string()]].concat(), &[], b"")
     }
 
     pub(super) fn files_of(&self, commit: Oid) -> Result<Vec<PathBuf>> {
@@ -54,35 +72,77 @@ impl Checkout {
 
     /// The same as it is stored.
     pub fn stored_at(&self, commit: Oid, path: &Path) -> Option<Vec<u8>> {
-        let entry = self.commit(commit).ok()?.tree().ok()?.get_path(path).ok()?;
-        Some(self.repository.find_blob(entry.id()).ok()?.content().to_vec())
+        self.content(self.entry(self.commit(commit).ok()?.tree_id(), path).filter(|entry| entry.is_blob())?.id).ok()
+    }
+
+    pub(super) fn content(&self, id: Oid) -> Result<Vec<u8>> {
+        Ok(self.objects.read(&id.to_string())?.ok_or_else(|| unreadable(format!("it has no object {id}")))?.1)
+    }
+
+    fn entries(&self, tree: Oid) -> Result<BTreeMap<PathBuf, Entry>> {
+        let (content, width) = (self.content(tree)?, tree.as_bytes().len());
+        let mut rest = &content[..];
+        let next = || {
+            let (head, tail) = rest.split_at(memchr::memchr(0, rest)?);
+            let (mode, name) = head.split_at(memchr::memchr(b' ', head)?);
+            let (mode, id) = (u32::from_str_radix(str::from_utf8(mode).ok()?, 8).ok()?, tail.get(1..=width)?);
+            rest = &tail[width + 1..];
+            Some((path_of(&name[1..]), Entry { mode, id: Oid::from_bytes(id)? }))
+        };
+        Ok(std::iter::from_fn(next).collect())
+    }
+
+    pub(super) fn entry(&self, tree: Oid, path: &Path) -> Option<Entry> {
+        path.iter().try_fold(Entry { mode: FOLDER, id: tree }, |folder, name| {
+            self.entries(Some(folder).filter(|folder| folder.mode == FOLDER)?.id).ok()?.remove(Path::new(name))
+        })
     }
 
     /// The tree of a commit with some files' texts replaced, as `git add` would store them.
     pub fn tree_with<'f>(&self, commit: &Commit, files: impl Iterator<Item = (&'f Path, &'f [u8])>) -> Result<Oid> {
-        let tree = commit.tree()?;
-        let mut update = TreeUpdateBuilder::new();
+        let mut edits = Vec::new();
         for (path, text) in files {
-            let is_executable =
-                tree.get_path(path).is_ok_and(|entry| entry.filemode() == i32::from(FileMode::BlobExecutable));
-            let mode = if is_executable { FileMode::BlobExecutable } else { FileMode::Blob };
-            update.upsert(path, self.store(path, text)?, mode);
+            let mode = self.entry(commit.tree_id(), path).map_or(ORDINARY, |entry| entry.mode);
+            let id = self.written(&["hash-object", "-w", "--stdin", "--path"], &[path], text)?;
+            edits.push((path, Some(Entry { mode, id })));
         }
-        Ok(update.create_updated(&self.repository, &tree)?)
+        self.edited_tree(commit.tree_id(), &edits)
     }
 
-    /// libgit2 converts line ends, but runs no filter program and knows no encodings.
-    fn store(&self, path: &Path, text: &[u8]) -> Result<Oid> {
-        let is_unset = |name: &str| {
-            let value = self.repository.get_attr_bytes(path, name, AttrCheckFlags::FILE_THEN_INDEX);
-            value.is_ok_and(|value| matches!(AttrValue::from_bytes(value), AttrValue::Unspecified | AttrValue::False))
-        };
-        if is_unset("filter") && is_unset("working-tree-encoding") {
-            let mut blob = self.repository.blob_writer(Some(path))?;
-            blob.write_all(text).cannot("store", path)?;
-            return Ok(blob.commit()?);
+    /// An entry of `None` is taken out.
+    pub(super) fn edited_tree(&self, tree: Oid, edits: &[(&Path, Option<Entry>)]) -> Result<Oid> {
+        self.edited_folder(Some(tree), edits)?.map_or_else(|| self.written(&["mktree"], &[], b""), Ok)
+    }
+
+    /// `None` for a folder with nothing in it.
+    fn edited_folder(&self, tree: Option<Oid>, edits: &[(&Path, Option<Entry>)]) -> Result<Option<Oid>> {
+        let mut entries = tree.map_or(Ok(BTreeMap::new()), |tree| self.entries(tree))?;
+        let mut inner: BTreeMap<&Path, Vec<(&Path, Option<Entry>)>> = BTreeMap::new();
+        for &(path, entry) in edits {
+            let mut parts = path.components();
+            let name = Path::new(parts.next().map_or(path.as_os_str(), |first| first.as_os_str()));
+            match entry {
+                _ if parts.as_path() != Path::new("") => inner.entry(name).or_default().push((parts.as_path(), entry)),
+                Some(entry) => _ = entries.insert(name.to_owned(), entry),
+                None => _ = entries.remove(name),
+            }
         }
-        let id = self.git_with(&["hash-object", "-w", "--stdin", "--path"], &[path], text)?;
-        Ok(String::from_utf8_lossy(&id).trim().parse()?)
+        for (name, edits) in inner {
+            let old = entries.get(name).filter(|entry| entry.mode == FOLDER).map(|entry| entry.id);
+            match self.edited_folder(old, &edits)? {
+                Some(id) => _ = entries.insert(name.to_owned(), Entry { mode: FOLDER, id }),
+                None => entries.retain(|own, entry| own != name || entry.mode != FOLDER),
+            }
+        }
+        let line = |(name, &Entry { mode, id }): (&PathBuf, &Entry)| {
+            let kind = match mode {
+                FOLDER => "tree",
+                SUBMODULE => "commit",
+                _ => "blob",
+            };
+            [format!("{mode:o} {kind} {id}\t").as_bytes(), name.as_os_str().as_encoded_bytes(), b"\0"].concat()
+        };
+        let listing = Vec::from_iter(entries.iter().flat_map(line));
+        (!entries.is_empty()).then(|| self.written(&["mktree", "-z", "--missing"], &[], &listing)).transpose()
     }
 }

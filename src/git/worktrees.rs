@@ -3,32 +3,41 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use git2::Repository;
-
 use super::repair::{self, Repair};
-use super::{Checkout, path_of};
+use super::{Checkout, branch_in, path_of};
 use crate::error::{Error, Result};
-use crate::files;
+use crate::files::{self, GitFolders};
 
 impl Checkout {
     /// The worktree that has a branch checked out, or that has left it for a rebase or a bisection.
     pub fn worktree_on(&self, branch: &str) -> Result<Option<Checkout>> {
-        let main = Checkout::of(Repository::open(self.common_directory())?);
-        let linked = self.worktree_records().into_iter().filter_map(|record| self.sibling(&recorded_folder(&record)?));
-        let mut all = linked.chain(main).chain(self.sibling(&self.root));
+        let mut all = self
+            .linked_worktrees()
+            .chain(self.sibling(&self.root))
+            .chain(std::iter::once_with(|| self.main_worktree()).flatten());
         Ok(all.find(|checkout| checkout.branch().or_else(|| checkout.branch_to_return_to()).as_deref() == Some(branch)))
+    }
+
+    pub fn linked_worktrees(&self) -> impl Iterator<Item = Checkout> {
+        self.worktree_records().into_iter().filter_map(|record| self.sibling(&recorded_folder(&record)?))
+    }
+
+    fn main_worktree(&self) -> Option<Checkout> {
+        let common = self.common_directory();
+        // That of a submodule is apart from its Git directory.
+        let apart = || self.sibling(&common.join(self.git(&["config", "--local", "core.worktree"]).ok()?));
+        self.sibling(common.parent()?).or_else(apart)
     }
 
     fn branch_to_return_to(&self) -> Option<String> {
         let records = ["rebase-merge/head-name", "rebase-apply/head-name", "BISECT_START"];
-        let name = records.iter().find_map(|record| fs::read_to_string(self.repository.path().join(record)).ok())?;
+        let name = records.iter().find_map(|record| fs::read_to_string(self.git_directory.join(record)).ok())?;
         Some(name.trim_end().trim_start_matches("refs/heads/").to_owned())
     }
 
     /// The worktree in a folder, if it is one of this repository. A copy of a repository lists those of its original.
     pub fn sibling(&self, root: &Path) -> Option<Checkout> {
-        let common = |checkout: &Checkout| checkout.common_directory().canonicalize().ok();
-        Checkout::of(Repository::open(root).ok()?).filter(|other| common(other) == common(self))
+        GitFolders::at(root).filter(|other| other.common == self.common_directory).map(Checkout::of)
     }
 
     /// The folders in which Git keeps what is each linked worktree's own.
@@ -48,12 +57,16 @@ impl Checkout {
         Checkout::containing(folder)
     }
 
-    /// Takes up the worktree of a branch again after it, or the repository, was moved: in `folder`, or where it was.
+    pub fn move_worktree(&self, worktree: &Checkout, to: &Path) -> Result<()> {
+        self.git_with(&["worktree", "move", "--"], &[&worktree.root, to], b"").map(drop)
+    }
+
+    /// Takes up the worktree of a branch again after it, or the repository, was moved: in `folder`, where it was, or
+    /// near there.
     /// `git worktree repair` would also take the worktrees of another repository, if this is a copy of that.
     pub fn reconnect(&self, branch: &str, folder: &Path) -> Result<()> {
-        let head = format!("ref: refs/heads/{branch}\n");
         for record in self.worktree_records() {
-            if fs::read(record.join("HEAD")).ok().as_deref() != Some(head.as_bytes()) {
+            if branch_in(&record).as_deref() != Some(branch) {
                 continue;
             }
             let is_lost = |folder: &PathBuf| {
@@ -62,7 +75,13 @@ impl Checkout {
                     Err(_) => linked.file_name() == record.file_name(),
                 })
             };
-            if let Some(folder) = recorded_folder(&record).into_iter().chain([folder.to_owned()]).find(is_lost) {
+            // One that names another record of this name may belong to a copy of the repository.
+            let is_ours = |folder: &PathBuf| {
+                linked_record(folder).and_then(|own| own.canonicalize().ok()) == record.canonicalize().ok()
+            };
+            let was = recorded_folder(&record);
+            let nearby = || was.iter().chain([&self.root]).flat_map(|known| folders_near(known)).find(is_ours);
+            if let Some(folder) = [folder.to_owned()].into_iter().chain(was.clone()).find(is_lost).or_else(nearby) {
                 let (record, link) = (files::canonical(&record)?, files::canonical(&folder)?.join(".git"));
                 files::write(&record.join("gitdir"), &[link.as_os_str().as_encoded_bytes(), b"\n"].concat())?;
                 return files::write(&link, &[b"gitdir: ", record.as_os_str().as_encoded_bytes(), b"\n"].concat());
@@ -70,6 +89,15 @@ impl Checkout {
         }
         Ok(())
     }
+}
+
+/// Those beside a folder, and those inside them.
+fn folders_near(folder: &Path) -> Vec<PathBuf> {
+    const MOST: usize = 2000;
+    let inside = |folder: &Path| fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    let beside: Vec<PathBuf> = inside(folder.parent().unwrap_or(folder)).take(MOST).collect();
+    let deeper = beside.iter().flat_map(|folder| inside(folder)).take(MOST * 10);
+    beside.iter().cloned().chain(deeper).collect()
 }
 
 /// Where a worktree was last seen.

@@ -26,8 +26,10 @@ impl<'p> Exposure<'p> {
     pub fn of(program: &'p Program, options: &Options) -> Exposure<'p> {
         let is_public = |id: &&FileId| options.public_headers.contains(&program.sources[id].path);
         let public: FxHashSet<FileId> = program.sources.keys().filter(is_public).copied().collect();
-        let is_unconverted =
-            |unit: &Unit| options.lifts_interfaces && unit.files.first().is_some_and(|main| !program.owns(main.id));
+        let is_unconverted = |unit: &Unit| {
+            (options.lifts_interfaces || options.has_excluded)
+                && unit.files.first().is_some_and(|main| !program.owns(main.id))
+        };
         let units = || program.units.iter().map(|unit| &**unit);
         let readers = units().filter(|unit| options.file_by_file || is_unconverted(unit));
         let headers: FxHashSet<FileId> =

@@ -42,6 +42,8 @@ pub struct Options {
     pub plain_arrays: FxHashSet<escapes::Name>,
     /// Find the lengths that a new field or parameter could carry.
     pub carries_lengths: bool,
+    /// The source files that are not the project's own stay plain C for good, and must build with the others.
+    pub has_excluded: bool,
     /// Write `*_Single` and its kin, in place of `_Ptr<T>`.
     pub is_portable: bool,
     /// Find the bounds that other compilers can be told of.

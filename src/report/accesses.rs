@@ -24,7 +24,7 @@ pub struct FileFigures {
     pub accesses: Accesses,
 }
 
-#[derive(PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct AccessSite {
     pub file: String,
     pub line: u32,

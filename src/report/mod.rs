@@ -201,6 +201,9 @@ pub struct Iteration {
     pub cause: Option<String>,
     pub fix: Option<String>,
     pub gate: Option<String>,
+    pub ran_tests: Option<bool>,
+    /// The commit that went through the gate and has these figures, if a rebase has made this one of it.
+    pub rebased_from: Option<String>,
     /// The gain that a ready-made fix was offered with.
     pub expected_gain: Option<i64>,
     /// By how many the wild pointers fell.

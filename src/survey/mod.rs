@@ -112,6 +112,11 @@ fn questions(report: &Report, candidates: Vec<Vec<Fix>>) -> Vec<Question> {
 }
 
 impl Survey {
+    /// For those that the user is not to be asked about.
+    pub fn drop_causes(&mut self, is_unwanted: impl Fn(&Cause) -> bool) {
+        self.report.causes.retain(|cause| !is_unwanted(cause));
+    }
+
     pub fn cause(&self, id: &str) -> Option<&Cause> {
         self.report.causes.iter().find(|cause| cause.has_id(id))
     }

@@ -23,6 +23,11 @@ impl Recorder {
         build.env(FOLDER_VARIABLE, self.0.path());
     }
 
+    /// When the last file was compiled.
+    pub fn last_compile(&self) -> Option<std::time::SystemTime> {
+        fs::read_dir(self.0.path()).ok()?.filter_map(|entry| entry.ok()?.metadata().ok()?.modified().ok()).max()
+    }
+
     pub fn finish(self) -> Result<Vec<CompileCommand>> {
         let mut commands = Vec::new();
         for entry in fs::read_dir(self.0.path())? {

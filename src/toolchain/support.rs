@@ -9,6 +9,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Context, Result};
+use crate::files::GitFolders;
 
 /// Passes the home of these folders from a build's environment to each `cc` in it.
 pub const HOME_VARIABLE: &str = "THREEC_SUPPORT_DIR";
@@ -16,7 +17,7 @@ pub const HOME_VARIABLE: &str = "THREEC_SUPPORT_DIR";
 /// Inside the Git directory where there is one, and otherwise in the user's cache.
 pub fn home(working_directory: &Path) -> PathBuf {
     let variable = |name| env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
-    let in_repository = || Some(git2::Repository::discover(working_directory).ok()?.commondir().to_owned());
+    let in_repository = || Some(GitFolders::around(working_directory)?.common);
     let in_cache = || variable("XDG_CACHE_HOME").or_else(|| Some(variable("HOME")?.join(".cache")));
     variable(HOME_VARIABLE)
         .unwrap_or_else(|| in_repository().or_else(in_cache).unwrap_or_else(env::temp_dir).join("3c-port"))

@@ -12,7 +12,7 @@ use crate::report::cause_id;
 
 pub const FILE: &str = "3c-port.toml";
 const FORMAT: i64 = 1;
-const KEYS: [&str; 11] = [
+const KEYS: [&str; 13] = [
     "format",
     "setup",
     "build",
@@ -23,8 +23,11 @@ const KEYS: [&str; 11] = [
     "compile_commands",
     "public_headers",
     "allocators",
+    "exclude",
+    "builds",
     "accepted",
 ];
+const BUILD_KEYS: [&str; 6] = ["name", "setup", "build", "test", "directory", "compile_commands"];
 const ACCEPTED_KEYS: [&str; 4] = ["id", "also", "reason", "cause"];
 
 /// Paths are relative to the top of the repository.
@@ -46,8 +49,25 @@ pub struct Config {
     /// Functions and function pointers that are trusted to allocate.
     #[serde(default)]
     pub allocators: Vec<String>,
+    /// Files, or folders of them, that are built and run but not ported.
+    #[serde(default)]
+    pub exclude: Vec<PathBuf>,
+    /// Besides the one above.
+    #[serde(default)]
+    builds: Vec<Build>,
     #[serde(default)]
     accepted: Vec<Accepted>,
+}
+
+/// One configuration of the program.
+#[derive(Clone, Default, Deserialize)]
+pub struct Build {
+    pub name: Option<String>,
+    pub setup: Option<String>,
+    pub build: Option<String>,
+    pub test: Option<String>,
+    pub directory: Option<PathBuf>,
+    pub compile_commands: Option<PathBuf>,
 }
 
 /// A cause that is to stay.
@@ -91,6 +111,11 @@ impl Config {
 
     pub fn parse(text: &str) -> Result<Config> {
         let document = document(text)?;
+        if let Some(format) = document.get("format").filter(|format| !format.is_integer()) {
+            let what = if format.is_str() { "is in quotes, and must be a number" } else { "must be a whole number" };
+            return Err(Error::new(format!("the format in {FILE} {what}"))
+                .hint(format!("write it as `format = {FORMAT}`, with no quotes")));
+        }
         match document.get("format").and_then(toml_edit::Item::as_integer) {
             Some(FORMAT) => {
                 refuse_unknown_keys(&document)?;
@@ -107,15 +132,32 @@ impl Config {
 
     /// The settings that say what is run, each as one line that hides nothing.
     pub fn commands(&self) -> Vec<String> {
-        let directory = self.directory.as_ref().map(|path| path.to_string_lossy().into_owned());
-        let values = [
-            ("directory", &directory),
-            ("setup", &self.setup),
-            ("build", &self.build),
-            ("test", &self.test),
-            ("checked_cc", &self.checked_cc),
-        ];
-        values.iter().filter_map(|(key, value)| Some(format!("{key} = {:?}", value.as_ref()?))).collect()
+        let lines = |Build { setup, build, test, directory, .. }: Build| {
+            let directory = directory.map(|path| path.to_string_lossy().into_owned());
+            [("directory", directory), ("setup", setup), ("build", build), ("test", test)]
+        };
+        let values = self.builds().into_iter().flat_map(lines).chain([("checked_cc", self.checked_cc.clone())]);
+        values.filter_map(|(key, value)| Some(format!("{key} = {:?}", value?))).collect()
+    }
+
+    /// Never none. That of the keys at the top comes first, unless the listed ones have all the commands.
+    pub fn builds(&self) -> Vec<Build> {
+        let Config { setup, build, test, directory, compile_commands, .. } = self.clone();
+        let is_empty = [&setup, &build, &test].iter().all(|command| command.is_none()) && compile_commands.is_none();
+        let first = Build { name: None, setup, build, test, directory, compile_commands };
+        Some(first).filter(|_| !is_empty || self.builds.is_empty()).into_iter().chain(self.builds.clone()).collect()
+    }
+
+    pub fn has_build(&self) -> bool {
+        self.builds().iter().any(|own| own.build.is_some())
+    }
+
+    pub fn has_tests(&self) -> bool {
+        self.builds().iter().any(|own| own.test.is_some())
+    }
+
+    pub fn excludes(&self, path: &Path) -> bool {
+        self.exclude.iter().any(|named| path.starts_with(named.strip_prefix(".").unwrap_or(named)))
     }
 
     pub fn accepted_ids(&self) -> Vec<String> {
@@ -174,6 +216,10 @@ impl Config {
             *value.decor_mut() = decor.unwrap_or_default();
             document[key] = value.into();
         }
+        if !self.exclude.is_empty() {
+            let paths = self.exclude.iter().map(|path| path.to_string_lossy().into_owned());
+            document["exclude"] = toml_edit::value(toml_edit::Array::from_iter(paths));
+        }
         Ok(saved_like(text, &document))
     }
 }
@@ -190,14 +236,17 @@ fn saved_like(original: &str, document: &DocumentMut) -> String {
 }
 
 fn refuse_unknown_keys(document: &DocumentMut) -> Result<()> {
-    let accepted = document.get("accepted").cloned().and_then(|item| item.into_array_of_tables().ok());
-    let inner = accepted.iter().flatten().flat_map(Table::iter).map(|(key, _)| (key, &ACCEPTED_KEYS[..]));
+    let tables = |name: &str| document.get(name).cloned().and_then(|item| item.into_array_of_tables().ok());
+    let lists = [(tables("accepted"), &ACCEPTED_KEYS[..]), (tables("builds"), &BUILD_KEYS[..])];
+    let inner = lists
+        .iter()
+        .flat_map(|(list, valid)| list.iter().flatten().flat_map(Table::iter).map(|(key, _)| (key, *valid)));
     let mut keys = document.iter().map(|(key, _)| (key, &KEYS[..])).chain(inner);
     let Some((key, valid)) = keys.find(|(key, valid)| !valid.contains(key)) else { return Ok(()) };
     let error = Error::new(format!("{FILE} has an unknown key, `{key}`"));
     let nearest = valid.iter().min_by_key(|valid| strsim::damerau_levenshtein(valid, &key.to_lowercase()));
     Err(error.hint(match KEYS.contains(&key) {
-        true => "move that line above the first `[[accepted]]`".to_owned(),
+        true => "move that line above the first `[[accepted]]` or `[[builds]]`".to_owned(),
         false => format!("the nearest valid key is `{}`", nearest.unwrap_or(&"")),
     }))
 }

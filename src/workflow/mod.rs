@@ -13,8 +13,9 @@ pub mod state;
 pub mod steps;
 mod templates;
 
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use self::config::Config;
 use self::iteration::consent;
@@ -50,6 +51,8 @@ pub struct Port<'r> {
     cache: Cache,
     /// The headers that must work alone, once the portable spelling has asked.
     installed: OnceCell<Vec<PathBuf>>,
+    /// When a build of ours last compiled a file.
+    last_compile: Cell<Option<SystemTime>>,
     runner: Runner<'r>,
 }
 
@@ -93,7 +96,14 @@ impl<'r> Port<'r> {
     }
 
     fn new(config: Config, original: Checkout, runner: Runner<'r>) -> Port<'r> {
-        Port { cache: Cache::of(&original), installed: OnceCell::new(), original, config, runner }
+        Port {
+            cache: Cache::of(&original),
+            installed: OnceCell::new(),
+            last_compile: Cell::new(None),
+            original,
+            config,
+            runner,
+        }
     }
 
     pub fn annotated(&self) -> Result<Option<Checkout>> {

@@ -25,6 +25,7 @@ pub fn tell(event: Event, terminal: &Terminal) -> Result<()> {
         Event::Applied(outcome) => show::outcome("Committed", outcome).and_then(|()| show::line("")),
         Event::Failed(error) => {
             terminal.warn(&error.message);
+            error.details.iter().for_each(|detail| terminal.note(&format!("  {detail}")));
             let label = style("Failed:").red().bold();
             show::line(format!("{label} the fix is taken out again, and `--auto` will not retry it\n"))
         }

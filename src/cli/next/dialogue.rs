@@ -49,6 +49,8 @@ struct Subject<'s> {
 
 struct Dialogue<'d> {
     runner: Runner<'d>,
+    /// The one file to look at, if the user named one.
+    file: Option<&'d Path>,
     terminal: &'d Terminal,
     skipped: Vec<String>,
     /// Which candidate for a bound is shown.
@@ -57,10 +59,11 @@ struct Dialogue<'d> {
     bugs: BugNotice,
 }
 
-pub fn run(runner: Runner, terminal: &Terminal) -> Result<()> {
+pub fn run(runner: Runner, file: Option<&Path>, terminal: &Terminal) -> Result<()> {
     terminal.catch_interrupts()?;
     let mut dialogue = Dialogue {
         runner,
+        file,
         terminal,
         skipped: Vec::new(),
         candidate: 0,
@@ -89,7 +92,7 @@ impl Dialogue<'_> {
     }
 
     fn screen(&mut self, port: &mut Port, bench: &mut Bench) -> Result<Then> {
-        let item = top(port, bench, &self.skipped)?;
+        let item = top(port, bench, self.file, &self.skipped)?;
         let bug_rows = self.bugs.show(&bench.survey.report)?;
         self.heading(port, bench)?;
         let root = port.original.root.clone();
@@ -187,6 +190,7 @@ impl Dialogue<'_> {
 
     fn last_screen(&self, port: &Port, bench: &Bench) -> Result<Then> {
         show::line(match self.skipped.len() {
+            0 if self.file.is_some() => super::NOTHING_IN_FILE.to_owned(),
             0 => show::all_done(&bench.survey.report).to_owned(),
             skipped => format!("That is all, but for the {skipped} that you skipped."),
         })?;

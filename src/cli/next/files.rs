@@ -50,13 +50,13 @@ struct Walk {
     is_edited: bool,
 }
 
-pub fn dialogue(port: &Port, terminal: &Terminal) -> Result<()> {
+pub fn dialogue(port: &Port, file: Option<&Path>, terminal: &Terminal) -> Result<()> {
     terminal.catch_interrupts()?;
     port.refuse_if_edited()?;
     sync::if_stale(port)?;
     let (mut walk, mut bugs) = (Walk::default(), BugNotice::default());
     loop {
-        let desk = port.desk()?;
+        let Some(desk) = desk_for(port, file)? else { return show::line(super::NOTHING_IN_FILE) };
         if let Some(change) = walk
             .current
             .as_ref()
@@ -205,8 +205,15 @@ fn all_done(desk: &Desk) -> Result<()> {
     })
 }
 
-pub fn print_top(port: &Port) -> Result<()> {
-    let desk = port.desk()?;
+/// `None` if one file is asked for, and it has no work left.
+fn desk_for(port: &Port, file: Option<&Path>) -> Result<Option<Desk>> {
+    let mut desk = port.desk()?;
+    desk.tasks.retain(|task| file.is_none_or(|file| task.path == file));
+    Ok((file.is_none() || !desk.tasks.is_empty()).then_some(desk))
+}
+
+pub fn print_top(port: &Port, file: Option<&Path>) -> Result<()> {
+    let Some(desk) = desk_for(port, file)? else { return show::line(super::NOTHING_IN_FILE) };
     show::access::bugs(&desk.report.bugs, show::access::BUGS_SHOWN)?;
     show::line(show::summary(&desk.report))?;
     show::line(show::promoted(&port.states()?))?;

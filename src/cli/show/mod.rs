@@ -110,6 +110,9 @@ fn accesses(number: usize) -> String {
 pub fn outcome(verb: &str, outcome: &Outcome) -> Result<()> {
     const CAUSES_SHOWN: usize = 5;
     paragraph(&format!("{} ", style(verb).green().bold()), &outcome.commit)?;
+    if outcome.is_untested {
+        line("  no tests were run: 3c-port.toml has no `test` command")?;
+    }
     for path in &outcome.added {
         paragraph("  new file: ", &path.to_string_lossy())?;
     }

@@ -2,12 +2,11 @@
 
 use std::path::PathBuf;
 
-use git2::Oid;
 use serde_json::json;
 
 use crate::convert::ConvertedFile;
 use crate::error::{Error, Result};
-use crate::git::{Changes, Checkout, Conflict};
+use crate::git::{Changes, Checkout, Conflict, Oid};
 use crate::merge::Versions;
 use crate::workflow::recovery::Intent;
 use crate::workflow::state::bench::Bench;
@@ -24,7 +23,7 @@ impl Port<'_> {
                 .hint("if you have moved it, `3c-port start --annotated DIR` takes it up there, with its edits")
                 .hint("if it is gone, `3c-port start` makes it again")
         };
-        let annotated = self.annotated()?.ok_or_else(missing)?;
+        let annotated = self.annotated()?.ok_or_else(|| strayed(&self.original).unwrap_or_else(missing))?;
         refuse_if_busy(&annotated)?;
         Ok(annotated)
     }
@@ -43,7 +42,7 @@ impl Port<'_> {
         bench.commit = Some(source.id());
         self.store(bench)?;
         let report = &bench.survey.report;
-        let subject = source.summary().ok().flatten().unwrap_or_default();
+        let subject = source.subject();
         let values = json!({ "after": report.pointers, "accesses_after": report.accesses, "source_subject": subject });
         let message = templates::CONVERSION.render(&self.original.root, &values)?;
         self.original.commit_tree(tree, &parents, &Step::Conversion { source: source.id(), report }.sign_off(&message))
@@ -57,10 +56,10 @@ impl Port<'_> {
         annotated: &Checkout,
         absorbed: &[PathBuf],
     ) -> Result<()> {
-        let tree = self.original.commit(conversion)?.tree()?;
+        let converted = self.original.commit(conversion)?;
         let Changes { edited, untracked: mut new } = annotated.changes()?;
         // A new file that has been promoted would be in the way of the merge.
-        new.retain(|path| tree.get_path(path).is_ok());
+        new.retain(|path| converted.has_file(path));
         if !(edited.is_empty() && new.is_empty()) {
             annotated.commit_files(&edited, &new, KEEP_HAND_EDITS, false)?;
             self.runner.progress.note(&format!("Committed your edits in {} first.", annotated.root.display()));
@@ -82,6 +81,22 @@ impl Port<'_> {
                 .hint("the port branch is up to date; clear the way in the annotated tree, then run `3c-port sync`"),
         })
     }
+}
+
+/// The error for an annotated worktree that is still there, but has left its branch.
+pub fn strayed(original: &Checkout) -> Option<Error> {
+    let tip = original.tip(ANNOTATED_BRANCH)?.id();
+    let was_on_branch = |tree: &Checkout| {
+        let moves = tree.git(&["log", "--walk-reflogs", "--format=%gs", "HEAD", "--"]).unwrap_or_default();
+        moves.contains(&format!("moving from {ANNOTATED_BRANCH} to")) || tree.head().is_ok_and(|head| head.id() == tip)
+    };
+    let tree = original.linked_worktrees().filter(|tree| tree.root != original.root).find(was_on_branch)?;
+    let place = tree.branch().map_or("its HEAD is detached".to_owned(), |branch| format!("it is on {branch}"));
+    let error =
+        Error::new(format!("the annotated worktree {} has left {ANNOTATED_BRANCH}: {place}", tree.root.display()));
+    Some(
+        error.hint(format!("go back with `git -C {} switch {ANNOTATED_BRANCH}`", crate::files::shell_word(&tree.root))),
+    )
 }
 
 /// The result is made before any file is touched where it can be, as half of that is the easiest to clear up.

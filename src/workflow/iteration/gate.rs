@@ -14,7 +14,8 @@ use crate::git::Checkout;
 use crate::toolchain::check::{self, Depth, Outcome};
 use crate::toolchain::record::Recorder;
 use crate::toolchain::{cc, exit_code, shims};
-use crate::workflow::{Port, config};
+use crate::workflow::Port;
+use crate::workflow::config::{self, Build};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Step {
@@ -41,6 +42,16 @@ pub enum Instrument<'i> {
     Sanitizer { reports: &'i Path, samples: Option<&'i Path> },
 }
 
+impl Step {
+    fn command(self, build: &Build) -> Option<&str> {
+        match self {
+            Step::Setup => build.setup.as_deref(),
+            Step::Build => build.build.as_deref(),
+            Step::Test => build.test.as_deref(),
+        }
+    }
+}
+
 impl Rebuild {
     fn covers(&self, file: &Path) -> bool {
         match self {
@@ -60,23 +71,48 @@ impl Port<'_> {
         let (changed, mut checked): (Vec<_>, Vec<_>) =
             self.known_commands().into_iter().partition(|command| rebuild.covers(&command.path()));
         checked.extend(self.check(&changed)?);
-        self.touch_sources(rebuild)?;
-        self.run_recorded(&[Step::Build])?;
-        // Only the build tells of a new file, and only after it are generated headers there.
-        let rest: Vec<CompileCommand> =
-            self.known_commands().into_iter().filter(|command| !checked.contains(command)).collect();
-        if let Some(unread) = self.check(&rest).map(|checked| rest.iter().find(|command| !checked.contains(command)))? {
-            self.runner
-                .progress
-                .warn(&format!("{} could not be checked; `3c-port check` says why", unread.path().display()));
+        let builds = self.config.builds();
+        for (position, build) in builds.iter().enumerate() {
+            // Builds in one folder may make their objects under the same names.
+            let shares_folder = builds.iter().filter(|other| other.directory == build.directory).count() > 1;
+            self.touch_sources(if shares_folder { &Rebuild::All } else { rebuild })?;
+            self.run_recorded(position, build, &[Step::Build])?;
+            // Only the build tells of a new file, and only after it are generated headers there.
+            let rest: Vec<CompileCommand> =
+                self.known_commands().into_iter().filter(|command| !checked.contains(command)).collect();
+            let read = self.check(&rest)?;
+            if let Some(unread) = rest.iter().find(|command| !read.contains(command)) {
+                self.runner
+                    .progress
+                    .warn(&format!("{} could not be checked; `3c-port check` says why", unread.path().display()));
+            }
+            checked.extend(rest);
+            self.run_recorded(position, build, &[Step::Test])?;
         }
-        self.run_recorded(&[Step::Test])
+        Ok(())
+    }
+
+    /// Takes each build through some steps, with no `check`. All is compiled anew.
+    pub(in crate::workflow) fn rebuild(&self, steps: &[Step]) -> Result<()> {
+        self.config.builds().iter().enumerate().try_for_each(|(position, build)| {
+            self.touch_sources(if steps.contains(&Step::Build) { &Rebuild::All } else { &Rebuild::Nothing })?;
+            self.run_recorded(position, build, steps)
+        })
     }
 
     pub(in crate::workflow) fn known_commands(&self) -> Vec<CompileCommand> {
-        match &self.config.compile_commands {
-            Some(database) => commands::read_database(&self.original.root.join(database)).unwrap_or_default(),
-            None => self.cache.commands(),
+        let builds = self.config.builds();
+        builds
+            .iter()
+            .enumerate()
+            .flat_map(|(position, build)| self.commands_of_build(position, build).unwrap_or_default())
+            .collect()
+    }
+
+    fn commands_of_build(&self, position: usize, build: &Build) -> Result<Vec<CompileCommand>> {
+        match &build.compile_commands {
+            Some(database) => commands::read_database(&self.original.root.join(database)),
+            None => Ok(self.cache.commands(position)),
         }
     }
 
@@ -122,15 +158,15 @@ impl Port<'_> {
 
     /// Builds if that is the only way to learn them.
     pub(in crate::workflow) fn compile_commands(&self) -> Result<Vec<CompileCommand>> {
-        if let Some(database) = &self.config.compile_commands {
-            return commands::read_database(&self.original.root.join(database));
+        let mut commands = Vec::new();
+        for (position, build) in self.config.builds().iter().enumerate() {
+            if build.compile_commands.is_none() && self.cache.commands(position).is_empty() {
+                // With no `check`: a port must open even if that refuses its code.
+                self.touch_sources(&Rebuild::All)?;
+                self.run_recorded(position, build, &[Step::Build, Step::Test])?;
+            }
+            commands.extend(self.commands_of_build(position, build)?);
         }
-        if self.cache.commands().is_empty() {
-            // With no `check`: a port must open even if that refuses its code.
-            self.touch_sources(&Rebuild::All)?;
-            self.run_recorded(&[Step::Build, Step::Test])?;
-        }
-        let commands = self.cache.commands();
         if commands.is_empty() {
             return Err(Error::new("the build compiled no C file, so there are no compile commands")
                 .hint("check the build command; it must call `cc`, `gcc`, `clang` or `$CC` by name, not by an absolute path")
@@ -140,22 +176,23 @@ impl Port<'_> {
     }
 
     /// Runs steps in the original worktree, and notes what they compile and what they leave behind.
-    pub(in crate::workflow) fn run_recorded(&self, steps: &[Step]) -> Result<()> {
-        if steps.iter().all(|&step| self.command(step).is_none()) {
+    fn run_recorded(&self, position: usize, build: &Build, steps: &[Step]) -> Result<()> {
+        if steps.iter().all(|&step| step.command(build).is_none()) {
             return Ok(());
         }
-
         let recorder = Recorder::new()?;
         // What `configure` compiles is no part of the program.
-        let run = |&step: &Step| self.run(step, &self.original.root, Some(&recorder).filter(|_| step != Step::Setup));
+        let run =
+            |&step: &Step| self.run(build, step, &self.original.root, Some(&recorder).filter(|_| step != Step::Setup));
         let outcome = self.noting_products(|| steps.iter().try_for_each(run));
 
+        self.last_compile.set(recorder.last_compile().or(self.last_compile.get()));
         let mut commands = recorder.finish()?;
         let recompiled: FxHashSet<PathBuf> = commands.iter().map(CompileCommand::path).collect();
-        commands.extend(self.cache.commands().into_iter().filter(|known| !recompiled.contains(&known.path())));
+        commands.extend(self.cache.commands(position).into_iter().filter(|known| !recompiled.contains(&known.path())));
         commands.sort();
         commands.dedup();
-        self.cache.set_commands(&commands)?;
+        self.cache.set_commands(position, &commands)?;
         outcome
     }
 
@@ -177,7 +214,7 @@ impl Port<'_> {
     /// Makes C files look new. A build that is up to date would show no commands, and one that does
     /// not track its headers would pass a broken one.
     pub(in crate::workflow) fn touch_sources(&self, rebuild: &Rebuild) -> Result<()> {
-        if self.config.build.is_none() {
+        if !self.config.has_build() || matches!(rebuild, Rebuild::Nothing) {
             return Ok(());
         }
         let now = SystemTime::now();
@@ -195,21 +232,14 @@ impl Port<'_> {
         Ok(())
     }
 
-    fn command(&self, step: Step) -> Option<&str> {
-        match step {
-            Step::Setup => self.config.setup.as_deref(),
-            Step::Build => self.config.build.as_deref(),
-            Step::Test => self.config.test.as_deref(),
-        }
-    }
-
     /// Whether both succeed. Their output is not shown.
     pub(in crate::workflow) fn build_and_test(&self, instrument: Instrument) -> Result<bool> {
-        self.touch_sources(&Rebuild::All)?;
+        let builds = self.config.builds();
         self.noting_products(|| {
-            for step in [Step::Build, Step::Test] {
-                let Some(script) = self.command(step) else { continue };
-                let mut command = self.shell(script, &self.original.root)?;
+            for (build, step) in builds.iter().flat_map(|build| [(build, Step::Build), (build, Step::Test)]) {
+                let Some(script) = step.command(build) else { continue };
+                self.touch_sources(if step == Step::Build { &Rebuild::All } else { &Rebuild::Nothing })?;
+                let mut command = self.shell(build, script, &self.original.root)?;
                 command.stdout(Stdio::null()).stderr(Stdio::null());
                 let purpose = match instrument {
                     Instrument::Trace(log) => {
@@ -235,10 +265,14 @@ impl Port<'_> {
         })
     }
 
-    fn shell(&self, script: &str, worktree: &Path) -> Result<Command> {
+    fn shell(&self, build: &Build, script: &str, worktree: &Path) -> Result<Command> {
         self.confirm_commands()?;
         let mut command = crate::children::command("sh");
-        let directory = worktree.join(self.config.directory.as_deref().unwrap_or(Path::new("")));
+        let directory = worktree.join(build.directory.as_deref().unwrap_or(Path::new("")));
+        // A configuration of its own is mostly built outside the sources.
+        if let Some(folder) = build.directory.as_ref().filter(|_| build.setup.is_some() && !directory.exists()) {
+            fs::create_dir_all(crate::files::inside(worktree, folder)?).cannot("create", &directory)?;
+        }
         command.args(["-c", script]).current_dir(directory).stdin(Stdio::null());
         shims::install(&mut command, worktree)?;
         for variable in [cc::CHECKS_VARIABLE, cc::TRACE_VARIABLE, cc::SAMPLE_VARIABLE, cc::SANITIZE_VARIABLE] {
@@ -257,14 +291,20 @@ impl Port<'_> {
     }
 
     /// Its output is shown only if it fails.
-    pub(in crate::workflow) fn run(&self, step: Step, worktree: &Path, recorder: Option<&Recorder>) -> Result<()> {
-        let Some(script) = self.command(step) else { return Ok(()) };
+    pub(in crate::workflow) fn run(
+        &self,
+        build: &Build,
+        step: Step,
+        worktree: &Path,
+        recorder: Option<&Recorder>,
+    ) -> Result<()> {
+        let Some(script) = step.command(build) else { return Ok(()) };
         let (activity, failure) = match step {
             Step::Setup => ("Setting up", "the set-up failed"),
             Step::Build => ("Building", "the build failed"),
             Step::Test => ("Testing", "the tests failed"),
         };
-        let (mut command, mut log) = (self.shell(script, worktree)?, tempfile::tempfile()?);
+        let (mut command, mut log) = (self.shell(build, script, worktree)?, tempfile::tempfile()?);
         command.stdout(log.try_clone()?).stderr(log.try_clone()?);
         if let Some(compiler) = &self.config.checked_cc {
             let in_repository =
@@ -286,6 +326,8 @@ impl Port<'_> {
         if !shown.is_empty() {
             self.runner.progress.note(console::strip_ansi_codes(&String::from_utf8_lossy(&output)).trim_end());
         }
-        Err(Error::refused(failure).detail(format!("`{script}` exited with status {}{shown}", exit_code(status))))
+        let place = build.name.as_ref().map_or(String::new(), |name| format!(" in the configuration `{name}`"));
+        Err(Error::refused(format!("{failure}{place}"))
+            .detail(format!("`{script}` exited with status {}{shown}", exit_code(status))))
     }
 }

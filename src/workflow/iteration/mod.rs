@@ -1,17 +1,21 @@
 //! One turn of the loop: gate, commit, convert, and commit the conversion.
 
-pub(super) mod annotated;
+pub mod annotated;
 pub(super) mod consent;
 pub(super) mod gate;
+pub mod preview;
+mod tested;
 
 use std::path::{Path, PathBuf};
 
-use git2::{Commit, Oid};
 use serde_json::json;
 
-use self::gate::{Rebuild, Step as GateStep};
+use self::gate::Rebuild;
+use self::tested::Tested;
+use crate::convert::ConvertedFile;
 use crate::convert::spelling::Spelling;
 use crate::error::{Error, Result};
+use crate::git::{Commit, Oid};
 use crate::report::{Accesses, Cause, Pointers, Report};
 use crate::workflow::promotion::promote::Promotion;
 use crate::workflow::recovery::Intent;
@@ -69,6 +73,8 @@ pub struct Outcome {
     pub added: Vec<PathBuf>,
     /// How many guessed bounds it wrote into the original code.
     pub guesses: usize,
+    /// Whether its gate had no tests to run.
+    pub is_untested: bool,
 }
 
 /// What is known of the state that an iteration starts from.
@@ -117,13 +123,18 @@ impl Port<'_> {
                 None => error,
             }
         };
-        if request.is_some() {
-            self.spell_edits(&[&changes.edited[..], &self.new_files(changes.untracked.clone())].concat())?;
-        }
-        self.gate(&plan.rebuild).map_err(not_committed)?;
         let new = if request.is_some() { self.new_files(changes.untracked) } else { plan.added.clone() };
+        let written = [&changes.edited[..], &new].concat();
+        if request.is_some() {
+            self.spell_edits(&written)?;
+        }
+        let tested = Tested::note(self, &written)?;
+        let passed = self.gate(&plan.rebuild);
+        tested.verify(self).and(passed).map_err(not_committed)?;
+        // The build may have made some of them anew.
+        let new = if request.is_some() { self.new_files(new) } else { new };
         let phase = self.phase_after(plan.purpose)?;
-        let (files, bench) = self.convert_for(phase, &new).map_err(not_committed)?;
+        let (files, bench) = tested.alone(self, || self.convert_for(phase, &new)).map_err(not_committed)?;
         let (added, left_out): (Vec<_>, Vec<_>) =
             new.into_iter().partition(|path| plan.added.contains(path) || files.iter().any(|file| file.path == *path));
         if request.is_some() && changes.edited.is_empty() && added.is_empty() {
@@ -141,26 +152,36 @@ impl Port<'_> {
         }
         let message =
             self.message(plan.purpose, &paths, &guesses, &earlier, &bench.survey.report).map_err(not_committed)?;
-        let run_hooks = request.is_none_or(|request| request.verify);
-        let head = self.original.head()?.id();
-        let committed =
-            self.intending(&plan.absorbed, || self.original.commit_files(&changes.edited, &added, &message, run_hooks));
-        let is_there = self.original.head()?.id() != head;
-        committed.map_err(|error| if is_there { error } else { not_committed(error) })?;
+        let is_untested = !self.config.has_tests() && !matches!(plan.rebuild, Rebuild::Nothing);
+        let message = if is_untested { history::untested(&message) } else { message };
+        let (run_hooks, head) = (request.is_none_or(|request| request.verify), self.original.head()?.id());
+        let converted = tested.alone(self, || {
+            self.intending(&plan.absorbed, || {
+                self.original.commit_files(&changes.edited, &added, &message, run_hooks)
+            })?;
+            // A commit hook may have reformatted the files.
+            let is_current = |file: &ConvertedFile| {
+                std::fs::read(self.original.root.join(&file.path)).is_ok_and(|text| text == file.original)
+            };
+            if files.iter().all(is_current) { Ok((files, bench)) } else { self.convert(&[]) }
+        });
+        if self.original.head()?.id() == head {
+            return Err(converted.err().map_or_else(|| self.nothing_to_commit(), not_committed));
+        }
         if let Some(first) = left_out.first() {
             let others = if left_out.len() > 1 { format!(" and {} more", left_out.len() - 1) } else { String::new() };
             self.runner
                 .progress
                 .warn(&format!("left untracked: {}{others}; `git add` whatever belongs in the port", first.display()));
         }
-
-        // A commit hook may have reformatted the files.
-        let is_current = files
-            .iter()
-            .all(|file| std::fs::read(self.original.root.join(&file.path)).is_ok_and(|text| text == file.original));
-        let (files, mut bench) = if is_current { (files, bench) } else { self.convert(&[])? };
-        self.publish(self.commit_conversion(&files, &mut bench)?, &annotated, &plan.absorbed)?;
-        Ok((Outcome { added, guesses: guesses.len(), ..self.outcome(&earlier, &bench.survey.report)? }, bench))
+        let unconverted = |error: Error| {
+            let commit = self.original.summary("HEAD").unwrap_or_default();
+            error.hint(format!("`{commit}` is committed, but not converted; once that is mended, run `3c-port sync`"))
+        };
+        let (files, mut bench) = converted.map_err(unconverted)?;
+        self.publish(self.commit_conversion(&files, &mut bench).map_err(unconverted)?, &annotated, &plan.absorbed)?;
+        let outcome = self.outcome(&earlier, &bench.survey.report)?;
+        Ok((Outcome { added, guesses: guesses.len(), is_untested, ..outcome }, bench))
     }
 
     /// Makes a commit of the port branch, which the next command converts if this one gets no further.
@@ -240,7 +261,7 @@ impl Port<'_> {
             }
             Purpose::Respell(spelling) => (templates::RESPELL, json!({ "spelling": spelling.name() }), Step::Respell),
             Purpose::Undo(undone) => {
-                let values = json!({ "commit": undone.id().to_string(), "subject": undone.summary().ok().flatten() });
+                let values = json!({ "commit": undone.id().to_string(), "subject": undone.subject() });
                 (templates::UNDO, values, Step::Undo(undone.id()))
             }
         };
@@ -260,7 +281,7 @@ impl Port<'_> {
         self.refuse_if_edited()?;
         let (annotated, earlier) = (self.ready_for_iteration()?, self.earlier()?);
         // The commits that came in may have changed how files are compiled.
-        let built = self.touch_sources(&Rebuild::All).and_then(|()| self.run_recorded(&[GateStep::Build]));
+        let built = self.rebuild(&[gate::Step::Build]);
         built.map_err(|error| {
             error.hint(format!("mend the build, or its command in {}, then run `3c-port commit`", config::FILE))
         })?;
@@ -287,6 +308,7 @@ impl Port<'_> {
             cured: earlier.cured(report),
             added: Vec::new(),
             guesses: 0,
+            is_untested: false,
         })
     }
 

@@ -46,7 +46,7 @@ impl Promoter<'_, '_> {
     /// Later promotions write the guesses that are tested. `None` if the project has no tests, or they cannot be run so.
     pub fn try_guesses(&mut self) -> Result<Option<&Verdicts>> {
         let port = self.port;
-        if port.config.build.is_none() || port.config.test.is_none() {
+        if !port.config.has_build() || !port.config.has_tests() {
             return Ok(None);
         }
         let base = port.last_unpromoted()?;

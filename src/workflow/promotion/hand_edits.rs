@@ -3,12 +3,11 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use git2::Oid;
 use rustc_hash::FxHashMap;
 
 use crate::error::Result;
 use crate::frontend::Loaded;
-use crate::git::Checkout;
+use crate::git::{Checkout, Oid};
 use crate::ir::Program;
 use crate::merge::Versions;
 use crate::syntax::span::FileId;

@@ -7,8 +7,8 @@ use crate::error::{Error, Result};
 use crate::frontend::commands::CompileCommand;
 use crate::git::Checkout;
 use crate::report::FileState;
-use crate::workflow::Port;
 use crate::workflow::state::stage::Phase;
+use crate::workflow::{Port, spelling};
 
 impl Port<'_> {
     /// The file that a command compiles, from the top of the repository.
@@ -26,7 +26,8 @@ impl Port<'_> {
     pub fn sources(&self) -> Result<Vec<PathBuf>> {
         let tracked = self.original.tracked_files()?;
         let compiled = self.compile_commands()?.into_iter().filter_map(|command| self.source_of(&command));
-        let mut sources: Vec<PathBuf> = compiled.filter(|path| tracked.contains(path)).collect();
+        let mut sources: Vec<PathBuf> =
+            compiled.filter(|path| tracked.contains(path) && !self.config.excludes(path)).collect();
         sources.sort();
         sources.dedup();
         Ok(sources)
@@ -48,12 +49,24 @@ impl Port<'_> {
 
     /// The source that the user means by a path in either worktree, or from the top of the repository.
     pub fn source_named(&self, folder: &Path, name: &Path) -> Result<PathBuf> {
-        let (sources, roots) =
+        self.file_named(folder, name, true)
+    }
+
+    /// The same for a file that may be a header.
+    pub fn file_named(&self, folder: &Path, name: &Path, must_be_source: bool) -> Result<PathBuf> {
+        let (mut sources, roots) =
             (self.sources()?, [self.annotated()?.map(|tree| tree.root), Some(self.original.root.clone())]);
+        if !must_be_source {
+            sources.extend(self.original.tracked_files()?.into_iter().filter(|path| spelling::is_c(path)));
+        }
         let file = folder.join(name).canonicalize().ok();
         let inside = roots.iter().flatten().filter_map(|root| file.as_ref()?.strip_prefix(root).ok());
         if let Some(source) = inside.chain([name]).find(|&path| sources.iter().any(|source| source == path)) {
             return Ok(source.to_owned());
+        }
+        if self.config.excludes(name) {
+            return Err(Error::new(format!("{} is left out of the port", name.display()))
+                .hint("take it out of `exclude` in 3c-port.toml, and run `3c-port commit`"));
         }
         let error = Error::new(format!("{} is not a source file that the build compiles", name.display()));
         let distance =

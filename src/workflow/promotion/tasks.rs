@@ -40,8 +40,11 @@ impl Port<'_> {
     pub fn desk(&self) -> Result<Desk> {
         let (annotated, progress) = (self.ready_annotated()?, self.runner.progress);
         let (commands, tracked) = (self.compile_commands_in(&annotated.root)?, annotated.tracked_files()?);
-        let project =
-            Project { cache: Some(&self.cache.units), base: &annotated.root, owns: &|path| tracked.contains(path) };
+        let project = Project {
+            cache: Some(&self.cache.units),
+            base: &annotated.root,
+            owns: &|path| tracked.contains(path) && !self.config.excludes(path),
+        };
         let loaded = convert::load(&project, self.runner.setting(&commands))
             .map_err(|error| error.hint(format!("mend that in {}", annotated.root.display())))?;
         let options = Options { no_guess: true, ..self.options(self.phase()?, &loaded.program) };

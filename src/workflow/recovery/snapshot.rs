@@ -3,12 +3,10 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use git2::Oid;
-
 use super::Intent;
 use crate::error::{Context, Error, Result};
 use crate::files;
-use crate::git::Checkout;
+use crate::git::{Checkout, Oid};
 use crate::workflow::{ANNOTATED_BRANCH, PORT_BRANCH, config};
 
 pub(in crate::workflow) struct Snapshot {

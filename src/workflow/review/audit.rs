@@ -5,9 +5,8 @@
 
 use std::path::Path;
 
-use git2::Oid;
-
 use crate::error::Result;
+use crate::git::Oid;
 use crate::report::{Assumption, AssumptionKind, Audited};
 use crate::workflow::Port;
 use crate::workflow::state::bench::Bench;
@@ -27,7 +26,7 @@ impl Port<'_> {
             let spots = |written: bool| {
                 Vec::from_iter(of_file.iter().filter(|(found, _)| found.written == written).map(|&(_, spot)| spot))
             };
-            let port = std::iter::successors(Some(checkout.head()?), |commit| commit.parent(0).ok());
+            let port = checkout.head()?.lineage();
             let mut written = checkout.origins(port, path, &spots(true)).into_iter();
             let converted = conversions
                 .iter()
@@ -68,7 +67,7 @@ impl Port<'_> {
     }
 
     fn audited(&self, assumption: Assumption, origin: Option<Oid>) -> Audited {
-        let subject = origin.and_then(|id| Some(self.original.commit(id).ok()?.summary().ok()??.to_owned()));
+        let subject = origin.and_then(|id| Some(self.original.commit(id).ok()?.subject()));
         Audited { assumption, tested: false, commit: origin.map(|id| id.to_string()), subject }
     }
 }

@@ -1,11 +1,11 @@
 //! The title and the text of a pull request.
 
-use git2::Oid;
 use serde_json::{Value, json};
 
 use super::Step;
 use crate::error::Result;
 use crate::forge::{Content, Kind, Site};
+use crate::git::Oid;
 use crate::report::Audited;
 use crate::workflow::{Port, templates};
 
@@ -30,6 +30,9 @@ impl<'w> Writer<'w> {
             steps.iter().map(|step| self.port.original.patch(step.previous, step.commit)).collect::<Result<_>>()?;
         let title = match steps {
             [only] => only.iteration.subject.chars().take(240).collect(),
+            _ if steps.iter().all(|step| step.is_promotion) => {
+                format!("Promote the checked code, in {} steps", steps.len())
+            }
             _ => format!("Port to Checked C, in {} steps", steps.len()),
         };
         // The lines of each patch, and then the steps themselves, are cut until the text fits.
@@ -51,8 +54,7 @@ impl<'w> Writer<'w> {
 
     fn values(&self, step: &Step, patch: &str, lines: usize) -> Result<Value> {
         let (iteration, commit) = (&step.iteration, self.port.original.commit(step.commit)?);
-        let text = String::from_utf8_lossy(commit.body_bytes().unwrap_or_default());
-        let text: Vec<&str> = text.lines().filter(|line| !line.starts_with("3c-")).collect();
+        let text: Vec<&str> = commit.body().lines().filter(|line| !crate::git::is_trailer(line)).collect();
         let assumptions: Vec<&Audited> =
             self.audited.iter().filter(|found| found.commit.as_ref() == Some(&iteration.commit)).collect();
         let (from, to) = (&step.previous_conversion, &iteration.conversion);

@@ -2,12 +2,11 @@
 
 use std::path::PathBuf;
 
-use git2::Oid;
-
 use super::stage::Phase;
 use crate::convert::{self, ConvertedFile};
 use crate::error::{Error, Result};
 use crate::frontend::{Loaded, Project};
+use crate::git::Oid;
 use crate::infer::Options;
 use crate::ir::Program;
 use crate::report::Report;
@@ -114,13 +113,17 @@ impl Port<'_> {
     fn load(&self, new: &[PathBuf]) -> Result<Loaded> {
         let commands = self.compile_commands()?;
         let tracked = self.original.tracked_files()?;
-        let owns = |path: &std::path::Path| tracked.contains(path) || new.iter().any(|file| file == path);
+        let owns = |path: &std::path::Path| {
+            (tracked.contains(path) || new.iter().any(|file| file == path)) && !self.config.excludes(path)
+        };
         let project = Project { cache: Some(&self.cache.units), base: &self.original.root, owns: &owns };
         let loaded = convert::load(&project, self.runner.setting(&commands))?;
         if !loaded.program.sources.values().any(|source| source.is_own) {
             return Err(Error::new("none of the compile commands is for a file that this repository tracks")
                 .detail(format!("the first is for {}", commands[0].path().display()))
-                .hint("`git add` the sources, or write the compile database anew in this checkout"));
+                .hint(
+                    "`git add` the sources, narrow any `exclude`, or write the compile database anew in this checkout",
+                ));
         }
         Ok(loaded)
     }
@@ -139,6 +142,7 @@ impl Port<'_> {
         let options = self.options(phase, &loaded.program);
         let (mut files, mut survey) = survey::survey(&loaded.program, &options, self.runner.progress)?;
         self.spell_conversion(&mut files, &mut survey)?;
+        survey.drop_causes(|cause| self.config.excludes(cause.file.as_ref()));
         self.mark_accepted(&mut survey);
         Ok((files, Bench { survey, loaded: Some(loaded), commit: None, phase }))
     }

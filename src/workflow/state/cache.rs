@@ -3,14 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
-use git2::Oid;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Context, Result};
 use crate::files;
 use crate::frontend::commands::CompileCommand;
-use crate::git::Checkout;
+use crate::git::{Checkout, Oid};
 use crate::report::Report;
 use crate::survey::Survey;
 use crate::workflow::promotion::guesses::Verdicts;
@@ -48,13 +47,14 @@ impl Cache {
         files::write_cached(&path, &serde_json::to_vec(&(key, value)).cannot("write", &path)?)
     }
 
-    pub fn commands(&self) -> Vec<CompileCommand> {
-        let commands: Vec<CompileCommand> = self.get("commands.json", &self.root).unwrap_or_default();
+    /// Of the build at a position in the configuration.
+    pub fn commands(&self, build: usize) -> Vec<CompileCommand> {
+        let commands: Vec<CompileCommand> = self.get(&commands_file(build), &self.root).unwrap_or_default();
         commands.into_iter().filter(|command| command.path().is_file()).collect()
     }
 
-    pub fn set_commands(&self, commands: &[CompileCommand]) -> Result<()> {
-        self.set("commands.json", &self.root, &commands)
+    pub fn set_commands(&self, build: usize, commands: &[CompileCommand]) -> Result<()> {
+        self.set(&commands_file(build), &self.root, &commands)
     }
 
     pub fn report(&self, commit: Oid) -> Option<Report> {
@@ -122,6 +122,10 @@ impl Cache {
         products.extend(new.into_iter().filter(|path| path.to_str().is_some()));
         self.set("products.json", "", &products)
     }
+}
+
+fn commands_file(build: usize) -> String {
+    if build == 0 { "commands.json".to_owned() } else { format!("commands-{build}.json") }
 }
 
 fn survey_key(commit: Oid) -> String {

@@ -5,20 +5,21 @@
 
 use std::path::{Path, PathBuf};
 
-use git2::{Commit, Oid};
 use percent_encoding::{AsciiSet, CONTROLS};
 
-use super::stage::{Phase, Written};
+use super::stage::{Phase, Stage, Written};
 use crate::error::Result;
 use crate::fixes::Safety;
-use crate::git::{self, Checkout};
+use crate::git::{self, Checkout, Commit, Oid};
 use crate::report::{Accesses, Iteration, Pointers, Report};
 use crate::workflow::promotion::promote::Promotion;
-use crate::workflow::{ANNOTATED_BRANCH, PORT_BRANCH};
+use crate::workflow::{ANNOTATED_BRANCH, PORT_BRANCH, config};
 
 const STEP: &str = "3c-Step";
 const CAUSE: &str = "3c-Cause";
 const GATE: &str = "3c-Gate";
+const TESTS: &str = "3c-Tests";
+const PHASE: &str = "3c-Phase";
 const FIX: &str = "3c-Fix";
 const GAIN: &str = "3c-Gain";
 const UNDOES: &str = "3c-Undoes";
@@ -44,7 +45,8 @@ const CONVERSION: &str = "conversion";
 const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'%');
 
 pub enum Step<'s> {
-    Start,
+    /// With what an earlier port has left in the code.
+    Start(&'s Stage),
     Fix {
         cause: Option<&'s str>,
         is_verified: bool,
@@ -73,7 +75,14 @@ impl Step<'_> {
     /// A commit message that ends in this step's trailers.
     pub fn sign_off(&self, message: &str) -> String {
         let trailers = match *self {
-            Step::Start => format!("{STEP}: {START}\n"),
+            Step::Start(Stage { phase, promoted, .. }) => {
+                let phase = match phase {
+                    Phase::Causes => String::new(),
+                    Phase::Files => format!("{PHASE}: files\n"),
+                    Phase::Finished => format!("{PHASE}: finished\n"),
+                };
+                format!("{STEP}: {START}\n{phase}{}", String::from_iter(promoted.iter().map(|path| file(path))))
+            }
             Step::Fix { cause, is_verified } => {
                 let cause = cause.map_or(String::new(), |id| format!("{CAUSE}: {id}\n"));
                 format!("{STEP}: fix\n{cause}{GATE}: {}\n", if is_verified { "passed" } else { "skipped" })
@@ -106,10 +115,17 @@ impl Step<'_> {
     }
 }
 
+/// A message that is signed off, for a commit whose gate had no tests.
+pub fn untested(message: &str) -> String {
+    let (text, trailers) = message.rsplit_once("\n\n").unwrap_or((message, ""));
+    format!("{text}\n\nNo tests were run, as the port has no test command.\n\n{trailers}{TESTS}: none\n")
+}
+
+fn file(path: &Path) -> String {
+    format!("{FILE}: {}\n", percent_encoding::percent_encode(path.as_os_str().as_encoded_bytes(), ESCAPED))
+}
+
 fn promotion_trailers(promotion: Promotion) -> String {
-    let file = |path: &Path| {
-        format!("{FILE}: {}\n", percent_encoding::percent_encode(path.as_os_str().as_encoded_bytes(), ESCAPED))
-    };
     match promotion {
         Promotion::Headers { .. } => format!("{STEP}: {HEADERS}\n"),
         Promotion::File { path, is_partial } => format!("{STEP}: {PROMOTE}\n{}{PARTIAL}: {is_partial}\n", file(path)),
@@ -131,6 +147,9 @@ pub fn is_whole_file(commit: &Commit) -> bool {
 pub fn phase_begun_by(commit: &Commit) -> Option<Phase> {
     match step_of(commit)?.as_str() {
         HEADERS => Some(Phase::Files),
+        START => {
+            git::trailer(commit, PHASE).map(|phase| if phase == "finished" { Phase::Finished } else { Phase::Files })
+        }
         FINISH if parsed(commit, LEFT) == Some(0) => Some(Phase::Finished),
         _ => None,
     }
@@ -154,11 +173,27 @@ pub fn standing<'c>(checkout: &'c Checkout, tip: Commit<'c>) -> Vec<Commit<'c>> 
             next = undone.parent(0).ok();
             continue;
         }
-        next = commit.parent(0).ok().filter(|_| step_of(&commit).as_deref() != Some(START));
+        let is_before_port = |parent: &Commit| step_of(parent).is_none() && !parent.has_file(Path::new(config::FILE));
+        next = commit
+            .parent(0)
+            .ok()
+            .filter(|parent| step_of(&commit).as_deref() != Some(START) && !is_before_port(parent));
         commits.push(commit);
     }
     commits.reverse();
     commits
+}
+
+/// The same, after the steps that a rebase has dropped because they had been squashed into its new base.
+pub fn record<'c>(checkout: &'c Checkout, tip: Commit<'c>) -> Vec<Commit<'c>> {
+    let own = standing(checkout, tip);
+    let is_start = |commit: &Commit| step_of(commit).as_deref() == Some(START);
+    let first = latest_commit(checkout).ok().flatten().filter(|_| !own.first().is_some_and(is_start));
+    let sources = first.into_iter().flat_map(Commit::lineage).map_while(|commit| read(&commit)?.source);
+    let mut earlier = sources.filter_map(|source| Some(standing(checkout, checkout.commit(source).ok()?)));
+    let mut dropped = earlier.find(|commits| commits.first().is_some_and(is_start)).unwrap_or_default();
+    dropped.truncate(dropped.iter().take_while(|old| !own.iter().any(|new| new.is_rebased_from(old))).count());
+    [dropped, own].concat()
 }
 
 pub fn has_start(checkout: &Checkout, tip: Commit) -> bool {
@@ -181,6 +216,8 @@ fn parsed<T: std::str::FromStr>(commit: &Commit, key: &str) -> Option<T> {
 pub struct Converted {
     pub id: Oid,
     pub source: Option<Oid>,
+    /// The commit that it was made from, if a rebase has put `source` in the place of that.
+    pub rebased_from: Option<Oid>,
     pub accesses: Option<Accesses>,
     pub pointers: Option<Pointers>,
     pub trusted: Option<usize>,
@@ -190,6 +227,7 @@ fn read(commit: &Commit) -> Option<Converted> {
     step_of(commit).filter(|step| step == CONVERSION).map(|_| Converted {
         id: commit.id(),
         source: parsed(commit, SOURCE),
+        rebased_from: None,
         accesses: git::trailer(commit, ACCESSES).and_then(|accesses| serde_json::from_str(&accesses).ok()),
         pointers: git::trailer(commit, POINTERS).and_then(|pointers| serde_json::from_str(&pointers).ok()),
         trusted: parsed(commit, TRUSTED),
@@ -200,7 +238,7 @@ fn latest_commit(checkout: &Checkout) -> Result<Option<Commit<'_>>> {
     let Some((port, annotated)) = checkout.tip(PORT_BRANCH).zip(checkout.tip(ANNOTATED_BRANCH)) else {
         return Ok(None);
     };
-    Ok(checkout.commits_between(port.id(), annotated.id())?.find(|commit| read(commit).is_some()))
+    Ok(checkout.commits_between(port.id(), annotated.id())?.into_iter().find(|commit| read(commit).is_some()))
 }
 
 pub fn latest(checkout: &Checkout) -> Result<Option<Converted>> {
@@ -209,8 +247,19 @@ pub fn latest(checkout: &Checkout) -> Result<Option<Converted>> {
 
 /// From the latest back to the first.
 pub fn conversions(checkout: &Checkout) -> Result<Vec<Converted>> {
-    let ancestors = std::iter::successors(latest_commit(checkout)?, |commit| commit.parent(0).ok());
-    Ok(ancestors.map_while(|commit| read(&commit)).collect())
+    let mut all: Vec<Converted> =
+        latest_commit(checkout)?.into_iter().flat_map(Commit::lineage).map_while(|commit| read(&commit)).collect();
+    let is_in_port = |commit: &Commit| step_of(commit).is_some() || commit.has_file(Path::new(config::FILE));
+    let current: Vec<Commit> =
+        checkout.tip(PORT_BRANCH).into_iter().flat_map(Commit::lineage).take_while(is_in_port).collect();
+    for conversion in &mut all {
+        let old = conversion.source.filter(|&source| current.iter().all(|commit| commit.id() != source));
+        let Some(old) = old.and_then(|old| checkout.commit(old).ok()) else { continue };
+        if let Some(new) = current.iter().find(|commit| commit.is_rebased_from(&old)) {
+            (conversion.source, conversion.rebased_from) = (Some(new.id()), Some(old.id()));
+        }
+    }
+    Ok(all)
 }
 
 /// Whether the annotated branch has any commit that is neither a conversion nor one of the port branch's.
@@ -218,23 +267,32 @@ pub fn has_hand_edits(checkout: &Checkout) -> Result<bool> {
     let Some((port, annotated)) = checkout.tip(PORT_BRANCH).zip(checkout.tip(ANNOTATED_BRANCH)) else {
         return Ok(false);
     };
-    Ok(checkout.commits_between(port.id(), annotated.id())?.any(|commit| read(&commit).is_none()))
+    Ok(checkout.commits_between(port.id(), annotated.id())?.iter().any(|commit| read(commit).is_none()))
 }
 
-/// From the start on.
+/// From the start on. One that has been amended away, or dropped in a rebase, is left out.
 pub fn iterations(checkout: &Checkout) -> Result<Vec<Iteration>> {
-    let mut iterations: Vec<Iteration> = Vec::new();
-    for Converted { id, source, accesses, pointers, trusted } in conversions(checkout)?.into_iter().rev() {
-        let Some(commit) = source.and_then(|source| checkout.commit(source).ok()) else { continue };
+    let (mut iterations, tip) = (Vec::<Iteration>::new(), checkout.head()?.id());
+    for Converted { id, source, rebased_from, accesses, pointers, trusted } in conversions(checkout)?.into_iter().rev()
+    {
+        let Some(commit) = source.filter(|&source| checkout.contains(tip, source)) else { continue };
+        let commit = checkout.commit(commit)?;
+        // The conversion after a rebase shows upstream's changes, and not what a step has bought.
+        if iterations.iter().any(|known| known.commit == commit.id().to_string()) {
+            continue;
+        }
         let before = iterations.last().and_then(|previous| previous.pointers);
         iterations.push(Iteration {
             commit: commit.id().to_string(),
             conversion: id.to_string(),
-            subject: commit.summary().ok().flatten().unwrap_or_default().to_owned(),
+            subject: commit.subject(),
             step: step_of(&commit).unwrap_or_else(|| "sync".to_owned()),
             cause: git::trailer(&commit, CAUSE),
             fix: git::trailer(&commit, FIX),
             gate: git::trailer(&commit, GATE),
+            ran_tests: git::trailer(&commit, GATE)
+                .map(|gate| gate == "passed" && git::trailer(&commit, TESTS).is_none()),
+            rebased_from: rebased_from.map(|old| old.to_string()),
             expected_gain: parsed(&commit, GAIN),
             gain: before.zip(pointers).map(|(before, after)| before.wild as i64 - after.wild as i64),
             accesses,

@@ -3,4 +3,5 @@
 pub mod bench;
 pub(super) mod cache;
 pub mod history;
+mod inherited;
 pub mod stage;

@@ -3,14 +3,13 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use git2::{Commit, Oid};
 use serde::{Deserialize, Serialize};
 
 use super::history;
 use crate::convert::installed;
 use crate::convert::spelling::Spelling;
 use crate::error::Result;
-use crate::git::Checkout;
+use crate::git::{Checkout, Commit, Oid};
 use crate::infer::Options;
 use crate::ir::Program;
 use crate::report::{Declaration, Report};
@@ -76,7 +75,7 @@ impl Guess {
 }
 
 pub fn phase_at(checkout: &Checkout, tip: Commit) -> Phase {
-    history::standing(checkout, tip).iter().rev().find_map(history::phase_begun_by).unwrap_or_default()
+    history::record(checkout, tip).iter().rev().find_map(history::phase_begun_by).unwrap_or_default()
 }
 
 impl Port<'_> {
@@ -86,7 +85,7 @@ impl Port<'_> {
 
     pub fn stage(&self) -> Result<Stage> {
         let mut stage = Stage::default();
-        for commit in history::standing(&self.original, self.original.head()?) {
+        for commit in history::record(&self.original, self.original.head()?) {
             stage.phase = history::phase_begun_by(&commit).unwrap_or(stage.phase);
             if stage.phase != Phase::Causes && !history::is_promotion(&commit) {
                 self.original.moves(&commit)?.into_iter().for_each(|(old, new)| stage.follow(&old, new));
@@ -131,6 +130,7 @@ impl Port<'_> {
             allocators: self.config.allocators.clone(),
             accepted: self.config.accepted_ids(),
             has_checked_cc: self.config.checked_cc.is_some(),
+            has_excluded: !self.config.exclude.is_empty(),
             is_portable: self.spelling() == Spelling::Portable,
             ..Options::default()
         }

@@ -5,6 +5,8 @@ pub mod auto;
 mod carry;
 pub mod fix;
 mod respell;
+mod scope;
 pub mod start;
 pub mod undo;
+mod upstream;
 mod vendor;

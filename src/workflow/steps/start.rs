@@ -5,22 +5,21 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use git2::Oid;
 use serde_json::json;
 
+use super::scope;
 use crate::convert::ConvertedFile;
 use crate::convert::spelling::Spelling;
 use crate::error::{Error, Result};
 use crate::frontend::{self, commands};
-use crate::git::{Change, Checkout};
+use crate::git::{Change, Checkout, Oid};
 use crate::workflow::config::{self, Config};
-use crate::workflow::iteration::consent;
 use crate::workflow::iteration::gate::{Rebuild, Step as GateStep};
+use crate::workflow::iteration::{annotated, consent};
 use crate::workflow::recovery::snapshot::Snapshot;
 use crate::workflow::recovery::{self, Intent};
 use crate::workflow::state::bench::Bench;
 use crate::workflow::state::history::{self, Step};
-use crate::workflow::state::stage::Phase;
 use crate::workflow::{ANNOTATED_BRANCH, PORT_BRANCH, Port, Runner, list_paths, refuse_if_busy, templates};
 use crate::{files, report::Report};
 
@@ -34,6 +33,9 @@ pub struct Request<'r> {
     pub spelling: Option<Spelling>,
     /// Asked of a new port whose spelling is not stated. With no answer, it is classic.
     pub choose_spelling: &'r dyn Fn() -> Result<Option<Spelling>>,
+    pub exclude: Vec<PathBuf>,
+    /// Shown the paths that a new port had better leave out, it says whether to do so.
+    pub offer_exclusion: &'r dyn Fn(&[PathBuf]) -> Result<bool>,
 }
 
 impl Request<'_> {
@@ -65,8 +67,12 @@ pub fn start(folder: &Path, request: Request, runner: Runner) -> Result<Started>
         return Err(error.hint("commit them or `git stash` them, then run `3c-port start` again"));
     }
     let wanted = request.annotated.as_ref().map_or_else(|| beside(&original.root), |named| folder.join(named));
-    if original.worktree_on(ANNOTATED_BRANCH)?.is_none() {
-        original.reconnect(ANNOTATED_BRANCH, &wanted)?;
+    match original.worktree_on(ANNOTATED_BRANCH)? {
+        None => original.reconnect(ANNOTATED_BRANCH, &wanted)?,
+        Some(known) if request.annotated.is_some() && known.root != original.root => {
+            relocate(&original, &known, &wanted, runner)?
+        }
+        Some(_) => {}
     }
     let worktree = match original.worktree_on(ANNOTATED_BRANCH)? {
         Some(annotated) if annotated.root == original.root => {
@@ -74,7 +80,7 @@ pub fn start(folder: &Path, request: Request, runner: Runner) -> Result<Started>
                 .hint(format!("`git switch {PORT_BRANCH}` first")));
         }
         Some(annotated) => annotated.root,
-        None => free_folder(wanted)?,
+        None => annotated::strayed(&original).map_or_else(|| free_folder(wanted), Err)?,
     };
     original.check_identity()?;
     frontend::libclang_version()?;
@@ -103,6 +109,32 @@ pub fn start(folder: &Path, request: Request, runner: Runner) -> Result<Started>
     Ok(Started { resumed, annotated: files::canonical(&worktree)?, report })
 }
 
+/// Has the annotated worktree be in another folder: a new one, or one that it was moved to before it was made again.
+fn relocate(original: &Checkout, known: &Checkout, wanted: &Path, runner: Runner) -> Result<()> {
+    if wanted.canonicalize().is_ok_and(|wanted| wanted == known.root) {
+        return Ok(());
+    }
+    if !wanted.exists() {
+        return original.move_worktree(known, wanted);
+    }
+    if !known.changes()?.edited.is_empty() {
+        return Err(Error::new(format!(
+            "the annotated worktree is in {}, and has edits of its own",
+            known.root.display()
+        ))
+        .hint("commit them there, and run this command again"));
+    }
+    original.reconnect(ANNOTATED_BRANCH, wanted)?;
+    if original.worktree_on(ANNOTATED_BRANCH)?.is_some_and(|now| now.root == known.root) {
+        return free_folder(wanted.to_owned()).map(drop);
+    }
+    runner.progress.warn(&format!(
+        "{} is no longer in use; in the tree that takes its place, any conversion that it has missed shows as an edit",
+        known.root.display()
+    ));
+    Ok(())
+}
+
 fn beside(root: &Path) -> PathBuf {
     let mut beside = root.as_os_str().to_owned();
     beside.push(".annotated");
@@ -122,21 +154,27 @@ fn begin(original: Checkout, folder: &Path, request: Request, worktree: &Path, r
         return Err(Error::new(format!("the branch {taken} is in the way of a new port"))
             .hint(format!("rename it with `git branch -m {taken} NAME`")));
     }
-    let (text, typed) = configuration(&original.root, folder, request)?;
+    let base = original.head()?.id();
+    let (text, typed) = configuration(&original, folder, request)?;
     consent::remember(&original, typed.commands())?;
     let port = Port::new(Config::parse(&text)?, original, runner);
-    port.cache.set_commands(&[])?;
+    (0..port.config.builds().len()).try_for_each(|build| port.cache.set_commands(build, &[]))?;
     let not_started = |error: Error| {
         error.hint("a port starts from a program that builds and passes; mend it or the command, then run `3c-port start` again")
     };
     port.confirm_commands()?;
-    port.run_recorded(&[GateStep::Setup]).and_then(|()| port.gate(&Rebuild::All)).map_err(not_started)?;
-    let (files, mut bench) = port.convert_for(Phase::Causes, &[])?;
+    port.rebuild(&[GateStep::Setup]).and_then(|()| port.gate(&Rebuild::All)).map_err(not_started)?;
+    let stage = port.inherited_stage()?;
+    let (files, mut bench) = port.convert_for(stage.phase, &[])?;
     port.assess(&mut bench)?;
 
     let root = &port.original.root;
     let values = json!({ "after": bench.survey.report.pointers, "accesses_after": bench.survey.report.accesses });
     let message = templates::START.render(root, &values)?;
+    if port.original.head()?.id() != base {
+        return Err(Error::new("the checkout moved to another commit while the gate was running")
+            .hint("run `3c-port start` again"));
+    }
     port.original.git_locking(&["switch", "--quiet", "--no-track", "--create", PORT_BRANCH])?;
     let mut changes =
         vec![Change { path: config::FILE.into(), old: fs::read(root.join(config::FILE)).ok(), new: text.into() }];
@@ -146,10 +184,12 @@ fn begin(original: Checkout, folder: &Path, request: Request, worktree: &Path, r
     let tracked = port.original.tracked_files()?;
     let (edited, new): (Vec<_>, Vec<_>) =
         changes.iter().map(|change| change.path.clone()).partition(|path| tracked.contains(path));
-    port.with_changes(&changes, || port.original.commit_files(&edited, &new, &Step::Start.sign_off(&message), true))
-        .map_err(|error| error.hint("see to what Git or its hook says, then run `3c-port start` again"))?;
+    port.with_changes(&changes, || {
+        port.original.commit_files(&edited, &new, &Step::Start(&stage).sign_off(&message), true)
+    })
+    .map_err(|error| error.hint("see to what Git or its hook says, then run `3c-port start` again"))?;
     port.open_annotated(Some((&files, &mut bench)), worktree)?;
-    if port.config.build.is_none() && port.config.test.is_none() {
+    if !port.config.has_build() && !port.config.has_tests() {
         runner
             .progress
             .warn(&format!("no fix will be built or tested until {} has a `build` or a `test` command", config::FILE));
@@ -158,7 +198,8 @@ fn begin(original: Checkout, folder: &Path, request: Request, worktree: &Path, r
 }
 
 /// The text of the configuration: the project's own if it has one, with the request's values set. Then those alone.
-fn configuration(root: &Path, folder: &Path, request: Request) -> Result<(String, Config)> {
+fn configuration(checkout: &Checkout, folder: &Path, request: Request) -> Result<(String, Config)> {
+    let root = &checkout.root;
     let file = root.join(config::FILE);
     let text = if file.symlink_metadata().is_ok() { Config::text(root)? } else { templates::CONFIG.text(root)? };
     let existing = Config::parse(&text)?;
@@ -166,7 +207,8 @@ fn configuration(root: &Path, folder: &Path, request: Request) -> Result<(String
     let from_root = |path: PathBuf| {
         pathdiff::diff_paths(path.canonicalize().unwrap_or(path), root).filter(|path| !path.as_os_str().is_empty())
     };
-    let has_commands = request.build.is_some() || existing.build.is_some() || existing.compile_commands.is_some();
+    let has_commands = request.build.is_some()
+        || existing.builds().iter().any(|own| own.build.is_some() || own.compile_commands.is_some());
     let database = match request.database {
         Some(database) => Some(commands::database_file(&folder.join(database))),
         None if has_commands => None,
@@ -180,6 +222,16 @@ fn configuration(root: &Path, folder: &Path, request: Request) -> Result<(String
         None if existing.spelling.is_none() => (request.choose_spelling)()?,
         stated => stated,
     };
+    let named = request.exclude.iter().map(|path| files::canonical(&folder.join(path))).collect::<Result<Vec<_>>>()?;
+    config.exclude = named.into_iter().filter_map(from_root).collect();
+    let proposed = scope::proposed(&checkout.tracked_files()?);
+    if config.exclude.is_empty()
+        && existing.exclude.is_empty()
+        && !proposed.is_empty()
+        && (request.offer_exclusion)(&proposed)?
+    {
+        config.exclude = proposed;
+    }
     config.directory =
         from_root(folder).filter(|_| request.setup.is_some() || request.build.is_some() || request.test.is_some());
     (config.setup, config.build, config.test, config.compile_commands) =
@@ -236,7 +288,7 @@ fn resume(original: Checkout, typed: &Config, worktree: &Path, runner: Runner) -
     }
     consent::remember(&port.original, same)?;
     if port.annotated()?.is_none() && (is_new_clone || port.known_commands().is_empty()) {
-        port.run_recorded(&[GateStep::Setup])?;
+        port.rebuild(&[GateStep::Setup])?;
     }
     if port.annotated()?.is_none() {
         let mut conversion =
@@ -276,7 +328,9 @@ impl Port<'_> {
 
     /// The port can go on without the annotated tree being buildable.
     fn set_up(&self, annotated: &Checkout) {
-        if let Err(error) = self.run(GateStep::Setup, &annotated.root, None) {
+        let builds = self.config.builds();
+        if let Err(error) = builds.iter().try_for_each(|build| self.run(build, GateStep::Setup, &annotated.root, None))
+        {
             self.runner.progress.warn(&format!(
                 "{} in {}; run it there yourself before you build",
                 error.message,

@@ -3,10 +3,8 @@
 //! One that only this repository has is dropped. One that a remote has is reverted by a new iteration, so that no
 //! branch ever needs a forced push.
 
-use git2::{Commit, Oid};
-
 use crate::error::{Error, Result};
-use crate::git::Checkout;
+use crate::git::{Checkout, Commit, Oid};
 use crate::workflow::iteration::annotated::KEEP_HAND_EDITS;
 use crate::workflow::iteration::gate::Rebuild;
 use crate::workflow::iteration::{Outcome, Plan, Purpose};
@@ -22,7 +20,15 @@ pub struct Undone {
 }
 
 impl Port<'_> {
-    pub fn undo(&self) -> Result<Undone> {
+    /// Its commit, abbreviated and with its subject, and what kind of step that is.
+    pub fn next_to_undo(&self) -> Result<String> {
+        let target = self.last_iteration()?;
+        let step = history::step_of(&target).unwrap_or_default();
+        Ok(format!("the step `{step}`: {}", self.original.summary(&target.id().to_string())?))
+    }
+
+    /// `announce` is told of the step before anything changes.
+    pub fn undo(&self, announce: impl FnOnce(&str) -> Result<()>) -> Result<Undone> {
         let annotated = self.ready_for_iteration()?;
         for checkout in [&self.original, &annotated] {
             let edited = checkout.changes()?.edited;
@@ -35,13 +41,25 @@ impl Port<'_> {
         let target = self.last_iteration()?;
         let commit = self.original.summary(&target.id().to_string())?;
         let conversions = history::conversions(&self.original)?;
+        // No conversion of the rebased parent is there to go back to.
+        if conversions
+            .iter()
+            .any(|conversion| conversion.source == Some(target.id()) && conversion.rebased_from.is_some())
+        {
+            announce(&self.next_to_undo()?)?;
+            if target.id() != self.original.head()?.id() || self.original.is_pushed(target.id())? {
+                return Ok(Undone { commit, reverted: Some(self.revert(&target)?) });
+            }
+            self.original.move_to(target.parent_id(0)?)?;
+            return self.sync().map(|_| Undone { commit, reverted: None });
+        }
         let conversion = conversions.iter().position(|conversion| conversion.source == Some(target.id()));
         // After `git commit --amend`, what is left on the annotated branch is the conversion of another commit.
         let earlier = conversions.get(conversion.map_or(0, |position| position + 1)).and_then(|earlier| earlier.source);
         if !earlier.is_some_and(|earlier| self.original.is_ancestor(earlier, target.id())) {
-            return Err(of_the_users_own(&self.original, &target)?
-                .detail("it has been amended or rebased since it was converted"));
+            return Err(of_the_users_own(&self.original, &target)?.detail("it has been amended since it was converted"));
         }
+        announce(&self.next_to_undo()?)?;
         let conversion = conversion.map(|position| conversions[position].id);
         let is_pushed = |id: Oid| self.original.is_pushed(id);
         if target.id() != self.original.head()?.id()
@@ -74,7 +92,7 @@ impl Port<'_> {
             return self.original.move_to(dropped);
         }
         // The iteration committed these edits to make way for its conversion.
-        if now.id() == back && now.summary().ok().flatten() == Some(KEEP_HAND_EDITS) && !annotated.is_pushed(back)? {
+        if now.id() == back && now.subject() == KEEP_HAND_EDITS && !annotated.is_pushed(back)? {
             annotated.git_locking(&["reset", "--quiet", "--intent-to-add", "HEAD^"])?;
         }
         Ok(())

@@ -54,7 +54,7 @@ struct Trial<'t, 'r> {
 impl Port<'_> {
     /// Why bounds cannot be tried on plain code here, if they cannot.
     pub fn obstacle_to_enforcing(&self) -> Option<Error> {
-        if self.config.build.is_none() || self.config.test.is_none() {
+        if !self.config.has_build() || !self.config.has_tests() {
             let error = Error::new("the port has no tests, so there is nothing to try bounds against");
             return Some(error.hint("set `build` and `test` in 3c-port.toml, and run `3c-port commit`"));
         }
