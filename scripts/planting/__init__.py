@@ -1,1 +1,1 @@
-"""The parts of `scripts/protection`. docs/protection.md describes the method."""
+"""The parts of `scripts/protection`. docs/benchmarks.md describes the method."""

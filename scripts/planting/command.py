@@ -1,7 +1,7 @@
 """Plants out-of-bounds bugs in real programs, and prints the share that 3c-port's checks stop, beside hardened gcc.
 
 Sources, and the results that do not depend on 3c-port, are kept in target/protection. THREEC_PORT names a binary to use
-in place of a release build. docs/protection.md describes the method.
+in place of a release build. docs/benchmarks.md describes the method.
 """
 
 import argparse

@@ -27,6 +27,15 @@ pub enum State {
     Merged,
 }
 
+/// The project that has a request's branch, by the number that the forge gives it.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Source {
+    Deleted,
+    Team = 1,
+    /// `guest/tally`
+    Fork = 2,
+}
+
 #[derive(Clone, Debug)]
 pub struct Pull {
     pub head: String,
@@ -35,7 +44,13 @@ pub struct Pull {
     pub body: String,
     pub state: State,
     pub is_draft: bool,
-    pub is_from_fork: bool,
+    pub source: Source,
+}
+
+impl Pull {
+    fn label(&self) -> String {
+        format!("{}:{}", if self.source == Source::Fork { "guest" } else { "team" }, self.head)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -150,13 +165,20 @@ impl Forge {
         if request.headers.get(header) != Some(&format!("{scheme}{TOKEN}")) {
             return refusal(401, "Bad credentials");
         }
-        let rest = request.url.path().strip_prefix(collection);
+        let source = if request.url.path().contains("/guest") { Source::Fork } else { Source::Team };
+        let path = request.url.path().replace("/guest", "/team");
+        if Some(path.as_str()) == collection.rsplit_once('/').map(|(project, _)| project) {
+            return (200, String::new(), json!({ "id": source as u8 }));
+        }
+        // Only GitLab takes a fork's request at the fork, with the number of the project that it is for.
+        let is_forwarded = self.kind == Kind::Gitlab && request.body["target_project_id"] == Source::Team as u8;
+        let rest = path.strip_prefix(collection).filter(|_| source == Source::Team || is_forwarded);
         let number = rest.and_then(|rest| rest.strip_prefix('/')?.parse::<usize>().ok());
         match (request.method.as_str(), rest, number) {
             ("GET", Some(""), _) => self.list(&request.url),
-            ("POST", Some(""), _) => self.write(self.pulls.len(), &request.body),
+            ("POST", Some(""), _) => self.write(self.pulls.len(), source, &request.body),
             (method, _, Some(number)) if method == update && number <= self.pulls.len() => {
-                self.write(number - 1, &request.body)
+                self.write(number - 1, self.pulls[number - 1].source, &request.body)
             }
             _ => refusal(404, "Not Found"),
         }
@@ -166,7 +188,7 @@ impl Forge {
         let mut query: BTreeMap<String, String> = url.query_pairs().into_owned().collect();
         let is_wanted = |pull: &Pull| {
             let has_head = match self.kind {
-                Kind::Github => query.get("head").is_none_or(|head| *head == format!("team:{}", pull.head)),
+                Kind::Github => query.get("head").is_none_or(|head| *head == pull.label()),
                 Kind::Gitlab => query.get("source_branch").is_none_or(|head| *head == pull.head),
                 Kind::Gitea => true,
             };
@@ -183,7 +205,7 @@ impl Forge {
     }
 
     /// Makes or changes the request at a position.
-    fn write(&mut self, at: usize, fields: &Value) -> Reply {
+    fn write(&mut self, at: usize, source: Source, fields: &Value) -> Reply {
         let (head, base, body, longest, invalid) = match self.kind {
             Kind::Github => ("head", "base", "body", 65_536, 422),
             Kind::Gitlab => ("source_branch", "target_branch", "description", 1 << 20, 400),
@@ -194,8 +216,10 @@ impl Forge {
             fields[key].as_str().map(str::to_owned).or(old.map(kept).cloned()).unwrap_or_default()
         };
         let title = field("title", |old| &old.title);
+        let head = field(head, |old| &old.head);
+        let (source, head) = head.strip_prefix("guest:").map_or((source, &*head), |head| (Source::Fork, head));
         let pull = Pull {
-            head: field(head, |old| &old.head),
+            head: head.to_owned(),
             base: field(base, |old| &old.base),
             body: field(body, |old| &old.body),
             state: old.map_or(State::Open, |old| old.state),
@@ -204,14 +228,20 @@ impl Forge {
                 Kind::Gitlab => title.starts_with("Draft:"),
                 Kind::Gitea => title.starts_with("WIP:"),
             },
-            is_from_fork: false,
+            source,
             title,
         };
-        let exists = |branch: &str| self.repository.join("refs/heads").join(branch).is_file();
-        if !exists(&pull.head) || !exists(&pull.base) || pull.title.is_empty() || pull.body.chars().count() > longest {
+        let exists =
+            |folder: &str, branch: &str| self.repository.join(folder).join("refs/heads").join(branch).is_file();
+        let holder = if source == Source::Fork { "../../guest/tally.git" } else { "" };
+        if !exists(holder, head)
+            || !exists("", &pull.base)
+            || pull.title.is_empty()
+            || pull.body.chars().count() > longest
+        {
             return refusal(invalid, "Validation Failed");
         }
-        let is_twin = |other: &Pull| other.state == State::Open && !other.is_from_fork && other.head == pull.head;
+        let is_twin = |other: &Pull| other.state == State::Open && other.source == source && other.head == pull.head;
         if old.is_none() && self.pulls.iter().any(is_twin) {
             return refusal(if self.kind == Kind::Github { 422 } else { 409 }, "A pull request already exists");
         }
@@ -221,8 +251,8 @@ impl Forge {
     }
 
     fn shown(&self, at: usize) -> Value {
-        let Pull { head, base, title, body, state, is_from_fork, .. } = &self.pulls[at];
-        let (number, source) = (at + 1, 1 + usize::from(*is_from_fork));
+        let Pull { head, base, title, body, state, source, .. } = &self.pulls[at];
+        let (number, source) = (at + 1, (*source != Source::Deleted).then_some(*source as u8));
         let (url, is_merged) = (format!("https://forge.example/{number}"), *state == State::Merged);
         if self.kind == Kind::Gitlab {
             let state = ["opened", "closed", "merged"][*state as usize];
@@ -233,12 +263,12 @@ impl Forge {
         }
         let is_gone = self.kind == Kind::Gitea && !self.repository.join("refs/heads").join(head).exists();
         let name = if is_gone { format!("refs/pull/{number}/head") } else { head.clone() };
-        let label = if self.kind == Kind::Github { format!("team:{head}") } else { head.clone() };
+        let label = if self.kind == Kind::Github { self.pulls[at].label() } else { head.clone() };
         json!({
             "id": 900 + number, "number": number, "html_url": url, "title": title, "body": body,
             "state": if *state == State::Open { "open" } else { "closed" },
             "merged_at": is_merged.then_some("2026-01-01T00:00:00Z"),
-            "head": { "ref": name, "label": label, "repo": { "id": source } },
+            "head": { "ref": name, "label": label, "repo": source.map(|id| json!({ "id": id })) },
             "base": { "ref": base, "repo": { "id": 1 } },
         })
     }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use crate::{FIX, MANIFEST_DIR, Sandbox};
+use crate::{MANIFEST_DIR, START, Sandbox};
 
 #[test]
 fn every_command_has_an_example_a_section_and_a_completion() {
@@ -55,23 +55,17 @@ fn the_tutorial_prints_what_it_says() {
 }
 
 #[test]
-fn the_ci_recipe_passes_until_a_figure_rises() {
-    let project = Sandbox::started();
-    project.write("../port.sh", blocks(&page("docs/ci.md"), "sh")[0]);
-    let job = |name: &str| format!("git clone -q . ../{name} && cd ../{name} && git switch -qd && sh -e ../port.sh");
-    project.ok(&format!("{FIX} && git commit -qam Type"));
-    assert!(project.ok(&job("better")).contains("wild pointers: 9 -> 1"));
-    project.ok("cd ../better/port-results && jq -e .runs causes.sarif && test -s port.html");
-    project.ok("3c-port sync && echo 'int *odd = (int *)8;' >> main.c && git commit -qam Cast");
-    let run = project.run(&job("worse"));
-    assert_eq!((run.code, run.stdout.lines().last()), (Some(1), Some("wild pointers: 1 -> 2")));
-    project.ok("3c-port sync && echo 'int peek(void) { return *odd; }' >> main.c && git commit -qam Peek");
-    let run = project.run(&job("riskier"));
-    assert!(
-        run.code == Some(1) && run.stdout.lines().last().unwrap().starts_with("unprotected accesses: "),
-        "{}",
-        run.stdout
-    );
+fn the_ci_recipe_passes_until_unprotected_accesses_rise() {
+    let (project, text) = (Sandbox::example(), page("docs/workflow.md"));
+    project.write("../port.sh", blocks(text.split_once("## A port in CI").unwrap().1, "sh")[0]);
+    let job = "sh -e ../port.sh HEAD^";
+    project.ok(&format!("{START} --spelling portable && 3c-port auto"));
+    let printed = project.ok(job);
+    assert!(printed.ends_with(" -> 0\n"), "{printed}");
+    project.ok("cd port-results && jq -e .runs causes.sarif && test -s port.html");
+    project.ok("echo 'int peek(long odd) { return *(int *)odd; }' >> main.c && git commit -qam Peek");
+    let run = project.run(job);
+    assert_eq!((run.code, run.stdout.lines().last()), (Some(1), Some("unprotected accesses: 0 -> 1")));
 }
 
 /// Writes one side of a diff, whose `// file:` lines each begin a file.
@@ -87,7 +81,7 @@ fn write_side(project: &Sandbox, diff: &str, sign: char) {
 #[test]
 fn each_root_cause_has_an_example_that_its_fix_cures() {
     let text = page("docs/causes.md");
-    let sections: Vec<(&str, &str)> = text.split("\n## `").skip(1).filter_map(|part| part.split_once('`')).collect();
+    let sections: Vec<(&str, &str)> = text.split("\n### `").skip(1).filter_map(|part| part.split_once('`')).collect();
     assert!(sections.len() >= 24);
     for (reason, section) in sections {
         let project = Sandbox::new();

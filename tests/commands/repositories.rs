@@ -235,7 +235,14 @@ fn a_copy_of_the_checkout_leaves_the_original_alone() {
 fn other_ways_to_store_a_repository() {
     ports("git update-index --split-index && git config core.splitIndex true && git pack-refs --all");
     ports(&format!("mkdir far && touch far/away && {COMMIT} && git sparse-checkout set --cone --sparse-index"));
-    let project = Sandbox::new();
-    project.ok("git init -q --object-format=sha256 && git commit -q --allow-empty -m Nothing");
-    project.refuses(START, 2, &["cannot read", "sha256"]);
+}
+
+#[test]
+fn sha_256_and_reftable() {
+    // Git has had the reftable since 2.45.
+    let has_reftable = Sandbox::new().run("git init -q --ref-format=reftable").code == Some(0);
+    let format = if has_reftable { "--ref-format=reftable" } else { "" };
+    let project = ports(&format!("rm -rf .git && git init -q -b main --object-format=sha256 {format} && {COMMIT}"));
+    assert_eq!(project.json("3c-port log --json")[0]["commit"].as_str().unwrap().len(), 64);
+    project.ok("3c-port review && 3c-port audit && 3c-port report --html ../page.html");
 }

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use crate::Sandbox;
-use crate::forge::{Fault, Kind, Pull, Server, State, TOKEN};
+use crate::forge::{Fault, Kind, Pull, Server, Source, State, TOKEN};
 
 const REMOTE: &str = "../team/tally.git";
 
@@ -32,7 +32,7 @@ impl Team {
     }
 
     fn open(&self) -> Vec<Pull> {
-        self.pulls().into_iter().filter(|pull| pull.state == State::Open && !pull.is_from_fork).collect()
+        self.pulls().into_iter().filter(|pull| pull.state == State::Open && pull.source == Source::Team).collect()
     }
 
     fn suffer(&self, faults: &[(&'static str, Fault)]) {
@@ -99,7 +99,7 @@ fn stacks_updates_and_follows_merges(kind: Kind, merges: [&str; 3]) {
     assert_eq!(team.remote("rev-parse 3c/port 3c/annotated"), project.ok("git rev-parse 3c/port 3c/annotated"));
 
     // Neither a stranger's request from a branch of the same name nor a second run leads to a write.
-    let stranger = Pull { is_from_fork: true, base: "elsewhere".to_owned(), ..team.pulls()[2].clone() };
+    let stranger = Pull { source: Source::Fork, base: "elsewhere".to_owned(), ..team.pulls()[2].clone() };
     team.server.forge().pulls.push(stranger);
     team.writes();
     assert_eq!(project.ok(push).matches("Current").count(), 3);
@@ -229,4 +229,89 @@ fn source_stays_text_and_a_long_change_is_cut() {
     let (inside, after) = block.split_once("\n````\n").unwrap();
     assert!(inside.contains("+@everyone <img src=x>") && body.matches("@everyone").count() == 1);
     assert!(after.contains("more lines are in the commit") && after.contains("**The gate** passed"));
+}
+
+#[test]
+fn a_request_that_was_merged_into_a_kept_branch_is_made_again() {
+    let team = Team::on(Kind::Github);
+    team.project.ok(&team.push);
+    let [first, second] = [0, 1].map(|at| team.pulls()[at].head.clone());
+    let tips = team.remote(&format!("rev-parse {second}"));
+    team.merge("squash");
+    team.remote(&format!("branch {first} {tips}"));
+    team.server.forge().pulls[1].state = State::Merged;
+    for files in [&FILES[1..], &FILES[2..]] {
+        team.project.ok(&team.push);
+        team.has_stack(files);
+        team.merge("squash");
+    }
+    assert_eq!(team.remote("diff --name-only main 3c/port"), "NEWS\n");
+}
+
+#[test]
+fn the_stack_survives_a_rebase() {
+    let team = Team::on(Kind::Gitlab);
+    team.project.ok(&format!("{} && git switch -q main && echo '/* New. */' >> tally.c", team.push));
+    team.project.ok("git commit -qam New && git push -q origin main && git switch -q 3c/port && git rebase -q main");
+    team.project.ok(&format!("3c-port sync && {}", team.push));
+    team.has_stack(&FILES);
+    assert_eq!(team.pulls().len(), 3);
+}
+
+#[test]
+fn every_mark_of_a_draft_is_kept() {
+    let team = Team::on(Kind::Gitlab);
+    team.project.ok(&team.push);
+    let (before, marks) = (team.pulls(), ["[WIP] ", "[draft]", "(Draft) "]);
+    team.server.forge().pulls.iter_mut().zip(marks).for_each(|(pull, mark)| pull.title = format!("{mark}Old"));
+    team.project.ok(&team.push);
+    for ((old, new), mark) in before.iter().zip(team.pulls()).zip(marks) {
+        assert_eq!(new.title, format!("{mark}{}", old.title));
+    }
+}
+
+#[test]
+fn a_request_from_a_deleted_fork_is_passed_over() {
+    for kind in [Kind::Gitlab, Kind::Gitea] {
+        let team = Team::on(kind);
+        team.project.ok(&team.push);
+        team.server
+            .forge()
+            .pulls
+            .iter_mut()
+            .for_each(|pull| (pull.source, pull.state) = (Source::Deleted, State::Closed));
+        team.project.ok(&team.push);
+        team.has_stack(&FILES);
+    }
+}
+
+#[test]
+fn a_fork_gets_the_branches_and_upstream_the_request() {
+    for kind in [Kind::Github, Kind::Gitlab, Kind::Gitea] {
+        let team = Team::on(kind);
+        team.project
+            .ok(&format!("git clone -q --bare {REMOTE} ../guest/tally.git && git remote add mine ../guest/tally.git"));
+        let push = format!("{} --fork mine", team.push);
+        assert!(team.project.run(&push).stderr.contains("2 more iterations wait"));
+        assert_eq!(team.project.ok(&push).matches("Current").count(), 1);
+        let [pull] = &team.pulls()[..] else { panic!("{:?}", team.pulls()) };
+        assert_eq!((pull.source, &*pull.base, &*team.remote("branch --list '3c/*'")), (Source::Fork, "main", ""));
+    }
+}
+
+#[test]
+fn promotions_can_share_a_request() {
+    let team = Team::on(Kind::Gitea);
+    let push = format!("{} --group-promotions", team.push);
+    team.project.ok(&format!("3c-port promote --headers && {push} && 3c-port promote --all && {push}"));
+    team.has_stack(&[&FILES[..], &["main.c tally.c tally.h"]].concat());
+}
+
+#[test]
+fn the_branches_can_be_pushed_with_no_forge() {
+    let team = Team::on(Kind::Gitea);
+    let said = team.project.ok("3c-port review --push --no-forge");
+    let branches = team.remote("branch --list '3c/review/*' --format='%(refname:short)'");
+    assert!(branches.lines().count() == 3 && branches.lines().all(|branch| said.contains(branch)), "{said}");
+    assert!(team.server.forge().log.is_empty());
 }
