@@ -150,7 +150,14 @@ impl<'f> Forge<'f> {
         }
         let mut url = self.site.requests();
         url.set_path(&format!("{}/{}", url.path(), request.number));
-        self.client.insist(method, &url, Some(&changed.into())).map(|_| true)
+        let is_moved = changed.contains_key(base);
+        let Err(error) = self.client.insist(method, &url, Some(&changed.into())) else { return Ok(true) };
+        // A forge moves the request by itself some time after its base is deleted, and refuses a second move.
+        self.listed = None;
+        match is_moved.then(|| self.find(&new.head)).and_then(|found| found.ok()?) {
+            Some(now) if now.number == request.number && now.content.base == new.base => self.update(&now, new).map(|_| true),
+            _ => Err(error),
+        }
     }
 
     fn read(&self, found: &Value) -> Result<Request> {

@@ -315,3 +315,13 @@ fn the_branches_can_be_pushed_with_no_forge() {
     assert!(branches.lines().count() == 3 && branches.lines().all(|branch| said.contains(branch)), "{said}");
     assert!(team.server.forge().log.is_empty());
 }
+
+#[test]
+fn a_request_that_the_forge_has_just_moved_is_no_conflict() {
+    let team = Team::on(Kind::Gitea);
+    team.project.ok(&team.push);
+    team.merge("merge");
+    team.suffer(&[("PATCH", Fault::LateStatus(409))]);
+    team.project.ok(&team.push);
+    team.has_stack(&FILES[1..]);
+}
