@@ -21,6 +21,7 @@ mod ir;
 mod libc;
 mod limits;
 mod lower;
+mod lsp;
 mod merge;
 mod parallel;
 mod progress;

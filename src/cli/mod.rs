@@ -17,6 +17,7 @@ mod finish;
 mod fix;
 mod inputs;
 mod log;
+mod lsp;
 mod manual;
 mod next;
 mod original_options;
@@ -97,6 +98,7 @@ enum Command {
     Erase(erase::Arguments),
     Cc(cc::Arguments),
     Exec(exec::Arguments),
+    Lsp(lsp::Arguments),
     Completions(manual::Completions),
     Man(manual::Page),
     #[command(name = worker::COMMAND, hide = true)]
@@ -189,6 +191,7 @@ fn run(arguments: Arguments, for_compiler: &[OsString], terminal: &Terminal) -> 
         Command::Erase(arguments) => erase::run(&arguments)?,
         Command::Cc(_) => return crate::toolchain::cc::run(for_compiler, terminal),
         Command::Exec(arguments) => return exec::run(&arguments, terminal),
+        Command::Lsp(_) => return lsp::run(jobs),
         Command::Completions(arguments) => manual::completions(&arguments, Arguments::command())?,
         Command::Man(_) => manual::page(Arguments::command())?,
         Command::Worker => worker::serve()?,

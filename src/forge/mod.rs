@@ -155,7 +155,9 @@ impl<'f> Forge<'f> {
         // A forge moves the request by itself some time after its base is deleted, and refuses a second move.
         self.listed = None;
         match is_moved.then(|| self.find(&new.head)).and_then(|found| found.ok()?) {
-            Some(now) if now.number == request.number && now.content.base == new.base => self.update(&now, new).map(|_| true),
+            Some(now) if now.number == request.number && now.content.base == new.base => {
+                self.update(&now, new).map(|_| true)
+            }
             _ => Err(error),
         }
     }

@@ -9,6 +9,7 @@ mod libclang;
 mod oversize;
 mod parse;
 mod pool;
+pub mod revise;
 pub mod worker;
 
 use std::collections::hash_map::Entry;
@@ -20,7 +21,7 @@ use rustc_hash::FxHashMap;
 use self::commands::CompileCommand;
 use crate::error::{Error, Result};
 use crate::files;
-use crate::ir::{Program, Source};
+use crate::ir::{Program, Source, Unit};
 use crate::progress::Progress;
 use crate::syntax::portable;
 use crate::syntax::span::FileId;
@@ -45,7 +46,9 @@ pub struct Loaded {
     /// One for each unit.
     requests: Vec<worker::Request>,
     base: PathBuf,
-    standby: pool::Standby,
+    /// The files that were not read from the disk.
+    unsaved: worker::Texts,
+    standby: Arc<pool::Standby>,
 }
 
 /// libclang's bindings take no other paths.
@@ -59,6 +62,14 @@ fn not_utf8(which: &str) -> Error {
 }
 
 pub fn load(commands: &[CompileCommand], project: &Project, jobs: usize, progress: &dyn Progress) -> Result<Loaded> {
+    let (requests, unsaved) = (requests(commands)?, worker::Texts::new());
+    let (units, parsed) = pool::parse_all(&requests, project.cache, jobs, progress)?;
+    let units: Vec<Arc<Unit>> = units.into_iter().map(Arc::new).collect();
+    let program = Program { sources: sources(&units, project, &unsaved)?, units };
+    Ok(Loaded { program, parsed, requests, base: project.base.to_owned(), unsaved, standby: Arc::default() })
+}
+
+fn requests(commands: &[CompileCommand]) -> Result<Vec<worker::Request>> {
     let mut requests = Vec::new();
     for command in commands {
         let file = files::canonical(&command.directory.join(&command.file))?;
@@ -72,14 +83,17 @@ pub fn load(commands: &[CompileCommand], project: &Project, jobs: usize, progres
     // A file compiled twice with other flags is two units. The order makes the result independent of the build's.
     requests.sort();
     requests.dedup();
-    let (units, parsed) = pool::parse_all(&requests, project.cache, jobs, progress)?;
+    Ok(requests)
+}
 
+fn sources(units: &[Arc<Unit>], project: &Project, unsaved: &worker::Texts) -> Result<FxHashMap<FileId, Source>> {
     let mut sources = FxHashMap::default();
     for record in units.iter().flat_map(|unit| &unit.files) {
         let source = match sources.entry(record.id) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(unknown) => {
-                let text = files::read(&record.path)?;
+                let given = unsaved.iter().find(|(path, _)| *path == record.path);
+                let text = given.map_or_else(|| files::read(&record.path), |(_, text)| Ok(text.clone()))?;
                 let digest = blake3::hash(&text).into();
                 let relative = record.path.strip_prefix(project.base).ok();
                 let path = relative.unwrap_or(&record.path).to_owned();
@@ -92,8 +106,7 @@ pub fn load(commands: &[CompileCommand], project: &Project, jobs: usize, progres
                 .hint("run the command again"));
         }
     }
-    let program = Program { units: units.into_iter().map(Arc::new).collect(), sources };
-    Ok(Loaded { program, parsed, requests, base: project.base.to_owned(), standby: pool::Standby::default() })
+    Ok(sources)
 }
 
 impl Loaded {
@@ -137,18 +150,20 @@ impl Loaded {
         jobs: usize,
     ) -> Result<Program> {
         let mut program = program.clone();
-        let mut edited = worker::Texts::new();
+        let mut edited = self.unsaved.clone();
         for (id, source) in &mut program.sources {
             if let Some(text) = texts.get(id) {
                 (source.text, source.digest) = (text.clone(), blake3::hash(text).into());
             }
             if self.program.sources.get(id).is_some_and(|stored| stored.digest != source.digest) {
-                edited.push((self.base.join(&source.path), source.text.clone()));
+                let path = self.base.join(&source.path);
+                edited.retain(|(unsaved, _)| *unsaved != path);
+                edited.push((path, source.text.clone()));
             }
         }
         let readers = self.readers(|file| texts.contains_key(&file));
-        let requests: Vec<_> = readers.iter().map(|&unit| &self.requests[unit]).collect();
-        for (position, unit) in readers.into_iter().zip(self.standby.parse(&requests, &edited, jobs)?) {
+        let parse = |(): &mut (), &unit: &usize| self.standby.parse(&self.requests[unit], &edited);
+        for (&position, unit) in readers.iter().zip(crate::parallel::map(&readers, jobs, || Ok(()), parse)?) {
             program.units[position] = Arc::new(unit);
         }
         Ok(program)

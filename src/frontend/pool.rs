@@ -75,17 +75,14 @@ pub fn parse_all(
 pub struct Standby(Mutex<Vec<Worker>>);
 
 impl Standby {
-    pub fn parse(&self, requests: &[&Request], edited: &Texts, jobs: usize) -> Result<Vec<Unit>> {
-        let parse = |(): &mut (), request: &&Request| {
-            let idle = self.0.lock().ok().and_then(|mut idle| idle.pop());
-            let mut worker = idle.map_or_else(Worker::start, Ok)?;
-            let unit = worker.parse(request, edited).map(|(unit, _)| unit);
-            if let (Ok(None), Ok(mut idle)) = (worker.child.try_wait(), self.0.lock()) {
-                idle.push(worker);
-            }
-            unit
-        };
-        parallel::map(requests, jobs, || Ok(()), parse)
+    pub fn parse(&self, request: &Request, edited: &Texts) -> Result<Unit> {
+        let idle = self.0.lock().ok().and_then(|mut idle| idle.pop());
+        let mut worker = idle.map_or_else(Worker::start, Ok)?;
+        let unit = worker.parse(request, edited).map(|(unit, _)| unit);
+        if let (Ok(None), Ok(mut idle)) = (worker.child.try_wait(), self.0.lock()) {
+            idle.push(worker);
+        }
+        unit
     }
 }
 

@@ -20,6 +20,8 @@ pub struct Exposure<'p> {
     shared: FxHashMap<FileId, Vec<ByteSpan>>,
     /// The functions and variables that the program's own unconverted files use or define.
     used: FxHashSet<&'p str>,
+    /// The excluded files that no converted unit reads.
+    apart: FxHashSet<FileId>,
 }
 
 impl<'p> Exposure<'p> {
@@ -34,7 +36,14 @@ impl<'p> Exposure<'p> {
         let readers = units().filter(|unit| options.file_by_file || is_unconverted(unit));
         let headers: FxHashSet<FileId> =
             readers.flat_map(|unit| unit.files.iter().skip(1)).map(|file| file.id).collect();
+        let files_of = |is_apart: bool| {
+            let own = units().filter(move |unit| options.has_excluded && is_unconverted(unit) == is_apart);
+            FxHashSet::from_iter(
+                own.flat_map(|unit| &unit.files).map(|file| file.id).filter(|&file| !program.owns(file)),
+            )
+        };
         Exposure {
+            apart: &files_of(true) - &files_of(false),
             is_total: options.itypes_for_extern,
             is_file_by_file: options.file_by_file,
             shared: headers.union(&public).map(|&header| (header, definitions(program.text(header)))).collect(),
@@ -59,6 +68,11 @@ impl<'p> Exposure<'p> {
                 _ => is_in_header && (self.is_total || self.shared.contains_key(&decl.place.file)),
             }
         })
+    }
+
+    /// Whether code there sees the converted code only through interface types, which take a plain pointer as it is.
+    pub fn is_apart(&self, place: Place) -> bool {
+        self.apart.contains(&place.file)
     }
 
     pub fn is_public(&self, file: FileId) -> bool {

@@ -218,6 +218,10 @@ impl<'b, 'p> Builder<'b, 'p> {
             bounds: bounds.map(|bounds| bounds.bounds.0.clone()),
             guessed,
             tested: false,
+            column: self.locator.locate(entry.place).2,
+            is_type_written: !slot.decl.annotation.is_empty()
+                || matches!(&slot.decl.ty, crate::ir::Type::Level(level) if level.checked.is_some()),
+            is_bound_written: slot.bounds.is_some(),
             missing_bound: self.missing_bound(id),
         });
     }

@@ -150,6 +150,13 @@ pub struct Declaration {
     /// Why it has no bound, if it needs one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub missing_bound: Option<String>,
+    /// These three are for the language server, and are in no JSON.
+    #[serde(skip)]
+    pub column: u32,
+    #[serde(skip)]
+    pub is_type_written: bool,
+    #[serde(skip)]
+    pub is_bound_written: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

@@ -10,12 +10,12 @@ pub use self::trial::{Effect, Lab};
 use crate::convert::{self, ConvertedFile};
 use crate::error::Result;
 use crate::fixes::{self, Fix};
-use crate::infer::{self, Options};
+use crate::infer::{self, Options, Solution};
 use crate::ir::Program;
 use crate::progress::Progress;
 use crate::report::trails::Trails;
 use crate::report::{Anchor, Assumption, Builder, Cause, Report, Together, cause_id};
-use crate::rewrite;
+use crate::rewrite::{self, Rewritten};
 use crate::syntax::span::LineIndex;
 
 pub struct Survey {
@@ -65,7 +65,18 @@ pub fn survey(program: &Program, options: &Options, progress: &dyn Progress) -> 
     progress.begin(convert::INFERRING, None);
     let solution = infer::solve(program, options);
     let rewritten = rewrite::rewrite(&solution).inspect_err(|_| progress.end())?;
-    let (builder, fixes) = (Builder::new(&solution), fixes::find(&solution));
+    let survey = of_solution(&solution, &rewritten);
+    progress.end();
+    Ok((convert::files(program, rewritten), survey))
+}
+
+/// The same with no new text, so its assumptions have no true places in that.
+pub fn unconverted(program: &Program, options: &Options) -> Survey {
+    of_solution(&infer::solve(program, options), &Rewritten::default())
+}
+
+fn of_solution(solution: &Solution, rewritten: &Rewritten) -> Survey {
+    let (program, builder, fixes) = (solution.model.program, Builder::new(solution), fixes::find(solution));
     let report = builder.report(&rewritten.inactive_uses, &fixes);
 
     let offer = |(id, fixes): (String, Vec<Fix>)| {
@@ -89,16 +100,15 @@ pub fn survey(program: &Program, options: &Options, progress: &dyn Progress) -> 
     };
     let guide = Guide {
         offers: builder.ids().into_iter().zip(fixes).map(offer).collect(),
-        questions: questions(&report, fixes::bound::candidates(&solution, builder.slots())),
+        questions: questions(&report, fixes::bound::candidates(solution, builder.slots())),
         assumptions: builder.assumptions().into_iter().map(locate).collect(),
-        repair: fixes::repair::find(&solution),
+        repair: fixes::repair::find(solution),
         trails: builder.trails(),
         is_assessed: false,
     };
     let mut survey = Survey { report, guide };
     survey.refresh();
-    progress.end();
-    Ok((convert::files(program, rewritten), survey))
+    survey
 }
 
 fn questions(report: &Report, candidates: Vec<Vec<Fix>>) -> Vec<Question> {

@@ -8,7 +8,7 @@ pub mod record;
 pub mod shims;
 pub mod standards;
 mod support;
-mod translate;
+pub mod translate;
 
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;

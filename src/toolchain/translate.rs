@@ -103,6 +103,12 @@ pub fn is_checked_c(preprocessed: &[u8]) -> bool {
         || !constructs::find(&lexed, &Vocabulary::of(&[&lexed], |_, _| true)).is_empty()
 }
 
+/// For a file that has not been preprocessed, and whose short names may be declared in another.
+pub fn may_hold_checked_c(text: &[u8]) -> bool {
+    ["checked", "Checked", "CHECKED"].iter().any(|word| memchr::memmem::find(text, word.as_bytes()).is_some())
+        || is_checked_c(text)
+}
+
 /// A keyword that is no construct where it stands is a mistake, which the checker can name.
 fn is_checked_c_word(word: &str) -> bool {
     matches!(word, "_Array_ptr" | "_Nt_array_ptr" | "_Ptr" | "_Exists" | "_Assume_bounds_cast" | "_Dynamic_bounds_cast")

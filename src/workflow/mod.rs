@@ -4,6 +4,7 @@
 //! about this copy of the repository alone. Nothing here writes to the terminal.
 
 pub mod config;
+pub mod editing;
 pub mod iteration;
 pub mod promotion;
 mod recovery;

@@ -23,6 +23,7 @@ mod fixes;
 mod forge;
 mod interruptions;
 mod limits;
+mod lsp;
 mod manual;
 mod meanwhile;
 mod next;

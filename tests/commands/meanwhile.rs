@@ -41,9 +41,10 @@ fn no_branch_moves_if_the_checkout_does_during_the_gate() {
         [("git switch -q main", "left 3c/port"), ("git commit -q --allow-empty --only -m Mine", "3c/port moved")]
     {
         let project = interrupted_by(script);
-        project.fails(&fix(&project), 2, &[complaint]);
+        let command = fix(&project);
+        project.fails(&command, 2, &[complaint]);
         assert_eq!(project.ok("git log --all --oneline --grep '^3c-Step: fix' && git diff HEAD"), "");
-        project.ok(&format!("git switch -q 3c/port && 3c-port sync && {}", fix(&project)));
+        project.ok(&format!("git switch -q 3c/port && 3c-port sync && {command}"));
     }
 }
 
@@ -107,7 +108,7 @@ fn a_write_that_fails_after_the_commit_says_what_was_done() {
     let project = Sandbox::started();
     project.write(".git/hooks/post-commit", "#!/bin/sh\nmkdir .git/refs/heads/3c/annotated.lock\n");
     project.ok(&format!("chmod +x .git/hooks/post-commit && {FIX}"));
-    project.fails("3c-port commit -m Type", 2, &["annotated.lock", "Type` is committed", "3c-port sync"]);
+    project.fails("3c-port commit -m Type", 2, &["annotated.lock", "the port branch is up to date", "3c-port sync"]);
     project.ok("rm -rf .git/hooks/post-commit .git/refs/heads/3c/annotated.lock && 3c-port sync");
     assert_eq!(project.ok("find .. -name '*tmp*' -o -name '*.lock'; git -C ../project.annotated status -s"), "");
     assert_eq!(project.wild(), 1);

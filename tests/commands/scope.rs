@@ -4,7 +4,8 @@ use crate::{START, Sandbox};
 
 const SUITE: &str = "#include \"../tally.h\"\n\
     static int *odd = (int *)8;\n\
-    int main(void) { struct tally t = {0}, *p = &t; tally_add(p, \"a\"); return !odd || p->length != 1; }\n";
+    int main(void) { struct tally t = {0}, *p = &t; tally_add(p, \"a\"); \
+    struct entry *first = p->entries; char *word = first->word; return !odd || !word || p->length != 1; }\n";
 
 fn with_a_suite() -> Sandbox {
     let project = Sandbox::example();
@@ -32,6 +33,7 @@ fn excluded_code_is_run_but_not_counted_ranked_or_promoted() {
     project.ok("3c-port auto");
     assert_eq!(project.ok("git diff main 3c/annotated -- tests && git log --oneline main.. -- tests"), "");
     assert_eq!(project.json("3c-port status --json")["finished"], true);
+    assert_eq!(project.json("3c-port status --json")["accesses"]["unprotected"], 0);
     project.ok("sed -i 's/!= 1/!= 2/' tests/suite.c");
     project.fails("3c-port commit", 1, &["the tests failed"]);
 }
@@ -56,7 +58,7 @@ fn several_builds_are_analysed_together_and_each_is_gated() {
     };
     project.write("3c-port.toml", format!("format = 1\n{}{}", build("narrow", ""), build("wide", "-DWIDE")));
     project.commit_all();
-    project.ok("3c-port start");
+    project.ok("3c-port start --yes");
     let converted = project.read("../project.annotated/main.c");
     assert!(converted.contains("first(_Array_ptr<int> cells") && !converted.contains("int *other"), "{converted}");
     project.ok("sed -i 's/other\\[1\\]/other[1] + 1/' main.c");

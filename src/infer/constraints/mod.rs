@@ -185,7 +185,8 @@ impl<'p> Generator<'_, 'p> {
 
     /// If `from` is wild, so is `to`.
     fn spreads(&mut self, from: PointerId, to: PointerId, place: Place, why: Why) {
-        if from != to {
+        let is_of_value = matches!(why, Why::Assignment | Why::Argument | Why::Result);
+        if from != to && !(is_of_value && self.model.exposure.is_apart(place)) {
             self.model.kind_edges.push(KindEdge { from, to, place, why });
         }
     }

@@ -134,17 +134,25 @@ impl Port<'_> {
 
     /// The compile commands, moved to whichever worktree holds `folder`.
     pub fn compile_commands_in(&self, folder: &Path) -> Result<Vec<CompileCommand>> {
-        let (from, to) = (&self.original.root, Checkout::containing(folder)?.root);
+        self.moved_to(&Checkout::containing(folder)?.root, self.compile_commands()?)
+    }
+
+    /// Commands of the original worktree, as they would be in another.
+    pub(in crate::workflow) fn moved_to(
+        &self,
+        to: &Path,
+        mut commands: Vec<CompileCommand>,
+    ) -> Result<Vec<CompileCommand>> {
+        let from = &self.original.root;
         let moved = |path: &Path| path.strip_prefix(from).map_or(path.to_owned(), |inside| to.join(inside));
-        let mut commands = self.compile_commands()?;
-        for command in commands.iter_mut().filter(|_| *from != to) {
+        for command in commands.iter_mut().filter(|_| from != to) {
             // What the build generates is looked for last, where it was made.
             let folders = command.arguments.iter().filter_map(|word| word.strip_prefix("-I")).chain(["."]);
             let generated: Vec<String> =
                 folders.map(|folder| format!("-I{}", command.directory.join(folder).display())).collect();
             let inside = |root: &Path| format!("{}/", root.display());
             let arguments = command.arguments.iter().map(|word| {
-                format!("{word}/").replace(&inside(from), &inside(&to)).strip_suffix('/').unwrap_or(word).to_owned()
+                format!("{word}/").replace(&inside(from), &inside(to)).strip_suffix('/').unwrap_or(word).to_owned()
             });
             command.arguments = arguments.chain(generated).collect();
             let path = command.path().canonicalize().cannot("find", &command.path())?;
