@@ -33,7 +33,7 @@ fn excluded_code_is_run_but_not_counted_ranked_or_promoted() {
     project.ok("3c-port auto");
     assert_eq!(project.ok("git diff main 3c/annotated -- tests && git log --oneline main.. -- tests"), "");
     assert_eq!(project.json("3c-port status --json")["finished"], true);
-    assert_eq!(project.json("3c-port status --json")["accesses"]["unprotected"], 0);
+    assert!(project.read("tally.h").contains("const char *word : itype(_Nt_array_ptr<const char>);"));
     project.ok("sed -i 's/!= 1/!= 2/' tests/suite.c");
     project.fails("3c-port commit", 1, &["the tests failed"]);
 }

@@ -224,7 +224,8 @@ impl Subject {
     fn is_credible(&self, form: Form, fit: &Fit) -> bool {
         let (affinity, sizes) = (self.affinity(form), fit.exact_sizes.len());
         match form {
-            Form::Product(..) if fit.plural.len() < 2 => false,
+            // A factor of one shows nothing.
+            Form::Product(..) | Form::Multiple(..) if fit.plural.len() < form.terms().len() => false,
             Form::Sum(_, _, constant) | Form::Multiple(_, _, constant) if constant > MOST_CONSTANT => {
                 fit.exact == fit.seen && sizes > 1 && (sizes >= ENOUGH_SIZES || affinity > Affinity::None)
             }
