@@ -93,15 +93,14 @@ impl Memory {
 
     /// Whether a call may use the pointer in a field or a global, or replace it.
     pub fn may_use(&self, call: Point, def: DefId, sight: Sight) -> bool {
-        let mut views: Vec<_> = self.views().into_iter().flatten().collect();
-        if sight == Sight::Widest {
-            views.drain(..views.len() - 1);
-        }
-        views.into_iter().any(|(effects, all)| {
-            let Ok(position) = all.binary_search_by_key(&call, |(point, _)| *point) else { return false };
-            let (effect, trusts_unseen) = (&all[position].1, sight != Sight::Wary);
-            effects.may_read(effect, def, trusts_unseen) || effects.may_write(effect, def, trusts_unseen)
-        })
+        let [unit, program] = self.views();
+        [unit.filter(|_| sight != Sight::Widest || program.is_none()), program].into_iter().flatten().any(
+            |(effects, all)| {
+                let Ok(position) = all.binary_search_by_key(&call, |(point, _)| *point) else { return false };
+                let (effect, trusts_unseen) = (&all[position].1, sight != Sight::Wary);
+                effects.may_read(effect, def, trusts_unseen) || effects.may_write(effect, def, trusts_unseen)
+            },
+        )
     }
 
     /// The instructions that may change a variable without naming it, going by the whole program if that is known.

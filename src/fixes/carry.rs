@@ -14,7 +14,7 @@ use crate::infer::Solution;
 use crate::infer::bounds::lengths::{Length, Supply, SupplySite};
 use crate::infer::escapes::{Name, name_of};
 use crate::infer::model::DefId;
-use crate::ir::{DeclKind, Linkage, ParameterList};
+use crate::ir::{DeclKind, Linkage, ParameterList, Stmt};
 use crate::syntax::edit::Edit;
 use crate::syntax::span::{FileId, Place};
 use crate::syntax::token::{self, Lexemes, Lexer, Token};
@@ -69,6 +69,13 @@ fn carried(context: &Context, array: DefId) -> Option<Carried> {
             _ => edits.extend(declarations(context, link, &name)?),
         }
         next += 1;
+    }
+    let supplies = chain.iter().flat_map(|link| &context.solution.bounds.lengths[link].supplies);
+    let passed_on = Vec::from_iter(
+        supplies.filter_map(|own| if let Length::Of(source) = own.length { Some(source) } else { None }),
+    );
+    for &link in chain.iter().filter(|link| !passed_on.contains(link)) {
+        edits.extend(mention(context, link, &length_name(context, link)?));
     }
     let (decl, length) = (context.model[array].decl, length_name(context, array)?);
     let title = match decl.kind {
@@ -138,6 +145,41 @@ fn local(context: &Context, array: DefId, declaration: &str) -> Option<(FileId, 
     let is_plain =
         matches!(code[first - 1].text, ";" | "{" | "}") && first < own && !is_named_in_inactive_code(context, array);
     is_plain.then(|| before_statement(context, Place { offset: code[first].span.start, ..place }, declaration))
+}
+
+/// To an ordinary compiler, a variable that only a bound names is unused. In C89 this must follow the declarations.
+fn mention(context: &Context, array: DefId, name: &str) -> Option<(FileId, Edit)> {
+    let (model, slot) = (context.model, &context.model[array]);
+    let unit = model.unit(slot.unit);
+    let function = unit.decls.iter().find(|decl| decl.encloses(slot.decl.place))?;
+    let body = function.body.as_ref()?;
+    let is_it = |stmt: &Stmt| matches!(stmt, Stmt::Declare { declared, .. } if declared.iter().any(|&own| unit[own].place == slot.decl.place));
+    let (mut pending, mut rest) = (vec![&body.block], None);
+    while let Some(stmt) = pending.pop().filter(|_| rest.is_none()) {
+        match stmt {
+            Stmt::Block(all) if slot.decl.kind == DeclKind::Parameter => rest = Some(&all[..]),
+            Stmt::Block(all) => {
+                rest = all.iter().position(is_it).map(|at| &all[at..]);
+                pending.extend(all);
+            }
+            Stmt::If(_, then, otherwise) => pending.extend([&**then, otherwise]),
+            Stmt::Loop(repeated) => pending.push(&repeated.body),
+            Stmt::Switch(_, inner) => pending.push(inner),
+            _ => {}
+        }
+    }
+    let declared =
+        rest?.iter().map_while(|stmt| if let Stmt::Declare { declared, .. } = stmt { Some(declared) } else { None });
+    let last = declared.flatten().last().map(|&own| unit[own].place);
+    let from = last.or(body.open)?;
+    let text = token::readable(&model.program.text(from.file)[from.offset as usize..]);
+    let (mut tokens, statement) = (Lexer::new(&text, 0), format!("(void){name};"));
+    let Some(last) = last else {
+        let first = tokens.nth(1).filter(|token| token.text != "#")?;
+        return Some(before_statement(context, Place { offset: from.offset + first.span.start, ..from }, &statement));
+    };
+    let end = tokens.find(|token| token.text == ";")?.span.end;
+    Some(after_statement(context, last, from.offset + end, &statement))
 }
 
 /// At the end, it moves no other field and upsets no initializer.

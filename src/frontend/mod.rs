@@ -116,12 +116,6 @@ impl Loaded {
         (0..self.requests.len()).filter(reads).collect()
     }
 
-    /// The files that are compiled with any of these, which are relative to the base directory.
-    pub fn dependents(&self, paths: &[PathBuf]) -> Vec<PathBuf> {
-        let readers = self.readers(|file| paths.contains(&self.program.sources[&file].path));
-        readers.into_iter().map(|unit| self.requests[unit].file.clone()).collect()
-    }
-
     /// The project's own headers that a source file reads. All are relative to the base directory.
     pub fn headers_of(&self, source: &Path) -> Vec<PathBuf> {
         let path = self.base.join(source);

@@ -225,6 +225,8 @@ impl Driver<'_> {
 
     fn finish(&self, words: Vec<OsString>) -> Result<u8> {
         let mut command = self.compiler.command();
+        let level = words.iter().rev().find(|word| word.as_encoded_bytes().starts_with(b"-O"));
+        let is_optimized = level.is_some_and(|level| level != "-O0");
         command.args(words).stdin(self.standard_input()?);
         if self.needs_headers {
             command.arg("-idirafter").arg(&self.headers);
@@ -232,6 +234,8 @@ impl Driver<'_> {
         // What such a build adds to the code would fail one that has `-Werror`.
         if [TRACE_VARIABLE, SAMPLE_VARIABLE].iter().any(|name| env::var_os(name).is_some()) {
             command.arg("-w");
+            // It also takes the optimizer several times as long. With none at all, an `inline` function may not link.
+            command.args(is_optimized.then_some("-O1"));
         }
         if env::var_os(SANITIZE_VARIABLE).is_some() {
             command.args(["-g", "-fsanitize=address", "-fsanitize-recover=address"]);

@@ -170,3 +170,19 @@ fn a_gate_that_ran_no_tests_says_so() {
     assert!(project.ok("3c-port review").contains("**No tests were run.**"));
     assert_eq!(project.json("3c-port log --json")[1]["ran_tests"], false);
 }
+
+#[test]
+fn the_gate_compiles_what_a_change_reaches_and_what_others_have_built() {
+    let project = Sandbox::example();
+    project.ok("sed -i '/^main.o tally.o: tally.h/d' Makefile && git commit -qam 'Track no header'");
+    project.ok("3c-port start --spelling portable --build 'make >../made' --test 'make test'");
+    let compiled = |edit: &str| {
+        project.ok(&format!("{edit} && 3c-port commit"));
+        ["main.c", "tally.c"].map(|file| project.read("../made").contains(file))
+    };
+    assert_eq!(compiled("echo '/* One. */' >> main.c"), [true, false]);
+    assert_eq!(compiled("echo '/* Two. */' >> tally.h"), [true, true]);
+    assert_eq!(compiled("make -B tally.o && echo '/* Three. */' >> main.c"), [true, true]);
+    assert_eq!(compiled("echo '/* Four. */' >> tally.c"), [false, true]);
+    assert_eq!(compiled("echo '# Five.' >> Makefile"), [true, true]);
+}

@@ -97,3 +97,23 @@ fn upstream_comes_in_although_it_has_squashed_steps() {
     project.refuses("3c-port sync --merge nowhere", 2, &["`nowhere` names no commit"]);
     project.ok("3c-port promote --all && 3c-port finish");
 }
+
+const TWO_TYPES: &str = "#ifdef WIDE\n\
+    typedef long cell;\n\
+    #define LAST(n) ((n) - 1)\n\
+    #else\n\
+    typedef char cell;\n\
+    #define LAST(n) 0\n\
+    #endif\n\
+    static int last(cell *cells, int count) { return count > 0 ? (int)cells[LAST(count)] : 0; }\n\
+    int main(int argc, char **argv) { cell some[LAST(9) + 1] = {0}; return last(some, argc + LAST(8)); }\n";
+
+#[test]
+fn a_declaration_with_a_type_for_each_build_gets_at_most_one_bound() {
+    let project = Sandbox::new();
+    project.write("main.c", TWO_TYPES);
+    let entry = |flag| format!(r#"{{"directory": ".", "file": "main.c", "command": "cc {flag} -c main.c"}}"#);
+    project.write("compile_commands.json", format!("[{}, {}]", entry("-DWIDE"), entry("")));
+    project.ok("3c-port convert --buildable --in-place && 3c-port check");
+    project.ok("3c-port cc -DWIDE main.c && ./a.out && 3c-port cc main.c && ./a.out");
+}

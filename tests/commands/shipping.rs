@@ -131,6 +131,9 @@ fn carried(source: &str) -> String {
     project.ok("3c-port auto");
     let run = project.run("3c-port exec -- cc main.c -o ../main && ../main && ../main overflow");
     assert!(run.stderr.contains("run-time check failed: access"), "{}{}", run.stderr, project.read("main.c"));
+    let last = "git show $(git log -1 --format=%H --grep '3c-Cause: carried'):main.c";
+    project.ok(&format!("{last} | cc -xc -c -o /dev/null -Wall -Wextra -Wdeclaration-after-statement - 2>../said"));
+    assert!(!project.read("../said").contains("_count"), "{}", project.read("../said"));
     project.ok("git log -p -U0 --format= --grep '3c-Cause: carried' | grep '^[-+][^-+]'")
 }
 

@@ -44,16 +44,15 @@ pub fn offset(solver: &Solver, field: DefId) -> Option<i128> {
 pub fn counted(solver: &Solver, array: DefId) -> Option<(DefId, Room)> {
     offset(solver, array)?;
     let model = solver.model;
-    let holds = |shape: &Shape| {
-        model.fields(shape).is_some_and(|fields| fields.last().map(|&last| model[last].symbol) == Some(array))
-    };
+    let holds = |shape: &Shape| model.last_field(shape).is_some_and(|last| model[last].symbol == array);
     // One that is declared, or lies inside another, has what room its surroundings leave it.
     if model.slots.iter().any(|slot| holds(&slot.inside) && !matches!(slot.decl.kind, DeclKind::Typedef { .. })) {
         return None;
     }
     let mut allocations: Vec<(&Flow, i128)> = Vec::new();
+    let casts = Vec::from_iter(model.type_names.iter().filter_map(Shape::level).filter(|level| holds(&level.inner)));
     for flow in solver.facts.flows.iter().filter(|flow| !flow.is_null()) {
-        let cast = |pointer| model.type_names.iter().filter_map(Shape::level).find(|level| level.id == pointer);
+        let cast = |pointer| casts.iter().copied().find(|level| level.id == pointer);
         let wanted = match &flow.target {
             Target::Declared(used) | Target::Argument { parameter: used, .. } => model[used.symbol].inside.level(),
             Target::Cast(pointer, size) if *size > 1 => cast(*pointer),

@@ -1,6 +1,6 @@
 //! Says how far each bound can be relied on, and drops those that are not wanted.
 
-use super::{Basis, Solver, flow, needs, pairs, scope, tested};
+use super::{Basis, Solver, flow, needs, pairs, scope, tested, text};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::facts::{Flow, Origin, Target};
@@ -14,15 +14,32 @@ use crate::syntax::keyword::Checked;
 pub fn grade(solver: &mut Solver) {
     let mut symbols: Vec<DefId> = solver.bounds.keys().copied().collect();
     symbols.sort_unstable();
+    let twins = twins(solver);
     loop {
         grow(solver, &symbols, is_inexact, |solver| &mut solver.inexact);
         grow(solver, &symbols, is_guessed, |solver| &mut solver.guessed);
-        let unwanted: Vec<DefId> = symbols.extract_if(.., |&mut symbol| is_unwanted(solver, symbol)).collect();
+        let spelled = |symbol: DefId| Some(text::spell(solver, symbol, &solver.bounds.get(&symbol)?.range)?.0);
+        let is_disputed = |symbol: DefId| {
+            solver.open.contains(&symbol)
+                && twins.get(&symbol).is_some_and(|all| all.iter().any(|&twin| spelled(twin) != spelled(symbol)))
+        };
+        let unwanted: Vec<DefId> =
+            symbols.extract_if(.., |&mut symbol| is_disputed(symbol) || is_unwanted(solver, symbol)).collect();
         if unwanted.is_empty() {
             return drop_needless_string_bounds(solver);
         }
         solver.dropped.extend(unwanted.into_iter().inspect(|symbol| drop(solver.bounds.remove(symbol))));
     }
+}
+
+/// The arrays that share their text with others, as where a type has another meaning in each build. They can have only one bound.
+fn twins(solver: &Solver) -> FxHashMap<DefId, Vec<DefId>> {
+    let mut by_place = FxHashMap::<_, Vec<DefId>>::default();
+    for &symbol in &solver.arrays {
+        solver.model[symbol].decl.layout.annotation.inspect(|&place| by_place.entry(place).or_default().push(symbol));
+    }
+    let shared = by_place.into_values().filter(|all| all.len() > 1);
+    shared.flat_map(|all| Vec::from_iter(all.iter().map(|&symbol| (symbol, all.clone())))).collect()
 }
 
 /// Adds symbols to a set for as long as any more belong there.

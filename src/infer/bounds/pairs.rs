@@ -12,6 +12,9 @@ use crate::ir::DeclKind;
 use crate::ir::cfg::{Op, Point};
 use crate::syntax::keyword::Checked;
 
+/// How many of the fields that a function sets are tried, the likeliest first. Each costs a walk through that function.
+const MOST_COMPANIONS: usize = 32;
+
 /// A field beside a pointer, or another global, that is given a value along with the pointer.
 pub struct Companion {
     pub name: Atom,
@@ -69,7 +72,13 @@ pub fn companions(solver: &Solver, pointer: DefId, flow: &Flow) -> Rc<[Companion
             fields.sort_by_key(|&field| {
                 (!name(field).contains(name(pointer)), field.0.abs_diff(pointer.0), field < pointer)
             });
-            fields.into_iter().map(|field| Atom::Member(address.clone(), field)).collect()
+            let is_stored = |&field: &DefId| !solver.facts.bodies[flow.point.body].function.stores(field).is_empty();
+            fields
+                .into_iter()
+                .filter(is_stored)
+                .take(MOST_COMPANIONS)
+                .map(|field| Atom::Member(address.clone(), field))
+                .collect()
         }
         (DeclKind::Global { .. }, _) => solver
             .written_globals

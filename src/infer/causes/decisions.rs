@@ -1,6 +1,7 @@
 //! Joins the causes that share a reason and a remedy, so that a maintainer decides each thing once.
 
 use petgraph::graph::NodeIndex;
+use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
 use super::{Cause, ids};
@@ -13,7 +14,7 @@ use crate::syntax::span::Place;
 /// The same for the causes of one decision.
 #[derive(PartialEq, Eq, Hash)]
 enum Key<'k> {
-    /// By its position.
+    /// By its position, or that of the first with its signature.
     Alone(usize),
     VoidPointers(usize),
     /// The two types, in order.
@@ -24,14 +25,38 @@ enum Key<'k> {
     Use(Place),
 }
 
+/// For each cause, its own position or that of the first which lacks a bound on the same parameter of the same function
+/// type. Bounds are part of that type, so it is one decision.
+pub fn first_of_signature(model: &Model, causes: &[Cause]) -> Vec<usize> {
+    let mut sets = UnionFind::new(model.slots.len());
+    model.tied_ports.iter().for_each(|&(a, b)| _ = sets.union(model[a].symbol.0, model[b].symbol.0));
+    let mut set_of: FxHashMap<PointerId, usize> = FxHashMap::default();
+    for slot in model.tied_ports.iter().flat_map(|&(a, b)| [a, b]).map(|port| &model[model[port].symbol]) {
+        let pointers = [&slot.inside, &slot.outside].map(|shape| Some(shape.level()?.id));
+        set_of.extend(pointers.into_iter().flatten().map(|pointer| (pointer, sets.find_mut(slot.symbol.0))));
+    }
+    let mut firsts = FxHashMap::default();
+    let first = |(position, cause): (usize, &Cause)| match set_of.get(&model.seeds[cause.seeds[0]].pointer) {
+        Some(&set) if matches!(cause.reason, Reason::MissingBound(_)) && !cause.sites.is_empty() => {
+            *firsts.entry((set, is_accepted(model, &ids::long(cause, model.program)))).or_insert(position)
+        }
+        _ => position,
+    };
+    causes.iter().enumerate().map(first).collect()
+}
+
+/// What the user has accepted stays apart from what they have not.
+fn is_accepted(model: &Model, id: &str) -> bool {
+    model.options.accepted.iter().any(|accepted| ids::are_same(accepted, id))
+}
+
 /// For each decision, the positions of its causes. The first is the one to show.
-pub fn group(model: &Model, kinds: &Kinds, causes: &[Cause]) -> Vec<Vec<usize>> {
+pub fn group(model: &Model, kinds: &Kinds, causes: &[Cause], firsts: &[usize]) -> Vec<Vec<usize>> {
     let voids = VoidClasses::of(model, kinds);
     let (mut groups, mut positions): (Vec<Vec<usize>>, _) = (Vec::new(), FxHashMap::default());
     for (position, cause) in causes.iter().enumerate() {
-        // What the user has accepted stays apart from what they have not.
-        let is_accepted = model.options.accepted.iter().any(|id| ids::are_same(id, &cause.ids[0]));
-        let group = *positions.entry((key(model, &voids, cause, position), is_accepted)).or_insert(groups.len());
+        let key = (key(model, &voids, cause, firsts[position]), is_accepted(model, &cause.ids[0]));
+        let group = *positions.entry(key).or_insert(groups.len());
         groups.resize_with(groups.len().max(group + 1), Vec::new);
         groups[group].push(position);
     }

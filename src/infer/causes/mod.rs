@@ -70,12 +70,18 @@ pub fn find(model: &Model, kinds: &Kinds, is_unchecked: &dyn Fn(PointerId) -> bo
         }
     }
     let mut search = Search { model, kinds, macros: &macros, visits: vec![None; counted.len()], counted: &counted };
-    let explored = group_seeds(model, &macros).into_iter().enumerate().map(|(turn, part)| search.explore(turn, part));
-    let (mut parts, reached): (Vec<Cause>, Vec<Vec<PointerId>>) = explored.unzip();
+    // Each callback of a table reaches all the others, so those share one search.
+    let sites = group_seeds(model, &macros);
+    let turns = decisions::first_of_signature(model, &sites);
+    let mut sites: Vec<(usize, Cause)> = sites.into_iter().enumerate().collect();
+    sites.sort_by_key(|(at, _)| turns[*at]);
+    let mut explored = Vec::from_iter(sites.into_iter().map(|(at, part)| (at, search.explore(turns[at], part))));
+    explored.sort_by_key(|(at, _)| *at);
+    let (mut parts, reached): (Vec<Cause>, Vec<Vec<PointerId>>) = explored.into_iter().map(|(_, own)| own).unzip();
     let short = ids::shorten(parts.iter().map(|part| ids::long(part, model.program)).collect());
     parts.iter_mut().zip(short).for_each(|(part, id)| part.ids.push(id));
 
-    let groups = decisions::group(model, kinds, &parts);
+    let groups = decisions::group(model, kinds, &parts, &turns);
     let mut blame = Blame { causes: vec![Vec::new(); counted.len()], counted, unlisted: FxHashSet::default() };
     let (mut parts, mut causes): (Vec<Option<Cause>>, _) = (parts.into_iter().map(Some).collect(), Vec::new());
     for group in groups {

@@ -523,6 +523,12 @@ impl<'p> Model<'p> {
         Some(self.unit(*unit)[record].fields.iter().filter_map(|&field| self.slot_of(*unit, field)).collect())
     }
 
+    pub fn last_field(&self, shape: &Shape<'p>) -> Option<DefId> {
+        let Shape::Base(base, unit) = self.filled(shape).unaliased() else { return None };
+        let ir::Class::Record(record) = base.class else { return None };
+        self.unit(*unit)[record].fields.iter().rev().find_map(|&field| self.slot_of(*unit, field))
+    }
+
     /// A struct's first member, if that is a struct too, then that one's, and so on.
     pub fn leading_members(&self, outer: &Shape<'p>) -> impl Iterator<Item = DefId> {
         let first = |shape: &Shape<'p>| {

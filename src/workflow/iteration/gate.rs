@@ -29,7 +29,6 @@ pub enum Rebuild {
     All,
     /// These alone, as the build is known to be up to date but for them. The paths are canonical.
     Only(Vec<PathBuf>),
-    /// There is no gate.
     Nothing,
 }
 
@@ -65,9 +64,6 @@ impl Rebuild {
 impl Port<'_> {
     /// `check`, then the build, then the tests.
     pub(in crate::workflow) fn gate(&self, rebuild: &Rebuild) -> Result<()> {
-        if matches!(rebuild, Rebuild::Nothing) {
-            return Ok(());
-        }
         let (changed, mut checked): (Vec<_>, Vec<_>) =
             self.known_commands().into_iter().partition(|command| rebuild.covers(&command.path()));
         checked.extend(self.check(&changed)?);

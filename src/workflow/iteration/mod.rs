@@ -1,6 +1,7 @@
 //! One turn of the loop: gate, commit, convert, and commit the conversion.
 
 pub mod annotated;
+pub(super) mod built;
 pub(super) mod consent;
 pub(super) mod gate;
 pub mod preview;
@@ -10,7 +11,6 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use self::gate::Rebuild;
 use self::tested::Tested;
 use crate::convert::ConvertedFile;
 use crate::convert::spelling::Spelling;
@@ -33,7 +33,7 @@ pub struct Request<'r> {
 
 pub(super) struct Plan<'p> {
     pub purpose: Purpose<'p>,
-    pub rebuild: Rebuild,
+    pub is_gated: bool,
     /// New files to commit, whether or not the compiler reads them.
     pub added: Vec<PathBuf>,
     /// The files whose hand edits in the annotated tree go into this commit.
@@ -54,7 +54,7 @@ pub(super) enum Purpose<'p> {
 
 impl<'p> Plan<'p> {
     pub fn of(purpose: Purpose<'p>) -> Plan<'p> {
-        Plan { purpose, rebuild: Rebuild::All, added: Vec::new(), absorbed: Vec::new(), tested: &[] }
+        Plan { purpose, is_gated: true, added: Vec::new(), absorbed: Vec::new(), tested: &[] }
     }
 }
 
@@ -86,8 +86,7 @@ struct Earlier {
 
 impl Port<'_> {
     pub fn commit(&self, request: &Request) -> Result<Outcome> {
-        let rebuild = if request.verify { Rebuild::All } else { Rebuild::Nothing };
-        self.assessed(self.iterate(&Plan { rebuild, ..Plan::of(Purpose::ByHand(request)) })?)
+        self.assessed(self.iterate(&Plan { is_gated: request.verify, ..Plan::of(Purpose::ByHand(request)) })?)
     }
 
     /// Measures the next fixes now, so that the commands which show them need not.
@@ -129,7 +128,8 @@ impl Port<'_> {
             self.spell_edits(&written)?;
         }
         let tested = Tested::note(self, &written)?;
-        let passed = self.gate(&plan.rebuild);
+        let passed = if plan.is_gated { self.gate(&self.rebuild_for(&written)?) } else { Ok(()) };
+        let outputs = plan.is_gated.then(|| self.outputs());
         tested.verify(self).and(passed).map_err(not_committed)?;
         // The build may have made some of them anew.
         let new = if request.is_some() { self.new_files(new) } else { new };
@@ -152,7 +152,7 @@ impl Port<'_> {
         }
         let message =
             self.message(plan.purpose, &paths, &guesses, &earlier, &bench.survey.report).map_err(not_committed)?;
-        let is_untested = !self.config.has_tests() && !matches!(plan.rebuild, Rebuild::Nothing);
+        let is_untested = !self.config.has_tests() && plan.is_gated;
         let message = if is_untested { history::untested(&message) } else { message };
         let (run_hooks, head) = (request.is_none_or(|request| request.verify), self.original.head()?.id());
         let converted = tested.alone(self, || {
@@ -163,7 +163,14 @@ impl Port<'_> {
             let is_current = |file: &ConvertedFile| {
                 std::fs::read(self.original.root.join(&file.path)).is_ok_and(|text| text == file.original)
             };
-            if files.iter().all(is_current) { Ok((files, bench)) } else { self.convert(&[]) }
+            if files.iter().all(is_current) {
+                let noted = outputs
+                    .zip(bench.loaded.as_ref())
+                    .map(|(outputs, loaded)| self.note_built(outputs, &loaded.program));
+                noted.transpose().map(|_| (files, bench))
+            } else {
+                self.convert(&[])
+            }
         });
         if self.original.head()?.id() == head {
             return Err(converted.err().map_or_else(|| self.nothing_to_commit(), not_committed));

@@ -13,7 +13,6 @@ use crate::git::Checkout;
 use crate::infer::Options;
 use crate::ir::Program;
 use crate::report::Diagnostic;
-use crate::workflow::iteration::gate::Rebuild;
 use crate::workflow::iteration::{Outcome, Plan, Purpose};
 use crate::workflow::state::bench::Bench;
 use crate::workflow::state::history;
@@ -50,7 +49,6 @@ pub struct Promoter<'p, 'r> {
     pub(in crate::workflow) bench: Bench,
     /// `None` unless tested guesses are to be written.
     pub(super) verdicts: Option<Verdicts>,
-    is_built: bool,
 }
 
 impl<'r> Port<'r> {
@@ -62,7 +60,7 @@ impl<'r> Port<'r> {
         }
         let bench = self.unassessed_bench()?;
         self.store(&bench)?;
-        Ok(Promoter { port: self, annotated, bench, verdicts: None, is_built: false })
+        Ok(Promoter { port: self, annotated, bench, verdicts: None })
     }
 }
 
@@ -232,17 +230,11 @@ impl Promoter<'_, '_> {
         changes: &[Change],
         absorbed: Vec<PathBuf>,
     ) -> Result<Outcome> {
-        let paths: Vec<PathBuf> = changes.iter().map(|change| change.path.clone()).collect();
-        let rebuild = match std::mem::take(&mut self.is_built) {
-            true => Rebuild::Only(self.port.loaded(&mut self.bench.loaded)?.dependents(&paths)),
-            false => Rebuild::All,
-        };
         let added = changes.iter().filter(|change| change.old.is_none()).map(|change| change.path.clone()).collect();
         let tested = self.verdicts.as_ref().map_or(&[][..], |verdicts| &verdicts.tested);
-        let plan = Plan { purpose: Purpose::Promote(promotion), rebuild, added, absorbed, tested };
+        let plan = Plan { purpose: Purpose::Promote(promotion), is_gated: true, added, absorbed, tested };
         let outcome;
         (outcome, self.bench) = self.port.attempt(changes, &plan)?;
-        self.is_built = true;
         Ok(outcome)
     }
 

@@ -12,6 +12,7 @@ use crate::frontend::commands::CompileCommand;
 use crate::git::{Checkout, Oid};
 use crate::report::Report;
 use crate::survey::Survey;
+use crate::workflow::iteration::built::Built;
 use crate::workflow::promotion::guesses::Verdicts;
 
 const GUIDE: &str = "guide.bin";
@@ -94,6 +95,14 @@ impl Cache {
 
     pub fn set_shipped(&self, commit: Oid, report: &Report) -> Result<()> {
         self.set("shipped.json", &survey_key(commit), report)
+    }
+
+    pub fn built(&self, setting: &str) -> Option<Built> {
+        self.get("built.json", setting)
+    }
+
+    pub fn set_built(&self, setting: &str, built: &Built) -> Result<()> {
+        self.set("built.json", setting, built)
     }
 
     /// By id: where each cause was last seen.

@@ -1,9 +1,7 @@
 //! Applies ready-made fixes, best first, until none is left that pays and passes the gate.
 
-use std::cmp::Reverse;
-use std::path::PathBuf;
-
 use rustc_hash::FxHashSet;
+use std::cmp::Reverse;
 
 use super::fix::Proposal;
 use crate::error::{Error, Result};
@@ -11,7 +9,6 @@ use crate::fixes::{Fix, Safety};
 use crate::report::{Cause, Report};
 use crate::survey::Survey;
 use crate::workflow::Port;
-use crate::workflow::iteration::gate::Rebuild;
 use crate::workflow::iteration::{Outcome, Plan, Purpose};
 use crate::workflow::state::bench::Bench;
 
@@ -33,20 +30,16 @@ impl Port<'_> {
         self.ready_for_iteration()?;
         self.refuse_if_edited()?;
         let mut bench = self.unassessed_bench()?;
-        let (mut applied, mut is_built, mut duds) = (0, false, FxHashSet::default());
+        let (mut applied, mut duds) = (0, FxHashSet::default());
         while request.limit.is_none_or(|limit| applied < limit) {
             if self.runner.progress.is_interrupted() {
                 return Err(Error::interrupted());
             }
             let Some(proposal) = self.best(&mut bench, request, &mut duds)? else { break };
             tell(Event::Trying(&proposal))?;
-            let paths: Vec<PathBuf> = proposal.changes.iter().map(|change| change.path.clone()).collect();
-            let rebuild =
-                if is_built { Rebuild::Only(self.loaded(&mut bench.loaded)?.dependents(&paths)) } else { Rebuild::All };
-            if let Some(next) = self.try_fix(&proposal, rebuild, &mut tell)? {
+            if let Some(next) = self.try_fix(&proposal, &mut tell)? {
                 (bench, applied) = (next, applied + 1);
             }
-            is_built = true;
         }
         drop(bench);
         self.report()
@@ -56,10 +49,9 @@ impl Port<'_> {
     pub(super) fn try_fix(
         &self,
         proposal: &Proposal,
-        rebuild: Rebuild,
         tell: &mut impl FnMut(Event) -> Result<()>,
     ) -> Result<Option<Bench>> {
-        let (plan, head) = (Plan { rebuild, ..Plan::of(Purpose::ReadyMade(proposal)) }, self.original.head()?.id());
+        let (plan, head) = (Plan::of(Purpose::ReadyMade(proposal)), self.original.head()?.id());
         match self.attempt(&proposal.changes, &plan) {
             Ok((outcome, next)) => {
                 tell(Event::Applied(&outcome))?;
@@ -68,7 +60,7 @@ impl Port<'_> {
             Err(_) if self.runner.progress.is_interrupted() => Err(Error::interrupted()),
             Err(error) if error.is_refusal() && self.original.head()?.id() == head => {
                 tell(Event::Failed(&error))?;
-                self.blame_fix(&proposal.fix, &plan.rebuild, &error)?;
+                self.blame_fix(proposal, &error)?;
                 Ok(None)
             }
             Err(error) => Err(error),
@@ -76,8 +68,8 @@ impl Port<'_> {
     }
 
     /// Builds without a fix that failed, and notes the failure if the fix was the reason.
-    fn blame_fix(&self, fix: &Fix, rebuild: &Rebuild, failure: &Error) -> Result<()> {
-        let passed = self.gate(rebuild);
+    fn blame_fix(&self, Proposal { fix, changes, .. }: &Proposal, failure: &Error) -> Result<()> {
+        let passed = self.gate(&self.rebuild_for(&Vec::from_iter(changes.iter().map(|change| change.path.clone())))?);
         if self.runner.progress.is_interrupted() {
             return Err(Error::interrupted());
         }

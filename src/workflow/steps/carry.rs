@@ -15,7 +15,6 @@ use crate::infer::escapes::{Name, name_of};
 use crate::infer::{self, Options, Solution};
 use crate::ir::Program;
 use crate::workflow::Port;
-use crate::workflow::iteration::gate::Rebuild;
 use crate::workflow::state::stage::Phase;
 
 /// What stands for a cause's id.
@@ -34,7 +33,7 @@ impl Port<'_> {
             let Some(effect) = self.in_lab(&mut bench, |lab, survey| lab.effect(survey, &fix.patch))? else { continue };
             let changes = self.changes_of(&fix, &self.original.root)?;
             let proposal = Proposal { id: CARRIED.to_owned(), cause: None, fix, effect, changes };
-            if let Some(next) = self.try_fix(&proposal, Rebuild::All, &mut tell)? {
+            if let Some(next) = self.try_fix(&proposal, &mut tell)? {
                 bench = next;
             }
         }

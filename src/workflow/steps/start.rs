@@ -164,7 +164,7 @@ fn begin(original: Checkout, folder: &Path, request: Request, worktree: &Path, r
     };
     port.confirm_commands()?;
     port.rebuild(&[GateStep::Setup]).and_then(|()| port.gate(&Rebuild::All)).map_err(not_started)?;
-    let stage = port.inherited_stage()?;
+    let (outputs, stage) = (port.outputs(), port.inherited_stage()?);
     let (files, mut bench) = port.convert_for(stage.phase, &[])?;
     port.assess(&mut bench)?;
 
@@ -188,6 +188,7 @@ fn begin(original: Checkout, folder: &Path, request: Request, worktree: &Path, r
         port.original.commit_files(&edited, &new, &Step::Start(&stage).sign_off(&message), true)
     })
     .map_err(|error| error.hint("see to what Git or its hook says, then run `3c-port start` again"))?;
+    bench.loaded.as_ref().map(|loaded| port.note_built(outputs, &loaded.program)).transpose()?;
     port.open_annotated(Some((&files, &mut bench)), worktree)?;
     if !port.config.has_build() && !port.config.has_tests() {
         runner

@@ -6,7 +6,6 @@
 use crate::error::{Error, Result};
 use crate::git::{Checkout, Commit, Oid};
 use crate::workflow::iteration::annotated::KEEP_HAND_EDITS;
-use crate::workflow::iteration::gate::Rebuild;
 use crate::workflow::iteration::{Outcome, Plan, Purpose};
 use crate::workflow::recovery::Intent;
 use crate::workflow::state::history;
@@ -112,7 +111,7 @@ impl Port<'_> {
 
     fn revert(&self, target: &Commit) -> Result<Outcome> {
         // This very tree has been through the gate before.
-        let plan = Plan { rebuild: Rebuild::Nothing, ..Plan::of(Purpose::Undo(target)) };
+        let plan = Plan { is_gated: false, ..Plan::of(Purpose::Undo(target)) };
         self.assessed(self.original.with_files_of(target.parent_id(0)?, || self.iterate(&plan))?)
     }
 }
