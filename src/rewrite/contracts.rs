@@ -89,7 +89,7 @@ fn with_pragma(bytes: &[u8], pragma: Pragma) -> Option<Edit> {
     }
     let lexed = token::lex_file(&text);
     let newline = if text.contains("\r\n") { "\r\n" } else { "\n" };
-    let last = preamble::of(&lexed, u32::MAX..0).last.filter(|_| pragma == Pragma::AfterIncludes);
+    let last = preamble::of(&lexed, [u32::MAX, 0]).last.filter(|_| pragma == Pragma::AfterIncludes);
     let anchor = last.and_then(|line| preamble::end_of_line(&text, line));
     Some(match anchor {
         Some(offset) => Edit::insert(offset, format!("{newline}{newline}#pragma {ENFORCE_BOUNDS}")),

@@ -1,7 +1,5 @@
 //! The directives at the top of a file, after which a line of ours can go.
 
-use std::ops::Range;
-
 use super::token::{Directive, Lexed, Lexemes};
 
 pub struct Preamble<'d> {
@@ -11,20 +9,20 @@ pub struct Preamble<'d> {
     pub guard_end: Option<&'d Directive<'d>>,
 }
 
-/// What comes after it holds for the offsets that are `needed`.
-pub fn of<'d>(file: &'d Lexed<'d>, needed: Range<u32>) -> Preamble<'d> {
+/// What comes after it holds for the offsets from the first to the last.
+pub fn of<'d>(file: &'d Lexed<'d>, [first, last_needed]: [u32; 2]) -> Preamble<'d> {
     let lines = &file.directives;
     let guard_end = endif(lines, 0).filter(|&end| {
         let name = lines[1].tokens.text_at(2);
         (lines[0].position, lines[1].position, lines[1].name()) == (0, 0, "define")
             && lines[0].tokens.iter().any(|token| token.text == name)
             && lines[0].tokens.iter().any(|token| matches!(token.text, "ifndef" | "!"))
-            && lines[end].span().start >= needed.end
+            && lines[end].span().start >= last_needed
             && !has_else(&lines[..end])
     });
     let is_once = |line: &&Directive| line.position == 0 && line.name() == "pragma" && line.tokens.text_at(2) == "once";
     let (mut at, mut last) = if guard_end.is_some() { (2, lines.get(1)) } else { (0, lines.first().filter(is_once)) };
-    while let Some(line) = lines.get(at).filter(|line| line.position == 0 && line.span().start < needed.start) {
+    while let Some(line) = lines.get(at).filter(|line| line.position == 0 && line.span().start < first) {
         let end = endif(lines, at).unwrap_or(at);
         if lines[end].position > 0 || Some(at) == guard_end || (line.name().starts_with("if") && end == at) {
             break;

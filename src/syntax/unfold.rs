@@ -60,7 +60,7 @@ impl Unfolder<'_> {
         let is_grouped = suffix.first().is_some_and(|&byte| byte != b')');
         let head = [base, prefix].concat();
         let head = if is_grouped && word.is_some() { &head[..] } else { trim_blanks(&head) };
-        let needs_gap = !(is_grouped && word.is_some()) && !matches!(head.last(), Some(b'*' | b'(' | b'\n'));
+        let needs_gap = !(matches!(head.last(), Some(b'*' | b'(' | b'\n')) || (is_grouped && word.is_some()));
         let head = [head, if needs_gap { b" " } else { b"" }].concat();
         let (base, prefix) = head.split_at(if prefix.is_empty() { head.len() } else { base.len() });
         let opening = [prefix, if is_grouped { b"(*" } else { b"*" }, words.as_bytes()].concat();

@@ -111,13 +111,13 @@ fn exact(solver: &Solver, symbol: DefId) -> Option<Exact> {
     let &[(ref atom, unit)] = size.terms() else { return None };
     let is_result = slot.decl.kind == DeclKind::Result;
     let has_elements = !is_result && slot.inside.level().is_some_and(|level| !level.inner.is_void());
-    match atom.factors() {
+    match *atom.factors() {
         _ if size.offset() != 0 => None,
-        &[Atom::Variable(length)] if has_elements && unit == solver.element_size(symbol) => {
+        [Atom::Variable(length)] if has_elements && unit == solver.element_size(symbol) => {
             Some(Exact::Elements(length))
         }
-        &[Atom::Variable(length)] if unit == 1 => Some(Exact::Bytes(length)),
-        &[Atom::Variable(count), Atom::Variable(size)] if unit == 1 && is_result => Some(Exact::Product(count, size)),
+        [Atom::Variable(length)] if unit == 1 => Some(Exact::Bytes(length)),
+        [Atom::Variable(count), Atom::Variable(size)] if unit == 1 && is_result => Some(Exact::Product(count, size)),
         _ => None,
     }
 }

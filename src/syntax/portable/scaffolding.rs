@@ -131,7 +131,7 @@ pub fn add(bytes: &[u8], header: &Header, supply: Supply) -> Vec<u8> {
         }
     };
     if !opening.is_empty() {
-        let preamble = preamble::of(&lexed, needs.first..needs.last);
+        let preamble = preamble::of(&lexed, [needs.first, needs.last]);
         let first_token =
             [lexed.code.first(), lexed.directives.first().map(|line| &line.tokens[0])].into_iter().flatten();
         let top = preamble::start_of_line(&text, first_token.map(|token| token.span.start).min().unwrap_or(0));

@@ -9,6 +9,9 @@ use crate::toolchain::check::{self, Depth};
 use crate::workflow::Port;
 use crate::workflow::steps::fix::Change;
 
+/// A file before and after a change.
+type Texts = (Vec<u8>, Vec<u8>);
+
 impl Port<'_> {
     /// The errors of each command.
     pub(in crate::workflow) fn errors(&self, commands: &[CompileCommand]) -> Result<Vec<Vec<Diagnostic>>> {
@@ -37,9 +40,9 @@ impl Port<'_> {
     ) -> Result<std::result::Result<Vec<Change>, Vec<Diagnostic>>> {
         // The lines that define the portable spelling are no choice, and half of them would mislead.
         let bare = |change: &Change| (self.bare(change.old.as_deref().unwrap_or_default()), self.bare(&change.new));
-        let texts: Vec<(Vec<u8>, Vec<u8>)> = offered.iter().map(bare).collect();
+        let texts: Vec<Texts> = offered.iter().map(bare).collect();
         let assemble = |lines: &[(usize, Edit)]| {
-            let part = |(file, (change, (old, _))): (usize, (&Change, &(Vec<u8>, Vec<u8>)))| {
+            let part = |(file, (change, (old, _))): (usize, (&Change, &Texts))| {
                 let edits: Vec<Edit> =
                     lines.iter().filter(|(of, _)| *of == file).map(|(_, edit)| edit.clone()).collect();
                 let new = edit::apply_to_all(old, Some(edits).filter(|edits| !edits.is_empty())?).ok()?;
@@ -53,9 +56,8 @@ impl Port<'_> {
         if errors(&[])?.is_empty() {
             return Ok(Ok(Vec::new()));
         }
-        let lines_of = |(file, (old, new)): (usize, &(Vec<u8>, Vec<u8>))| {
-            merge::line_edits(old, new).into_iter().map(move |edit| (file, edit))
-        };
+        let lines_of =
+            |(file, (old, new)): (usize, &Texts)| merge::line_edits(old, new).into_iter().map(move |edit| (file, edit));
         let mut kept: Vec<(usize, Edit)> = texts.iter().enumerate().flat_map(lines_of).collect();
         let left = errors(&kept)?;
         if !left.is_empty() {
