@@ -45,7 +45,16 @@ def ported(program: Program, tree: Tree, tool: Tool, jobs: int) -> Tree:
             ["git", "init", "--quiet"],
             ["git", "add", "--all"],
             ["git", "commit", "--quiet", "--message", f"Import {program.name}"],
-            [tool.path, f"-j{jobs}", "start", f"--spelling={tool.spelling}", "--build", f"make -j{jobs}", "--test", test],
+            [
+                tool.path,
+                f"-j{jobs}",
+                "start",
+                f"--spelling={tool.spelling}",
+                "--build",
+                f"make -j{jobs}",
+                "--test",
+                test,
+            ],
             [tool.path, f"-j{jobs}", "auto"],
         ):
             call(["env", *(f"{name}={value}" for name, value in IDENTITY.items()), *command], folder)
