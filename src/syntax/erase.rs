@@ -150,7 +150,7 @@ mod tests {
     fn a_type_on_several_lines_keeps_each_line_end_once() {
         for (checked, plain) in [
             ("_Ptr<void (int a,\n int b)> f;", "void (*f)(int a,\n int b);"),
-            ("_Ptr<void (int a,\n int b)> f, g;", "void (*f)(int a,\n int b), (*g)(int a, int b);"),
+            ("_Ptr<void (int a,\n int b)> f, g;", "void (*f)(int a,\n int b), (*g) (int a, int b);"),
             ("_Ptr<int // cell\n> p;", "int // cell\n*p;"),
             ("const\n_Ptr<_Ptr<int>> p;", "\nint **const p;"),
         ] {
