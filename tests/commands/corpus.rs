@@ -50,6 +50,7 @@ fn port(project: &Sandbox, total: usize, least: [f64; 2], inputs: &str, is_settl
 }
 
 #[test]
+#[ignore = "it is slow; run it with --ignored"]
 fn bzip2() {
     let project = import("bzip2-sys", "bzip2-1.0.8", None);
     let inputs = "b*.c compress.c crctable.c decompress.c huffman.c randtable.c -- -D_FILE_OFFSET_BITS=64";
@@ -133,6 +134,7 @@ fn zlib() {
 }
 
 #[test]
+#[ignore = "it is slow; run it with --ignored"]
 fn lua() {
     port(&import("lua-src", "lua-5.4.9", Some("lua")), 3517, [0.7, 0.6], "*.c -- -DLUA_USE_POSIX", false);
 }

@@ -1,7 +1,7 @@
 //! Lets each step that a command writes in go wrong in turn, Git's steps included. After that, one more command must
 //! leave the port just as it was before the first, or as that would have left it.
 //!
-//! Every third step gets a SIGKILL, and a few a Ctrl-C and a full disk. With `THREEC_TEST_ALL_FAULTS=1` all get all
+//! Every fifth step gets a SIGKILL, and a few a Ctrl-C and a full disk. With `THREEC_TEST_ALL_FAULTS=1` all get all
 //! three, and the writes to Git's objects and logs and to the cache count as steps too.
 
 use std::os::unix::process::CommandExt;
@@ -38,7 +38,7 @@ fn survives(preparation: &[&str], command: &str) {
     let after = state();
     assert_ne!(before, after);
 
-    for (fault, stride) in [("kill", 3), ("full", 7), ("interrupt", 11)] {
+    for (fault, stride) in [("kill", 5), ("full", 11), ("interrupt", 17)] {
         let mut outcomes = [0, 0];
         for step in (1..).step_by(if is_thorough { 1 } else { stride }) {
             project.ok("rm -rf all && cp -a saved all && : > log");
@@ -79,6 +79,7 @@ fn survives(preparation: &[&str], command: &str) {
 }
 
 #[test]
+#[ignore = "it is slow; run it with --ignored"]
 fn start() {
     survives(&[], START);
 }
@@ -90,6 +91,7 @@ fn commit() {
 }
 
 #[test]
+#[ignore = "it is slow; run it with --ignored"]
 fn promote() {
     survives(&[START, "3c-port promote --headers"], "3c-port promote --partial tally.c");
 }

@@ -61,7 +61,7 @@ fn iterations_survive_a_rebase() {
     assert!(!requests.contains("**The gate** passed"), "{requests}");
     project.ok("3c-port undo && grep -q New ../project.annotated/tally.c && ! grep -q snprintf main.c");
     assert_eq!(project.json("3c-port log --json").as_array().unwrap().len(), 2);
-    project.goes_to_the_end("true");
+    project.ok("3c-port next --auto && grep -q snprintf ../project.annotated/main.c");
 }
 
 #[test]

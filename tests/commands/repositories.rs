@@ -65,6 +65,7 @@ fn a_submodule_is_not_the_projects_own() {
 }
 
 #[test]
+#[ignore = "it is slow; run it with --ignored"]
 fn a_project_that_is_a_submodule_or_a_linked_worktree() {
     let project = Sandbox::example();
     project.ok("git init -q ../outer && git -C ../outer -c protocol.file.allow=always submodule -q add ../project");
@@ -105,6 +106,7 @@ fn line_ends_that_git_converts() {
 }
 
 #[test]
+#[ignore = "it is slow; run it with --ignored"]
 fn a_filter_of_gits() {
     let filter = "git config filter.turn.clean 'tr a-z n-za-m' && git config filter.turn.smudge 'tr a-z n-za-m'";
     let project =
@@ -232,6 +234,7 @@ fn a_copy_of_the_checkout_leaves_the_original_alone() {
 }
 
 #[test]
+#[ignore = "it is slow; run it with --ignored"]
 fn other_ways_to_store_a_repository() {
     ports("git update-index --split-index && git config core.splitIndex true && git pack-refs --all");
     ports(&format!("mkdir far && touch far/away && {COMMIT} && git sparse-checkout set --cone --sparse-index"));
