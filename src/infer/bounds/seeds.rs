@@ -12,7 +12,7 @@ use crate::syntax::keyword::Checked;
 pub fn seed(solver: &mut Solver) {
     for symbol in solver.arrays.clone() {
         let basis = if solver.model[symbol].is_parameter_or_result() { Basis::Stated } else { Basis::Given };
-        let range = stated_size(solver, symbol).or_else(|| arguments_of_main(solver, symbol));
+        let range = stated_size(solver, symbol);
         solver.bounds.extend(range.map(|range| (symbol, Bound { range, basis })));
     }
     for symbol in solver.arrays.clone() {
@@ -31,6 +31,13 @@ pub fn seed(solver: &mut Solver) {
                 None if solver.model[symbol].is_array() => solver.flexible.push(symbol),
                 None => drop(solver.open.insert(symbol)),
             },
+        }
+    }
+    // Only now is it known what the library asks of it.
+    for symbol in solver.unbounded() {
+        if let Some(range) = arguments_of_main(solver, symbol) {
+            solver.open.remove(&symbol);
+            solver.bounds.insert(symbol, Bound { range, basis: Basis::Stated });
         }
     }
     if solver.model.options.as_written {
@@ -85,17 +92,16 @@ fn stated_size(solver: &mut Solver, symbol: DefId) -> Option<Range> {
     Some(Range::sized(&count.times(&solver.element_size(symbol).into()))).filter(|_| !model.is_trailing_array(symbol))
 }
 
-/// The system calls `main` with as many arguments as it says.
+/// The system calls `main` with as many arguments as it says, and a null after them that some programs count on.
 fn arguments_of_main(solver: &Solver, symbol: DefId) -> Option<Range> {
     let function = solver.model[solver.model[symbol].function?].decl;
     let &[count, arguments, ..] = solver.model.parameters_beside(symbol) else { return None };
-    let bound = Range::counted(count, solver.element_size(symbol));
     let is_main =
         function.name == "main" && function.kind == DeclKind::Function(Linkage::External) && arguments == symbol;
-    (is_main
-        && missing::obstacle(solver, symbol).is_none()
-        && solver.facts.writes_of(symbol).is_empty()
-        && needs::can_guess(solver, symbol, &bound)
-        && needs::is_plausible(solver, symbol, &bound))
-    .then_some(bound)
+    let element = solver.element_size(symbol);
+    let usual = (is_main && solver.facts.writes_of(symbol).is_empty()).then(|| Range::counted(count, element))?;
+    let whole = Range { upper: usual.upper.shifted(element), ..usual.clone() };
+    [usual, whole]
+        .into_iter()
+        .find(|bound| needs::can_guess(solver, symbol, bound) && needs::is_plausible(solver, symbol, bound))
 }
