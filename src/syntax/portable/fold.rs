@@ -267,8 +267,8 @@ impl Folder<'_> {
             };
         }
         let stop = tokens.seek(statement, &["*", ",", "=", "[", "(", "_Checked", "_Nt_checked"])?;
-        let declarator =
-            if tokens[stop].text == "*" || tokens.text_at(stop + 1) == "*" { stop } else { stop.checked_sub(1)? };
+        let is_in_declarator = matches!((tokens[stop].text, tokens.text_at(stop + 1)), ("*", _) | ("(", "*"));
+        let declarator = if is_in_declarator { stop } else { stop.checked_sub(1)? };
         let first = (statement..declarator).rev().take_while(|&at| tokens[at].text != ":").last()?;
         let specifiers = self.source(tokens[first].span.to(tokens[declarator - 1].span));
         let split = |comma: usize| {

@@ -46,6 +46,7 @@ fn declarators_of_other_types_are_split() {
         to_classic("{ static int n = 2, *_Single p = f(a, b), *q; }"),
         "{ static int n = 2; static _Ptr<int> p = f(a, b); static int *q; }"
     );
+    assert_eq!(to_classic("{ struct tm now, *_Single at; }"), "{ struct tm now; _Ptr<struct tm> at; }");
     assert_eq!(to_classic("for (int n = 0, *_Single p = q;;)"), "for (int n = 0, *_Single p = q;;)");
 }
 
