@@ -38,7 +38,7 @@ fn survives(preparation: &[&str], command: &str) {
     let after = state();
     assert_ne!(before, after);
 
-    for (fault, stride) in [("kill", 5), ("full", 11), ("interrupt", 17)] {
+    for (fault, stride) in [("kill", 5), ("full", 11), ("interrupt", 11)] {
         let mut outcomes = [0, 0];
         for step in (1..).step_by(if is_thorough { 1 } else { stride }) {
             project.ok("rm -rf all && cp -a saved all && : > log");
