@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::check::tree::{DefId, Definition, Expr, ExprKind, Initializer, Stmt, Storage, Tree};
+use crate::check::tree::{DefId, Definition, Expr, ExprId, ExprKind, Initializer, Stmt, Storage, Tree};
 use crate::check::types::Kind;
 
 #[derive(Default)]
@@ -25,7 +25,11 @@ pub struct Survey<'l> {
     pub returns_twice: bool,
     /// The calls but for those of the C library that resize nothing.
     pub calls: Vec<&'l Expr>,
+    /// The trusted casts whose claims are to be checked.
     pub assumed: Vec<&'l Expr>,
+    /// The arguments of parameters with a constant bound. That is the most that the function may use, and no length of the
+    /// caller's, who may know that less will do.
+    of_fixed_size: FxHashSet<ExprId>,
     pub asks_block_sizes: bool,
 }
 
@@ -119,13 +123,18 @@ impl<'l> Survey<'l> {
                 }
             }
             _ => {
-                self.assumed
-                    .extend(matches!(&expr.kind, ExprKind::BoundsCast(cast) if !cast.is_dynamic).then_some(expr));
+                let is_assumed = matches!(&expr.kind, ExprKind::BoundsCast(cast) if !cast.is_dynamic);
+                self.assumed.extend((is_assumed && !self.of_fixed_size.contains(&expr.id())).then_some(expr));
                 if let ExprKind::Call(call) = &expr.kind {
                     let name = call.callee.variable().map_or("", |callee| &tree[callee].name);
                     self.returns_twice |= name.contains("setjmp") || matches!(name, "vfork" | "getcontext");
                     let is_inert = call.callee.variable().is_some_and(|callee| tree[callee].is_from_library);
                     self.calls.extend((!is_inert || name == "realloc").then_some(expr));
+                    for (argument, (_, parameter)) in call.arguments.iter().zip(&call.function.parameters) {
+                        let size = parameter.bounds.iter().flat_map(|bounds| bounds.expressions()).next();
+                        let is_fixed = !is_inert && size.is_some_and(|size| tree.constant(size).is_some());
+                        self.of_fixed_size.extend(is_fixed.then(|| argument.written().id()));
+                    }
                     for argument in call.arguments.iter().map(Expr::uncast) {
                         let ExprKind::AddressOf(object) = &argument.kind else { continue };
                         self.lent.extend(object.variable().map(|local| (local, argument)));
