@@ -1,14 +1,49 @@
 //! Shares a list of work out among threads.
 //!
-//! The state of a thread can be a whole process, and rayon would make one for each split of the list.
+//! No result depends on the number of threads, or on which comes first.
 
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
+use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
 use crate::error::Result;
 
+static CORES: AtomicUsize = AtomicUsize::new(1);
+
+/// Sets how many threads `each` and `both` share. They are started when they are first needed.
+pub fn allow(cores: usize) {
+    CORES.store(cores, Ordering::Relaxed);
+}
+
+fn pool() -> Option<&'static ThreadPool> {
+    static POOL: OnceLock<Option<ThreadPool>> = OnceLock::new();
+    let start = |cores| ThreadPoolBuilder::new().num_threads(cores).stack_size(crate::STACK_SIZE).build().ok();
+    POOL.get_or_init(|| Some(CORES.load(Ordering::Relaxed)).filter(|&cores| cores > 1).and_then(start)).as_ref()
+}
+
+/// For work that only computes. The results are in the order of the items.
+pub fn each<T: Send, R: Send>(items: impl IntoIterator<Item = T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {
+    let items = Vec::from_iter(items);
+    match pool().filter(|_| items.len() > 1) {
+        // A few items may be most of the work.
+        Some(pool) => pool.install(|| items.into_par_iter().with_max_len(8).map(&work).collect()),
+        None => items.into_iter().map(work).collect(),
+    }
+}
+
+pub fn both<A: Send, B: Send>(first: impl FnOnce() -> A + Send, second: impl FnOnce() -> B + Send) -> (A, B) {
+    match pool() {
+        Some(pool) => pool.join(first, second),
+        None => (first(), second()),
+    }
+}
+
 /// The results in the order of the items, or the error of the first that has one.
-/// Each thread makes its own state with `start`, and passes it to `work`.
+/// Each thread makes its own state with `start`, and passes it to `work`. That can be a whole process, and rayon would make
+/// one for each split of the list.
 pub fn map<T: Sync, S, R: Send>(
     items: &[T],
     jobs: usize,

@@ -4,7 +4,7 @@
 //! division and `!=` are said. Entailment is Fourier-Motzkin elimination from the goal, within a budget: it may fail
 //! to show what is true, and never shows what is false.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::linear::{gcd, times};
 use super::symbols::{Form, Symbol, Symbols};
@@ -29,7 +29,7 @@ pub struct Constraint {
 
 /// Constraints that all hold.
 #[derive(Default)]
-pub struct Conjunction(Vec<Rc<Constraint>>);
+pub struct Conjunction(Vec<Arc<Constraint>>);
 
 impl From<i128> for Interval {
     fn from(value: i128) -> Interval {
@@ -164,14 +164,14 @@ impl Conjunction {
     const CAPACITY: usize = u128::BITS as usize;
 
     /// Whether it was new, and there was room.
-    pub fn assume(&mut self, constraint: &Rc<Constraint>) -> bool {
+    pub fn assume(&mut self, constraint: &Arc<Constraint>) -> bool {
         let is_added = self.0.len() < Self::CAPACITY
             && !self.0.iter().any(|known| known.signature == constraint.signature && known == constraint);
         self.0.extend(is_added.then(|| constraint.clone()));
         is_added
     }
 
-    pub fn constraints(&self) -> &[Rc<Constraint>] {
+    pub fn constraints(&self) -> &[Arc<Constraint>] {
         &self.0
     }
 
@@ -202,7 +202,7 @@ impl Conjunction {
 }
 
 struct Search<'s> {
-    constraints: &'s [Rc<Constraint>],
+    constraints: &'s [Arc<Constraint>],
     symbols: &'s Symbols,
     fuel: u32,
     was_cut: bool,
@@ -254,7 +254,7 @@ mod tests {
     }
 
     fn all_of(forms: impl IntoIterator<Item = Form>) -> Conjunction {
-        Conjunction(forms.into_iter().map(|form| Rc::new(form.into())).collect())
+        Conjunction(forms.into_iter().map(|form| Arc::new(form.into())).collect())
     }
 
     #[test]
@@ -273,9 +273,9 @@ mod tests {
         let [i, n] = unknowns(&mut symbols, Integer::INT.into());
         let (at_most, below) = (n.minus(&i), n.minus(&i).shifted(-1));
         let mut facts = Conjunction::default();
-        facts.assume(&Rc::new(Constraint::provided(below.clone(), [at_most.clone()])));
+        facts.assume(&Arc::new(Constraint::provided(below.clone(), [at_most.clone()])));
         assert!(!facts.entails(&symbols, &below));
-        facts.assume(&Rc::new(at_most.into()));
+        facts.assume(&Arc::new(at_most.into()));
         assert!(facts.entails(&symbols, &below));
     }
 

@@ -2,7 +2,7 @@
 //!
 //! A struct's bytes are taken to be written only by its fields' names, by pointers to its fields, or as a whole.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 use petgraph::algo::kosaraju_scc;
@@ -14,13 +14,13 @@ use super::points_to::{Callees, PointsTo, Targets};
 use crate::ir::cfg::{Call, Cfg, Def, DefId, DefKind, Fields, Op, Passed, Place, Point, Ty};
 
 pub struct Effects {
-    pub defs: Rc<[Def]>,
+    pub defs: Arc<[Def]>,
     pub points_to: PointsTo,
     world: World,
     /// The position of each variable and field in the summaries' sets.
     positions: FxHashMap<DefId, usize>,
     /// By body, and last for code that is out of sight. The functions of one cycle share theirs.
-    summaries: Vec<Rc<Summary>>,
+    summaries: Vec<Arc<Summary>>,
     /// By body and parameter: what is stored through it.
     stores_through: Vec<Vec<Widths>>,
 }
@@ -46,7 +46,7 @@ pub struct Effect {
     records: Vec<Fields>,
     open_stores: Widths,
     writes_memory: bool,
-    summaries: Vec<Rc<Summary>>,
+    summaries: Vec<Arc<Summary>>,
     /// Whether it is a call that is handed a pointer to a struct.
     pub passes_record: bool,
 }
@@ -74,7 +74,7 @@ impl Widths {
 }
 
 impl Effects {
-    pub fn of(cfgs: &[&Cfg], defs: Rc<[Def]>, world: World) -> Effects {
+    pub fn of(cfgs: &[&Cfg], defs: Arc<[Def]>, world: World) -> Effects {
         let mut effects = Effects {
             points_to: PointsTo::solve(cfgs, &defs, world),
             defs,
@@ -85,7 +85,7 @@ impl Effects {
         };
         let bodies: Vec<Body> = cfgs.iter().map(|cfg| effects.survey(cfg)).collect();
         let components = kosaraju_scc(&effects.call_graph(&bodies));
-        effects.summaries = vec![Rc::default(); cfgs.len() + 1];
+        effects.summaries = vec![Arc::default(); cfgs.len() + 1];
         // Callees come before their callers.
         for component in components {
             let members: Vec<usize> = component.iter().map(|node| node.index()).collect();
@@ -126,7 +126,7 @@ impl Effects {
                 || (is_exposed && stores.0 & Widths::of(ty).0 != 0)
         };
         let position = self.positions.get(&def);
-        let is_written_by = |summary: &Rc<Summary>| {
+        let is_written_by = |summary: &Arc<Summary>| {
             let is_blind = trusts_unseen && self.is_blind(effect, summary, def);
             let is_named = position.is_some_and(|&position| summary.writes.contains(position));
             let is_unseen = summary.runs_unseen_code && self.is_exposed(def);
@@ -243,7 +243,7 @@ impl Effects {
             callees.extend((0..bodies.len()).filter(|&body| self.is_entry(&bodies[body])));
         }
         callees.into_iter().for_each(|callee| summary.add(&self.summaries[callee]));
-        let summary = Rc::new(summary);
+        let summary = Arc::new(summary);
         members.iter().for_each(|&member| self.summaries[member] = summary.clone());
     }
 
@@ -339,7 +339,7 @@ impl Effect {
 
     fn replace(&mut self, fields: &Fields) {
         self.writes_memory = true;
-        if !self.records.iter().any(|known| Rc::ptr_eq(known, fields)) {
+        if !self.records.iter().any(|known| Arc::ptr_eq(known, fields)) {
             self.records.push(fields.clone());
         }
     }

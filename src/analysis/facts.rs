@@ -1,6 +1,6 @@
 //! All that is known of one function's values, and the part of it that bears on a goal.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -16,7 +16,7 @@ pub struct Facts {
     pub values: Values,
     guards: Guards,
     /// By phi, once it has been solved. Each holds wherever the phi's block dominates.
-    pub invariants: FxHashMap<Symbol, Vec<Rc<Constraint>>>,
+    pub invariants: FxHashMap<Symbol, Vec<Arc<Constraint>>>,
 }
 
 /// The constraints that a goal's symbols are linked to.
@@ -28,11 +28,11 @@ pub struct Slice {
 }
 
 impl Facts {
-    pub fn new(memory: Rc<Memory>, mode: Mode) -> Facts {
+    pub fn new(memory: Arc<Memory>, mode: Mode) -> Facts {
         Facts { values: Values::new(memory, mode), guards: Guards::default(), invariants: FxHashMap::default() }
     }
 
-    pub fn guards_at(&mut self, block: BlockId) -> Rc<[Rc<Constraint>]> {
+    pub fn guards_at(&mut self, block: BlockId) -> Arc<[Arc<Constraint>]> {
         self.guards.at(&mut self.values, block)
     }
 
@@ -55,7 +55,7 @@ impl Facts {
         let mut next = 0;
         while let Some(&symbol) = symbols.get(next).filter(|_| next < MOST_SYMBOLS) {
             next += 1;
-            let mut found: Vec<Rc<Constraint>> =
+            let mut found: Vec<Arc<Constraint>> =
                 guards.iter().filter(|guard| guard.form.coefficient(&symbol) != 0).cloned().collect();
             found.extend(self.values.symbols.axioms(symbol).iter().cloned());
             if self.values.phi_block(symbol).is_some_and(|join| cfg.dominators.dominates(join, block)) {
@@ -92,12 +92,13 @@ impl Facts {
         let Meaning::Product(factors) = symbols.meaning(product) else { return };
         let &[a, b] = &factors[..] else { return };
         let is_linear =
-            |constraint: &&Rc<Constraint>| constraint.form.atoms().all(|&symbol| symbols.factors(symbol).len() == 1);
-        let known: Vec<Rc<Constraint>> = conjunction.constraints().iter().filter(is_linear).cloned().collect();
+            |constraint: &&Arc<Constraint>| constraint.form.atoms().all(|&symbol| symbols.factors(symbol).len() == 1);
+        let known: Vec<Arc<Constraint>> = conjunction.constraints().iter().filter(is_linear).cloned().collect();
         for (factor, other) in [(a, Form::of(b)), (b, Form::of(a))] {
             for constraint in known.iter().filter(|constraint| constraint.form.coefficient(&factor) != 0) {
                 let conditions = constraint.conditions.iter().cloned().chain([other.clone()]);
-                conjunction.assume(&Rc::new(Constraint::provided(symbols.times(&constraint.form, &other), conditions)));
+                conjunction
+                    .assume(&Arc::new(Constraint::provided(symbols.times(&constraint.form, &other), conditions)));
             }
         }
     }

@@ -1,7 +1,8 @@
 //! The questions that can be asked of one function.
 
-use std::cell::{OnceCell, RefCell};
-use std::rc::Rc;
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
 
 use super::facts::Facts;
 use super::memory::{Memory, Sight};
@@ -14,16 +15,16 @@ use super::{Mode, Surroundings};
 use crate::ir::cfg::{BlockId, Cfg, DefId, Op, Place, Point, Ty, Version};
 
 pub struct Function {
-    memory: Rc<Memory>,
+    memory: Arc<Memory>,
     /// By mode.
-    facts: [OnceCell<Box<RefCell<Facts>>>; 2],
-    tested_elements: OnceCell<Vec<(BlockId, Polynomial)>>,
+    facts: [OnceLock<Box<Mutex<Facts>>>; 2],
+    tested_elements: OnceLock<Vec<(BlockId, Polynomial)>>,
 }
 
 impl Function {
-    pub fn new(cfg: Rc<Cfg>, surroundings: &Rc<Surroundings>) -> Function {
-        let memory = Rc::new(Memory::new(cfg, surroundings.clone()));
-        Function { memory, facts: Default::default(), tested_elements: OnceCell::new() }
+    pub fn new(cfg: Arc<Cfg>, surroundings: &Arc<Surroundings>) -> Function {
+        let memory = Arc::new(Memory::new(cfg, surroundings.clone()));
+        Function { memory, facts: Default::default(), tested_elements: OnceLock::new() }
     }
 
     pub fn cfg(&self) -> &Cfg {
@@ -198,12 +199,12 @@ impl Function {
 
     /// The stores to a pointer or to its lengths that can follow a store to one of them, before the pointer is observed.
     pub fn stores_after(&self, store: Point, pointer: DefId, lengths: &[DefId]) -> Vec<Point> {
-        Windows(&mut self.facts(Mode::Assuming).borrow_mut()).after(store, pointer, lengths, Sight::Widest).stores
+        Windows(&mut self.facts(Mode::Assuming).lock()).after(store, pointer, lengths, Sight::Widest).stores
     }
 
     /// The stores after which a pointer may be observed with bounds that are not shown to be true.
     pub fn unrestored(&self, invariant: &Invariant, mode: Mode, assigned: &dyn Fn(Point) -> Assigned) -> Vec<Point> {
-        Windows(&mut self.facts(mode).borrow_mut()).unrestored(invariant, assigned)
+        Windows(&mut self.facts(mode).lock()).unrestored(invariant, assigned)
     }
 
     /// Whether an instruction may depend on the bounds of a field or a global.
@@ -219,11 +220,11 @@ impl Function {
         })
     }
 
-    fn facts(&self, mode: Mode) -> &RefCell<Facts> {
-        self.facts[mode as usize].get_or_init(|| Box::new(RefCell::new(Facts::new(self.memory.clone(), mode))))
+    fn facts(&self, mode: Mode) -> &Mutex<Facts> {
+        self.facts[mode as usize].get_or_init(|| Box::new(Mutex::new(Facts::new(self.memory.clone(), mode))))
     }
 
     fn with_prover<T>(&self, mode: Mode, ask: impl FnOnce(&mut Prover) -> T) -> T {
-        ask(&mut Prover(&mut self.facts(mode).borrow_mut()))
+        ask(&mut Prover(&mut self.facts(mode).lock()))
     }
 }

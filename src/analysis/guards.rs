@@ -1,6 +1,6 @@
 //! What the tests on the way to a block say. In SSA form that stays true wherever the block dominates.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -11,7 +11,7 @@ use super::values::Values;
 use crate::ir::BinaryOp;
 use crate::ir::cfg::{BlockId, Guard, Ty};
 
-type Constraints = Rc<[Rc<Constraint>]>;
+type Constraints = Arc<[Arc<Constraint>]>;
 
 #[derive(Default)]
 pub struct Guards {
@@ -35,7 +35,7 @@ impl Guards {
             let own = self
                 .own
                 .entry(dominator)
-                .or_insert_with(|| constraints(values, guard).into_iter().map(Rc::new).collect());
+                .or_insert_with(|| constraints(values, guard).into_iter().map(Arc::new).collect());
             found.extend(own.iter().cloned());
         }
         self.all.entry(block).or_insert(found.into()).clone()

@@ -5,7 +5,7 @@
 //! inductive invariant whatever the shape of the graph. It is found for a few related phis at a time, when a proof
 //! first needs one of them.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -126,13 +126,13 @@ impl Fixpoint<'_> {
                 self.suggest(phi, guard.form.shifted(guard.form.coefficient(&phi.symbol).abs()));
             }
             let Some((source, coefficient)) = self.facts.values.symbols.latest(&operand) else { continue };
-            let mut known: Vec<Rc<Constraint>> = guards.to_vec();
+            let mut known: Vec<Arc<Constraint>> = guards.to_vec();
             known.extend(self.facts.values.symbols.axioms(source).iter().cloned());
             known.extend(
                 self.facts.invariants.get(&source).filter(|_| source != phi.symbol).into_iter().flatten().cloned(),
             );
             for Constraint { form, .. } in
-                known.iter().map(Rc::as_ref).filter(|known| known.form.coefficient(&source) != 0)
+                known.iter().map(Arc::as_ref).filter(|known| known.form.coefficient(&source) != 0)
             {
                 let factor = form.coefficient(&source) * coefficient.signum();
                 self.suggest(phi, form.scaled(coefficient.abs()).plus_times(&own.minus(&operand), factor));
@@ -165,7 +165,7 @@ impl Fixpoint<'_> {
                 .scaled(theirs)
                 .plus_times(&Form::of(other).minus(&other_start), -own);
             for side in [balance.scaled(-1), balance] {
-                let constraint = Rc::new(Constraint::from(side));
+                let constraint = Arc::new(Constraint::from(side));
                 for symbol in [phi.symbol, other] {
                     self.facts.invariants.entry(symbol).or_default().push(constraint.clone());
                 }
@@ -225,7 +225,7 @@ impl Fixpoint<'_> {
             return;
         }
         let (candidate, known) =
-            (Rc::new(Constraint::from(form)), self.facts.invariants.entry(phi.symbol).or_default());
+            (Arc::new(Constraint::from(form)), self.facts.invariants.entry(phi.symbol).or_default());
         if known.len() < MOST_CANDIDATES && !known.contains(&candidate) {
             known.push(candidate);
         }
@@ -236,7 +236,7 @@ impl Fixpoint<'_> {
         let candidates = self.facts.invariants.get(&phi.symbol).cloned().unwrap_or_default();
         let mut has_dropped = false;
         for candidate in candidates {
-            let (key, mut premises) = ((Rc::as_ptr(&candidate), phi.symbol), Vec::new());
+            let (key, mut premises) = ((Arc::as_ptr(&candidate), phi.symbol), Vec::new());
             if self.proofs.contains_key(&key) {
                 continue;
             }
@@ -250,7 +250,7 @@ impl Fixpoint<'_> {
                 self.facts
                     .invariants
                     .entry(*symbol)
-                    .and_modify(|known| known.retain(|other| !Rc::ptr_eq(other, &candidate)));
+                    .and_modify(|known| known.retain(|other| !Arc::ptr_eq(other, &candidate)));
             }
         }
         has_dropped

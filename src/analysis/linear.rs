@@ -1,13 +1,13 @@
 //! Linear forms over any sort of atom, in a normal form: equal sums are equal values.
 
 use std::cmp::Ordering;
-use std::rc::Rc;
+use std::sync::Arc;
 
 /// A constant plus multiples of atoms. Forms are copied far more often than they are made.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Linear<A> {
     /// Sorted, with no coefficient of zero. `None` if there are none.
-    terms: Option<Rc<[(A, i128)]>>,
+    terms: Option<Arc<[(A, i128)]>>,
     offset: i128,
 }
 
@@ -25,7 +25,7 @@ impl<A> From<i128> for Linear<A> {
 
 impl<A: Clone + Ord> Linear<A> {
     pub fn of(atom: A) -> Self {
-        Linear { terms: Some(Rc::new([(atom, 1)])), offset: 0 }
+        Linear { terms: Some(Arc::new([(atom, 1)])), offset: 0 }
     }
 
     fn new(terms: Vec<(A, i128)>, offset: i128) -> Self {

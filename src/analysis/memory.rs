@@ -1,9 +1,9 @@
 //! One function's variables and memory in SSA form: which instructions may change each, and where each is live.
 
-use std::cell::{OnceCell, RefCell};
-use std::rc::Rc;
+use std::sync::{Arc, OnceLock};
 
 use fixedbitset::FixedBitSet;
+use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::effects::{Effect, Effects};
@@ -25,14 +25,14 @@ pub enum Sight {
 }
 
 pub struct Memory {
-    pub cfg: Rc<Cfg>,
-    surroundings: Rc<Surroundings>,
-    index: OnceCell<Index>,
+    pub cfg: Arc<Cfg>,
+    surroundings: Arc<Surroundings>,
+    index: OnceLock<Index>,
     /// Within the unit, and within the whole program.
-    effects: [OnceCell<Vec<(Point, Effect)>>; 2],
-    versions: RefCell<FxHashMap<(Class, Mode), Rc<Versions>>>,
+    effects: [OnceLock<Vec<(Point, Effect)>>; 2],
+    versions: Mutex<FxHashMap<(Class, Mode), Arc<Versions>>>,
     /// By variable, the blocks at whose start it is live.
-    live: RefCell<FxHashMap<DefId, Rc<FixedBitSet>>>,
+    live: Mutex<FxHashMap<DefId, Arc<FixedBitSet>>>,
 }
 
 /// What some of the program does, and what each instruction here may do by that.
@@ -46,9 +46,9 @@ struct Index {
 }
 
 impl Memory {
-    pub fn new(cfg: Rc<Cfg>, surroundings: Rc<Surroundings>) -> Memory {
+    pub fn new(cfg: Arc<Cfg>, surroundings: Arc<Surroundings>) -> Memory {
         let (versions, live) = Default::default();
-        Memory { cfg, surroundings, index: OnceCell::new(), effects: Default::default(), versions, live }
+        Memory { cfg, surroundings, index: OnceLock::new(), effects: Default::default(), versions, live }
     }
 
     pub fn def(&self, def: DefId) -> Def {
@@ -76,13 +76,13 @@ impl Memory {
         self.versions(class, mode).at(&self.cfg, point)
     }
 
-    pub fn versions(&self, class: Class, mode: Mode) -> Rc<Versions> {
+    pub fn versions(&self, class: Class, mode: Mode) -> Arc<Versions> {
         let is_the_same = class.is_none_or(|def| self.is_private(def)) || self.surroundings.awaits_program();
         let mode = if is_the_same { Mode::Exact } else { mode };
-        let mut known = self.versions.borrow_mut();
+        let mut known = self.versions.lock();
         known
             .entry((class, mode))
-            .or_insert_with(|| Rc::new(Versions::new(&self.cfg, self.writes(class, mode))))
+            .or_insert_with(|| Arc::new(Versions::new(&self.cfg, self.writes(class, mode))))
             .clone()
     }
 
@@ -200,7 +200,7 @@ impl Memory {
         }
     }
 
-    fn live_blocks(&self, def: DefId) -> Rc<FixedBitSet> {
+    fn live_blocks(&self, def: DefId) -> Arc<FixedBitSet> {
         let find = || {
             let at_start = |block: BlockId| self.is_read_next(def, self.cfg[block].first());
             let mut live = FixedBitSet::with_capacity(self.cfg.blocks.len());
@@ -211,8 +211,8 @@ impl Memory {
                     pending.extend(&self.cfg[block].predecessors);
                 }
             }
-            Rc::new(live)
+            Arc::new(live)
         };
-        self.live.borrow_mut().entry(def).or_insert_with(find).clone()
+        self.live.lock().entry(def).or_insert_with(find).clone()
     }
 }

@@ -1,6 +1,9 @@
 //! What can be known of a program's lengths and addresses: the one core behind the converter, `check` and `cc`.
 //!
 //! It is asked in the names of the source, and works each answer out on demand. It knows nothing of who asks.
+//!
+//! What one answer has worked out may decide the next, so the questions about one function must come in a fixed order.
+//! Those about different functions may come from different threads.
 
 mod domain;
 mod effects;
@@ -21,8 +24,7 @@ mod values;
 mod widening;
 mod windows;
 
-use std::cell::OnceCell;
-use std::rc::Rc;
+use std::sync::{Arc, OnceLock};
 
 use self::effects::Effects;
 pub use self::function::Function;
@@ -32,6 +34,7 @@ pub use self::prover::{Obligation, Position, Verdict};
 pub use self::widening::{Terminated, Widenings};
 pub use self::windows::{Assigned, Invariant};
 use crate::ir::cfg::{Cfg, Def};
+use crate::parallel;
 
 /// What a proof may take for granted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -54,22 +57,28 @@ enum World {
 /// A proof uses only what its own unit shows, as `check` sees no more. Where the whole program is known as well, that
 /// can only add to what a call may change.
 pub struct Surroundings {
-    defs: Rc<[Def]>,
-    cfgs: Vec<Rc<Cfg>>,
-    unit: OnceCell<Effects>,
-    program: Option<Rc<Program>>,
+    defs: Arc<[Def]>,
+    cfgs: Vec<Arc<Cfg>>,
+    unit: OnceLock<Effects>,
+    program: Option<Arc<Program>>,
 }
 
 /// All the units, once they have been read.
 #[derive(Default)]
 pub struct Program {
-    cfgs: OnceCell<Vec<Rc<Cfg>>>,
-    effects: OnceCell<Effects>,
+    cfgs: OnceLock<Vec<Arc<Cfg>>>,
+    effects: OnceLock<Effects>,
 }
 
 impl Surroundings {
-    pub fn new(defs: Rc<[Def]>, cfgs: Vec<Rc<Cfg>>, program: Option<Rc<Program>>) -> Rc<Surroundings> {
-        Rc::new(Surroundings { defs, cfgs, unit: OnceCell::new(), program })
+    pub fn new(defs: Arc<[Def]>, cfgs: Vec<Arc<Cfg>>, program: Option<Arc<Program>>) -> Arc<Surroundings> {
+        Arc::new(Surroundings { defs, cfgs, unit: OnceLock::new(), program })
+    }
+
+    /// Summarizes the functions of several units, and of their program, side by side. Otherwise the first question does,
+    /// while all others wait.
+    pub fn prepare(units: &[Arc<Surroundings>]) {
+        parallel::both(|| units.first().map(|any| any.program()), || parallel::each(units, |own| own.unit()));
     }
 
     fn unit(&self) -> &Effects {
@@ -86,13 +95,13 @@ impl Surroundings {
         self.program.as_ref().is_some_and(|program| program.cfgs.get().is_none())
     }
 
-    fn effects(&self, cfgs: &[Rc<Cfg>], world: World) -> Effects {
-        Effects::of(&cfgs.iter().map(Rc::as_ref).collect::<Vec<_>>(), self.defs.clone(), world)
+    fn effects(&self, cfgs: &[Arc<Cfg>], world: World) -> Effects {
+        Effects::of(&cfgs.iter().map(Arc::as_ref).collect::<Vec<_>>(), self.defs.clone(), world)
     }
 }
 
 impl Program {
-    pub fn complete(&self, cfgs: Vec<Rc<Cfg>>) {
+    pub fn complete(&self, cfgs: Vec<Arc<Cfg>>) {
         self.cfgs.get_or_init(|| cfgs);
     }
 }

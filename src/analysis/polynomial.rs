@@ -2,7 +2,7 @@
 //!
 //! A name means what it holds at one point, which whoever has the polynomial knows. Its arithmetic does not wrap.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::linear::Linear;
 use crate::ir::BinaryOp;
@@ -22,23 +22,23 @@ pub enum Atom {
     /// A field of the struct at an address.
     Member(Polynomial, DefId),
     /// Sorted, and none of them a product.
-    Product(Rc<[Atom]>),
-    Address(Rc<Atom>),
+    Product(Arc<[Atom]>),
+    Address(Arc<Atom>),
     /// What is stored at an address.
     Content(Polynomial, Ty),
-    Macro(Rc<str>, i128),
+    Macro(Arc<str>, i128),
     /// The size of a type whose layout is not known.
-    Size(Rc<str>),
+    Size(Arc<str>),
     Operation(BinaryOp, Polynomial, Polynomial),
     /// Converted to a type that is too narrow for a length.
     Narrowed(Polynomial, Integer),
     StringLength(Polynomial),
     /// What a variable, a member or a content holds at another point.
-    At(Rc<Atom>, Point),
+    At(Arc<Atom>, Point),
     /// Just what an instruction yields, wrap-around and all.
     Value(Point),
     /// A function of which nothing is known, but that equal operands give equal results.
-    Uninterpreted(usize, Rc<[Polynomial]>),
+    Uninterpreted(usize, Arc<[Polynomial]>),
 }
 
 /// The addresses from `lower` up to, and not including, `upper`.
@@ -57,7 +57,7 @@ impl From<Atom> for Polynomial {
 impl Polynomial {
     /// A value that is equal only to those with the same tag.
     pub fn unrelated(tag: usize) -> Polynomial {
-        Atom::Uninterpreted(tag, Rc::default()).into()
+        Atom::Uninterpreted(tag, Arc::default()).into()
     }
 
     pub fn times(&self, other: &Polynomial) -> Polynomial {
@@ -110,7 +110,7 @@ impl Polynomial {
     pub fn read_at(&self, point: Point) -> Polynomial {
         self.replace(&|atom| match atom {
             Atom::Variable(_) | Atom::Member(..) | Atom::Content(..) => {
-                Some(Atom::At(Rc::new(atom.located_at(point)), point).into())
+                Some(Atom::At(Arc::new(atom.located_at(point)), point).into())
             }
             Atom::Address(name) => Some(name.located_at(point).address()),
             Atom::At(..) => Some(atom.clone().into()),
@@ -151,7 +151,7 @@ impl Atom {
     pub fn address(&self) -> Polynomial {
         match self {
             Atom::Content(address, _) => address.clone(),
-            _ => Atom::Address(Rc::new(self.clone())).into(),
+            _ => Atom::Address(Arc::new(self.clone())).into(),
         }
     }
 
@@ -185,7 +185,7 @@ impl Atom {
     /// `None` if nothing in it has a replacement.
     fn replaced_inside(&self, replacement: &dyn Fn(&Atom) -> Option<Polynomial>) -> Option<Polynomial> {
         let inside = |inner: &Polynomial| inner.replaced(replacement);
-        let of_object = |object: &Atom| Some(Rc::new(object.replaced_inside(replacement)?.as_atom()?.clone()));
+        let of_object = |object: &Atom| Some(Arc::new(object.replaced_inside(replacement)?.as_atom()?.clone()));
         let all = |operands: &[Polynomial]| {
             let replaced: Vec<Option<Polynomial>> = operands.iter().map(inside).collect();
             let is_changed = replaced.iter().any(Option::is_some);

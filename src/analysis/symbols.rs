@@ -2,7 +2,7 @@
 //!
 //! A symbol is made once for each meaning, so equal computations are equal. All that is not linear is a symbol too.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -22,7 +22,7 @@ pub enum Meaning {
     Content(Cell, Version),
     Address(DefId),
     FieldAddress(Form, DefId),
-    Size(Rc<str>),
+    Size(Arc<str>),
     /// A number as a type holds it.
     Wrap(Form, Integer),
     Operation(BinaryOp, Form, Form),
@@ -53,7 +53,7 @@ struct Entry {
     meaning: Meaning,
     interval: Interval,
     birth: Birth,
-    axioms: Option<Rc<[Rc<Constraint>]>>,
+    axioms: Option<Arc<[Arc<Constraint>]>>,
 }
 
 pub struct Symbols {
@@ -195,7 +195,7 @@ impl Symbols {
     }
 
     /// What holds of a symbol wherever it has a value.
-    pub fn axioms(&mut self, symbol: Symbol) -> Rc<[Rc<Constraint>]> {
+    pub fn axioms(&mut self, symbol: Symbol) -> Arc<[Arc<Constraint>]> {
         if let Some(known) = &self.entries[symbol.0 as usize].axioms {
             return known.clone();
         }
@@ -206,7 +206,7 @@ impl Symbols {
             }
             _ => Vec::new(),
         };
-        let axioms: Rc<[_]> = found.into_iter().map(Rc::new).collect();
+        let axioms: Arc<[_]> = found.into_iter().map(Arc::new).collect();
         self.entries[symbol.0 as usize].axioms.insert(axioms).clone()
     }
 

@@ -4,7 +4,7 @@
 //! `is_undisturbed` says whether anything else may have.
 
 use std::cell::Cell;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::Mode;
 use super::memory::{Class, Memory};
@@ -80,7 +80,7 @@ impl<'m> Terms<'m> {
                 None => write,
             },
         };
-        Atom::At(Rc::new(name), point).into()
+        Atom::At(Arc::new(name), point).into()
     }
 
     /// What an integer was last given, if the names can still say that.

@@ -1,6 +1,6 @@
 //! Value numbering: each instruction, and each name at each point, as a linear form over symbols.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -14,18 +14,18 @@ use crate::ir::cfg::{BlockId, Callee, Cfg, DefKind, Library, Op, Place, Point, T
 
 pub struct Values {
     pub symbols: Symbols,
-    pub memory: Rc<Memory>,
+    pub memory: Arc<Memory>,
     pub mode: Mode,
     forms: FxHashMap<Point, Form>,
     depth: u32,
 }
 
 impl Values {
-    pub fn new(memory: Rc<Memory>, mode: Mode) -> Values {
+    pub fn new(memory: Arc<Memory>, mode: Mode) -> Values {
         Values { symbols: Symbols::new(mode == Mode::Assuming), memory, mode, forms: FxHashMap::default(), depth: 0 }
     }
 
-    pub fn cfg(&self) -> Rc<Cfg> {
+    pub fn cfg(&self) -> Arc<Cfg> {
         self.memory.cfg.clone()
     }
 
@@ -233,7 +233,7 @@ impl Values {
         })
     }
 
-    fn size(&mut self, name: &Rc<str>) -> Form {
+    fn size(&mut self, name: &Arc<str>) -> Form {
         // GNU C has empty structs, but no array of them holds anything.
         self.symbols.intern(Meaning::Size(name.clone()), Interval { low: 1, high: 1 << 31 }, Birth::ENTRY)
     }

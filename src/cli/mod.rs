@@ -161,6 +161,7 @@ fn run(arguments: Arguments, for_compiler: &[OsString], terminal: &Terminal) -> 
         std::env::set_current_dir(directory).cannot("change to", directory)?;
     }
     let jobs = arguments.jobs.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get);
+    crate::parallel::allow(jobs);
     let confirm = |commands: &[String]| terminal.confirm(commands, arguments.yes);
     let runner = Runner { jobs, progress: terminal, confirm: &confirm };
     let port_to_change = || lock(runner);

@@ -137,8 +137,7 @@ fn declarations(context: &Context, array: DefId, name: &str) -> Option<Edits> {
 /// A declaration before that of the array, as a bound can name nothing later.
 fn local(context: &Context, array: DefId, declaration: &str) -> Option<(FileId, Edit)> {
     let place = context.model[array].decl.place;
-    let text = token::readable(context.model.program.text(place.file));
-    let code = token::lex_file(&text).code;
+    let code = &context.lexed(place.file).code;
     let own = code.iter().position(|token| token.span.start == place.offset)?;
     let first =
         code[..own].iter().rposition(|token| matches!(token.text, ";" | "{" | "}" | "(" | ")" | ":" | "="))? + 1;
@@ -202,7 +201,7 @@ fn last_field(context: &Context, array: DefId, name: &str) -> Option<(FileId, Ed
 /// For `object->array = value;`, where no macro spells the left side and it has no effect.
 fn store(context: &Context, array: DefId, start: Place, name: &str, value: &str) -> Option<(FileId, Edit)> {
     let whole = token::readable(context.model.program.text(start.file));
-    let before = token::lex_file(&whole).code.into_iter().rfind(|token| token.span.start < start.offset);
+    let before = context.code_before(start).last();
     let is_in_block = before.is_some_and(|before| matches!(before.text, ";" | "{" | "}"));
     let text = &whole[start.offset as usize..];
     let tokens: Vec<Token> = Lexer::new(text, 0).take_while(|token| token.text != ";").collect();

@@ -6,8 +6,6 @@
 //! SWAP(wild, other_wild);    // is written out, so that the macro's `t` can be checked
 //! ```
 
-use std::borrow::Cow;
-
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Context, Draft, Edits, Safety, replace};
@@ -25,7 +23,6 @@ const MOST_USES: usize = 3;
 struct Expander<'c, 's, 'p> {
     context: &'c Context<'s, 'p>,
     macros: Macros<'p>,
-    code: FxHashMap<FileId, Vec<Token<'c>>>,
     /// The text after `#define`, for the macros that mean the same in every configuration.
     definitions: FxHashMap<String, Option<String>>,
     /// Where the declaration or the cast that makes each pointer is.
@@ -39,9 +36,7 @@ pub(super) fn drafts(context: &Context) -> Vec<Draft> {
     if causes.is_empty() {
         return Vec::new();
     }
-    let sources = context.model.program.sources.iter();
-    let texts: Vec<_> = sources.map(|(&file, source)| (file, token::readable(&source.text))).collect();
-    let expander = Expander::new(context, &texts);
+    let expander = Expander::new(context);
     let draft = |(position, cause): (usize, &Cause)| {
         let (name, edits, removal) =
             if is_hidden(cause) { expander.in_declarations(cause)? } else { expander.blocking_uses(cause)? };
@@ -60,14 +55,12 @@ pub(super) fn drafts(context: &Context) -> Vec<Draft> {
 }
 
 impl<'c, 's, 'p> Expander<'c, 's, 'p> {
-    fn new(context: &'c Context<'s, 'p>, texts: &'c [(FileId, Cow<str>)]) -> Self {
+    fn new(context: &'c Context<'s, 'p>) -> Self {
         let model = context.model;
         let mut definitions: FxHashMap<String, Option<String>> = FxHashMap::default();
-        let mut code = FxHashMap::default();
-        for (file, text) in texts {
-            let lexed = token::lex_file(text);
-            code.insert(*file, lexed.code);
-            for line in lexed.directives.iter().filter(|line| matches!(line.name(), "define" | "undef")) {
+        for file in model.program.sources.keys() {
+            for line in context.lexed(*file).directives.iter().filter(|line| matches!(line.name(), "define" | "undef"))
+            {
                 let Some(name) = line.tokens.get(2) else { continue };
                 let bytes = &model.program.text(*file)[name.span.to(line.span()).range()];
                 let own = str::from_utf8(bytes).ok().filter(|_| line.name() == "define").map(str::to_owned);
@@ -78,13 +71,7 @@ impl<'c, 's, 'p> Expander<'c, 's, 'p> {
             model.transfers.iter().filter_map(|transfer| Some((transfer.wanted.level()?.id, transfer.expr.place)));
         let declared =
             model.slots.iter().flat_map(|slot| slot.own_pointers().map(|pointer| (pointer, slot.decl.place)));
-        Expander {
-            context,
-            macros: Macros::of(model.program),
-            code,
-            definitions,
-            places: casts.chain(declared).collect(),
-        }
+        Expander { context, macros: Macros::of(model.program), definitions, places: casts.chain(declared).collect() }
     }
 
     fn definition(&self, name: &str) -> Option<Macro<'_>> {
@@ -146,7 +133,7 @@ impl<'c, 's, 'p> Expander<'c, 's, 'p> {
     ) -> Option<(String, (FileId, crate::syntax::edit::Edit))> {
         const MOST_STEPS: usize = 8;
         let bytes = self.context.model.program.text(place.file);
-        let code = self.code.get(&place.file)?;
+        let code = &self.context.lexed(place.file).code;
         let last = code.partition_point(|token| token.span.start <= place.offset);
         // A use around the place starts after the end of the last function.
         let first = code[..last]

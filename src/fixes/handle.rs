@@ -14,7 +14,7 @@ use crate::infer::model::{Level, Shape};
 use crate::infer::reason::Reason;
 use crate::ir::{Class, DeclKind, ExprKind};
 use crate::syntax::span::Span;
-use crate::syntax::token::{self, Lexemes};
+use crate::syntax::token::Lexemes;
 
 /// The conversions between pointers to one struct and pointers to others.
 #[derive(Default)]
@@ -45,6 +45,9 @@ pub(super) fn drafts<'s, 'p>(context: &Context<'s, 'p>) -> Vec<Draft> {
             }
         }
     }
+    by_struct.retain(|_, (_, found)| !found.seeds.is_empty());
+    let opened = if by_struct.is_empty() { FxHashSet::default() } else { looked_into(context) };
+    by_struct.retain(|identity, _| !opened.contains(identity));
     by_struct.into_values().filter_map(|(handle, found)| for_handle(context, handle, &found)).flatten().collect()
 }
 
@@ -52,9 +55,7 @@ fn for_handle<'p>(context: &Context<'_, 'p>, handle: &Shape<'p>, found: &Convers
     let private = *found.others.first()?;
     let identity = &private.base().filter(|base| matches!(base.class, Class::Record(_)))?.identity;
     let cause = context.chief_cause(found.seeds.iter().copied())?;
-    if found.others.iter().any(|other| other.base().is_none_or(|other| other.identity != *identity))
-        || is_looked_into(context, handle)
-    {
+    if found.others.iter().any(|other| other.base().is_none_or(|other| other.identity != *identity)) {
         return None;
     }
     let tag = handle.base()?.identity.strip_prefix("tag ")?;
@@ -71,24 +72,18 @@ fn for_handle<'p>(context: &Context<'_, 'p>, handle: &Shape<'p>, found: &Convers
     Some(type_name::spellings(context, private, &words).into_iter().map(draft).collect())
 }
 
-/// Whether the program has such a struct as an object, names a field of one, or counts in them.
-fn is_looked_into<'p>(context: &Context<'_, 'p>, handle: &Shape<'p>) -> bool {
+/// The identities of the types that the program has objects of, names fields of, or counts in.
+fn looked_into<'s>(context: &Context<'s, '_>) -> FxHashSet<&'s str> {
     let model = context.model;
-    let is_it = |shape: &Shape| shape.base().zip(handle.base()).is_some_and(|(a, b)| a.identity == b.identity);
-    let is_object =
-        |shape: &Shape| is_it(shape.core()) && shape.levels().last().is_none_or(|level| level.length().is_some());
-    let mut objects = model.slots.iter().filter(|slot| !matches!(slot.decl.kind, DeclKind::Typedef { .. }));
-    if objects.any(|slot| is_object(&slot.inside)) {
-        return true;
-    }
-    let mut is_used = false;
-    context.walk_bodies(&mut |expr| {
-        let operands =
-            if matches!(expr.kind, ExprKind::Member { .. }) { expr.operands() } else { retype::measured_by(expr) };
-        let mut pointees = operands.into_iter().filter_map(|operand| model.shape_of(operand)?.level());
-        is_used |= pointees.any(|level| is_it(model.filled(&level.inner)));
+    let declared = model.slots.iter().filter(|slot| !matches!(slot.decl.kind, DeclKind::Typedef { .. }));
+    let is_object = |shape: &&Shape| shape.levels().last().is_none_or(|level| level.length().is_some());
+    let objects = declared.map(|slot| &slot.inside).filter(is_object).map(Shape::core);
+    let operands = context.expressions().flat_map(|expr| match expr.kind {
+        ExprKind::Member { .. } => expr.operands(),
+        _ => retype::measured_by(expr),
     });
-    is_used
+    let pointees = operands.filter_map(|operand| Some(model.filled(&model.shape_of(operand)?.level()?.inner)));
+    objects.chain(pointees).filter_map(|shape| Some(shape.base()?.identity.as_str())).collect()
 }
 
 /// Each `struct tag` that a pointer's type is made of. `None` if one is where no other name can stand.
@@ -96,8 +91,7 @@ fn mentions(context: &Context, tag: &str, is_complete: bool) -> Option<Vec<Span>
     let sources = context.model.program.sources.iter();
     let mut words = FxHashSet::default();
     for (&file, source) in sources.filter(|(_, source)| memchr::memmem::find(&source.text, tag.as_bytes()).is_some()) {
-        let text = token::readable(&source.text);
-        let lexed = token::lex_file(&text);
+        let lexed = context.lexed(file);
         for tokens in lexed.directives.iter().map(|line| &line.tokens).chain([&lexed.code]) {
             for at in (0..tokens.len()).filter(|&at| (tokens[at].text, tokens.text_at(at + 1)) == ("struct", tag)) {
                 let is_in_typedef = tokens.text_before(at) == "typedef";

@@ -22,8 +22,8 @@ mod tags;
 mod type_name;
 mod webs;
 
-use std::cell::{OnceCell, RefCell};
 use std::cmp::Reverse;
+use std::sync::OnceLock;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
@@ -32,10 +32,11 @@ pub use self::patch::{FilePatch, Patch};
 use crate::infer::Solution;
 use crate::infer::causes::{Cause, Removal, Wildness};
 use crate::infer::model::{Call, DefId, Function, Model, PointerId, Shape};
-use crate::ir::{Expr, ParameterList};
+use crate::ir::{Expr, ParameterList, Source};
+use crate::parallel;
 use crate::syntax::edit::Edit;
 use crate::syntax::span::{FileId, Place, Span};
-use crate::syntax::token::{self, Lexer};
+use crate::syntax::token::{self, Lexed, Lexer, Token};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -124,24 +125,25 @@ struct Draft {
 pub fn find(solution: &Solution) -> Vec<Vec<Fix>> {
     let context = Context::new(solution);
     let webs = webs::find(&context);
-    let kinds = [
-        prototype::drafts(&context),
-        needless_cast::drafts(&context),
-        retype::drafts(&context, &webs),
-        handle::drafts(&context),
-        sized_call::drafts(&context),
-        split_choice::drafts(&context),
-        expand_macro::drafts(&context),
-        interface::drafts(&context),
-        generic::drafts(&context, &webs),
-        tags::drafts(&context),
-        fence::drafts(&context),
+    let kinds: [&(dyn Fn() -> Vec<Draft> + Sync); _] = [
+        &|| prototype::drafts(&context),
+        &|| needless_cast::drafts(&context),
+        &|| retype::drafts(&context, &webs),
+        &|| handle::drafts(&context),
+        &|| sized_call::drafts(&context),
+        &|| split_choice::drafts(&context),
+        &|| expand_macro::drafts(&context),
+        &|| interface::drafts(&context),
+        &|| generic::drafts(&context, &webs),
+        &|| tags::drafts(&context),
+        &|| fence::drafts(&context),
     ];
+    let kinds = parallel::each(kinds, |drafts| drafts());
     let mut seen = FxHashSet::default();
     // Each with what it buys alone.
     let mut drafts: Vec<Vec<(Draft, Worth)>> = vec![Vec::new(); solution.causes.len()];
-    for draft in kinds.into_iter().flatten().filter(|draft| seen.insert(draft.edits.clone())) {
-        let worth = context.worth(&draft.removal);
+    let distinct = kinds.into_iter().flatten().filter(|draft| seen.insert(draft.edits.clone()));
+    for (worth, draft) in parallel::each(distinct, |draft| (context.worth(&draft.removal), draft)) {
         drafts[draft.cause].push((draft, worth));
     }
     let mut teams: FxHashMap<usize, Vec<&(Draft, Worth)>> = FxHashMap::default();
@@ -184,9 +186,19 @@ struct Context<'s, 'p> {
     cause_of: FxHashMap<usize, usize>,
     /// By symbol, for the functions that are called by name.
     calls: FxHashMap<DefId, Vec<&'s Call<'p>>>,
-    /// By file, once asked for: where a declaration may follow its `#include`s.
-    include_ends: RefCell<FxHashMap<FileId, Vec<usize>>>,
-    inactive_words: OnceCell<FxHashMap<String, FxHashSet<Place>>>,
+    files: FxHashMap<FileId, File<'p>>,
+    expressions: OnceLock<Vec<&'p Expr>>,
+    inactive_words: OnceLock<FxHashMap<String, FxHashSet<Place>>>,
+}
+
+/// What is worked out about a file, once it is asked for.
+#[derive(Default)]
+struct File<'p> {
+    lexed: OnceLock<Lexed<'p>>,
+    /// Where a declaration may follow its `#include`s.
+    include_ends: OnceLock<Vec<usize>>,
+    /// Where one may follow another.
+    declaration_ends: OnceLock<Vec<Place>>,
 }
 
 impl<'s, 'p> Context<'s, 'p> {
@@ -207,8 +219,9 @@ impl<'s, 'p> Context<'s, 'p> {
             protectable: solution.protectable(),
             cause_of: cause_of.collect(),
             calls,
-            include_ends: RefCell::default(),
-            inactive_words: OnceCell::new(),
+            files: model.program.sources.keys().chain([&FileId::NONE]).map(|&file| (file, File::default())).collect(),
+            expressions: OnceLock::new(),
+            inactive_words: OnceLock::new(),
         }
     }
 
@@ -216,11 +229,33 @@ impl<'s, 'p> Context<'s, 'p> {
         self.solution.causes.iter().enumerate()
     }
 
-    /// Visits every expression of every function.
-    fn walk_bodies(&self, visit: &mut impl FnMut(&'p Expr)) {
-        for (_, unit) in self.model.units() {
-            unit.decls.iter().filter_map(|decl| decl.body.as_ref()).for_each(|body| body.block.walk(unit, visit));
-        }
+    /// Every expression of every function.
+    fn expressions(&self) -> impl Iterator<Item = &'p Expr> {
+        let list = || {
+            let mut all = Vec::new();
+            for (_, unit) in self.model.units() {
+                let bodies = unit.decls.iter().filter_map(|decl| decl.body.as_ref());
+                bodies.for_each(|body| body.block.walk(unit, &mut |expr| all.push(expr)));
+            }
+            all
+        };
+        self.expressions.get_or_init(list).iter().copied()
+    }
+
+    /// A system header counts as empty.
+    fn file(&self, file: FileId) -> &File<'p> {
+        self.files.get(&file).unwrap_or(&self.files[&FileId::NONE])
+    }
+
+    fn lexed(&self, file: FileId) -> &Lexed<'p> {
+        let text = || self.model.program.sources.get(&file).map_or("", Source::readable);
+        self.file(file).lexed.get_or_init(|| token::lex_file(text()))
+    }
+
+    /// The tokens of a file's code that start before a place.
+    fn code_before(&self, place: Place) -> &[Token<'p>] {
+        let code = &self.lexed(place.file).code;
+        &code[..code.partition_point(|token| token.span.start < place.offset)]
     }
 
     fn calls_of(&self, symbol: DefId) -> &[&'s Call<'p>] {

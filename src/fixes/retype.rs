@@ -24,13 +24,8 @@ pub(super) fn drafts<'p>(context: &Context<'_, 'p>, webs: &[Web<'p>]) -> Vec<Dra
 
 /// The pointers whose pointee's size matters: GNU C moves a `void *` by bytes.
 fn counted_in_bytes(context: &Context) -> FxHashSet<PointerId> {
-    let mut found = FxHashSet::default();
-    context.walk_bodies(&mut |expr| {
-        found.extend(
-            measured_by(expr).into_iter().filter_map(|operand| Some(context.model.shape_of(operand)?.level()?.id)),
-        );
-    });
-    found
+    let operands = context.expressions().flat_map(measured_by);
+    operands.filter_map(|operand| Some(context.model.shape_of(operand)?.level()?.id)).collect()
 }
 
 /// The operands of an expression that moves or follows a pointer.

@@ -170,8 +170,7 @@ fn parameter_names(context: &Context, slot: DefId) -> Vec<String> {
 /// The start of the line after the last `#include` before a place, and after any `#if` that only the former is in.
 fn after_includes(context: &Context, before: Place) -> Option<Place> {
     let text = context.model.program.text(before.file);
-    let mut known = context.include_ends.borrow_mut();
-    let ends = known.entry(before.file).or_insert_with(|| include_ends(text));
+    let ends = context.file(before.file).include_ends.get_or_init(|| include_ends(context.lexed(before.file)));
     let end = ends[..ends.partition_point(|&end| end < before.offset as usize)].last().copied()?;
     // A comment on that line may go on over several.
     let find = |from: usize, part: &[u8]| memchr::memmem::find(&text[from..], part).map(|at| from + at);
@@ -181,9 +180,7 @@ fn after_includes(context: &Context, before: Place) -> Option<Place> {
 }
 
 /// The end of each `#include` outside any braces, and of each `#endif` that closes an `#if` around the last of those.
-fn include_ends(text: &[u8]) -> Vec<usize> {
-    let text = token::readable(text);
-    let lexed = token::lex_file(&text);
+fn include_ends(lexed: &token::Lexed) -> Vec<usize> {
     let (mut ends, mut depth, mut last_depth) = (Vec::new(), 0, None);
     let (mut braces, mut counted) = (0, 0);
     for line in &lexed.directives {

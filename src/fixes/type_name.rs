@@ -48,8 +48,7 @@ fn comes_first(context: &Context, place: Place, first_field: &Decl) -> bool {
 
 /// `struct tag`, with the edit that gives it that tag if only a typedef names it.
 fn tagged(context: &Context, ty: &Shape, first_field: &Decl) -> Option<(String, Edits)> {
-    let text = token::readable(context.model.program.text_before(first_field.place));
-    let tokens = token::lex_file(&text).code;
+    let tokens = context.code_before(first_field.place);
     let open = tokens.iter().rposition(|token| token.text == "{")?;
     let is_keyword = |at: &usize| matches!(tokens[*at].text, "struct" | "union");
     if let Some(keyword) = open.checked_sub(2).filter(is_keyword) {
@@ -65,16 +64,15 @@ fn tagged(context: &Context, ty: &Shape, first_field: &Decl) -> Option<(String, 
 /// list or function body needs none.
 fn declaration(context: &Context, place: Place, name: &str) -> Option<(FileId, crate::syntax::edit::Edit)> {
     let whole = context.model.program.text(place.file);
-    let text = token::readable(&whole[..place.offset as usize]);
-    let lexed = token::lex_file(&text);
+    let code = context.code_before(place);
     let (mut depth, mut start, mut is_enclosed) = (0, 0, Vec::new());
-    for (at, token) in lexed.code.iter().enumerate() {
+    for (at, token) in code.iter().enumerate() {
         match token.text {
             // The braces of `extern "C"` enclose nothing.
-            "{" if lexed.code.text_before(at).starts_with('"') => start = at + 1,
+            "{" if code.text_before(at).starts_with('"') => start = at + 1,
             "(" | "{" => {
                 depth += 1;
-                is_enclosed.push(token.text == "(" || lexed.code.text_before(at) == ")");
+                is_enclosed.push(token.text == "(" || code.text_before(at) == ")");
             }
             ")" | "}" if depth > 0 => {
                 depth -= 1;
@@ -88,12 +86,13 @@ fn declaration(context: &Context, place: Place, name: &str) -> Option<(FileId, c
     if !is_enclosed.contains(&true) {
         return None;
     }
-    let directives = lexed.directives.iter().filter(|line| line.position <= start).map(|line| line.span().end);
-    let previous = directives.chain(start.checked_sub(1).map(|last| lexed.code[last].span.end)).max();
+    let directives = context.lexed(place.file).directives.iter().filter(|line| line.position <= start);
+    let directives = directives.map(|line| line.span().end).filter(|&end| end <= place.offset);
+    let previous = directives.chain(start.checked_sub(1).map(|last| code[last].span.end)).max();
     let line_end = context.line_end(place.file);
     let Some(previous) = previous else {
         return Some(insert(
-            Place { offset: lexed.code.first()?.span.start, ..place },
+            Place { offset: code.first()?.span.start, ..place },
             format!("{name};{line_end}{line_end}"),
         ));
     };
@@ -102,6 +101,6 @@ fn declaration(context: &Context, place: Place, name: &str) -> Option<(FileId, c
         Some(end) => {
             insert(Place { offset: previous + end as u32 + 1, ..place }, format!("{line_end}{name};{line_end}"))
         }
-        None => insert(Place { offset: lexed.code[start].span.start, ..place }, format!("{name};{line_end}")),
+        None => insert(Place { offset: code[start].span.start, ..place }, format!("{name};{line_end}")),
     })
 }

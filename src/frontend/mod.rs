@@ -94,11 +94,10 @@ fn sources(units: &[Arc<Unit>], project: &Project, unsaved: &worker::Texts) -> R
             Entry::Vacant(unknown) => {
                 let given = unsaved.iter().find(|(path, _)| *path == record.path);
                 let text = given.map_or_else(|| files::read(&record.path), |(_, text)| Ok(text.clone()))?;
-                let digest = blake3::hash(&text).into();
                 let relative = record.path.strip_prefix(project.base).ok();
                 let path = relative.unwrap_or(&record.path).to_owned();
                 let is_own = relative.is_some_and(project.owns) && !path.ends_with(portable::HEADER_NAME);
-                unknown.insert(Source { path, text, digest, is_own })
+                unknown.insert(Source::new(path, text, is_own))
             }
         };
         if source.digest != record.digest {
@@ -147,7 +146,7 @@ impl Loaded {
         let mut edited = self.unsaved.clone();
         for (id, source) in &mut program.sources {
             if let Some(text) = texts.get(id) {
-                (source.text, source.digest) = (text.clone(), blake3::hash(text).into());
+                *source = Source::new(source.path.clone(), text.clone(), source.is_own);
             }
             if self.program.sources.get(id).is_some_and(|stored| stored.digest != source.digest) {
                 let path = self.base.join(&source.path);

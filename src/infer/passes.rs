@@ -1,6 +1,6 @@
 //! Runs each part of inference once, in order.
 
-use std::cell::OnceCell;
+use std::sync::OnceLock;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -33,7 +33,7 @@ pub fn solve_with<'p>(program: &'p Program, options: &'p Options, lifts: FxHashS
         fully_generic: FxHashSet::default(),
         copies: FxHashMap::default(),
         unseen: FxHashSet::default(),
-        accesses: OnceCell::new(),
+        accesses: OnceLock::new(),
     };
     let is_enforced =
         |symbol: DefId| solution.model[symbol].inside.level().is_some_and(|level| !solution.kinds.is_wild(level.id));

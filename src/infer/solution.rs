@@ -1,7 +1,7 @@
 //! What inference has decided, as the rest of the converter reads it.
 
-use std::cell::OnceCell;
 use std::collections::BTreeMap;
+use std::sync::OnceLock;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -36,7 +36,7 @@ pub struct Solution<'p> {
     /// The unchecked declared types that no code sees, as all of it is held to their interface types.
     pub(super) unseen: FxHashSet<PointerId>,
     pub(super) types: Vec<Checked>,
-    pub(super) accesses: OnceCell<Vec<Access>>,
+    pub(super) accesses: OnceLock<Vec<Access>>,
 }
 
 impl<'p> Solution<'p> {

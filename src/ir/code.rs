@@ -199,7 +199,7 @@ impl Expr {
         if let ExprKind::Statements(stmts) = &self.kind {
             stmts.iter().for_each(|stmt| stmt.walk(unit, visit));
         }
-        self.operands().into_iter().for_each(|operand| operand.walk(unit, visit));
+        self.for_each_operand(|operand| operand.walk(unit, visit));
     }
 
     /// What lies inside any plain casts.
@@ -258,21 +258,27 @@ impl Expr {
 
     /// The direct subexpressions. Those of a statement expression belong to its statements.
     pub fn operands(&self) -> Vec<&Expr> {
+        let mut operands = Vec::new();
+        self.for_each_operand(|operand| operands.push(operand));
+        operands
+    }
+
+    fn for_each_operand<'e>(&'e self, mut visit: impl FnMut(&'e Expr)) {
         match &self.kind {
             ExprKind::Member { base: only, .. } | ExprKind::Unary(_, only) | ExprKind::CompoundLiteral(_, only) => {
-                vec![only]
+                visit(only)
             }
             ExprKind::Index(left, right) | ExprKind::Binary(_, left, right) | ExprKind::Assign(_, left, right) => {
-                vec![left, right]
+                [&**left, right].into_iter().for_each(visit)
             }
             ExprKind::Conditional { condition, then, otherwise } => {
-                [Some(condition), then.as_ref(), Some(otherwise)].into_iter().flatten().map(Box::as_ref).collect()
+                [Some(condition), then.as_ref(), Some(otherwise)].into_iter().flatten().map(Box::as_ref).for_each(visit)
             }
-            ExprKind::Call(call) => std::iter::once(&call.callee).chain(&call.arguments).collect(),
-            ExprKind::Cast(cast) => vec![&cast.operand],
-            ExprKind::List(elements) => elements.iter().map(|element| &element.value).collect(),
-            ExprKind::Size { operands, .. } | ExprKind::Opaque { operands, .. } => operands.iter().collect(),
-            _ => Vec::new(),
+            ExprKind::Call(call) => std::iter::once(&call.callee).chain(&call.arguments).for_each(visit),
+            ExprKind::Cast(cast) => visit(&cast.operand),
+            ExprKind::List(elements) => elements.iter().map(|element| &element.value).for_each(visit),
+            ExprKind::Size { operands, .. } | ExprKind::Opaque { operands, .. } => operands.iter().for_each(visit),
+            _ => {}
         }
     }
 

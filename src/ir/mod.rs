@@ -11,6 +11,7 @@ pub mod samples;
 pub mod scopes;
 mod types;
 
+use std::borrow::Cow;
 use std::ops::Index;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -23,6 +24,7 @@ pub use self::layout::*;
 pub use self::operator::BinaryOp;
 pub use self::types::*;
 use crate::syntax::span::{ByteSpan, FileId, Place, Span};
+use crate::syntax::token;
 
 /// Everything that is converted together.
 #[derive(Clone)]
@@ -41,6 +43,29 @@ pub struct Source {
     pub digest: [u8; 32],
     /// Whether the file is the project's own, and so may be rewritten.
     pub is_own: bool,
+    /// The text as it is lexed, where that differs.
+    mended: Option<String>,
+}
+
+/// Tells a piece of code from all others, for as long as it stays where it is in memory.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Node(usize);
+
+impl Node {
+    pub fn of<T>(node: &T) -> Node {
+        Node(std::ptr::from_ref(node).addr())
+    }
+}
+
+impl Source {
+    pub fn new(path: PathBuf, text: Vec<u8>, is_own: bool) -> Source {
+        let mended = if let Cow::Owned(mended) = token::readable(&text) { Some(mended) } else { None };
+        Source { path, digest: blake3::hash(&text).into(), text, is_own, mended }
+    }
+
+    pub fn readable(&self) -> &str {
+        self.mended.as_deref().unwrap_or_else(|| str::from_utf8(&self.text).unwrap_or_default())
+    }
 }
 
 impl Program {

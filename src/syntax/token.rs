@@ -171,7 +171,8 @@ impl Directive<'_> {
 }
 
 pub fn lex_file(text: &str) -> Lexed<'_> {
-    let mut lexed = Lexed::default();
+    // Few files have more, and to grow a long list is to copy it.
+    let mut lexed = Lexed { code: Vec::with_capacity(text.len() / 6), directives: Vec::new() };
     let mut in_directive = false;
     for token in Lexer::new(text, 0) {
         if token.starts_line {
@@ -186,6 +187,16 @@ pub fn lex_file(text: &str) -> Lexed<'_> {
         }
     }
     lexed
+}
+
+/// The tokens of each directive.
+pub fn directives(text: &str) -> impl Iterator<Item = Vec<Token<'_>>> {
+    let mut tokens = Lexer::new(text, 0).peekable();
+    std::iter::from_fn(move || {
+        let mut line = vec![tokens.find(|token| token.starts_line && token.text == "#")?];
+        line.extend(std::iter::from_fn(|| tokens.next_if(|token| !token.starts_line)));
+        Some(line)
+    })
 }
 
 /// The tokens from `offset` to the end of that logical line.

@@ -130,7 +130,10 @@ fn bzip2_goes_through_both_phases() {
 
 #[test]
 fn zlib() {
-    port(&import("libz-sys", "src/zlib", Some("zlib")), 438, [0.68, 0.5], "*.c -- -DHAVE_UNISTD_H", true);
+    let (project, inputs) = (import("libz-sys", "src/zlib", Some("zlib")), "*.c -- -DHAVE_UNISTD_H");
+    let [alone, shared] = [1, 7].map(|jobs| project.ok(&format!("3c-port -j{jobs} convert --json {inputs}")));
+    assert!(alone == shared, "the report depends on the number of threads");
+    port(&project, 438, [0.68, 0.5], inputs, true);
 }
 
 #[test]

@@ -12,7 +12,7 @@ mod statements;
 mod stores;
 mod value;
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
@@ -28,7 +28,7 @@ use crate::ir::cfg::{self, Cfg, Evaluations};
 struct Code<'t> {
     stmt: &'t Stmt,
     definition: Option<&'t Definition>,
-    cfg: Rc<Cfg>,
+    cfg: Arc<Cfg>,
     evaluations: Evaluations,
 }
 
@@ -65,12 +65,12 @@ fn read<'t>(tree: &'t Tree, reader: &TreeReader<'t>) -> Vec<Code<'t>> {
     for stmt in &tree.globals {
         let Stmt::Declare(variable, initializer) = stmt else { continue };
         let (cfg, evaluations) = cfg::build_initializer(reader, reader.declaration(*variable, initializer.as_ref()));
-        all_code.push(Code { stmt, definition: None, cfg: Rc::new(cfg), evaluations });
+        all_code.push(Code { stmt, definition: None, cfg: Arc::new(cfg), evaluations });
     }
     for definition in &tree.definitions {
         let parameters = definition.function.parameters.iter().map(|(parameter, _)| *parameter).collect();
         let (cfg, evaluations) = cfg::build_function(reader, definition.variable, parameters, &definition.body);
-        all_code.push(Code { stmt: &definition.body, definition: Some(definition), cfg: Rc::new(cfg), evaluations });
+        all_code.push(Code { stmt: &definition.body, definition: Some(definition), cfg: Arc::new(cfg), evaluations });
     }
     all_code
 }

@@ -131,14 +131,15 @@ fn calls<'e, 'p>(context: &Context<'_, 'p>, tagged: &Tagged<'e, 'p>) -> Vec<Call
     let own: FxHashSet<*const Expr> = calls.iter().map(|call| std::ptr::from_ref(call.expr)).collect();
     let own_places: FxHashSet<Place> = calls.iter().map(|call| call.expr.place).collect();
     let mut shared = FxHashSet::default();
-    context.walk_bodies(&mut |expr| {
+    let has_cast = calls.iter().any(|call| matches!(call.expr.kind, ExprKind::Cast(_)));
+    for expr in context.expressions().take_while(|_| has_cast) {
         if let ExprKind::Cast(cast) = &expr.kind
             && !own.contains(&std::ptr::from_ref(expr))
             && !own_places.contains(&expr.place)
         {
             shared.extend(cast.parenthesized.map(|ty| ty.start()));
         }
-    });
+    }
     calls.retain(|call| !matches!(call.expr.kind, ExprKind::Cast(_)) || !shared.contains(&call.around[0].start()));
     // One call cannot start where another does.
     let mut starts = FxHashSet::default();
@@ -208,10 +209,10 @@ fn removal(context: &Context, tagged: &Tagged, calls: &[Call], stored: &[&Expr])
         removal.edges.extend(ends.into_iter().flat_map(|(a, b)| [(a, b, transfer.place), (b, a, transfer.place)]));
     }
     match tagged.variant {
-        Variant::Member(_) => context.walk_bodies(&mut |expr| {
-            let is_followed =
-                matches!(expr.kind, ExprKind::Member { .. } | ExprKind::Unary(crate::ir::UnaryOp::Dereference, _));
-            removal.accesses += usize::from(is_followed && cut.contains(&std::ptr::from_ref(expr.operands()[0])));
+        Variant::Member(_) => context.expressions().for_each(|expr| {
+            if let ExprKind::Member { base, .. } | ExprKind::Unary(crate::ir::UnaryOp::Dereference, base) = &expr.kind {
+                removal.accesses += usize::from(cut.contains(&std::ptr::from_ref(&**base)));
+            }
         }),
         Variant::Extension(_) => removal.pins.extend(calls.iter().filter_map(|call| id(model.shape_of(call.expr)?))),
     }
@@ -230,21 +231,23 @@ fn homes(context: &Context, tagged: &Tagged, calls: &[Call]) -> Vec<(Place, &'st
     let mut found = Vec::new();
     if let Some(&user) = first_user {
         let is_in_header = model.units().all(|(_, unit)| unit.files.first().is_none_or(|main| main.id != user.file));
-        let before = declaration_ends(context, user).into_iter().rfind(|end| end.precedes(user));
+        let before = declaration_ends(context, user).rfind(|end| end.precedes(user));
         found.extend(before.map(|place| (place, if is_in_header { "static inline" } else { "static" })));
     }
     if model.can_edit(definition) && !model.is_public(field) {
-        let mut after = declaration_ends(context, definition).into_iter().filter(|&end| definition.precedes(end));
+        let mut after = declaration_ends(context, definition).filter(|&end| definition.precedes(end));
         found.extend([after.next(), after.next_back()].into_iter().flatten().map(|place| (place, "static inline")));
     }
     found
 }
 
 /// In the file of a place, the start of the line after each declaration at file scope, and after each `#include` there.
-fn declaration_ends(context: &Context, place: Place) -> Vec<Place> {
-    let whole = context.model.program.text(place.file);
-    let text = token::readable(whole);
-    let lexed = token::lex_file(&text);
+fn declaration_ends(context: &Context, place: Place) -> impl DoubleEndedIterator<Item = Place> {
+    context.file(place.file).declaration_ends.get_or_init(|| find_declaration_ends(context, place)).iter().copied()
+}
+
+fn find_declaration_ends(context: &Context, place: Place) -> Vec<Place> {
+    let (whole, lexed) = (context.model.program.text(place.file), context.lexed(place.file));
     let (tokens, mut ends, mut at) = (&lexed.code, Vec::new(), 0);
     let mut starts = vec![0];
     while at < tokens.len() {
@@ -256,7 +259,8 @@ fn declaration_ends(context: &Context, place: Place) -> Vec<Place> {
         }
         at = last + 1;
     }
-    let includes = lexed.directives.iter().filter(|line| line.name() == "include" && starts.contains(&line.position));
+    let includes =
+        lexed.directives.iter().filter(|line| line.name() == "include" && starts.binary_search(&line.position).is_ok());
     ends.extend(includes.map(|line| line.span().end));
     ends.sort_unstable();
     let next_line = |end: u32| {

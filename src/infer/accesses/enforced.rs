@@ -2,9 +2,9 @@
 //!
 //! It counts fewer than there are: none whose limits depend on the path that was taken, or on a caller.
 
-use std::cell::RefCell;
-use std::rc::Rc;
+use std::sync::Arc;
 
+use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::root;
@@ -26,7 +26,7 @@ pub enum Limit {
 pub struct Enforced<'e, 'p> {
     model: &'e Model<'p>,
     files: FxHashSet<FileId>,
-    functions: RefCell<FxHashMap<DefId, Rc<Stores<'p>>>>,
+    functions: Mutex<FxHashMap<DefId, Arc<Stores<'p>>>>,
 }
 
 /// By symbol, what a function stores.
@@ -44,7 +44,7 @@ impl<'e, 'p> Enforced<'e, 'p> {
             .sources
             .iter()
             .filter(|(_, source)| annotation::enforces_bounds(&token::readable(&source.text)));
-        Enforced { model, files: files.map(|(&file, _)| file).collect(), functions: RefCell::default() }
+        Enforced { model, files: files.map(|(&file, _)| file).collect(), functions: Mutex::default() }
     }
 
     pub fn limit(&self, site: &Site<'p>) -> Option<Limit> {
@@ -52,7 +52,7 @@ impl<'e, 'p> Enforced<'e, 'p> {
             return None;
         }
         let stores =
-            Rc::clone(self.functions.borrow_mut().entry(site.function).or_insert_with(|| Rc::new(self.stores(site))));
+            Arc::clone(self.functions.lock().entry(site.function).or_insert_with(|| Arc::new(self.stores(site))));
         self.of_value(site.unit, &stores, site.pointer, &mut Vec::new())
     }
 

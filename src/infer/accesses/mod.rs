@@ -13,9 +13,9 @@ use super::bounds::{Unproved, UnprovedKind};
 use super::model::{DefId, Interface, Model, PointerId, UnitId};
 use super::solution::Solution;
 use crate::ir::{BinaryOp, CastKind, DeclKind, Expr, ExprKind, UnaryOp};
-use crate::libc;
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
+use crate::{libc, parallel};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
@@ -62,8 +62,10 @@ pub struct Bug {
 
 /// Those in the project's own files, once for each expansion of a macro.
 pub(super) fn accesses(solution: &Solution) -> Vec<Access> {
-    let judge = Judge::new(solution);
-    sites::sites(&solution.model).iter().map(|site| judge.access(site)).collect()
+    let (judge, sites) = parallel::both(|| Judge::new(solution), || sites::sites(&solution.model));
+    let functions = sites.chunk_by(|a, b| a.function == b.function);
+    let judged = parallel::each(functions, |sites| Vec::from_iter(sites.iter().map(|site| judge.access(site))));
+    judged.into_iter().flatten().collect()
 }
 
 pub fn bugs(solution: &Solution) -> Vec<Bug> {

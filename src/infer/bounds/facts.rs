@@ -1,7 +1,7 @@
 //! What the code says about lengths: where each array pointer's value goes, and where each name changes.
 
 use std::ops;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -10,7 +10,7 @@ use super::state::State;
 use crate::analysis::{Atom, Function, Polynomial, Position, Range};
 use crate::infer::model::{DefId, PointerId, UnitId};
 use crate::ir::cfg::Point;
-use crate::ir::{CastKind, Expr};
+use crate::ir::{CastKind, Node};
 use crate::syntax::span::Place;
 
 #[derive(Default)]
@@ -27,7 +27,7 @@ pub struct Facts {
     /// By field, where it is reached through an assignment or a call.
     pub after_effect: FxHashMap<DefId, Vec<ProgramPoint>>,
     /// One for each meaning that a function or an initializer has in some unit.
-    pub bodies: Rc<Vec<Body>>,
+    pub bodies: Arc<Vec<Body>>,
     /// By local variable, the indices of the bodies that declare it.
     pub homes: FxHashMap<DefId, Vec<usize>>,
     /// For each arm, loop and function body, the numbers of itself and of those inside it.
@@ -48,7 +48,7 @@ pub struct Facts {
     /// Functions whose end can be reached.
     pub fall_through: FxHashSet<DefId>,
     /// The macros that stand for numbers. `None` for one that stands for several.
-    pub macros: FxHashMap<Rc<str>, Option<i128>>,
+    pub macros: FxHashMap<Arc<str>, Option<i128>>,
 }
 
 pub struct Statement {
@@ -83,7 +83,7 @@ pub struct Flow {
     pub target: Target,
     pub point: ProgramPoint,
     /// The expression that yields it.
-    pub expr: *const Expr,
+    pub expr: Node,
     /// For an assignment or an initializer, its store.
     pub store: Option<Point>,
     /// Whether it is one arm of a `?:` whose arms have different bounds.
@@ -159,11 +159,11 @@ pub enum View {
     /// Its bounds name what is in scope.
     Direct,
     /// A parameter or a result, from inside its function: its bounds mean the entry values of these parameters.
-    Entry(Rc<[DefId]>),
+    Entry(Arc<[DefId]>),
     /// Its bounds name the fields of the struct at this address.
     Field(Polynomial),
     /// Its bounds name parameters, which have these arguments.
-    Call(Rc<[Argument]>),
+    Call(Arc<[Argument]>),
 }
 
 pub struct Argument {
@@ -204,6 +204,44 @@ pub enum StoreForm {
 }
 
 impl Facts {
+    /// Takes in the facts of the next bodies, and indexes their flows.
+    pub fn append(&mut self, later: Facts) {
+        let (branches, statements) = (self.branches.len(), self.statements.len());
+        for flow in later.flows {
+            let index = self.flows.len();
+            flow.receiver().inspect(|used| self.definitions.entry(used.symbol).or_default().push(index));
+            flow.source().inspect(|&source| self.uses.entry(source).or_default().push(index));
+            self.flows.push(flow);
+        }
+        let renumbered = |write: Write| Write {
+            branch: write.branch + branches,
+            in_loop: write.in_loop.map(|own| own + branches),
+            statement: write.statement.map(|own| own + statements),
+            ..write
+        };
+        for (symbol, writes) in later.writes {
+            // Most are written once, and a list that grows starts with room for four.
+            let known = self.writes.entry(symbol).or_insert_with(|| Vec::with_capacity(writes.len()));
+            known.extend(writes.into_iter().map(renumbered));
+        }
+        self.branches.extend(later.branches.into_iter().map(|own| own.start + branches..own.end + branches));
+        self.statements.extend(later.statements);
+        later.after_effect.into_iter().for_each(|(field, own)| self.after_effect.entry(field).or_default().extend(own));
+        later.homes.into_iter().for_each(|(local, own)| self.homes.entry(local).or_default().extend(own));
+        for (name, value) in later.macros {
+            let known = self.macros.entry(name).or_insert(value);
+            *known = known.filter(|_| *known == value);
+        }
+        self.calls.extend(later.calls);
+        self.computed_with.extend(later.computed_with);
+        self.passed.extend(later.passed);
+        self.compared.extend(later.compared);
+        self.limits.extend(later.limits);
+        self.copyable.extend(later.copyable);
+        self.scans.extend(later.scans);
+        self.fall_through.extend(later.fall_through);
+    }
+
     pub fn definitions_of(&self, symbol: DefId) -> impl Iterator<Item = &Flow> + Clone {
         self.definitions.get(&symbol).into_iter().flatten().map(|&index| &self.flows[index])
     }

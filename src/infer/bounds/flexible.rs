@@ -1,6 +1,8 @@
 //! Finds the member that counts a flexible array: each allocation of their struct has room for as many elements as it
 //! is then given, and nothing else changes it.
 
+use rustc_hash::{FxHashMap, FxHashSet};
+
 use super::facts::{Flow, Origin, Target, Write, WriteKind};
 use super::{Basis, Bound, Solver, conventions, needs};
 use crate::analysis::{Atom, Polynomial, Range};
@@ -41,25 +43,45 @@ pub fn offset(solver: &Solver, field: DefId) -> Option<i128> {
     solver.model.unit(slot.unit)[record].flexible_offset.map(i128::from)
 }
 
+/// Where the structs that end in flexible arrays are met, by the array.
+pub struct Holders<'s> {
+    /// One that is declared, or lies inside another, has what room its surroundings leave it.
+    declared: FxHashSet<DefId>,
+    /// The values that become pointers to one, each with the struct's size.
+    flows: FxHashMap<DefId, Vec<(&'s Flow, Option<u64>)>>,
+}
+
+fn holders<'s>(solver: &Solver<'s, '_>) -> Holders<'s> {
+    let model = solver.model;
+    let array_of =
+        |shape: &Shape| Some(model[model.last_field(shape)?].symbol).filter(|&last| offset(solver, last).is_some());
+    let objects = model.slots.iter().filter(|slot| !matches!(slot.decl.kind, DeclKind::Typedef { .. }));
+    let declared = objects.filter_map(|slot| array_of(&slot.inside)).collect();
+    let casts: FxHashMap<_, _> =
+        model.type_names.iter().filter_map(Shape::level).map(|level| (level.id, level)).collect();
+    let mut flows: FxHashMap<DefId, Vec<_>> = FxHashMap::default();
+    for flow in solver.facts.flows.iter().filter(|flow| !flow.is_null()) {
+        let wanted = match &flow.target {
+            Target::Declared(used) | Target::Argument { parameter: used, .. } => model[used.symbol].inside.level(),
+            Target::Cast(pointer, size) if *size > 1 => casts.get(pointer).copied(),
+            _ => None,
+        };
+        if let Some((record, array)) = wanted.and_then(|level| Some((&level.inner, array_of(&level.inner)?))) {
+            flows.entry(array).or_default().push((flow, model.size_of(record)));
+        }
+    }
+    Holders { declared, flows }
+}
+
 pub fn counted(solver: &Solver, array: DefId) -> Option<(DefId, Room)> {
     offset(solver, array)?;
-    let model = solver.model;
-    let holds = |shape: &Shape| model.last_field(shape).is_some_and(|last| model[last].symbol == array);
-    // One that is declared, or lies inside another, has what room its surroundings leave it.
-    if model.slots.iter().any(|slot| holds(&slot.inside) && !matches!(slot.decl.kind, DeclKind::Typedef { .. })) {
+    let (model, holders) = (solver.model, solver.holders.get_or_init(|| holders(solver)));
+    if holders.declared.contains(&array) {
         return None;
     }
     let mut allocations: Vec<(&Flow, i128)> = Vec::new();
-    let casts = Vec::from_iter(model.type_names.iter().filter_map(Shape::level).filter(|level| holds(&level.inner)));
-    for flow in solver.facts.flows.iter().filter(|flow| !flow.is_null()) {
-        let cast = |pointer| casts.iter().copied().find(|level| level.id == pointer);
-        let wanted = match &flow.target {
-            Target::Declared(used) | Target::Argument { parameter: used, .. } => model[used.symbol].inside.level(),
-            Target::Cast(pointer, size) if *size > 1 => cast(*pointer),
-            _ => None,
-        };
-        let Some(record) = wanted.map(|level| &level.inner).filter(|record| holds(record)) else { continue };
-        let size = i128::from(model.size_of(record)?);
+    for &(flow, size) in holders.flows.get(&array)? {
+        let size = i128::from(size?);
         let is_result = flow.source().is_some_and(|source| model[source].decl.kind == DeclKind::Result);
         match flow.value.origin {
             Origin::Declared { .. } if is_result && solver.element_size(flow.source()?) != size => {

@@ -8,7 +8,7 @@ use super::facts::{Flow, Origin, Target};
 use super::{Basis, Bound, Solver, conventions, grade, memo, needs, pairs, restate, scope, tested};
 use crate::analysis::{Atom, Polynomial, Range, Verdict};
 use crate::infer::model::DefId;
-use crate::ir::DeclKind;
+use crate::ir::{DeclKind, Node};
 use crate::syntax::keyword::Checked;
 
 /// What one value says of a bound, from worst to best.
@@ -118,7 +118,7 @@ pub fn offered(solver: &Solver, symbol: DefId) -> Vec<Range> {
     };
     let mut seen = FxHashSet::default();
     let remembered = |flow: &Flow| {
-        memo::remembered(solver, &solver.offers, std::ptr::from_ref(flow), flow.source().into_iter(), || of_one(flow))
+        memo::remembered(solver, &solver.offers, Node::of(flow), flow.source().into_iter(), || of_one(flow))
     };
     let all = solver.facts.definitions_of(symbol).filter_map(remembered).take(VALUES_READ).flatten();
     all.filter(|bound| seen.insert(bound.clone())).collect()
@@ -162,7 +162,7 @@ pub fn wanted_at(solver: &Solver, flow: &Flow, bound: &Range) -> Option<Range> {
 }
 
 pub fn agreement_at(solver: &Solver, flow: &Flow, bound: &Range) -> Agreement {
-    let question = (std::ptr::from_ref(flow), bound.clone());
+    let question = (Node::of(flow), bound.clone());
     memo::remembered(solver, &solver.agreements, question, flow.source().into_iter(), || compare(solver, flow, bound))
 }
 

@@ -1,6 +1,6 @@
 //! The solved bounds, as the rest of the converter reads them.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -16,7 +16,7 @@ use super::{
 };
 use crate::analysis::Atom;
 use crate::infer::model::{DeclaredBounds, DefId, Model, PointerId};
-use crate::ir::Expr;
+use crate::ir::{Expr, Node};
 use crate::syntax::bounds::Bounds;
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
@@ -38,8 +38,8 @@ pub struct Inferred {
     pub on_trial: Vec<OnTrial>,
     /// By symbol, if the options ask for them.
     pub lengths: FxHashMap<DefId, Lengths>,
-    accesses: FxHashMap<*const Expr, Vec<AccessObligation>>,
-    bodies: Rc<Vec<Body>>,
+    accesses: FxHashMap<Node, Vec<AccessObligation>>,
+    bodies: Arc<Vec<Body>>,
     /// Local pointers, each with an assignment that must make it null as well.
     pub resets: Vec<(DefId, Place)>,
     pub joins: Vec<Join>,
@@ -85,7 +85,7 @@ impl Inferred {
                 .as_ref()
                 .is_some_and(|available| state.function.is_certain(&state.obligation(available, required, true)))
         };
-        Some(self.accesses.get(&std::ptr::from_ref(pointer))?.iter().all(is_certain))
+        Some(self.accesses.get(&Node::of(pointer))?.iter().all(is_certain))
     }
 
     pub fn is_long_string(&self, model: &Model, slot: DefId) -> bool {

@@ -2,9 +2,9 @@
 //!
 //! Each round of inference asks about every symbol that is still unbounded, and few of their neighbours have changed.
 
-use std::cell::RefCell;
 use std::hash::Hash;
 
+use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::Solver;
@@ -14,11 +14,11 @@ use crate::infer::model::DefId;
 /// The neighbours that had bounds when an answer was worked out.
 type Circumstances = Vec<(DefId, Range)>;
 
-pub struct Memo<Question, Answer>(RefCell<FxHashMap<Question, (Circumstances, Answer)>>);
+pub struct Memo<Question, Answer>(Mutex<FxHashMap<Question, (Circumstances, Answer)>>);
 
 impl<Question, Answer> Default for Memo<Question, Answer> {
     fn default() -> Self {
-        Memo(RefCell::default())
+        Memo(Mutex::default())
     }
 }
 
@@ -31,15 +31,13 @@ pub fn remembered<Question: Hash + Eq, Answer: Clone>(
 ) -> Answer {
     let bounds = &solver.bounds;
     let now = neighbours.filter_map(|symbol| Some((symbol, &bounds.get(&symbol)?.range)));
-    if let Some((then, answer)) = memo.0.borrow().get(&question)
+    if let Some((then, answer)) = memo.0.lock().get(&question)
         && then.len() == now.clone().count()
         && now.clone().zip(then).all(|((symbol, range), (own, known))| symbol == *own && range == known)
     {
         return answer.clone();
     }
     let answer = work_out();
-    memo.0
-        .borrow_mut()
-        .insert(question, (now.map(|(symbol, range)| (symbol, range.clone())).collect(), answer.clone()));
+    memo.0.lock().insert(question, (now.map(|(symbol, range)| (symbol, range.clone())).collect(), answer.clone()));
     answer
 }

@@ -29,33 +29,32 @@ mod steps;
 mod tested;
 mod text;
 
-use std::cell::RefCell;
 use std::collections::BTreeSet;
-use std::rc::Rc;
+use std::sync::{Arc, OnceLock};
 
+use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::collect::Scan;
 pub use self::conventions::can_count;
 pub use self::exact::Exact;
-use self::facts::{Facts, Flow, Origin, ProgramPoint, Value};
+use self::facts::{Facts, Origin, ProgramPoint, Value};
 use self::flow::Agreement;
 pub use self::inferred::{Copied, Inferred};
 use self::memo::Memo;
 pub use self::missing::MissingBound;
 pub use self::obligations::{Unproved, UnprovedKind};
-use self::scope::Support;
+use self::scope::{DefinedMacros, Support, defined_macros};
 pub use self::tested::OnTrial;
 use super::model::{DefId, Model};
 use crate::analysis::{Atom, Range};
-use crate::ir::DeclKind;
+use crate::ir::{DeclKind, Node};
+use crate::parallel;
 use crate::syntax::keyword::Checked;
-use crate::syntax::span::Place;
-use crate::syntax::token::{self, Lexemes};
 
 pub fn infer(model: &Model, types: &[Checked]) -> Inferred {
-    let facts = collect::collect(model, types);
-    let mut solver = Solver::new(model, types, &facts);
+    let (facts, macros) = parallel::both(|| collect::collect(model, types), || defined_macros(model.program));
+    let mut solver = Solver::new(model, types, &facts, macros);
     seeds::seed(&mut solver);
     let options = model.options;
     let may_guess = !options.no_guess && (!options.buildable || options.tried.is_some());
@@ -108,6 +107,7 @@ struct Solver<'s, 'p> {
     open: BTreeSet<DefId>,
     /// The flexible array members, for which one is to be inferred too.
     flexible: Vec<DefId>,
+    holders: OnceLock<flexible::Holders<'s>>,
     bounds: FxHashMap<DefId, Bound>,
     inexact: FxHashSet<DefId>,
     guessed: FxHashSet<DefId>,
@@ -115,9 +115,8 @@ struct Solver<'s, 'p> {
     dropped: FxHashSet<DefId>,
     long_strings: FxHashSet<DefId>,
     /// The macros that stand for numbers. `None` for one that stands for several.
-    macros: FxHashMap<Rc<str>, Option<i128>>,
-    /// Where the project defines each macro. `None` for one that it defines twice, or undefines.
-    defined_macros: FxHashMap<&'p str, Option<Place>>,
+    macros: FxHashMap<Arc<str>, Option<i128>>,
+    defined_macros: DefinedMacros<'p>,
     /// The sets of parameters that callbacks tie together.
     tied: Vec<Vec<DefId>>,
     /// For each of those that has a bound, the one in whose names it is written.
@@ -125,31 +124,18 @@ struct Solver<'s, 'p> {
     /// By loop, or by function outside its loops, the variables that are written.
     counters: FxHashMap<(usize, Option<usize>), BTreeSet<DefId>>,
     /// By pointer and name, once asked for.
-    stability: RefCell<FxHashMap<(DefId, DefId), Result<Support, MissingBound>>>,
-    companions: RefCell<FxHashMap<*const Flow, Rc<[pairs::Companion]>>>,
+    stability: Mutex<FxHashMap<(DefId, DefId), Result<Support, MissingBound>>>,
+    companions: Mutex<FxHashMap<Node, Arc<[pairs::Companion]>>>,
     unrestored: Memo<(DefId, bool), Vec<ProgramPoint>>,
-    offers: Memo<*const Flow, Option<Vec<Range>>>,
-    agreements: Memo<(*const Flow, Range), Agreement>,
+    offers: Memo<Node, Option<Vec<Range>>>,
+    agreements: Memo<(Node, Range), Agreement>,
     needs: Memo<(DefId, bool), Option<Range>>,
     /// By body.
     written_globals: FxHashMap<usize, BTreeSet<DefId>>,
 }
 
 impl<'s, 'p> Solver<'s, 'p> {
-    fn new(model: &'s Model<'p>, types: &'s [Checked], facts: &'s Facts) -> Self {
-        let mut defined_macros = FxHashMap::default();
-        for record in model.program.units.iter().flat_map(|unit| &unit.macros) {
-            let place = defined_macros.entry(record.name.as_str()).or_insert(Some(record.span.start()));
-            *place = place.filter(|&place| place == record.span.start());
-        }
-        for source in
-            model.program.sources.values().filter(|source| memchr::memmem::find(&source.text, b"undef").is_some())
-        {
-            let text = token::readable(&source.text);
-            for line in token::lex_file(&text).directives.iter().filter(|line| line.name() == "undef") {
-                defined_macros.get_mut(line.tokens.text_at(2)).map(Option::take);
-            }
-        }
+    fn new(model: &'s Model<'p>, types: &'s [Checked], facts: &'s Facts, defined_macros: DefinedMacros<'p>) -> Self {
         let mut written_globals: FxHashMap<_, BTreeSet<DefId>> = FxHashMap::default();
         for (&global, writes) in
             facts.writes.iter().filter(|(name, _)| matches!(model[**name].decl.kind, DeclKind::Global { .. }))
@@ -175,6 +161,7 @@ impl<'s, 'p> Solver<'s, 'p> {
             arrays: model.slot_ids().filter(is_array).collect(),
             open: BTreeSet::new(),
             flexible: Vec::new(),
+            holders: OnceLock::new(),
             bounds: FxHashMap::default(),
             inexact: FxHashSet::default(),
             guessed: FxHashSet::default(),
@@ -184,8 +171,8 @@ impl<'s, 'p> Solver<'s, 'p> {
             defined_macros,
             tied: Vec::new(),
             speakers: FxHashMap::default(),
-            stability: RefCell::default(),
-            companions: RefCell::default(),
+            stability: Mutex::default(),
+            companions: Mutex::default(),
             unrestored: Memo::default(),
             offers: Memo::default(),
             agreements: Memo::default(),

@@ -8,10 +8,10 @@ use super::{MissingBound, Solver, grade, joins, missing, needs, pairs, tested};
 use crate::analysis::{Atom, Range, Verdict};
 use crate::infer::model::{DefId, Interface, PointerId};
 use crate::infer::reason::Rule;
-use crate::ir::{CastKind, Class, Expr, ExprKind};
-use crate::libc;
+use crate::ir::{CastKind, Class, ExprKind, Node};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
+use crate::{libc, parallel};
 
 pub struct Unproved {
     pub kind: UnprovedKind,
@@ -60,8 +60,11 @@ impl UnprovedKind {
 
 /// The unproved obligations, and the declarations whose inner levels would need bounds.
 pub fn unproved(solver: &Solver, missing: &FxHashMap<DefId, MissingBound>) -> (Vec<Unproved>, FxHashSet<DefId>) {
-    let found: Vec<(&Flow, UnprovedKind)> =
-        solver.facts.flows.iter().filter_map(|flow| Some((flow, unproved_kind(solver, flow)?))).collect();
+    let bodies = solver.facts.flows.chunk_by(|a, b| a.point.body == b.point.body);
+    let found = parallel::each(bodies, |flows| {
+        Vec::from_iter(flows.iter().filter_map(|flow| Some((flow, unproved_kind(solver, flow)?))))
+    });
+    let found: Vec<(&Flow, UnprovedKind)> = found.concat();
     let owner = |flow: &Flow| if let Origin::Typed { owner, .. } = flow.value.origin { owner } else { None };
     let is_array = |flow: &Flow| solver.types[flow.given.index()] != Checked::Ptr;
     let inner: FxHashSet<DefId> =
@@ -261,7 +264,7 @@ fn is_filled_string(solver: &Solver, flow: &Flow) -> bool {
 }
 
 /// By the pointer of each access to an array, what would have to be certain for it to need no run-time check.
-pub fn accesses(solver: &Solver) -> FxHashMap<*const Expr, Vec<AccessObligation>> {
+pub fn accesses(solver: &Solver) -> FxHashMap<Node, Vec<AccessObligation>> {
     let mut found: FxHashMap<_, Vec<_>> = FxHashMap::default();
     for flow in &solver.facts.flows {
         let Target::Access(access, element, address) = flow.target else { continue };

@@ -2,14 +2,14 @@
 //!
 //! Between the two stores the bound is false. That is harmless if it is true again wherever the pointer can be used.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::facts::{Flow, ProgramPoint, View, Write, WriteKind};
 use super::{Solver, memo};
 use crate::analysis::{Assigned, Atom, Invariant, Mode, Polynomial, Position, Range};
 use crate::infer::model::DefId;
-use crate::ir::DeclKind;
 use crate::ir::cfg::{Op, Point};
+use crate::ir::{DeclKind, Node};
 use crate::syntax::keyword::Checked;
 
 /// How many of the fields that a function sets are tried, the likeliest first. Each costs a walk through that function.
@@ -59,9 +59,9 @@ fn stores_reached(solver: &Solver, body: usize, store: Point, pointer: DefId, le
     reached
 }
 
-pub fn companions(solver: &Solver, pointer: DefId, flow: &Flow) -> Rc<[Companion]> {
-    let key = std::ptr::from_ref(flow);
-    if let Some(known) = solver.companions.borrow().get(&key) {
+pub fn companions(solver: &Solver, pointer: DefId, flow: &Flow) -> Arc<[Companion]> {
+    let key = Node::of(flow);
+    if let Some(known) = solver.companions.lock().get(&key) {
         return known.clone();
     }
     let names: Vec<Atom> = match (solver.model[pointer].decl.kind, flow.receiver().map(|used| &used.view)) {
@@ -87,10 +87,10 @@ pub fn companions(solver: &Solver, pointer: DefId, flow: &Flow) -> Rc<[Companion
             .flatten()
             .map(|&global| Atom::Variable(global))
             .collect(),
-        _ => return Rc::default(),
+        _ => return Arc::default(),
     };
-    let found: Rc<[Companion]> = names.into_iter().filter_map(|name| companion(solver, pointer, flow, name)).collect();
-    solver.companions.borrow_mut().entry(key).or_insert(found).clone()
+    let found: Arc<[Companion]> = names.into_iter().filter_map(|name| companion(solver, pointer, flow, name)).collect();
+    solver.companions.lock().entry(key).or_insert(found).clone()
 }
 
 /// The store that leaves a name as it is once a pointer has its new value: the next, or else the last.

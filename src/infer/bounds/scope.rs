@@ -1,14 +1,17 @@
 //! Whether a bound can be written at a declaration: its names must be in scope, and hold still.
 
+use rustc_hash::FxHashMap;
+
 use super::facts::{Body, Flow, Origin, StoreForm, Target, Write, WriteKind};
 use super::{MissingBound, Solver, joins, pairs, text};
 use crate::analysis::{Atom, Polynomial, Range};
 use crate::infer::model::DefId;
 use crate::infer::reason::Rule;
 use crate::ir::cfg::{Op, Point};
-use crate::ir::{Class, DeclKind, Form, Linkage};
+use crate::ir::{Class, DeclKind, Form, Linkage, Program};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
+use crate::syntax::token::{self, Lexemes};
 
 /// What a bound rests on.
 #[derive(Clone, Default)]
@@ -110,6 +113,26 @@ fn is_in_scope(solver: &Solver, pointer: DefId, name: DefId) -> bool {
         && model.declarations(pointer).iter().all(can_name)
 }
 
+/// Where the project defines each macro. `None` for one that it defines twice, or undefines.
+pub type DefinedMacros<'p> = FxHashMap<&'p str, Option<Place>>;
+
+pub fn defined_macros(program: &Program) -> DefinedMacros<'_> {
+    let mut defined = DefinedMacros::default();
+    for record in program.units.iter().flat_map(|unit| &unit.macros) {
+        let place = defined.entry(record.name.as_str()).or_insert(Some(record.span.start()));
+        *place = place.filter(|&place| place == record.span.start());
+    }
+    for source in program.sources.values() {
+        // The rest need not be lexed.
+        let Some(last) = memchr::memmem::rfind(&source.text, b"undef") else { continue };
+        let lines = token::directives(source.readable()).take_while(|line| line[0].span.start as usize <= last);
+        for line in lines.filter(|line| line.text_at(1) == "undef") {
+            defined.get_mut(line.text_at(2)).map(Option::take);
+        }
+    }
+    defined
+}
+
 /// Whether a macro is sure to have its one definition at each declaration of the pointer.
 fn is_macro_defined(solver: &Solver, pointer: DefId, name: &str) -> bool {
     let Some(&Some(definition)) = solver.defined_macros.get(name) else { return false };
@@ -155,7 +178,7 @@ fn global_above(solver: &Solver, pointer: DefId, name: &str) -> Option<DefId> {
 }
 
 fn holds_still(solver: &Solver, pointer: DefId, name: DefId, support: &mut Support) -> Result<(), MissingBound> {
-    let known = solver.stability.borrow().get(&(pointer, name)).cloned();
+    let known = solver.stability.lock().get(&(pointer, name)).cloned();
     let own = known.unwrap_or_else(|| {
         let found = match solver.model[pointer].decl.kind {
             DeclKind::Local { is_static: false } => spares_local(solver, pointer, name),
@@ -168,7 +191,7 @@ fn holds_still(solver: &Solver, pointer: DefId, name: DefId, support: &mut Suppo
                 .first()
                 .map_or(Ok(Support::default()), |write| Err(MissingBound::Changes(name, write.point.place))),
         };
-        solver.stability.borrow_mut().entry((pointer, name)).or_insert(found).clone()
+        solver.stability.lock().entry((pointer, name)).or_insert(found).clone()
     })?;
     support.resets.extend(own.resets);
     support.is_fragile |= own.is_fragile;

@@ -1,6 +1,6 @@
 //! The constraints of calls: arguments, results, type variables and allocations.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::flow::describe;
 use super::product::Product;
@@ -9,7 +9,7 @@ use crate::infer::model::{
     Call, Conversion, DefId, Function, HoleId, Interface, Level, Pointer, Shape, Site, Source, Value, Why,
 };
 use crate::infer::reason::{Demand, Reason};
-use crate::ir::{self, CastKind, Class, DeclKind, Expr, ExprKind};
+use crate::ir::{self, CastKind, Class, DeclKind, Expr, ExprKind, Node};
 use crate::libc;
 use crate::syntax::bounds::Measure;
 use crate::syntax::keyword::Checked;
@@ -69,7 +69,7 @@ impl<'p> Generator<'_, 'p> {
             scope: self.scope,
             caller: site.scope,
         };
-        self.model.call_indices.insert(written, self.model.calls.len());
+        self.model.call_indices.insert(Node::of(written), self.model.calls.len());
         self.model.calls.push(call);
         Value { shape: result, source: Source::Call(self.model.calls.len() - 1) }
     }
@@ -274,7 +274,7 @@ fn instantiate<'p>(shape: &Shape<'p>, function: &Function<'p>, holes: &[HoleId])
             .position(|known| known == name)
             .map_or_else(|| shape.clone(), |position| Shape::Hole(holes[position])),
         Shape::Level(level) if !holes.is_empty() => {
-            Shape::Level(Rc::new(Level { inner: instantiate(&level.inner, function, holes), ..**level }))
+            Shape::Level(Arc::new(Level { inner: instantiate(&level.inner, function, holes), ..**level }))
         }
         _ => shape.clone(),
     }

@@ -8,7 +8,8 @@ use crate::infer::model::{
 };
 use crate::infer::reason::{Demand, Reason};
 use crate::ir::{
-    BinaryOp, Cast, CastKind, Class, DeclId, DeclKind, Element, Expr, ExprKind, Length, RecordId, Stmt, Type, UnaryOp,
+    BinaryOp, Cast, CastKind, Class, DeclId, DeclKind, Element, Expr, ExprKind, Length, Node, RecordId, Stmt, Type,
+    UnaryOp,
 };
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
@@ -173,7 +174,7 @@ impl<'p> Generator<'_, 'p> {
 
     pub(super) fn remember(&mut self, expr: &Expr, value: &Value<'p>) {
         if value.shape.level().is_some() {
-            self.model.shapes.insert(expr, value.shape.clone());
+            self.model.shapes.insert(Node::of(expr), value.shape.clone());
         }
     }
 

@@ -5,7 +5,7 @@
 //! wild inside leaves a checked interface type standing. Deeper levels are shared: a pointer that the
 //! body can store through must mean the same to the caller.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::declare::Setting;
 use super::generics::{self, Generic};
@@ -110,7 +110,7 @@ impl<'p> Generator<'_, 'p> {
         let is_transparent = generic.is_some_and(|generic| generic.is_transparent);
         let format = library.and_then(libc::Entry::format);
         function.format = format.filter(|(_, family)| *family == Family::Print).map(|(position, _)| position);
-        let function = Rc::new(function);
+        let function = Arc::new(function);
         let slot = self.add_slot(decl, setting.unit, Shape::Function(function.clone()));
         self.model.transparent.extend(is_transparent.then_some(slot));
         for port in function.result_and_parameters() {
@@ -187,7 +187,7 @@ impl<'p> Generator<'_, 'p> {
             let blocks = function.result_and_parameters().zip(&hook.ports).filter(|(_, port)| port.is_some());
             self.model.hook_ports.extend(blocks.map(|(slot, _)| (slot, Hook { class, has_functions: hook.is_proved })));
         }
-        Shape::Function(Rc::new(function))
+        Shape::Function(Arc::new(function))
     }
 
     fn function(
@@ -203,7 +203,7 @@ impl<'p> Generator<'_, 'p> {
             ports.push(self.declare_value(decl, &setting, offer(self, position)));
         }
         let result = ports.remove(0);
-        let siblings: Rc<[DefId]> = ports.as_slice().into();
+        let siblings: Arc<[DefId]> = ports.as_slice().into();
         siblings.iter().chain([&result]).for_each(|&port| self.model[port].siblings = Some(siblings.clone()));
         Function {
             signature,

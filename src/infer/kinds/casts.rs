@@ -66,13 +66,17 @@ pub fn plan(
     unproved_arguments: &FxHashSet<(usize, usize)>,
 ) -> (Casts, Vec<KindEdge>) {
     let planner = Planner { model, kinds, types, bounds, unproved_arguments };
-    let mut candidates: Vec<(Option<Span>, Candidate)> = Vec::new();
+    // Most places need no cast, which matters only where another expansion of the same text does.
+    let (mut candidates, mut idle) = (Vec::new(), Vec::new());
+    let mut add = |site: Option<Span>, candidate: Candidate| match candidate.serves {
+        None if candidate.concessions.is_empty() => idle.push((site, candidate.argument.is_some())),
+        _ => candidates.push((site, candidate)),
+    };
     for (index, call) in model.calls.iter().enumerate() {
         let layout = &call.written.layout;
-        candidates.push((layout.whole, planner.result(index, call)));
+        add(layout.whole, planner.result(index, call));
         for position in 0..call.arguments.len() {
-            candidates
-                .push((layout.arguments.get(position).copied().flatten(), planner.argument(index, call, position)));
+            add(layout.arguments.get(position).copied().flatten(), planner.argument(index, call, position));
         }
     }
     let mut agreed: FxHashMap<(Option<Span>, bool), Option<DefId>> = FxHashMap::default();
@@ -80,6 +84,9 @@ pub fn plan(
         let serves = candidate.serves.filter(|_| site.is_some_and(|site| model.can_edit(site.start())));
         let common = agreed.entry((*site, candidate.argument.is_some())).or_insert(serves);
         *common = common.filter(|_| *common == serves);
+    }
+    for key in &idle {
+        agreed.get_mut(key).map(Option::take);
     }
 
     let (mut casts, mut concessions) =

@@ -4,7 +4,7 @@ mod shape;
 mod unions;
 
 use std::ops::{Index, IndexMut};
-use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -117,7 +117,7 @@ pub struct Slot<'p> {
     /// For a parameter or a result, the function that is declared with it. Pointers to functions have none.
     pub function: Option<DefId>,
     /// For a parameter or a result, all the parameters of its signature.
-    pub siblings: Option<Rc<[DefId]>>,
+    pub siblings: Option<Arc<[DefId]>>,
     /// Whether its function's address is taken, so that its type must match a pointer's.
     pub is_indirect: bool,
     /// The local variable or parameter that came into scope before it.
@@ -189,7 +189,7 @@ pub enum Conversion {
 pub struct Call<'p> {
     pub written: &'p ir::Call,
     pub place: Place,
-    pub function: Rc<Function<'p>>,
+    pub function: Arc<Function<'p>>,
     pub arguments: Vec<Value<'p>>,
     /// What each parameter expects, with holes for its type variables.
     pub expected: Vec<Shape<'p>>,
@@ -313,8 +313,8 @@ pub struct Model<'p> {
     /// The fields that can be overwritten through another member of a union, by place and name.
     overlaid: FxHashSet<unions::Key<'p>>,
     /// Of each expression that yields a pointer.
-    pub(super) shapes: FxHashMap<*const ir::Expr, Shape<'p>>,
-    pub(super) call_indices: FxHashMap<*const ir::Call, usize>,
+    pub(super) shapes: FxHashMap<ir::Node, Shape<'p>>,
+    pub(super) call_indices: FxHashMap<ir::Node, usize>,
     pub(super) holes: Vec<Option<Shape<'p>>>,
     pub(super) slot_ids: Vec<Vec<Option<DefId>>>,
     /// The declarations of each symbol that has several.
@@ -508,12 +508,12 @@ impl<'p> Model<'p> {
     }
 
     pub fn shape_of(&self, expr: &ir::Expr) -> Option<&Shape<'p>> {
-        self.shapes.get(&std::ptr::from_ref(expr))
+        self.shapes.get(&ir::Node::of(expr))
     }
 
     /// Its index in `calls`. A call of a built-in, or of what is no function, has none.
     pub fn call_index(&self, call: &ir::Call) -> Option<usize> {
-        self.call_indices.get(&std::ptr::from_ref(call)).copied()
+        self.call_indices.get(&ir::Node::of(call)).copied()
     }
 
     /// The fields of a struct or a union. Those of the system's are not known.

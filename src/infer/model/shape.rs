@@ -1,6 +1,6 @@
 //! Types with an unknown at each pointer level.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::{DefId, PointerId, UnitId};
 use crate::ir::{self, Class, Length};
@@ -18,9 +18,9 @@ pub enum Shape<'p> {
     /// A type variable at one call, which the arguments and the use of the result fill in.
     Hole(HoleId),
     /// All uses of a typedef share its unknowns.
-    Alias(&'p str, Rc<Shape<'p>>),
-    Level(Rc<Level<'p>>),
-    Function(Rc<Function<'p>>),
+    Alias(&'p str, Arc<Shape<'p>>),
+    Level(Arc<Level<'p>>),
+    Function(Arc<Function<'p>>),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -78,7 +78,7 @@ impl<'p> Level<'p> {
 
 impl<'p> Shape<'p> {
     pub fn pointer(id: PointerId, written: Option<&'p ir::Level>, inner: Shape<'p>) -> Shape<'p> {
-        Shape::Level(Rc::new(Level { id, written, inner }))
+        Shape::Level(Arc::new(Level { id, written, inner }))
     }
 
     pub fn unaliased(&self) -> &Shape<'p> {
@@ -103,7 +103,7 @@ impl<'p> Shape<'p> {
     }
 
     /// The function that it is, or that its levels lead to.
-    pub fn function(&self) -> Option<&Rc<Function<'p>>> {
+    pub fn function(&self) -> Option<&Arc<Function<'p>>> {
         if let Shape::Function(function) = self.core() { Some(function) } else { None }
     }
 

@@ -10,7 +10,7 @@ mod ssa;
 mod types;
 
 use std::ops::Range;
-use std::rc::Rc;
+use std::sync::Arc;
 
 pub use self::build::{Evaluation, Evaluations, build_function, build_initializer};
 pub use self::dominance::Dominators;
@@ -67,7 +67,7 @@ pub struct Point(pub u32);
 pub struct BlockId(pub u32);
 
 /// The fields of a struct, at any depth, in order.
-pub type Fields = Rc<[DefId]>;
+pub type Fields = Arc<[DefId]>;
 
 pub struct Cfg {
     /// `None` for the initializer of a global.
@@ -100,9 +100,9 @@ pub enum Op {
     /// The low bits of a value of the instruction's type.
     Constant(i64),
     /// A constant that a macro spells.
-    Macro(Box<(Rc<str>, i64)>),
+    Macro(Box<(Arc<str>, i64)>),
     /// The size of a type whose layout the reader does not know.
-    SizeOf(Rc<str>),
+    SizeOf(Arc<str>),
     /// A value of which nothing is known but its type.
     Unknown,
     /// What a variable holds before it is given a value.

@@ -1,6 +1,6 @@
 //! What a reader of C shows of its syntax tree, so that one builder serves them all.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::{DefId, Fields, Ty};
 use crate::ir::BinaryOp;
@@ -36,7 +36,7 @@ pub trait Reader<'t> {
 /// So many bytes, and so many times each of some sizes that are not known. Those are at least 1, and go by name.
 pub struct Size {
     pub bytes: u64,
-    pub unknown: Vec<(u64, Rc<str>)>,
+    pub unknown: Vec<(u64, Arc<str>)>,
 }
 
 impl From<u64> for Size {

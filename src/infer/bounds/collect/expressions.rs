@@ -1,6 +1,6 @@
 //! Where the value of each pointer expression may come from, and the flows that calls and casts make.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::objects::{Object, Objects};
 use super::{Collector, pointer, reader, unrelated};
@@ -92,7 +92,7 @@ impl<'p> Expressions<'_, '_, 'p> {
     }
 
     fn note_macro(&mut self, value: i64, expr: &Expr) {
-        let Some(name) = expr.macro_name.as_deref().map(Rc::<str>::from) else { return };
+        let Some(name) = expr.macro_name.as_deref().map(Arc::<str>::from) else { return };
         let known = self.0.facts.macros.entry(name).or_insert(Some(value.into()));
         *known = known.filter(|&known| known == i128::from(value));
     }

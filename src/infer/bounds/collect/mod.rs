@@ -7,7 +7,7 @@ mod reader;
 mod scans;
 
 use std::hash::{Hash, Hasher};
-use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHasher};
 
@@ -19,61 +19,37 @@ use super::facts::{Body, Facts, Flow, Origin, ProgramPoint, Statement, Target, U
 use crate::analysis::{self, Atom, Function, Polynomial, Position, Surroundings, Widenings};
 use crate::infer::model::{DefId, Level, Model, PointerId, Shape, UnitId};
 use crate::ir::cfg::{self, Cfg, Def, Evaluation, Evaluations, Point};
-use crate::ir::{DeclId, DeclKind, Expr, Stmt};
+use crate::ir::{DeclId, DeclKind, Expr, Node, Stmt};
+use crate::parallel;
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
 
+/// How many bodies a thread reads into facts of its own.
+const BATCH: usize = 16;
+
+/// A body that has its graph.
+struct Unread {
+    unit: UnitId,
+    decl: DeclId,
+    function: Function,
+    evaluations: Evaluations,
+}
+
 pub fn collect(model: &Model, types: &[Checked]) -> Facts {
-    let defs: Rc<[Def]> = reader::defs(model).into();
-    let program = Rc::new(analysis::Program::default());
-    let mut facts = Facts { flows: Vec::with_capacity(model.shapes.len()), ..Facts::default() };
-    // A header's function, or a file that is built twice, has a body for each meaning.
-    let mut meanings: FxHashMap<(DefId, u64), Rc<Cfg>> = FxHashMap::default();
-    let (mut all_cfgs, mut unread) = (Vec::new(), Vec::new());
-    for (id, unit) in model.units() {
-        let (reader, mut cfgs, mut new) = (UnitReader::new(model, &defs, id), Vec::new(), Vec::new());
-        for decl in unit.decl_ids().filter(|&decl| unit[decl].is_definition()) {
-            let Some((symbol, (cfg, evaluations))) = reader.symbol(decl).zip(build(model, &reader, id, decl)) else {
-                continue;
-            };
-            let known = meanings.entry((symbol, fingerprint(&cfg))).or_insert_with(|| {
-                let cfg = Rc::new(cfg);
-                new.push((decl, cfg.clone(), evaluations));
-                all_cfgs.push(cfg.clone());
-                cfg
-            });
-            cfgs.push(known.clone());
-        }
-        unread.push((id, Surroundings::new(defs.clone(), cfgs, program.clone().into()), new));
+    let mut unread = graphs(model).into_iter().enumerate().peekable();
+    let batches = std::iter::from_fn(|| unread.peek().is_some().then(|| Vec::from_iter(unread.by_ref().take(BATCH))));
+    let read = parallel::each(batches, |batch| {
+        let mut facts = Facts::default();
+        let bodies = batch.into_iter().map(|(body, unread)| read(model, types, &mut facts, body, unread));
+        (Vec::from_iter(bodies), facts)
+    });
+    let flows = Vec::with_capacity(read.iter().map(|(_, facts)| facts.flows.len()).sum());
+    let (mut facts, mut bodies) = (Facts { flows, ..Facts::default() }, Vec::new());
+    for (more, own) in read {
+        bodies.extend(more);
+        facts.append(own);
     }
-    program.complete(all_cfgs);
-    let mut bodies = Vec::new();
-    for (unit, surroundings, new) in unread {
-        for (decl, cfg, evaluations) in new {
-            let function = Function::new(cfg, &surroundings);
-            let (facts, body, branch) = (&mut facts, bodies.len(), 0);
-            let (loops, copyable, widenings, scans, statement, last_branch) = Default::default();
-            Collector {
-                model,
-                types,
-                facts,
-                unit,
-                body,
-                function: &function,
-                evaluations: &evaluations,
-                branch,
-                loops,
-                copyable,
-                widenings,
-                scans,
-                statement,
-                last_branch,
-            }
-            .definition(decl);
-            bodies.push(Body { function, scopes: evaluations.scopes });
-        }
-    }
-    facts.bodies = Rc::new(bodies);
+    facts.bodies = Arc::new(bodies);
     let Facts { passed, computed_with, .. } = &mut facts;
     while passed
         .iter()
@@ -82,6 +58,65 @@ pub fn collect(model: &Model, types: &[Checked]) -> Facts {
         > 0
     {}
     facts
+}
+
+fn graphs(model: &Model) -> Vec<Unread> {
+    let defs: Arc<[Def]> = reader::defs(model).into();
+    let built = parallel::each(model.units(), |(id, unit)| {
+        let reader = UnitReader::new(model, &defs, id);
+        let own = parallel::each(unit.decl_ids().filter(|&decl| unit[decl].is_definition()), |decl| {
+            let (symbol, (cfg, evaluations)) = reader.symbol(decl).zip(build(model, &reader, id, decl))?;
+            Some((decl, (symbol, fingerprint(&cfg)), Arc::new(cfg), evaluations))
+        });
+        (id, own)
+    });
+    let program = Arc::new(analysis::Program::default());
+    // A header's function, or a file that is built twice, has a body for each meaning.
+    let mut meanings: FxHashMap<(DefId, u64), Arc<Cfg>> = FxHashMap::default();
+    let (mut all_cfgs, mut all_surroundings, mut unread) = (Vec::new(), Vec::new(), Vec::new());
+    for (unit, own) in built {
+        let (mut cfgs, mut new) = (Vec::new(), Vec::new());
+        for (decl, meaning, cfg, evaluations) in own.into_iter().flatten() {
+            let known = meanings.entry(meaning).or_insert_with(|| {
+                new.push((decl, cfg.clone(), evaluations));
+                all_cfgs.push(cfg.clone());
+                cfg
+            });
+            cfgs.push(known.clone());
+        }
+        let surroundings = Surroundings::new(defs.clone(), cfgs, program.clone().into());
+        for (decl, cfg, evaluations) in new {
+            unread.push(Unread { unit, decl, function: Function::new(cfg, &surroundings), evaluations });
+        }
+        all_surroundings.push(surroundings);
+    }
+    program.complete(all_cfgs);
+    Surroundings::prepare(&all_surroundings);
+    unread
+}
+
+/// `body` is the index that it is to have.
+fn read(model: &Model, types: &[Checked], facts: &mut Facts, body: usize, unread: Unread) -> Body {
+    let Unread { unit, decl, function, evaluations } = unread;
+    let (branch, loops, copyable, widenings, scans, statement, last_branch) = Default::default();
+    Collector {
+        model,
+        types,
+        facts,
+        unit,
+        body,
+        function: &function,
+        evaluations: &evaluations,
+        branch,
+        loops,
+        copyable,
+        widenings,
+        scans,
+        statement,
+        last_branch,
+    }
+    .definition(decl);
+    Body { function, scopes: evaluations.scopes }
 }
 
 fn build<'p>(model: &Model<'p>, reader: &UnitReader<'_, 'p>, unit: UnitId, decl: DeclId) -> Option<(Cfg, Evaluations)> {
@@ -115,7 +150,7 @@ struct Collector<'c, 'p> {
     branch: usize,
     loops: Vec<usize>,
     /// The function's own share of `Facts::copyable`.
-    copyable: Rc<[DefId]>,
+    copyable: Arc<[DefId]>,
     widenings: FxHashMap<DefId, Widenings>,
     scans: Vec<(Scan, Widenings)>,
     /// The index of the expression statement that is being read.
@@ -282,13 +317,10 @@ impl<'c, 'p> Collector<'c, 'p> {
                 element: self.element_size(expr),
                 target,
                 point,
-                expr,
+                expr: Node::of(expr),
                 store,
                 is_choice,
             };
-            let index = self.facts.flows.len();
-            flow.receiver().inspect(|used| self.facts.definitions.entry(used.symbol).or_default().push(index));
-            flow.source().inspect(|&source| self.facts.uses.entry(source).or_default().push(index));
             self.facts.flows.push(flow);
         }
     }

@@ -1,7 +1,6 @@
 //! Shows a unit's code to the builder of control-flow graphs. Declarations are known by their symbols.
 
-use std::cell::RefCell;
-
+use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use crate::infer::model::{DefId, Model, Shape, Slot, UnitId};
@@ -16,7 +15,7 @@ pub struct UnitReader<'r, 'p> {
     defs: &'r [Def],
     unit: UnitId,
     /// By the first field of each struct.
-    fields: RefCell<FxHashMap<DefId, Fields>>,
+    fields: Mutex<FxHashMap<DefId, Fields>>,
 }
 
 pub fn defs(model: &Model) -> Vec<Def> {
@@ -65,7 +64,7 @@ fn scalar_type<'p>(model: &Model<'p>, shape: &Shape<'p>) -> Ty {
 
 impl<'r, 'p> UnitReader<'r, 'p> {
     pub fn new(model: &'r Model<'p>, defs: &'r [Def], unit: UnitId) -> Self {
-        UnitReader { model, defs, unit, fields: RefCell::default() }
+        UnitReader { model, defs, unit, fields: Mutex::default() }
     }
 
     pub fn symbol(&self, decl: DeclId) -> Option<DefId> {
@@ -123,7 +122,7 @@ impl<'r, 'p> UnitReader<'r, 'p> {
         }
         let mut fields = self.model.fields(shape)?;
         let Some(&first) = fields.first() else { return Some(Fields::default()) };
-        if let Some(known) = self.fields.borrow().get(&first) {
+        if let Some(known) = self.fields.lock().get(&first) {
             return Some(known.clone());
         }
         for field in fields.clone() {
@@ -131,7 +130,7 @@ impl<'r, 'p> UnitReader<'r, 'p> {
         }
         fields.sort_unstable();
         fields.dedup();
-        Some(self.fields.borrow_mut().entry(first).or_insert(fields.into()).clone())
+        Some(self.fields.lock().entry(first).or_insert(fields.into()).clone())
     }
 
     /// The type of an expression that is a struct. Only pointers have theirs in the model.

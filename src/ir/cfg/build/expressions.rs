@@ -3,12 +3,12 @@
 use rustc_hash::FxHashMap;
 
 use super::statements::Statements;
-use super::{Builder, Evaluation, address};
-use crate::ir::BinaryOp;
+use super::{Builder, Evaluation};
 use crate::ir::cfg::{
     Argument, BlockId, Call, Callee, ExprView, Fields, Guard, Initializer, Item, Op, Passed, Place, Point, Reader,
     Sign, Ty, fold,
 };
+use crate::ir::{BinaryOp, Node};
 
 pub(super) struct Expressions<'b, 'r, 't, R>(pub &'b mut Builder<'r, 't, R>);
 
@@ -92,7 +92,7 @@ impl<'t, R: Reader<'t>> Expressions<'_, '_, 't, R> {
     }
 
     fn note(&mut self, expr: &'t R::Expr, evaluation: Evaluation) {
-        self.0.evaluations.expressions.insert(address(expr), evaluation);
+        self.0.evaluations.expressions.insert(Node::of(expr), evaluation);
     }
 
     fn unknown(&mut self, ty: Ty) -> Point {
@@ -165,7 +165,7 @@ impl<'t, R: Reader<'t>> Expressions<'_, '_, 't, R> {
     fn update(&mut self, target: &'t R::Expr, operator: BinaryOp, operand: (Point, &'t R::Expr)) -> (Point, Point) {
         let place = self.place(target);
         let old = self.load(place, target);
-        self.0.evaluations.expressions.entry(address(target)).and_modify(|evaluation| evaluation.value = old);
+        self.0.evaluations.expressions.entry(Node::of(target)).and_modify(|evaluation| evaluation.value = old);
         let new = self.binary(operator, [(old, target), operand]);
         (old, self.store(place, self.0.reader.type_of(target), new, target))
     }
@@ -178,7 +178,7 @@ impl<'t, R: Reader<'t>> Expressions<'_, '_, 't, R> {
     fn store_initial(&mut self, place: Place, ty: Ty, value: Point, expr: &'t R::Expr) {
         self.store(place, ty, value, expr);
         let store = Some(self.0.graph.now());
-        self.0.evaluations.expressions.entry(address(expr)).and_modify(|evaluation| evaluation.store = store);
+        self.0.evaluations.expressions.entry(Node::of(expr)).and_modify(|evaluation| evaluation.store = store);
     }
 
     /// Yields the address of a new object with no name.

@@ -11,6 +11,7 @@ use rustc_hash::FxHashMap;
 use self::graph::Graph;
 use self::statements::Statements;
 use super::{Cfg, Declaration, DefId, Place, Point, Reader};
+use crate::ir::Node;
 
 /// What became of an expression.
 #[derive(Clone, Copy)]
@@ -29,8 +30,8 @@ pub struct Evaluation {
 /// Leads from a syntax tree into its graph. Nodes are known by their addresses.
 #[derive(Default)]
 pub struct Evaluations {
-    expressions: FxHashMap<usize, Evaluation>,
-    statements: FxHashMap<usize, Point>,
+    expressions: FxHashMap<Node, Evaluation>,
+    statements: FxHashMap<Node, Point>,
     /// The instructions for which each local variable is in scope.
     pub scopes: FxHashMap<DefId, Range<Point>>,
 }
@@ -38,17 +39,13 @@ pub struct Evaluations {
 impl Evaluations {
     /// `None` for an expression that is not evaluated, or is part of a constant.
     pub fn of<E>(&self, expr: &E) -> Option<Evaluation> {
-        self.expressions.get(&address(expr)).copied()
+        self.expressions.get(&Node::of(expr)).copied()
     }
 
     /// For a statement that the reader shows as `Nothing` or as a `Bundle`, the moment after it.
     pub fn after<S>(&self, stmt: &S) -> Option<Point> {
-        self.statements.get(&address(stmt)).copied()
+        self.statements.get(&Node::of(stmt)).copied()
     }
-}
-
-fn address<T>(node: &T) -> usize {
-    std::ptr::from_ref(node).addr()
 }
 
 pub fn build_function<'t, R: Reader<'t>>(

@@ -1,9 +1,9 @@
 //! Statements, as blocks and the edges between them.
 
+use super::Builder;
 use super::expressions::Expressions;
-use super::{Builder, address};
-use crate::ir::BinaryOp;
 use crate::ir::cfg::{BlockId, Declaration, Guard, Initializer, Op, Place, Point, Reader, StmtView, Ty};
+use crate::ir::{BinaryOp, Node};
 
 /// Where the jumps of one loop or `switch` go.
 pub struct Exits {
@@ -112,7 +112,7 @@ impl<'r, 't, R: Reader<'t>> Statements<'_, 'r, 't, R> {
     }
 
     fn note_end(&mut self, stmt: &'t R::Stmt) {
-        self.0.evaluations.statements.insert(address(stmt), self.0.graph.now());
+        self.0.evaluations.statements.insert(Node::of(stmt), self.0.graph.now());
     }
 
     fn leave(&mut self, target: Option<BlockId>) {
