@@ -192,9 +192,14 @@ fn sufficient_for(solver: &Solver, flow: &Flow, need: &Need) -> Vec<Range> {
         true => translation.counts(&upper.minus(start)),
         false => translation.range(&Range { lower: Atom::Itself.into(), upper: upper.clone() }).into_iter().collect(),
     };
-    let mut found: Vec<Range> = limits.iter().chain([&need.upper]).flat_map(as_bounds).collect();
-    // An index is no count: `p[i]` says nothing of the elements after it.
+    // The limits leave out a test such as `i != n - 1`, which takes one off.
     let is_access = matches!(flow.target, Target::Access(..));
+    let tighter =
+        limits.iter().filter(|limit| is_access && limit.offset() > 0 && limit.minus(start).constant().is_none());
+    let tighter = tighter.map(|limit| limit.shifted(-flow.element));
+    let tighter = Vec::from_iter(tighter.filter(|limit| state.is_at_most(&need.upper, limit) >= Verdict::Proved));
+    let mut found: Vec<Range> = tighter.iter().chain(&limits).chain([&need.upper]).flat_map(as_bounds).collect();
+    // An index is no count: `p[i]` says nothing of the elements after it.
     let own = need.upper.minus(start);
     // `if (argc == 2) use(argv[1]);` asks nothing of a caller that passes another count.
     let is_conditional = || {
