@@ -94,6 +94,47 @@ fn auto_ends_with_tested_bounds_that_stop_overflows() {
     assert!(!project.read("main.c").contains("ENFORCE") && protected() > with_bounds);
 }
 
+/// Its test has one image, no notes, few options and short texts. With an argument, it has more of each.
+const COINCIDENCES: &str = r#"#include <stdlib.h>
+
+union word { void *pointer; long number; } spare;
+struct file { int total; long *images; int note_count; };
+static void *hide(void *block) { union word word; word.pointer = block; return (void *)word.number; }
+
+static long last(struct file *file) { return file->images[file->total - 1]; }
+
+void pack(const char *in, long in_size, char *out, long out_size) {
+    for (long i = 0; i < out_size; i++) out[i] = in[i % in_size];
+    spare.pointer = out;
+}
+
+void take(long *options, int *count, int more) {
+    for (int i = 0; i <= more; i++) options[*count + i] = 1;
+    spare.pointer = options;
+}
+
+int main(int argc, char **argv) {
+    static struct file file;
+    long *options = hide(calloc(64, sizeof *options));
+    file.total = argc;
+    file.images = hide(calloc(argc, sizeof(long)));
+    for (int size = 2; size < 7; size++) {
+        long room = size + 32 * argc;
+        pack(hide(calloc(size, 1)), size, hide(malloc(room)), room - 8);
+        take(options, &size, argc - 1);
+    }
+    return last(&file) + !argv;
+}
+"#;
+
+#[test]
+fn what_fits_the_tests_by_chance_stops_no_other_run() {
+    let project = started(COINCIDENCES, "--test ./program");
+    project.ok("3c-port auto");
+    assert!(project.read("main.c").contains("ENFORCE_BOUNDS"));
+    project.ok("3c-port exec -- cc -w -o program main.c && ./program and more");
+}
+
 #[test]
 fn a_port_with_no_tests_has_nothing_to_try_bounds_against() {
     let project = started("int main(int argc, char **argv) { return !argv[argc - 1]; }\n", "");

@@ -51,6 +51,8 @@ struct Fit {
     sizes: FxHashSet<i64>,
     /// By term, whether it was ever more than one.
     plural: FxHashSet<usize>,
+    /// Whether its terms were ever all more than zero.
+    is_positive: bool,
 }
 
 impl Subject {
@@ -88,14 +90,11 @@ impl Subject {
             let is_sure =
                 fit.is_exact() && (fit.exact_sizes.len() >= ENOUGH_SIZES || is_range || !fits.iter().any(is_rival));
             // Of an old size and a new one, either may be the greater.
-            let is_outdone = |(at, term): (usize, &Term)| {
-                term.role == Role::Integer && !form.terms().contains(&at) && term.affinity > self.affinity(*form)
-            };
             let is_strong = self.affinity(*form) == Affinity::Linked
                 || (fit.is_exact()
                     && fit.exact_sizes.len() >= ENOUGH_SIZES
                     && form.complexity() <= 2
-                    && !self.terms.iter().enumerate().any(is_outdone));
+                    && !self.is_outdone(*form));
             (Candidate { bounds, weight: (fit.is_exact(), self.affinity(*form) as u8), is_sure }, is_strong)
         });
         let mut seen = FxHashSet::default();
@@ -199,6 +198,7 @@ impl Subject {
             fit.seen += 1;
             fit.whole += usize::from(lower == sample.start);
             fit.sizes.insert(upper - lower);
+            fit.is_positive |= form.terms().into_iter().all(|term| sample.terms[term] > 0);
             fit.plural.extend(form.terms().into_iter().filter(|&term| sample.terms[term] > 1));
             if upper == sample.end {
                 fit.exact += 1;
@@ -221,11 +221,25 @@ impl Subject {
         }
     }
 
+    /// Whether the code ties another length to the subject more strongly.
+    fn is_outdone(&self, form: Form) -> bool {
+        let is_closer = |(at, term): (usize, &Term)| {
+            term.role == Role::Integer && !form.terms().contains(&at) && term.affinity > self.affinity(form)
+        };
+        self.terms.iter().enumerate().any(is_closer)
+    }
+
     fn is_credible(&self, form: Form, fit: &Fit) -> bool {
         let (affinity, sizes) = (self.affinity(form), fit.exact_sizes.len());
         match form {
             // A factor of one shows nothing.
             Form::Product(..) | Form::Multiple(..) if fit.plural.len() < form.terms().len() => false,
+            // Nor does a term of zero.
+            Form::Sum(..) if !fit.is_positive => false,
+            // That is how one caller sizes its buffer, and the function is told the size.
+            Form::Sum(_, _, 2..) | Form::Multiple(..) if self.is_view && self.is_outdone(form) => false,
+            // An index, plus one, takes in each element that it reaches.
+            Form::Sum(_, _, 1) if fit.exact == 0 => false,
             Form::Sum(_, _, constant) | Form::Multiple(_, _, constant) if constant > MOST_CONSTANT => {
                 fit.exact == fit.seen && sizes > 1 && (sizes >= ENOUGH_SIZES || affinity > Affinity::None)
             }

@@ -41,7 +41,12 @@ pub fn of(solution: &Solution, evidence: &Evidence, subject: DefId) -> Vec<Term>
         if name.is_empty() || is_stale || !is_used(symbol) {
             continue;
         }
-        let is_next = position.map_or(slot.decl.kind == DeclKind::Result, |own| own.abs_diff(at) == 1);
+        // In `in, in_size, out, out_size`, the first length only happens to be next to `out`.
+        let is_owner = |&pointer: &DefId| {
+            model[pointer].inside.level().is_some() && is_named_after(name, &model[pointer].decl.name)
+        };
+        let is_anothers = !is_owner(&subject) && beside.iter().filter(|&&pointer| pointer != other).any(is_owner);
+        let is_next = position.map_or(slot.decl.kind == DeclKind::Result, |own| own.abs_diff(at) == 1 && !is_anothers);
         let is_linked = evidence.are_linked(slot.symbol, symbol);
         let affinity = |role| affinity(&slot.decl.name, name, role, is_next, is_linked);
         if let Some(role) = role(model, subject, &model[other].inside) {
@@ -123,6 +128,13 @@ fn role(model: &Model, subject: DefId, shape: &Shape) -> Option<Role> {
     let is_pointer =
         shape.level().is_some_and(|level| level.length().is_none() && !level.qualifiers().contains("volatile"));
     (is_pointer && element(shape)? == element(&model[subject].inside)?).then_some(Role::Address)
+}
+
+/// Whether a name has all the words of a pointer's, in the singular or the plural.
+fn is_named_after(name: &str, pointer: &str) -> bool {
+    let (name, pointer) = (words(name), words(pointer));
+    let has = |word: &String| name.iter().any(|own| own.trim_end_matches('s') == word.trim_end_matches('s'));
+    !pointer.is_empty() && pointer.iter().all(has)
 }
 
 fn affinity(subject: &str, name: &str, role: Role, is_next: bool, is_linked: bool) -> Affinity {
