@@ -123,6 +123,20 @@ fn a_port_is_respelled_in_one_commit_with_its_hand_edits() {
 }
 
 #[test]
+fn an_assumption_stays_in_its_own_expansion_of_a_macro() {
+    let project = Sandbox::new();
+    for declaration in ["_Ptr<int> at", "int *_Single at"] {
+        let source = format!(
+            "#define CLEAR(cell) {{ {declaration} = cell; *at = 0; }}
+            int main(void) {{ int own; CLEAR(&own) CLEAR(_Assume_bounds_cast<_Ptr<int>>((int *)8)) }}"
+        );
+        project.write("a.c", source);
+        let accesses = &project.json("3c-port convert --json a.c")["accesses"];
+        assert_eq!((&accesses["proved"], &accesses["assumed"]), (&1.into(), &1.into()), "{declaration}");
+    }
+}
+
+#[test]
 fn an_edit_in_the_classic_spelling_is_committed_in_the_portable_one() {
     let project = Sandbox::example();
     project.ok(&format!("{START} --spelling portable && echo 'int *spare : itype(_Ptr<int>);' >> main.c"));

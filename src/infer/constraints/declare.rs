@@ -225,7 +225,8 @@ impl<'p> Generator<'_, 'p> {
                 self.same_kind(id, next.id, setting.site.place, Why::Redeclaration);
             }
         }
-        level.spelled.into_iter().for_each(|place| self.share_token(id, place));
+        // One that is checked already is not rewritten, and has a token in only one of the spellings.
+        level.spelled.into_iter().filter(|_| level.checked.is_none()).for_each(|place| self.share_token(id, place));
         Shape::pointer(id, Some(level), inner)
     }
 
