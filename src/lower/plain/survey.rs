@@ -27,9 +27,9 @@ pub struct Survey<'l> {
     pub calls: Vec<&'l Expr>,
     /// The trusted casts whose claims are to be checked.
     pub assumed: Vec<&'l Expr>,
-    /// The arguments of parameters with a constant bound. That is the most that the function may use, and no length of the
-    /// caller's, who may know that less will do.
-    of_fixed_size: FxHashSet<ExprId>,
+    /// The arguments of parameters with bounds such as `count(2)` or `count(n + 1)`. That is the most that the function may
+    /// use, and no length of the caller's, who may know that less will do.
+    estimated: FxHashSet<ExprId>,
     pub asks_block_sizes: bool,
 }
 
@@ -124,7 +124,7 @@ impl<'l> Survey<'l> {
             }
             _ => {
                 let is_assumed = matches!(&expr.kind, ExprKind::BoundsCast(cast) if !cast.is_dynamic);
-                self.assumed.extend((is_assumed && !self.of_fixed_size.contains(&expr.id())).then_some(expr));
+                self.assumed.extend((is_assumed && !self.estimated.contains(&expr.id())).then_some(expr));
                 if let ExprKind::Call(call) = &expr.kind {
                     let name = call.callee.variable().map_or("", |callee| &tree[callee].name);
                     self.returns_twice |= name.contains("setjmp") || matches!(name, "vfork" | "getcontext");
@@ -132,8 +132,8 @@ impl<'l> Survey<'l> {
                     self.calls.extend((!is_inert || name == "realloc").then_some(expr));
                     for (argument, (_, parameter)) in call.arguments.iter().zip(&call.function.parameters) {
                         let size = parameter.bounds.iter().flat_map(|bounds| bounds.expressions()).next();
-                        let is_fixed = !is_inert && size.is_some_and(|size| tree.constant(size).is_some());
-                        self.of_fixed_size.extend(is_fixed.then(|| argument.written().id()));
+                        let is_estimate = !is_inert && size.is_some_and(|size| has_constant_term(tree, size));
+                        self.estimated.extend(is_estimate.then(|| argument.written().id()));
                     }
                     for argument in call.arguments.iter().map(Expr::uncast) {
                         let ExprKind::AddressOf(object) = &argument.kind else { continue };
@@ -188,5 +188,12 @@ fn has_address(tree: &Tree, object: &Expr) -> bool {
             pointer.written().ty.array().is_none() || has_address(tree, pointer.written())
         }
         _ => true,
+    }
+}
+
+fn has_constant_term(tree: &Tree, amount: &Expr) -> bool {
+    match &amount.uncast().kind {
+        ExprKind::Binary("+", left, right) => has_constant_term(tree, left) || has_constant_term(tree, right),
+        _ => tree.constant(amount).is_some(),
     }
 }
