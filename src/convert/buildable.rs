@@ -121,7 +121,8 @@ fn new_errors(solution: &Solution, rewritten: &Rewritten, setting: Setting) -> R
     setting.progress.begin("Checking", None);
     let commands = preview::readers(program, &Vec::from_iter(rewritten.files.keys().copied()), setting.commands);
     let mut errors = preview::errors(program, &rewritten.files, &commands, setting.jobs)?;
-    errors.retain(|error| program.owns(error.file));
+    // A file that stays as it is may still call one that does not.
+    errors.retain(|error| program.sources.contains_key(&error.file));
     if errors.is_empty() {
         return Ok(Vec::new());
     }

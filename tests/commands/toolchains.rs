@@ -62,3 +62,40 @@ fn buildable_backs_off_from_what_check_refuses() {
     assert!(project.read("a.c").contains("first(_Ptr<int> cell)"));
     project.ok("THREEC_CC=gcc 3c-port check a.c");
 }
+
+#[test]
+fn a_promotion_backs_off_from_a_call_in_a_header_that_only_the_compiler_sees() {
+    let project = Sandbox::new();
+    project.write("fast.h", "#ifndef __clang__\nstatic int fast(long at) { return cell((int *)at); }\n#endif\n");
+    project.write(
+        "a.c",
+        "static int cell(int *at) { return *at; }
+        #include \"fast.h\"
+        static int other(int *at) { return *at; }
+        int main(void) { int own = 0; return cell(&own) + other(&own); }",
+    );
+    project.commit_all();
+    project.ok("3c-port start --build 'gcc -fsyntax-only a.c && gcc -c a.c -o ../a.o' && 3c-port auto # backs off");
+    assert!(project.read("a.c").contains("other(_Ptr<int> at)"), "{}", project.read("a.c"));
+}
+
+#[test]
+fn a_call_that_means_another_function_to_the_compiler_loses_its_cast() {
+    let project = Sandbox::new();
+    project.write(
+        "a.c",
+        "#ifdef __clang__
+        static int seen(int *cell) { return *cell; }
+        #define READ seen
+        #else
+        static int unseen(int *cell) { return *cell; }
+        #define READ unseen
+        #endif
+        int read_at(long address) {
+            return READ((int *)address);
+        }",
+    );
+    let run = project.run("THREEC_CC=gcc 3c-port convert --buildable --in-place a.c # backs off");
+    assert!(run.stderr.contains("a.c:9: `check` refused the conversion, so it backed off"), "{}", run.stderr);
+    project.ok("THREEC_CC=gcc 3c-port check a.c");
+}

@@ -7,6 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Crossing, Kinds, Way};
+use crate::infer::Extent;
 use crate::infer::bounds::{Inferred, Unproved};
 use crate::infer::model::{Call, DefId, KindEdge, Level, Model, PointerId, Shape, Source, Why};
 use crate::ir::ExprKind;
@@ -79,9 +80,15 @@ pub fn plan(
             add(layout.arguments.get(position).copied().flatten(), planner.argument(index, call, position));
         }
     }
+    // A line that `check` has refused may also be a call of another function, which only the build's compiler sees.
+    let is_refused = |site: Span| {
+        let lines = model.options.refusals.iter().filter(|refusal| refusal.extent >= Extent::Names);
+        lines.map(|refusal| refusal.line).any(|line| line.file == site.file && line.bytes.contains(site.bytes.start))
+    };
+    let can_cast = |site: Span| model.can_edit(site.start()) && !is_refused(site);
     let mut agreed: FxHashMap<(Option<Span>, bool), Option<DefId>> = FxHashMap::default();
     for (site, candidate) in &candidates {
-        let serves = candidate.serves.filter(|_| site.is_some_and(|site| model.can_edit(site.start())));
+        let serves = candidate.serves.filter(|_| site.is_some_and(can_cast));
         let common = agreed.entry((*site, candidate.argument.is_some())).or_insert(serves);
         *common = common.filter(|_| *common == serves);
     }
