@@ -61,7 +61,7 @@ struct Arguments {
     /// When to use colour
     #[arg(long, value_name = "WHEN", global = true, default_value = "auto")]
     color: ColorChoice,
-    /// How many files to parse at once [default: the number of processors]
+    /// How many files to parse at once, and threads to infer with [default: the number of processors]
     #[arg(short, long, value_name = "N", global = true)]
     jobs: Option<NonZeroUsize>,
     /// Run the commands in a 3c-port.toml that came with a clone or a merge, without asking
