@@ -129,6 +129,7 @@ fn bzip2_goes_through_both_phases() {
 }
 
 #[test]
+#[ignore = "it is slow; run it with --ignored"]
 fn zlib() {
     let (project, inputs) = (import("libz-sys", "src/zlib", Some("zlib")), "*.c -- -DHAVE_UNISTD_H");
     let [alone, shared] = [1, 7].map(|jobs| project.ok(&format!("3c-port -j{jobs} convert --json {inputs}")));

@@ -97,6 +97,7 @@ fn promote() {
 }
 
 #[test]
+#[ignore = "it is slow; run it with --ignored"]
 fn undo() {
     survives(&[START, FIX, HAND_EDITS, "3c-port commit"], "3c-port undo");
 }

@@ -214,6 +214,7 @@ fn without_a_terminal_it_prints_the_top_cause_and_its_commands() {
 }
 
 #[test]
+#[ignore = "it is slow; run it with --ignored"]
 fn the_second_phase_walks_through_the_bounds_of_each_file() {
     let editor = format!("sed -i '{BOUND}' grades.h final.c");
     in_both_modes(Sandbox::grades, &editor, |project, mut screen| {

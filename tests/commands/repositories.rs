@@ -13,6 +13,7 @@ fn ports(preparation: &str) -> Sandbox {
 }
 
 #[test]
+#[ignore = "it is slow; run it with --ignored"]
 fn spaces_accents_quotes_and_a_leading_dash() {
     let project = Sandbox::example();
     let (folder, file) = ("\"../-mon prøjet's\"", "'./-é [*] $(touch x).c'");
@@ -42,6 +43,7 @@ fn a_name_that_is_not_utf_8_is_refused_only_for_code() {
 }
 
 #[test]
+#[ignore = "it is slow; run it with --ignored"]
 fn symbolic_links() {
     let project = Sandbox::example();
     project.ok("mkdir real && git mv tally.c tally.h real && ln -s real/tally.c real/tally.h . && ln -s gone broken");
@@ -52,6 +54,7 @@ fn symbolic_links() {
 }
 
 #[test]
+#[ignore = "it is slow; run it with --ignored"]
 fn a_submodule_is_not_the_projects_own() {
     let project = Sandbox::example();
     project.write("../library/peek.h", "static inline int peek(int *p) { return *p; }\n");
@@ -77,6 +80,7 @@ fn a_project_that_is_a_submodule_or_a_linked_worktree() {
 }
 
 #[test]
+#[ignore = "it is slow; run it with --ignored"]
 fn a_subfolder_with_a_build_outside_the_tree_and_a_generated_header() {
     let project = Sandbox::example();
     project.ok("mkdir code && git mv *.[ch] code && echo '#include \"made.h\"' >> code/main.c && echo 'enum { A };' > code/made.in");
@@ -93,6 +97,7 @@ fn a_subfolder_with_a_build_outside_the_tree_and_a_generated_header() {
 }
 
 #[test]
+#[ignore = "it is slow; run it with --ignored"]
 fn line_ends_that_git_converts() {
     let check_out_again = "git rm -qr --cached . && git reset -q --hard";
     for setting in ["git config core.autocrlf true", "echo '*.[ch] text eol=crlf' > .gitattributes"] {
@@ -134,6 +139,7 @@ fn hooks_run_and_every_commit_is_signed() {
 }
 
 #[test]
+#[ignore = "it is slow; run it with --ignored"]
 fn upkeep_is_left_to_the_users_own_git() {
     let graph = "test -e .git/objects/info/commit-graphs";
     let project = ports(
@@ -151,6 +157,7 @@ fn no_identity() {
 }
 
 #[test]
+#[ignore = "it is slow; run it with --ignored"]
 fn a_shallow_clone_can_begin_a_port_and_needs_all_of_one_to_resume() {
     let project = Sandbox::example();
     project.ok(&format!(

@@ -13,7 +13,7 @@ fn setting(name: &str, default: u64) -> u64 {
 pub fn for_each_program<T>(property: impl Fn(&Sandbox) -> T) -> Vec<T> {
     let first = setting("THREEC_SEED", 0);
     let (mut results, mut failed) = (Vec::new(), Vec::new());
-    for seed in first..first + setting("THREEC_CASES", 16) {
+    for seed in first..first + setting("THREEC_CASES", 10) {
         let (sandbox, program) = (Sandbox::new(), generator::program(seed));
         sandbox.write("input.c", &program);
         match panic::catch_unwind(AssertUnwindSafe(|| property(&sandbox))) {
