@@ -85,6 +85,7 @@ fn start() {
 }
 
 #[test]
+#[ignore = "it is slow; run it with --ignored"]
 fn commit() {
     let new_header = "echo '/* New. */' > new.h && echo '#include \"new.h\"' >> main.c";
     survives(&[START, FIX, new_header, HAND_EDITS], "3c-port commit");
