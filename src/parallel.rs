@@ -24,7 +24,7 @@ fn pool() -> Option<&'static ThreadPool> {
     POOL.get_or_init(|| Some(CORES.load(Ordering::Relaxed)).filter(|&cores| cores > 1).and_then(start)).as_ref()
 }
 
-/// For work that only computes. The results are in the order of the items.
+/// For work that keeps no state from item to item. The results are in the order of the items.
 pub fn each<T: Send, R: Send>(items: impl IntoIterator<Item = T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {
     let items = Vec::from_iter(items);
     match pool().filter(|_| items.len() > 1) {

@@ -116,7 +116,7 @@ impl Effects {
 
     /// With `trusts_unseen`, code that is out of sight changes a field only in a call that is handed a struct.
     pub fn may_write(&self, effect: &Effect, def: DefId, trusts_unseen: bool) -> bool {
-        let Def { kind, ty } = self.defs[def.0];
+        let Def { kind, ty } = self.defs[def.index()];
         if kind == (DefKind::Field { is_overlaid: true }) {
             return effect.may_write_memory();
         }
@@ -150,13 +150,14 @@ impl Effects {
 
     /// Whether a call leaves the unit with no pointer to a struct, and so has no evident way to a field.
     fn is_blind(&self, effect: &Effect, summary: &Summary, def: DefId) -> bool {
-        let is_field = matches!(self.defs[def.0].kind, DefKind::Field { .. });
+        let is_field = matches!(self.defs[def.index()].kind, DefKind::Field { .. });
         is_field && self.world == World::Unit && summary.runs_unseen_code && !effect.passes_record
     }
 
     /// Whether other units can name it.
     fn is_exposed(&self, def: DefId) -> bool {
-        let is_shared = matches!(self.defs[def.0].kind, DefKind::Field { .. } | DefKind::Global { is_external: true });
+        let is_shared =
+            matches!(self.defs[def.index()].kind, DefKind::Field { .. } | DefKind::Global { is_external: true });
         is_shared && self.world == World::Unit
     }
 
@@ -267,7 +268,7 @@ impl Effects {
 
     fn add_own_effects(&mut self, body: &Body, summary: &mut Summary) {
         let (cfg, mut effect, mut read) = (body.cfg, Effect::default(), Vec::new());
-        let is_shared = |def: &DefId| self.defs[def.0].kind != DefKind::Local;
+        let is_shared = |def: &DefId| self.defs[def.index()].kind != DefKind::Local;
         for (point, op) in cfg.ops() {
             match op {
                 Op::Store(Place::At(pointer), _) if body.parameter(*pointer).is_some() => effect.writes_memory = true,

@@ -154,6 +154,9 @@ impl<A: Clone + Ord> Linear<A> {
 
     /// The same, where only some atoms have a replacement. `None` if none has.
     pub fn substituted(&self, mut replacement: impl FnMut(&A) -> Option<Self>) -> Option<Self> {
+        if let Some(atom) = self.as_atom() {
+            return replacement(atom);
+        }
         let mut changed: Option<Self> = None;
         for (atom, coefficient) in self.terms() {
             if let Some(value) = replacement(atom) {

@@ -52,7 +52,7 @@ impl Memory {
     }
 
     pub fn def(&self, def: DefId) -> Def {
-        self.surroundings.defs[def.0]
+        self.surroundings.defs[def.index()]
     }
 
     pub fn unit(&self) -> &Effects {

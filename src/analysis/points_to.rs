@@ -65,7 +65,7 @@ impl PointsTo {
         for (position, cfg) in cfgs.iter().enumerate() {
             cfg.function.inspect(|&function| found.bodies.entry(function).or_default().push(position));
             let taken = cfg.ops().filter_map(|(_, op)| if let Op::Address(place) = op { place.def() } else { None });
-            found.address_taken.extend(taken.filter(|def| is_location(defs[def.0])));
+            found.address_taken.extend(taken.filter(|def| is_location(defs[def.index()])));
         }
         let mut solver = Solver {
             found,
@@ -89,13 +89,13 @@ impl PointsTo {
 
     /// Whether anything but a local variable may point to it.
     pub fn is_kept(&self, def: DefId, defs: &[Def]) -> bool {
-        let mut lasting = self.contents.iter().filter(|(holder, _)| defs[holder.0].kind != DefKind::Local);
+        let mut lasting = self.contents.iter().filter(|(holder, _)| defs[holder.index()].kind != DefKind::Local);
         self.has_escaped(def) || lasting.any(|(_, targets)| targets.named.contains(&def))
     }
 
     /// Whether code that is out of sight may call a function.
     pub fn is_entry(&self, function: DefId, defs: &[Def]) -> bool {
-        let is_external = defs[function.0].kind == DefKind::Function { is_external: true };
+        let is_external = defs[function.index()].kind == DefKind::Function { is_external: true };
         self.has_escaped(function) || (is_external && self.world == World::Unit)
     }
 
@@ -112,7 +112,7 @@ impl PointsTo {
         match &cfg[value].op {
             Op::Constant(_) | Op::Undefined => Targets::default(),
             Op::Address(place) => Targets {
-                named: place.def().filter(|def| is_location(defs[def.0])).into_iter().collect(),
+                named: place.def().filter(|def| is_location(defs[def.index()])).into_iter().collect(),
                 is_open: false,
             },
             Op::Load(place) => match place.def() {
@@ -142,7 +142,7 @@ impl PointsTo {
         }
         // The library returns its own memory, or an argument.
         let mut all = Targets::OPEN;
-        if matches!(defs[function.0].kind, DefKind::Library(_)) {
+        if matches!(defs[function.index()].kind, DefKind::Library(_)) {
             let pointers = call.arguments.iter().filter(|argument| cfg[argument.value].ty == Ty::Pointer);
             pointers.for_each(|argument| _ = all.add(&self.trace(cfg, defs, argument.value, read)));
         }
@@ -158,7 +158,7 @@ impl PointsTo {
         let mut callees = Callees { is_open: targets.is_open, ..Callees::default() };
         let pointers = || call.arguments.iter().filter(|argument| cfg[argument.value].ty == Ty::Pointer);
         for function in targets.named {
-            match (self.bodies.get(&function), defs[function.0].kind) {
+            match (self.bodies.get(&function), defs[function.index()].kind) {
                 (Some(bodies), _) => callees.bodies.extend(bodies),
                 (_, DefKind::Library(Library::Unknown)) if pointers().next().is_some() => callees.is_open = true,
                 (_, DefKind::Library(_)) if pointers().any(|argument| argument.pointee == Ty::Function) => {
@@ -173,7 +173,7 @@ impl PointsTo {
 
     /// Whether every store to a pointer is in sight, and names it.
     fn is_followed(&self, def: DefId, defs: &[Def]) -> bool {
-        let is_shared = match defs[def.0].kind {
+        let is_shared = match defs[def.index()].kind {
             DefKind::Field { is_overlaid } => is_overlaid || self.world == World::Unit,
             DefKind::Global { is_external } => is_external && self.world == World::Unit,
             _ => false,
@@ -258,7 +258,8 @@ impl Solver<'_> {
     fn assign(&mut self, to: Option<DefId>, targets: &Targets) {
         /// A location that holds more lets the rest escape, which keeps the work near linear.
         const MOST_TARGETS: usize = 256;
-        let is_followed = |def: &DefId| self.defs[def.0].ty == Ty::Function || self.found.is_followed(*def, self.defs);
+        let is_followed =
+            |def: &DefId| self.defs[def.index()].ty == Ty::Function || self.found.is_followed(*def, self.defs);
         let Some(def) = to.filter(is_followed) else { return self.escape(targets) };
         if *targets == Targets::default() {
             return;

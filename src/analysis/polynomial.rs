@@ -29,7 +29,8 @@ pub enum Atom {
     Macro(Arc<str>, i128),
     /// The size of a type whose layout is not known.
     Size(Arc<str>),
-    Operation(BinaryOp, Polynomial, Polynomial),
+    /// Every polynomial pays for the size of the largest atom.
+    Operation(BinaryOp, Arc<Polynomial>, Arc<Polynomial>),
     /// Converted to a type that is too narrow for a length.
     Narrowed(Polynomial, Integer),
     StringLength(Polynomial),
@@ -66,7 +67,7 @@ impl Polynomial {
             factors.sort();
             Atom::Product(factors.into())
         };
-        let whole = || Atom::Operation(BinaryOp::Multiply, self.clone(), other.clone()).into();
+        let whole = || Atom::operation(BinaryOp::Multiply, self.clone(), other.clone()).into();
         self.multiplied(other, product).unwrap_or_else(whole)
     }
 
@@ -79,14 +80,14 @@ impl Polynomial {
             (BinaryOp::Multiply, ..) => self.times(right),
             (BinaryOp::ShiftLeft, _, Some(shift @ 0..32)) => self.scaled(1 << shift),
             (_, Some(value), _) => value.into(),
-            _ => Atom::Operation(operator, self.clone(), right.clone()).into(),
+            _ => Atom::operation(operator, self.clone(), right.clone()).into(),
         }
     }
 
     /// How many elements of a size these bytes are.
     pub fn in_elements(&self, size: &Polynomial) -> Polynomial {
         let exact = size.number().and_then(|size| self.divided(size));
-        exact.unwrap_or_else(|| Atom::Operation(BinaryOp::Divide, self.clone(), size.clone()).into())
+        exact.unwrap_or_else(|| Atom::operation(BinaryOp::Divide, self.clone(), size.clone()).into())
     }
 
     pub fn narrowed(&self, to: Integer) -> Polynomial {
@@ -139,6 +140,10 @@ impl Polynomial {
 }
 
 impl Atom {
+    pub fn operation(operator: BinaryOp, left: Polynomial, right: Polynomial) -> Atom {
+        Atom::Operation(operator, Arc::new(left), Arc::new(right))
+    }
+
     pub fn def(&self) -> Option<DefId> {
         if let Atom::Variable(def) | Atom::Member(_, def) = self { Some(*def) } else { None }
     }
@@ -204,7 +209,7 @@ impl Atom {
                 all(&factors)?.iter().fold(1.into(), |product: Polynomial, factor| product.times(factor))
             }
             Atom::Operation(operator, left, right) => {
-                let operands = all(&[left.clone(), right.clone()])?;
+                let operands = all(&[left, right].map(|operand| Polynomial::clone(operand)))?;
                 operands[0].operate(*operator, &operands[1])
             }
             Atom::Uninterpreted(tag, operands) => Atom::Uninterpreted(*tag, all(operands)?.into()).into(),

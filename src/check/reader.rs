@@ -45,7 +45,7 @@ impl<'t> TreeReader<'t> {
             };
             Def { kind, ty }
         };
-        (0..tree.variables.len()).map(DefId).map(def).collect()
+        (0..tree.variables.len()).map(DefId::at).map(def).collect()
     }
 
     pub fn declaration(&self, variable: DefId, initializer: Option<&'t tree::Initializer>) -> Declaration<'t, Expr> {

@@ -233,13 +233,13 @@ impl Index<DefId> for Tree {
     type Output = Variable;
 
     fn index(&self, id: DefId) -> &Variable {
-        &self.variables[id.0]
+        &self.variables[id.index()]
     }
 }
 
 impl IndexMut<DefId> for Tree {
     fn index_mut(&mut self, id: DefId) -> &mut Variable {
-        &mut self.variables[id.0]
+        &mut self.variables[id.index()]
     }
 }
 

@@ -65,7 +65,7 @@ fn plain_c(position: usize, given: &[PathBuf], originals: &[Vec<u8>]) -> Result<
     let erased = erased.as_deref().unwrap_or(original);
     let text = token::readable(erased);
     let includes: Vec<Edit> =
-        token::lex_file(&text).directives.iter().filter_map(|line| headers::plain_include(&text, line)).collect();
+        token::directives(&text).filter_map(|line| headers::plain_include(&text, &line)).collect();
     Ok(Some(edit::apply_to_all(erased, includes).map_err(malformed)?).filter(|plain| *plain != originals[position]))
 }
 
@@ -83,7 +83,7 @@ fn with_headers(path: &Path, given: &[PathBuf]) -> Result<Vec<String>> {
     let mut has_short_names = false;
     while let Some(path) = paths.get(texts.len()).cloned() {
         let text = token::readable(&without_scaffolding(&files::read(&path)?)).into_owned();
-        for name in token::lex_file(&text).directives.iter().filter_map(|line| headers::included(&text, line)) {
+        for name in token::directives(&text).filter_map(|line| headers::included(&text, &line)) {
             has_short_names |= name == headers::SHORT_NAMES_HEADER;
             let beside = path.with_file_name(name).canonicalize().ok().filter(|header| header.is_file());
             let header = beside.or_else(|| given.iter().find(|file| file.ends_with(name)).cloned());

@@ -7,8 +7,8 @@ use std::path::{Component, Path, PathBuf};
 use super::{show, working_directory};
 use crate::convert::ConvertedFile;
 use crate::error::{Error, Result};
-use crate::files;
 use crate::git::Checkout;
+use crate::{files, parallel};
 
 #[derive(clap::Args)]
 #[group(id = "output", multiple = false)]
@@ -60,7 +60,10 @@ impl Output {
             return Err(Error::new(format!("{} changed while it was being converted", file.path.display()))
                 .hint("nothing was written; run the command again"));
         }
-        writes.iter().try_for_each(|(destination, _, converted)| files::write(destination, converted))
+        // Each waits for the disk.
+        parallel::each(writes, |(destination, _, converted)| files::write(&destination, converted))
+            .into_iter()
+            .collect()
     }
 
     fn refuse_stray(&self, base: &Path, project: &[PathBuf], path: &Path, destination: &Path) -> Result<()> {

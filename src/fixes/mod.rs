@@ -323,7 +323,8 @@ impl<'s, 'p> Context<'s, 'p> {
     fn spell(&self, shape: &Shape<'p>) -> Option<String> {
         match self.model.filled(shape) {
             Shape::Base(base, _) => base.text.clone(),
-            Shape::Variable(_, text) | Shape::Alias(text, _) => Some((*text).to_owned()),
+            Shape::Variable(variable) => Some(variable.text.to_owned()),
+            Shape::Alias(alias) => Some(alias.text.to_owned()),
             Shape::Level(level) if level.length().is_none() => {
                 let inner = self.spell(&level.inner)?;
                 let qualifiers = level.qualifiers();

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::{env, fs};
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -31,6 +31,12 @@ struct Inputs {
     names: BTreeSet<String>,
     /// Of all that was there.
     found: Digest,
+    keeps_spare: bool,
+}
+
+pub enum Entry {
+    Current(Arc<Unit>),
+    Outdated { kept_spare: bool },
 }
 
 /// What this run has learnt of the disk.
@@ -56,7 +62,7 @@ impl Cache {
         Ok(Cache { store: Store::at(folder.to_owned()), setting, seen: Mutex::default() })
     }
 
-    pub fn get(&self, request: &Request) -> Option<Unit> {
+    pub fn get(&self, request: &Request) -> Option<Entry> {
         let entry = self.store.get(self.key(request))?;
         let (inputs, unit): (Inputs, _) = postcard::take_from_bytes(&entry).ok()?;
         let is_current = self.with_seen(|seen| {
@@ -65,7 +71,10 @@ impl Cache {
             };
             inputs.parsed.into_iter().all(is_same) && seen.search(&inputs.folders, &inputs.names) == inputs.found
         });
-        is_current.then(|| postcard::from_bytes(unit).ok())?
+        match is_current {
+            true => postcard::from_bytes(unit).ok().map(|unit| Entry::Current(Arc::new(unit))),
+            false => Some(Entry::Outdated { kept_spare: inputs.keeps_spare }),
+        }
     }
 
     /// `encoded` is the unit as the worker sent it.
@@ -82,7 +91,8 @@ impl Cache {
             seen.search(&folders, &names)
         });
         let parsed = unit.files.iter().map(|file| (file.path.clone(), file.digest)).collect();
-        let inputs = postcard::to_stdvec(&Inputs { parsed, folders, names, found }).cannot("cache", &request.file)?;
+        let inputs = Inputs { parsed, folders, names, found, keeps_spare: unit.prototypes.keeps_spare };
+        let inputs = postcard::to_stdvec(&inputs).cannot("cache", &request.file)?;
         self.store.set(self.key(request), [&inputs, encoded].concat())
     }
 

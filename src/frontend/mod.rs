@@ -9,6 +9,7 @@ mod libclang;
 mod oversize;
 mod parse;
 mod pool;
+mod prototypes;
 pub mod revise;
 pub mod worker;
 
@@ -64,7 +65,6 @@ fn not_utf8(which: &str) -> Error {
 pub fn load(commands: &[CompileCommand], project: &Project, jobs: usize, progress: &dyn Progress) -> Result<Loaded> {
     let (requests, unsaved) = (requests(commands)?, worker::Texts::new());
     let (units, parsed) = pool::parse_all(&requests, project.cache, jobs, progress)?;
-    let units: Vec<Arc<Unit>> = units.into_iter().map(Arc::new).collect();
     let program = Program { sources: sources(&units, project, &unsaved)?, units };
     Ok(Loaded { program, parsed, requests, base: project.base.to_owned(), unsaved, standby: Arc::default() })
 }
@@ -155,10 +155,12 @@ impl Loaded {
             }
         }
         let readers = self.readers(|file| texts.contains_key(&file));
-        let parse = |(): &mut (), &unit: &usize| self.standby.parse(&self.requests[unit], &edited);
-        for (&position, unit) in readers.iter().zip(crate::parallel::map(&readers, jobs, || Ok(()), parse)?) {
-            program.units[position] = Arc::new(unit);
+        let parse = |unit: usize, keeps_spare| self.standby.parse(&self.requests[unit], keeps_spare, &edited);
+        let again = |(): &mut (), &unit: &usize| parse(unit, program.units[unit].prototypes.keeps_spare);
+        for (&position, unit) in readers.iter().zip(crate::parallel::map(&readers, jobs, || Ok(()), again)?) {
+            program.units[position] = unit;
         }
+        prototypes::settle(&mut program.units, jobs, parse)?;
         Ok(program)
     }
 }

@@ -10,7 +10,7 @@ use clang::diagnostic::{Diagnostic, Severity};
 use clang::{Index, TranslationUnit, Unsaved};
 use rustc_hash::FxHashMap;
 
-use super::import::{self, Files, Preprocessed};
+use super::import::{self, Files, Preprocessed, Shelf};
 use super::worker::{Request, Texts};
 use crate::error::{Context, Error, Result};
 use crate::files;
@@ -25,10 +25,12 @@ pub const CRASH_HINT: &str = "if `clang -fsyntax-only` crashes on that file too,
 /// Where libclang believes Checked C's own headers to be. Nothing is there on disk.
 const HEADER_FOLDER: &str = "/3c-port/include";
 
-const LIKELY_CHECKED_C: [&str; 13] = [
+const LIKELY_CHECKED_C: [&str; 15] = [
     "tr<",
     "_cast<",
-    "alloc<",
+    "malloc<",
+    "calloc<",
+    "realloc<",
     "itype(",
     "_for_any(",
     "_For_any(",
@@ -43,21 +45,38 @@ const LIKELY_CHECKED_C: [&str; 13] = [
 
 const FREESTANDING: [&str; 3] = ["-ffreestanding", "-U__STDC_HOSTED__", "-D__STDC_HOSTED__=1"];
 
+/// By canonical path.
+type Masks = FxHashMap<PathBuf, Masked>;
+
 pub struct Session {
     /// The user's own come later, and so overrule them.
     header_options: Vec<String>,
-    /// By canonical path.
-    masks: FxHashMap<PathBuf, Masked>,
+    masks: Masks,
     /// What is read in the place of some files.
     edited: Texts,
+    /// Checked C's own headers, masked.
+    built_in: Vec<Unsaved>,
+    shelf: Shelf,
 }
 
 impl Session {
     pub fn new(header_options: Vec<String>) -> Session {
-        Session { header_options, masks: FxHashMap::default(), edited: Texts::new() }
+        let built_in = |(name, text): (String, String)| {
+            let masked = mask::mask(&text, &token::lex_file(&text), &Vocabulary::default());
+            Unsaved::new(Path::new(HEADER_FOLDER).join(name), masked.as_ref().map_or(&text, |masked| &masked.text))
+        };
+        let built_in = headers::all().into_iter().map(built_in).collect();
+        Session { header_options, masks: FxHashMap::default(), edited: Texts::new(), built_in, shelf: Shelf::default() }
     }
 
-    pub fn parse(&mut self, index: &Index, request: &Request, edited: Texts) -> Result<Unit> {
+    pub fn parse(&mut self, index: &Index, request: &Request, keeps_spare: bool, edited: Texts) -> Result<Unit> {
+        let unit = self.parse_masked(index, request, keeps_spare, edited);
+        // Each mask is copied for each parse, and other units seldom include a source.
+        self.masks.remove(&request.file);
+        unit
+    }
+
+    fn parse_masked(&mut self, index: &Index, request: &Request, keeps_spare: bool, edited: Texts) -> Result<Unit> {
         const MOST_ATTEMPTS: usize = 8;
         std::env::set_current_dir(&request.directory).cannot("enter", &request.directory)?;
         if edited != self.edited {
@@ -90,16 +109,18 @@ impl Session {
             }
             let arena = Bump::new();
             let built_in = (Path::new(HEADER_FOLDER).join(headers::SHORT_NAMES_HEADER), headers::short_names().into());
-            let files = Files::new(&arena, self.edited.iter().chain([&built_in]));
+            let files =
+                Files::new(&arena, &self.shelf, request, &Vec::from_iter(self.edited.iter().chain([&built_in])));
             let preprocessed = Preprocessed::read(&unit, &files, &request.file, !errors.is_empty())?;
-            if self.update_masks(&preprocessed) {
+            if update_masks(&mut self.masks, &preprocessed) {
                 continue;
             }
             if !errors.is_empty() {
                 return Err(does_not_parse(&request.file, &errors));
             }
-            let imported =
-                import::unit(preprocessed, &|path| self.masks.get(path).map(|masked| masked.hidden.as_slice()))?;
+            let imported = import::unit(preprocessed, keeps_spare, &|path| {
+                self.masks.get(path).map(|masked| masked.hidden.as_slice())
+            })?;
             return Ok(Unit { pointer_size: unit.get_target().pointer_width as u64 / 8, ..imported });
         }
         Err(Error::internal(format!("the Checked C in {} could not be masked consistently", request.file.display())))
@@ -115,29 +136,8 @@ impl Session {
             mask::mask(&text, &lexed, &Vocabulary::of(&[&lexed], |_, _| true))
         };
         let is_likely = LIKELY_CHECKED_C.iter().any(|mark| text.contains(mark));
-        self.set_mask(path, is_likely.then(masked).flatten());
+        set_mask(&mut self.masks, path, is_likely.then(masked).flatten());
         Ok(())
-    }
-
-    /// Whether any changed.
-    fn update_masks(&mut self, preprocessed: &Preprocessed) -> bool {
-        let lexed: Vec<&Lexed> = preprocessed.read.iter().map(|file| file.lexed()).collect();
-        let vocabulary =
-            Vocabulary::of(&lexed, |file, offset| preprocessed.is_active(preprocessed.read[file].id, offset));
-        let mut changed = false;
-        for file in preprocessed.read.iter().filter(|file| !file.path.starts_with(HEADER_FOLDER)) {
-            changed |= self.set_mask(&file.path, mask::mask(file.text(), file.lexed(), &vocabulary));
-        }
-        changed
-    }
-
-    fn set_mask(&mut self, path: &Path, masked: Option<Masked>) -> bool {
-        let changed = self.masks.get(path) != masked.as_ref();
-        match masked {
-            Some(masked) => self.masks.insert(path.to_owned(), masked),
-            None => self.masks.remove(path),
-        };
-        changed
     }
 
     fn run_libclang<'i>(&self, index: &'i Index, file: &Path, flags: &[String]) -> Result<TranslationUnit<'i>> {
@@ -145,14 +145,7 @@ impl Session {
             self.masks.iter().map(|(path, masked)| Unsaved::new(path, &masked.text)).collect();
         let plain = self.edited.iter().filter(|(path, _)| !self.masks.contains_key(path));
         unsaved.extend(plain.map(|(path, bytes)| Unsaved::new(path, token::readable(bytes))));
-        for (name, text) in headers::all() {
-            let lexed = token::lex_file(&text);
-            let masked = mask::mask(&text, &lexed, &Vocabulary::default());
-            unsaved.push(Unsaved::new(
-                Path::new(HEADER_FOLDER).join(name),
-                masked.as_ref().map_or(&text, |masked| &masked.text),
-            ));
-        }
+        unsaved.extend_from_slice(&self.built_in);
         // gcc accepts much that clang rejects by default, such as calls of undeclared functions.
         let own_flags = [
             "-x",
@@ -181,6 +174,26 @@ impl Session {
                 .hint("check the value of -std and the target options in its compile command"),
         })
     }
+}
+
+/// Whether any changed.
+fn update_masks(masks: &mut Masks, preprocessed: &Preprocessed) -> bool {
+    let lexed: Vec<&Lexed> = preprocessed.read.iter().map(|file| file.lexed()).collect();
+    let vocabulary = Vocabulary::of(&lexed, |file, offset| preprocessed.is_active(preprocessed.read[file].id, offset));
+    let mut changed = false;
+    for file in preprocessed.read.iter().filter(|file| !file.path.starts_with(HEADER_FOLDER)) {
+        changed |= set_mask(masks, &file.path, mask::mask(file.text(), file.lexed(), &vocabulary));
+    }
+    changed
+}
+
+fn set_mask(masks: &mut Masks, path: &Path, masked: Option<Masked>) -> bool {
+    let changed = masks.get(path) != masked.as_ref();
+    match masked {
+        Some(masked) => masks.insert(path.to_owned(), masked),
+        None => masks.remove(path),
+    };
+    changed
 }
 
 /// Whether any was dropped.

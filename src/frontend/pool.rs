@@ -6,12 +6,15 @@ use std::fs::{self, File};
 use std::io::{Read, Seek};
 use std::path::Path;
 use std::process::{Child, Stdio};
-use std::sync::Mutex;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::cache::Cache;
-use super::libclang;
+use parking_lot::Mutex;
+use rustc_hash::FxHashSet;
+
+use super::cache::{Cache, Entry};
 use super::worker::{self, Request, Texts};
+use super::{libclang, prototypes};
 use crate::error::{Context, Error, Result};
 use crate::ir::Unit;
 use crate::limits::Watch;
@@ -30,7 +33,7 @@ pub fn parse_all(
     folder: Option<&Path>,
     jobs: usize,
     progress: &dyn Progress,
-) -> Result<(Vec<Unit>, usize)> {
+) -> Result<(Vec<Arc<Unit>>, usize)> {
     let libclang = || match libclang::location().filter(|path| path.is_file()).and_then(|path| store::build_of(&path)) {
         Some(build) => Ok(build),
         None => libclang_version(),
@@ -40,21 +43,22 @@ pub fn parse_all(
     let mut order: Vec<usize> = (0..requests.len()).collect();
     order.sort_by_cached_key(|&at| Reverse(fs::metadata(&requests[at].file).map_or(0, |found| found.len())));
 
-    let (parsed, first_failure) = (AtomicUsize::new(0), AtomicUsize::new(usize::MAX));
-    let unit = |worker: &mut Option<Worker>, request: &Request| {
-        if let Some(unit) = cache.as_ref().and_then(|cache| cache.get(request)) {
-            return Ok(unit);
-        }
-        parsed.fetch_add(1, Ordering::Relaxed);
-        let mut running = worker.take().map_or_else(Worker::start, Ok)?;
-        let (unit, encoded) = running.parse(request, &Texts::new())?;
-        *worker = Some(running);
-        cache.iter().try_for_each(|cache| cache.set(request, &unit, &encoded))?;
-        Ok(unit)
+    let (parsed, first_failure) = (Mutex::new(FxHashSet::default()), AtomicUsize::new(usize::MAX));
+    let workers = Standby::default();
+    let parse = |at: usize, keeps_spare: bool| {
+        parsed.lock().insert(at);
+        let (unit, encoded) = workers.with_one(|worker| worker.parse(&requests[at], keeps_spare, &Texts::new()))?;
+        cache.iter().try_for_each(|cache| cache.set(&requests[at], &unit, &encoded))?;
+        Ok(Arc::new(unit))
+    };
+    let unit = |at: usize| match cache.as_ref().and_then(|cache| cache.get(&requests[at])) {
+        Some(Entry::Current(unit)) => Ok(unit),
+        Some(Entry::Outdated { kept_spare }) => parse(at, kept_spare),
+        None => parse(at, prototypes::is_likely_keeper(at)),
     };
     // Which error is shown must not depend on the number of workers, so a failure stops only the requests after it.
-    let unless_late = |worker: &mut Option<Worker>, &at: &usize| {
-        let result = (at < first_failure.load(Ordering::Relaxed)).then(|| unit(worker, &requests[at]));
+    let unless_late = |(): &mut (), &at: &usize| {
+        let result = (at < first_failure.load(Ordering::Relaxed)).then(|| unit(at));
         if let Some(Err(_)) = result {
             first_failure.fetch_min(at, Ordering::Relaxed);
         }
@@ -62,12 +66,15 @@ pub fn parse_all(
         Ok(result.map(|result| (at, result)))
     };
     progress.begin("Parsing", Some(requests.len()));
-    let results = parallel::map(&order, jobs, || Ok(None), unless_late);
+    let units = parallel::map(&order, jobs, || Ok(()), unless_late).and_then(|results| {
+        let mut results: Vec<_> = results.into_iter().flatten().collect();
+        results.sort_by_key(|(at, _)| *at);
+        let mut units: Vec<Arc<Unit>> = results.into_iter().map(|(_, unit)| unit).collect::<Result<_>>()?;
+        prototypes::settle(&mut units, jobs, parse).map(|()| units)
+    });
     progress.end();
-    let mut results: Vec<(usize, Result<Unit>)> = results?.into_iter().flatten().collect();
-    results.sort_by_key(|(at, _)| *at);
-    cache.inspect(|cache| cache.trim(requests));
-    Ok((results.into_iter().map(|(_, unit)| unit).collect::<Result<_>>()?, parsed.into_inner()))
+    cache.as_ref().inspect(|cache| cache.trim(requests));
+    Ok((units?, parsed.into_inner().len()))
 }
 
 /// Workers that stay alive from one batch of requests to the next, while no file changes on disk.
@@ -75,14 +82,18 @@ pub fn parse_all(
 pub struct Standby(Mutex<Vec<Worker>>);
 
 impl Standby {
-    pub fn parse(&self, request: &Request, edited: &Texts) -> Result<Unit> {
-        let idle = self.0.lock().ok().and_then(|mut idle| idle.pop());
+    pub fn parse(&self, request: &Request, keeps_spare: bool, edited: &Texts) -> Result<Arc<Unit>> {
+        self.with_one(|worker| worker.parse(request, keeps_spare, edited)).map(|(unit, _)| Arc::new(unit))
+    }
+
+    fn with_one<T>(&self, work: impl FnOnce(&mut Worker) -> Result<T>) -> Result<T> {
+        let idle = self.0.lock().pop();
         let mut worker = idle.map_or_else(Worker::start, Ok)?;
-        let unit = worker.parse(request, edited).map(|(unit, _)| unit);
-        if let (Ok(None), Ok(mut idle)) = (worker.child.try_wait(), self.0.lock()) {
-            idle.push(worker);
+        let result = work(&mut worker);
+        if let Ok(None) = worker.child.try_wait() {
+            self.0.lock().push(worker);
         }
-        unit
+        result
     }
 }
 
@@ -124,8 +135,9 @@ impl Worker {
     }
 
     /// The unit, and the bytes that it was sent as.
-    fn parse(&mut self, request: &Request, edited: &Texts) -> Result<(Unit, Vec<u8>)> {
-        let sent = self.child.stdin.as_mut().and_then(|input| worker::send(input, &(request, edited)).ok());
+    fn parse(&mut self, request: &Request, keeps_spare: bool, edited: &Texts) -> Result<(Unit, Vec<u8>)> {
+        let sent =
+            self.child.stdin.as_mut().and_then(|input| worker::send(input, &(request, keeps_spare, edited)).ok());
         let mut watch = Watch::new(&self.child, &request.file);
         let within = self.child.stdout.iter().try_for_each(|pipe| watch.wait_for(pipe));
         within.inspect_err(|_| _ = self.child.wait())?;

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::commands::CompileCommand;
 use super::worker::{Request, Texts};
-use super::{Loaded, Project};
+use super::{Loaded, Project, prototypes};
 use crate::error::{Error, Result};
 use crate::ir::{Program, Unit};
 use crate::parallel;
@@ -60,20 +60,28 @@ pub fn revise(
         let unsaved = Texts::from_iter(texts.clone());
         if stale.is_empty() {
             let read = requests.iter().filter_map(|request| Some((request.clone(), current(request)?)));
-            let (requests, units): (Vec<_>, Vec<_>) = read.unzip();
+            let (requests, mut units): (Vec<_>, Vec<_>) = read.unzip();
+            prototypes::settle(&mut units, jobs, |at, keeps_spare| {
+                standby.parse(&requests[at], keeps_spare, &unsaved)
+            })?;
             let program = Program { sources: super::sources(&units, project, &unsaved)?, units };
             let place = |(request, error): (&Request, Error)| (request.file.clone(), request.directory.clone(), error);
             let loaded = Loaded { program, parsed, requests, base: project.base.to_owned(), unsaved, standby };
             return Ok(Revised { loaded, failures: failures.into_iter().map(place).collect() });
         }
         let parse = |(): &mut (), request: &&Request| {
-            if progress.is_interrupted() { Err(Error::interrupted()) } else { Ok(standby.parse(request, &unsaved)) }
+            let before = known.get(request).and_then(|versions| versions.first());
+            let keeps_spare = before.is_some_and(|unit| unit.prototypes.keeps_spare);
+            match progress.is_interrupted() {
+                true => Err(Error::interrupted()),
+                false => Ok(standby.parse(request, keeps_spare, &unsaved)),
+            }
         };
         parsed += stale.len();
         for (request, unit) in stale.iter().zip(parallel::map(&stale, jobs, || Ok(()), parse)?) {
             let versions = known.entry(request).or_default();
             match unit {
-                Ok(unit) => versions.push(Arc::new(unit)),
+                Ok(unit) => versions.push(unit),
                 Err(error) => {
                     let read = versions.first().into_iter().flat_map(|unit| &unit.files).map(|file| &file.path);
                     let changed = Vec::from_iter(read.filter(|&path| texts.contains_key(path)));

@@ -37,8 +37,10 @@ pub fn serve() -> Result<()> {
     let Ok(clang) = clang else { return Ok(()) };
     let index = Index::new(&clang, false, false);
     let mut session = Session::new(libclang::header_options());
-    while let Some((request, edited)) = receive(&mut input).ok().and_then(|bytes| postcard::from_bytes(&bytes).ok()) {
-        let unit = session.parse(&index, &request, edited);
+    while let Some((request, keeps_spare, edited)) =
+        receive(&mut input).ok().and_then(|bytes| postcard::from_bytes(&bytes).ok())
+    {
+        let unit = session.parse(&index, &request, keeps_spare, edited);
         send(&mut output, &unit.as_ref().map(drop))?;
         unit.iter().try_for_each(|unit| send(&mut output, unit))?;
     }
@@ -55,7 +57,8 @@ pub(super) fn send(output: &mut impl Write, message: &impl Serialize) -> io::Res
 pub(super) fn receive(input: &mut impl Read) -> io::Result<Vec<u8>> {
     let mut length = [0; 8];
     input.read_exact(&mut length)?;
-    let mut bytes = Vec::new();
-    input.take(u64::from_le_bytes(length)).read_to_end(&mut bytes)?;
+    let (mut bytes, length) = (Vec::new(), u64::from_le_bytes(length));
+    bytes.try_reserve_exact(length as usize)?;
+    input.take(length).read_to_end(&mut bytes)?;
     Ok(bytes)
 }

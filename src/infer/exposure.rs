@@ -10,6 +10,7 @@ use crate::ir::{Decl, DeclKind, Expr, Linkage, Origin, Program, Unit};
 use crate::syntax::span::{ByteSpan, FileId, Place};
 use crate::syntax::token;
 
+#[derive(Clone)]
 pub struct Exposure<'p> {
     /// Whether all that has external linkage or is in a header counts.
     is_total: bool,
@@ -89,7 +90,7 @@ impl<'p> Exposure<'p> {
 
 fn definitions(text: &[u8]) -> Vec<ByteSpan> {
     let text = token::readable(text);
-    token::lex_file(&text).directives.iter().filter(|line| line.name() == "define").map(|line| line.span()).collect()
+    token::directives(&text).filter(|line| line.name() == "define").map(|line| line.span()).collect()
 }
 
 fn names_used(unit: &Unit) -> Vec<&str> {

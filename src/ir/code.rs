@@ -61,13 +61,13 @@ pub enum ExprKind {
     /// `sizeof` or `_Alignof`, with its value if that is constant, and the operands that it does not evaluate.
     Size {
         value: Option<u64>,
-        operands: Vec<Expr>,
+        operands: Box<[Expr]>,
     },
     /// Any other number.
     Number,
     /// `text` is the literal as C spells it, and `length` leaves out the terminator.
     String {
-        text: String,
+        text: Box<str>,
         length: u64,
         element: Box<Type>,
     },
@@ -93,12 +93,18 @@ pub enum ExprKind {
     List(Vec<Element>),
     /// GNU's `({ ... })`.
     Statements(Vec<Stmt>),
-    /// Anything else, such as `va_arg`, `_Generic` and `asm`, with its type and its operands.
+    /// Anything else, such as `va_arg`, `_Generic` and `asm`.
     Opaque {
-        construct: String,
-        ty: Option<Box<Type>>,
+        what: Box<Construct>,
         operands: Vec<Expr>,
     },
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Construct {
+    /// As a message names it.
+    pub name: String,
+    pub ty: Option<Type>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -187,9 +193,27 @@ impl Stmt {
 
     /// Visits every expression in it, at any depth, each before its operands.
     pub fn walk<'u>(&'u self, unit: &'u Unit, visit: &mut impl FnMut(&'u Expr)) {
-        let initializers = self.declared().iter().filter_map(|&decl| unit[decl].initializer.as_deref());
-        self.expressions().into_iter().chain(initializers).for_each(|expr| expr.walk(unit, visit));
-        self.parts().into_iter().for_each(|part| part.walk(unit, visit));
+        match self {
+            Stmt::Block(stmts) | Stmt::Unordered(stmts) => stmts.iter().for_each(|stmt| stmt.walk(unit, visit)),
+            Stmt::If(condition, then, otherwise) => {
+                condition.walk(unit, visit);
+                [then, otherwise].into_iter().for_each(|arm| arm.walk(unit, visit));
+            }
+            Stmt::Loop(repeated) => {
+                repeated.condition.iter().chain(&repeated.step).for_each(|expr| expr.walk(unit, visit));
+                repeated.body.walk(unit, visit);
+            }
+            Stmt::Switch(value, body) => {
+                value.walk(unit, visit);
+                body.walk(unit, visit);
+            }
+            Stmt::Declare { declared, in_types } => {
+                let initializers = declared.iter().filter_map(|&decl| unit[decl].initializer.as_deref());
+                in_types.iter().chain(initializers).for_each(|expr| expr.walk(unit, visit));
+            }
+            Stmt::Expr(expr) | Stmt::Return(Some(expr)) => expr.walk(unit, visit),
+            _ => {}
+        }
     }
 }
 
@@ -277,7 +301,8 @@ impl Expr {
             ExprKind::Call(call) => std::iter::once(&call.callee).chain(&call.arguments).for_each(visit),
             ExprKind::Cast(cast) => visit(&cast.operand),
             ExprKind::List(elements) => elements.iter().map(|element| &element.value).for_each(visit),
-            ExprKind::Size { operands, .. } | ExprKind::Opaque { operands, .. } => operands.iter().for_each(visit),
+            ExprKind::Size { operands, .. } => operands.iter().for_each(visit),
+            ExprKind::Opaque { operands, .. } => operands.iter().for_each(visit),
             _ => {}
         }
     }
@@ -292,6 +317,8 @@ impl Expr {
                 | ExprKind::Statements(_)
                 | ExprKind::Opaque { .. }
         );
-        !has_effect && self.operands().into_iter().all(Expr::is_pure)
+        let mut is_pure = !has_effect;
+        self.for_each_operand(|operand| is_pure = is_pure && operand.is_pure());
+        is_pure
     }
 }

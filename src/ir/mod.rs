@@ -1,6 +1,6 @@
 //! A translation unit as plain, serialisable data with byte spans.
 //!
-//! A unit holds every declaration of its own files, and those of system headers that it uses.
+//! A unit holds the declarations of its own files but for spare prototypes, and those of system headers that it uses.
 
 pub mod cfg;
 mod code;
@@ -99,8 +99,19 @@ pub struct Unit {
     /// What `#if` leaves out.
     pub inactive: Vec<Span>,
     pub unchecked_blocks: Vec<Place>,
+    pub prototypes: Prototypes,
     /// In bytes.
     pub pointer_size: u64,
+}
+
+/// The prototypes of external functions in a unit's headers. Each is known by a hash of its place and its meaning.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Prototypes {
+    pub needed: Vec<u64>,
+    /// Those that it never names. Some unit of a program has each.
+    pub spare: Vec<u64>,
+    /// Whether they are among its declarations.
+    pub keeps_spare: bool,
 }
 
 impl Unit {

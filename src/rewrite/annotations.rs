@@ -36,7 +36,7 @@ impl Rewriter<'_, '_> {
             return None;
         }
         let level = self.model[slot].outside.level().filter(|_| self.solution.has_interface(slot))?;
-        let is_const = matches!(self.model[slot].inside, Shape::Alias(text, _) if text.split_whitespace().any(|word| word == "const"));
+        let is_const = matches!(&self.model[slot].inside, Shape::Alias(alias) if alias.text.split_whitespace().any(|word| word == "const"));
         let qualifiers = if is_const { "const" } else { level.parameter_qualifiers() };
         let pointer = self.spell_pointer(level, self.solution.checked(level.id))?;
         Some(format!("itype({})", format!("{qualifiers} {pointer}").trim_start()))

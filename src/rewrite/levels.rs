@@ -93,10 +93,10 @@ impl<'p> Rewriter<'_, 'p> {
                 self.annotate(function.result, false, &mut rewrite.edits);
                 self.levels(&self.model[function.result].inside, Some(function.result), None, rewrite)
             }
-            Shape::Alias(_, target) => {
-                rewrite
-                    .edits
-                    .extend(self.spelled_out(target).map(|(name, text)| (name.file, Edit::replace(name.bytes, text))));
+            Shape::Alias(alias) => {
+                rewrite.edits.extend(
+                    self.spelled_out(&alias.target).map(|(name, text)| (name.file, Edit::replace(name.bytes, text))),
+                );
                 Ok(())
             }
             _ => Ok(()),

@@ -27,6 +27,7 @@ use crate::error::{Error, Result};
 use crate::infer::Solution;
 use crate::infer::model::{DefId, Model};
 use crate::ir::Program;
+use crate::parallel;
 use crate::syntax::edit::{self, Edit, Overlap};
 use crate::syntax::span::{ByteSpan, FileId, LineIndex, Place};
 
@@ -107,10 +108,12 @@ pub fn rewrite(solution: &Solution) -> Result<Rewritten> {
         by_file.entry(file).or_default().push(edit);
     }
     let whole = |file: FileId| ByteSpan::new(0, program.text(file).len() as u32);
-    let files = by_file.iter().map(|(&file, edits)| Ok((file, rewriter.apply(file, whole(file), edits.clone())?)));
-    let mut files = files.collect::<Result<FxHashMap<_, _>>>()?;
+    let apply = |(&file, edits): (&FileId, &Vec<Edit>)| Ok((file, rewriter.apply(file, whole(file), edits.clone())?));
+    let (files, inactive_uses) =
+        parallel::both(|| parallel::each(&by_file, apply), || inactive::find(&solution.model, &rewriter.changed));
+    let mut files = files.into_iter().collect::<Result<FxHashMap<_, _>>>()?;
     files.retain(|file, text| text != program.text(*file));
-    Ok(Rewritten { files, inactive_uses: inactive::find(&solution.model, &rewriter.changed), edits: by_file })
+    Ok(Rewritten { files, inactive_uses, edits: by_file })
 }
 
 type Edits = Vec<(FileId, Edit)>;

@@ -65,14 +65,14 @@ impl<'p> Rewriter<'_, 'p> {
                 base.text.as_deref().or_else(|| Some(self.new_tags.get(base.identity.as_str())?))?,
                 declarator,
             ),
-            Shape::Variable(_, text) => specified(text, declarator),
-            Shape::Alias(text, target) => match self.spelled_out(target) {
+            Shape::Variable(variable) => specified(variable.text, declarator),
+            Shape::Alias(alias) => match self.spelled_out(&alias.target) {
                 Some((token, pointer)) => {
                     let name = self.source(token.file, token.bytes);
-                    let words = text.split(' ').map(|word| if word.as_bytes() == name { &pointer } else { word });
+                    let words = alias.text.split(' ').map(|word| if word.as_bytes() == name { &pointer } else { word });
                     specified(&words.collect::<Vec<_>>().join(" "), declarator)
                 }
-                None => specified(text, declarator),
+                None => specified(alias.text, declarator),
             },
             Shape::Level(level) => {
                 let checked = self.declared_type(level, owner);

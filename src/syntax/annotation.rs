@@ -22,8 +22,8 @@ impl Written {
 
 /// Whether a file has the pragma that holds its plain code to such bounds.
 pub fn enforces_bounds(text: &str) -> bool {
-    let is_it = |line: &token::Directive| line.name() == "pragma" && line.tokens.text_at(2) == ENFORCE_BOUNDS;
-    text.contains(ENFORCE_BOUNDS) && token::lex_file(text).directives.iter().any(is_it)
+    let is_it = |line: token::Directive| line.name() == "pragma" && line.tokens.text_at(2) == ENFORCE_BOUNDS;
+    text.contains(ENFORCE_BOUNDS) && token::directives(text).any(is_it)
 }
 
 /// `None` if no annotation starts at the offset, or a macro spells it.

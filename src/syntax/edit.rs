@@ -32,7 +32,7 @@ pub struct Overlap(pub u32);
 
 /// The edited text of `within`. Insertions at one offset keep their order, and deletions may overlap.
 pub fn apply(text: &[u8], within: ByteSpan, edits: Vec<Edit>) -> Result<Vec<u8>, Overlap> {
-    let mut output = Vec::with_capacity(within.range().len());
+    let mut output = Vec::with_capacity(within.range().len() + edits.iter().map(|edit| edit.text.len()).sum::<usize>());
     splice(text, within, edits, |piece| output.extend(piece))?;
     Ok(output)
 }

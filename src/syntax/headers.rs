@@ -116,7 +116,7 @@ pub fn plain_include(text: &str, line: &Directive) -> Option<Edit> {
 /// The operand of each `#include`, the name in it, and whether that is in quotes.
 pub fn includes(bytes: &[u8]) -> Vec<(ByteSpan, PathBuf, bool)> {
     let text = token::readable(bytes);
-    let lines = token::lex_file(&text).directives;
-    let found = lines.iter().filter_map(|line| Some((included(&text, line)?, line.tokens[2].span.to(line.span()))));
+    let found = token::directives(&text)
+        .filter_map(|line| Some((included(&text, &line)?, line.tokens[2].span.to(line.span()))));
     found.map(|(name, operand)| (operand, PathBuf::from(name), bytes[operand.start as usize] == b'"')).collect()
 }

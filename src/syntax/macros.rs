@@ -61,24 +61,26 @@ pub trait Environment<'a> {
 
 pub fn expand_file<'a>(
     file: FileId,
-    code: &[Token<'a>],
+    code: impl Iterator<Item = Token<'a>>,
     environment: &dyn Environment<'a>,
     arena: &'a Bump,
 ) -> Stream<'a> {
-    let input: Vec<Piece> = code.iter().map(|token| Piece::new(token, file, false)).collect();
+    let mut input = Vec::with_capacity(code.size_hint().1.unwrap_or(0));
+    input.extend(code.map(|token| Piece::new(&token, file, false)));
+    let span = |at: usize| input[at].written.span.bytes;
     let mut expander =
-        Expander { stream: Stream::default(), environment, arena, moment: Moment(0), active: Vec::new() };
-    let mut at = 0;
+        Expander { stream: Stream::with_room(input.len()), environment, arena, moment: Moment(0), active: Vec::new() };
+    let (mut at, mut output) = (0, Vec::new());
     while at < input.len() {
-        let mut output = Vec::new();
         let mut end = at + 1;
-        match environment.expansion_at(code[at].span.start).filter(|_| code.is_word(at)) {
+        match input.is_word(at).then(|| environment.expansion_at(span(at).start)).flatten() {
             Some(moment) => {
                 expander.moment = moment;
                 end = expander.expand_one(&input, at, &mut output);
-                expander.stream.push(code[at].span.to(code[end - 1].span), &output);
+                expander.stream.push(span(at).to(span(end - 1)), &output);
+                output.clear();
             }
-            None => expander.stream.push(code[at].span, &input[at..end]),
+            None => expander.stream.push(span(at), &input[at..end]),
         }
         at = end;
     }
@@ -241,7 +243,7 @@ mod tests {
 
     fn with_stream(text: &str, check: impl FnOnce(&Stream)) {
         let (file, arena) = (lex_file(text), Bump::new());
-        check(&expand_file(FileId::NONE, &file.code, &file, &arena));
+        check(&expand_file(FileId::NONE, file.code.iter().copied(), &file, &arena));
     }
 
     #[test]

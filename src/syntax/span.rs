@@ -85,8 +85,8 @@ pub struct LineIndex(Vec<u32>);
 
 impl LineIndex {
     pub fn new(text: &[u8]) -> LineIndex {
-        let ends_line = |at: usize| text[at] == b'\n' || (text[at] == b'\r' && text.get(at + 1) != Some(&b'\n'));
-        let later_starts = (0..text.len()).filter(|&at| ends_line(at)).map(|at| at as u32 + 1);
+        let ends_line = |at: usize| text[at] == b'\n' || text.get(at + 1) != Some(&b'\n');
+        let later_starts = memchr::memchr2_iter(b'\n', b'\r', text).filter(|&at| ends_line(at)).map(|at| at as u32 + 1);
         LineIndex(std::iter::once(0).chain(later_starts).collect())
     }
 

@@ -90,6 +90,11 @@ pub struct Stream<'a> {
 }
 
 impl<'a> Stream<'a> {
+    /// For a file of so many tokens. Room that is not used costs no memory, and to grow a long list is to copy it.
+    pub(super) fn with_room(tokens: usize) -> Self {
+        Stream { pieces: Vec::with_capacity(2 * tokens), items: Vec::with_capacity(tokens), ..Stream::default() }
+    }
+
     pub(super) fn push(&mut self, span: ByteSpan, pieces: &[Piece<'a>]) {
         self.items.push(Item { span, first_piece: self.pieces.len() as u32 });
         self.pieces.extend(pieces);

@@ -189,13 +189,14 @@ pub fn lex_file(text: &str) -> Lexed<'_> {
     lexed
 }
 
-/// The tokens of each directive.
-pub fn directives(text: &str) -> impl Iterator<Item = Vec<Token<'_>>> {
-    let mut tokens = Lexer::new(text, 0).peekable();
+/// Those of `lex_file`, without the cost of keeping the code.
+pub fn directives(text: &str) -> impl Iterator<Item = Directive<'_>> {
+    let (mut lexer, mut position) = (Lexer::new(text, 0).peekable(), 0);
     std::iter::from_fn(move || {
-        let mut line = vec![tokens.find(|token| token.starts_line && token.text == "#")?];
-        line.extend(std::iter::from_fn(|| tokens.next_if(|token| !token.starts_line)));
-        Some(line)
+        position += std::iter::from_fn(|| lexer.next_if(|token| !token.starts_line || token.text != "#")).count();
+        let mut tokens = vec![lexer.next()?];
+        tokens.extend(std::iter::from_fn(|| lexer.next_if(|token| !token.starts_line)));
+        Some(Directive { tokens, position })
     })
 }
 

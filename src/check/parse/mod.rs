@@ -303,7 +303,7 @@ impl<'t> Parser<'t> {
             is_bit_field: false,
         };
         self.checker.tree.variables.push(variable);
-        DefId(self.checker.tree.variables.len() - 1)
+        DefId::at(self.checker.tree.variables.len() - 1)
     }
 
     /// Brings a variable into the innermost scope.

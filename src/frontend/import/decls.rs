@@ -94,8 +94,10 @@ impl<'i, 'a> Importer<'i, 'a> {
             },
             _ => DeclKind::Local { is_static: storage == Some(StorageClass::Static) },
         };
-        // Every function that the project declares is imported before it is used.
-        let is_implicit = matches!(kind, DeclKind::Function(_)) && origin(entity) == Origin::Source;
+        // Every other function that the project declares is imported before it is used.
+        let is_implicit = matches!(kind, DeclKind::Function(_))
+            && origin(entity) == Origin::Source
+            && !self.sparing.left_out.contains(&entity);
         self.import(entity, kind, if is_implicit { Origin::Implicit } else { origin(entity) })
     }
 

@@ -7,7 +7,7 @@ use super::types::{Owner, inner_of, is_derived, is_function};
 use super::written::Reading;
 use super::{Importer, Purpose, TokenAt};
 use crate::ir::cfg::{Integer, Sign, Ty};
-use crate::ir::{BinaryOp, Cast, CastKind, Expr, ExprKind, Origin, Type, UnaryOp};
+use crate::ir::{BinaryOp, Cast, CastKind, Construct, Expr, ExprKind, Origin, Type, UnaryOp};
 use crate::syntax::declaration::Parser;
 use crate::syntax::keyword::Keyword;
 use crate::syntax::span::{FileId, Place};
@@ -101,7 +101,7 @@ impl<'i, 'a> Importer<'i, 'a> {
                 let ty = entity.get_type()?.get_canonical_type();
                 let element = Box::new(self.bare_type(inner_of(ty)?, &self.owner(place), None));
                 let text = entity.get_name().unwrap_or_default();
-                ExprKind::String { length: literal_length(&text), text, element }
+                ExprKind::String { length: literal_length(&text), text: text.into(), element }
             }
             (EntityKind::UnaryExpr, _) => {
                 let value = integer(entity).and_then(|value| value.try_into().ok());
@@ -172,8 +172,10 @@ impl<'i, 'a> Importer<'i, 'a> {
     pub(super) fn opaque(&mut self, entity: Entity<'a>, construct: &str) -> ExprKind {
         let owner = self.owner(self.place(entity));
         ExprKind::Opaque {
-            construct: construct.to_owned(),
-            ty: entity.get_type().map(|ty| Box::new(self.bare_type(ty, &owner, None))),
+            what: Box::new(Construct {
+                name: construct.to_owned(),
+                ty: entity.get_type().map(|ty| self.bare_type(ty, &owner, None)),
+            }),
             operands: operands(entity).into_iter().map(|operand| self.expr(operand)).collect(),
         }
     }

@@ -1,46 +1,91 @@
-//! The files that libclang names: their identity, their text and their tokens, each read at most once.
+//! The files that libclang names: their identity, their text and their tokens.
 
 use std::cell::{OnceCell, RefCell};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use bumpalo::Bump;
 use clang::source::{File, Location};
 use rustc_hash::FxHashMap;
 
+use crate::frontend::worker::Request;
 use crate::syntax::span::{FileId, LineIndex, Place};
 use crate::syntax::splice;
 use crate::syntax::token::{self, Directive, Lexed, Lexemes};
+
+/// What a worker keeps of headers from one unit to the next.
+#[derive(Default)]
+pub struct Shelf {
+    /// By libclang's identity of a file and its name for it, the canonical path.
+    paths: RefCell<FxHashMap<([u64; 3], PathBuf), PathBuf>>,
+    /// By digest. They last as long as the worker.
+    texts: RefCell<FxHashMap<Digest, &'static Content<'static>>>,
+}
+
+type Digest = [u8; blake3::OUT_LEN];
+
+struct Content<'a> {
+    text: &'a str,
+    /// Of the bytes that the text was made from.
+    digest: Digest,
+    lexed: OnceCell<Lexed<'a>>,
+}
+
+impl<'a> Content<'a> {
+    fn new(text: &'a str, digest: Digest) -> Self {
+        Content { text, digest, lexed: OnceCell::new() }
+    }
+
+    fn lexed(&self) -> &Lexed<'a> {
+        self.lexed.get_or_init(|| token::lex_file(self.text))
+    }
+}
+
+impl Shelf {
+    fn content(&self, path: &Path) -> &'static Content<'static> {
+        let bytes = read(path);
+        let shelve =
+            |&digest: &Digest| &*Box::leak(Box::new(Content::new(token::readable(&bytes).into_owned().leak(), digest)));
+        self.texts.borrow_mut().entry(blake3::hash(&bytes).into()).or_insert_with_key(shelve)
+    }
+}
+
+/// libclang has just read the file. If it is gone now, the parent process reports that.
+fn read(path: &Path) -> Vec<u8> {
+    std::fs::read(path).unwrap_or_default()
+}
 
 pub struct SourceFile<'a> {
     pub id: FileId,
     /// Canonical.
     pub path: PathBuf,
-    arena: &'a Bump,
-    /// The text, and the digest of the bytes that it was made from.
-    content: OnceCell<(&'a str, [u8; 32])>,
-    lexed: OnceCell<Lexed<'a>>,
+    shelf: &'a Shelf,
+    /// That of the unit's source, or of a file that is not as it is on disk.
+    own: Option<Content<'a>>,
+    shared: OnceCell<&'static Content<'static>>,
     /// Positions among its directives.
     scope_pragmas: OnceCell<Vec<usize>>,
 }
 
 impl<'a> SourceFile<'a> {
-    fn content(&self) -> &(&'a str, [u8; 32]) {
-        // libclang has just read the file. If it is gone now, the parent process reports that.
-        self.content.get_or_init(|| content_of(self.arena, &std::fs::read(&self.path).unwrap_or_default()))
+    fn shared(&self) -> &'static Content<'static> {
+        self.shared.get_or_init(|| self.shelf.content(&self.path))
     }
 
     /// As it is written, not as it is masked.
     pub fn text(&self) -> &'a str {
-        self.content().0
+        self.own.as_ref().map_or_else(|| self.shared().text, |own| own.text)
     }
 
-    pub fn digest(&self) -> [u8; 32] {
-        self.content().1
+    pub fn digest(&self) -> Digest {
+        self.own.as_ref().map_or_else(|| self.shared().digest, |own| own.digest)
     }
 
     pub fn lexed(&self) -> &Lexed<'a> {
-        self.lexed.get_or_init(|| token::lex_file(self.text()))
+        match &self.own {
+            Some(own) => own.lexed(),
+            None => self.shared().lexed(),
+        }
     }
 
     /// Each `#pragma CHECKED_SCOPE`.
@@ -51,39 +96,34 @@ impl<'a> SourceFile<'a> {
     }
 }
 
-fn content_of<'a>(arena: &'a Bump, bytes: &[u8]) -> (&'a str, [u8; 32]) {
-    (arena.alloc_str(&token::readable(bytes)), blake3::hash(bytes).into())
-}
-
 pub struct Files<'a> {
     pub arena: &'a Bump,
+    shelf: &'a Shelf,
+    directory: &'a Path,
     by_id: RefCell<FxHashMap<FileId, Rc<SourceFile<'a>>>>,
     by_handle: RefCell<Vec<(File<'a>, FileId)>>,
 }
 
 impl<'a> Files<'a> {
     /// `unsaved` is the path and the text of files that are not on disk, or not as they are there.
-    pub fn new<'u>(arena: &'a Bump, unsaved: impl Iterator<Item = &'u (PathBuf, Vec<u8>)>) -> Files<'a> {
-        let files = Files { arena, by_id: RefCell::default(), by_handle: RefCell::default() };
-        for (path, bytes) in unsaved {
-            files.at(path.clone()).content.get_or_init(|| content_of(arena, bytes));
-        }
+    pub fn new(arena: &'a Bump, shelf: &'a Shelf, request: &'a Request, unsaved: &[&(PathBuf, Vec<u8>)]) -> Files<'a> {
+        let (main, directory) = (&request.file, &*request.directory);
+        let files = Files { arena, shelf, directory, by_id: RefCell::default(), by_handle: RefCell::default() };
+        let content = |bytes: &[u8]| Content::new(arena.alloc_str(&token::readable(bytes)), blake3::hash(bytes).into());
+        unsaved.iter().for_each(|(path, bytes)| drop(files.enter(path.clone(), || Some(content(bytes)))));
+        files.enter(main.to_owned(), || Some(content(&read(main))));
         files
     }
 
     pub fn at(&self, path: PathBuf) -> Rc<SourceFile<'a>> {
-        let id = FileId::of(&path);
-        let new = || {
-            Rc::new(SourceFile {
-                id,
-                path,
-                arena: self.arena,
-                content: OnceCell::new(),
-                lexed: OnceCell::new(),
-                scope_pragmas: OnceCell::new(),
-            })
-        };
-        self.by_id.borrow_mut().entry(id).or_insert_with(new).clone()
+        self.enter(path, || None)
+    }
+
+    fn enter(&self, path: PathBuf, own: impl FnOnce() -> Option<Content<'a>>) -> Rc<SourceFile<'a>> {
+        let (id, shelf) = (FileId::of(&path), self.shelf);
+        let new =
+            || SourceFile { id, path, shelf, own: own(), shared: OnceCell::new(), scope_pragmas: OnceCell::new() };
+        self.by_id.borrow_mut().entry(id).or_insert_with(|| Rc::new(new())).clone()
     }
 
     pub fn get(&self, id: FileId) -> Option<Rc<SourceFile<'a>>> {
@@ -94,8 +134,10 @@ impl<'a> Files<'a> {
         let mut known = self.by_handle.borrow_mut();
         // Nearly every look-up is for one of the last few files, so they are kept at the end.
         let position = known.iter().rposition(|(known, _)| *known == handle).unwrap_or_else(|| {
-            let path = handle.get_path();
-            known.push((handle, self.at(path.canonicalize().unwrap_or(path)).id));
+            let mut paths = self.shelf.paths.borrow_mut();
+            let name = (handle.get_id().into(), self.directory.join(handle.get_path()));
+            let path = paths.entry(name).or_insert_with_key(|(_, path)| path.canonicalize().unwrap_or(path.clone()));
+            known.push((handle, self.at(path.clone()).id));
             known.len() - 1
         });
         known[position..].rotate_left(1);

@@ -12,6 +12,7 @@ mod initializers;
 mod late_lengths;
 mod layout;
 mod preprocessed;
+mod prototypes;
 mod stmts;
 mod types;
 mod values;
@@ -24,7 +25,7 @@ use clang::source::SourceLocation;
 use clang::{Entity, EntityKind};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub use self::files::Files;
+pub use self::files::{Files, Shelf};
 use self::layout::Text;
 pub use self::preprocessed::Preprocessed;
 use super::oversize;
@@ -35,8 +36,13 @@ use crate::syntax::span::{ByteSpan, FileId, Place, Span};
 use crate::syntax::token::Lexemes;
 
 /// `hidden` gives the masked spans of a file.
-pub fn unit<'h>(preprocessed: Preprocessed, hidden: &dyn Fn(&Path) -> Option<&'h [ByteSpan]>) -> Result<Unit> {
+pub fn unit<'h>(
+    preprocessed: Preprocessed,
+    keeps_spare: bool,
+    hidden: &dyn Fn(&Path) -> Option<&'h [ByteSpan]>,
+) -> Result<Unit> {
     let mut unit = Unit::default();
+    unit.prototypes.keeps_spare = keeps_spare;
     let mut texts = FxHashMap::default();
     for file in &preprocessed.read {
         let hidden = hidden(&file.path);
@@ -70,6 +76,7 @@ pub fn unit<'h>(preprocessed: Preprocessed, hidden: &dyn Fn(&Path) -> Option<&'h
         parsed: FxHashMap::default(),
         claimed: FxHashSet::default(),
         scope: String::new(),
+        sparing: prototypes::Sparing::default(),
         depth: 0,
         too_deep: None,
     };
@@ -101,6 +108,7 @@ struct Importer<'i, 'a> {
     parsed: FxHashMap<(FileId, usize), (Rc<decls::Parsed>, usize)>,
     /// Tokens that have been matched with something of libclang's.
     claimed: FxHashSet<(Purpose, FileId, usize)>,
+    sparing: prototypes::Sparing<'a>,
     /// The enclosing function.
     scope: String,
     /// Of the statement or expression that is being imported.
@@ -126,7 +134,7 @@ impl<'i, 'a> Importer<'i, 'a> {
         if entity.get_kind() == EntityKind::TypedefDecl {
             self.file_typedefs.insert(entity.get_name().unwrap_or_default(), entity);
         }
-        if !entity.is_in_system_header() {
+        if !entity.is_in_system_header() && !self.leaves_out(entity) {
             self.declaration(entity);
         }
     }

@@ -14,7 +14,7 @@ use crate::syntax::keyword::{Keyword, Role};
 use crate::syntax::macros::{self, Definition, Environment, Macro, Moment};
 use crate::syntax::span::{ByteSpan, FileId, Place, Span};
 use crate::syntax::stream::Stream;
-use crate::syntax::token::{self, Lexemes, Token};
+use crate::syntax::token::{self, Lexemes};
 
 const END: Moment = Moment(u32::MAX);
 
@@ -177,9 +177,12 @@ impl<'f, 'a> Preprocessed<'f, 'a> {
 
     /// `hidden` is what masking kept from libclang.
     pub fn expand(&self, file: &SourceFile<'a>, hidden: &[ByteSpan]) -> Stream<'a> {
-        let active: Vec<Token> =
-            file.lexed().code.iter().copied().filter(|token| self.is_active(file.id, token.span.start)).collect();
-        macros::expand_file(file.id, &active, &InFile { preprocessed: self, file: file.id, hidden }, self.files.arena)
+        let mut skipped = self.skipped.get(&file.id).into_iter().flatten().peekable();
+        let active = file.lexed().code.iter().copied().filter(|token| {
+            while skipped.next_if(|span| span.end <= token.span.start).is_some() {}
+            skipped.peek().is_none_or(|span| !span.contains(token.span.start))
+        });
+        macros::expand_file(file.id, active, &InFile { preprocessed: self, file: file.id, hidden }, self.files.arena)
     }
 
     /// When the preprocessor next does something in the file.

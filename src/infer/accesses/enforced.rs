@@ -14,7 +14,6 @@ use crate::ir::{DeclKind, Expr, ExprKind, Length, Stmt, UnaryOp};
 use crate::libc::{self, StringUse};
 use crate::syntax::annotation;
 use crate::syntax::span::FileId;
-use crate::syntax::token;
 
 /// What a plain pointer is held to. The greater is the less sure.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -39,11 +38,7 @@ struct Stores<'p> {
 
 impl<'e, 'p> Enforced<'e, 'p> {
     pub fn of(model: &'e Model<'p>) -> Self {
-        let files = model
-            .program
-            .sources
-            .iter()
-            .filter(|(_, source)| annotation::enforces_bounds(&token::readable(&source.text)));
+        let files = model.program.sources.iter().filter(|(_, source)| annotation::enforces_bounds(source.readable()));
         Enforced { model, files: files.map(|(&file, _)| file).collect(), functions: Mutex::default() }
     }
 
@@ -51,8 +46,11 @@ impl<'e, 'p> Enforced<'e, 'p> {
         if !self.files.contains(&self.model[site.function].decl.place.file) || !self.is_held(site) {
             return None;
         }
-        let stores =
-            Arc::clone(self.functions.lock().entry(site.function).or_insert_with(|| Arc::new(self.stores(site))));
+        let known = self.functions.lock().get(&site.function).cloned();
+        let stores = known.unwrap_or_else(|| {
+            let stores = Arc::new(self.stores(site));
+            self.functions.lock().entry(site.function).or_insert(stores).clone()
+        });
         self.of_value(site.unit, &stores, site.pointer, &mut Vec::new())
     }
 

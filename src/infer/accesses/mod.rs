@@ -63,8 +63,7 @@ pub struct Bug {
 /// Those in the project's own files, once for each expansion of a macro.
 pub(super) fn accesses(solution: &Solution) -> Vec<Access> {
     let (judge, sites) = parallel::both(|| Judge::new(solution), || sites::sites(&solution.model));
-    let functions = sites.chunk_by(|a, b| a.function == b.function);
-    let judged = parallel::each(functions, |sites| Vec::from_iter(sites.iter().map(|site| judge.access(site))));
+    let judged = parallel::each(sites, |sites| Vec::from_iter(sites.iter().map(|site| judge.access(site))));
     judged.into_iter().flatten().collect()
 }
 

@@ -4,6 +4,7 @@ use rustc_hash::FxHashSet;
 
 use crate::infer::model::{DefId, Level, Model, Shape, UnitId};
 use crate::ir::{Call, Class, DeclId, DeclKind, Expr, ExprKind, Length, Origin, Stmt, Type, UnaryOp};
+use crate::parallel;
 use crate::syntax::keyword::Checked;
 
 /// An access, before it is judged.
@@ -15,19 +16,23 @@ pub struct Site<'p> {
     pub argument: Option<(usize, usize)>,
 }
 
-pub fn sites<'p>(model: &Model<'p>) -> Vec<Site<'p>> {
-    let mut found = Vec::new();
-    let mut seen = FxHashSet::default();
+/// By function.
+pub fn sites<'p>(model: &Model<'p>) -> Vec<Vec<Site<'p>>> {
+    let (mut bodies, mut seen) = (Vec::new(), FxHashSet::default());
     for (id, unit) in model.units() {
         for decl in unit.decl_ids() {
             let (Some(body), Some(function)) = (&unit[decl].body, model.slot_of(id, decl)) else { continue };
             if model.is_own(&unit[decl]) && seen.insert((unit[decl].place, &unit[decl].name)) {
-                Finder { model, unit: id, function, found: &mut found }.stmt(&body.block);
+                bodies.push((id, function, body));
             }
         }
     }
-    found.retain(|site| model.program.owns(site.pointer.place.file));
-    found
+    parallel::each(bodies, |(unit, function, body)| {
+        let mut found = Vec::new();
+        Finder { model, unit, function, found: &mut found }.stmt(&body.block);
+        found.retain(|site| model.program.owns(site.pointer.place.file));
+        found
+    })
 }
 
 struct Finder<'f, 'p> {

@@ -3,7 +3,7 @@
 
 use super::facts::{Flow, Origin, Target, Use, View};
 use super::flow::Agreement;
-use super::{Basis, Bound, Solver, flow, needs, scope, steps};
+use super::{Basis, Method, Solver, flow, needs, scope, steps};
 use crate::analysis::{Atom, Polynomial, Range};
 use crate::infer::model::{DefId, Shape};
 use crate::ir::{Class, DeclKind};
@@ -17,12 +17,9 @@ fn names_a_length(name: &str) -> bool {
 
 /// Whether any symbol got a bound.
 pub fn follow_conventions(solver: &mut Solver) -> bool {
-    let before = solver.bounds.len();
-    for symbol in solver.unbounded() {
-        let found = conventional(solver, symbol).into_iter().find(|bound| fits(solver, symbol, bound));
-        solver.bounds.extend(found.map(|range| (symbol, Bound { range, basis: Basis::Convention })));
-    }
-    solver.bounds.len() > before
+    solver.try_each(solver.unbounded(), (Method::Convention, Basis::Convention), |solver, symbol| {
+        conventional(solver, symbol).into_iter().find(|bound| fits(solver, symbol, bound))
+    })
 }
 
 /// The bounds that conventions suggest, likeliest first.

@@ -9,17 +9,18 @@ use super::collect::Scan;
 use super::state::State;
 use crate::analysis::{Atom, Function, Polynomial, Position, Range};
 use crate::infer::model::{DefId, PointerId, UnitId};
-use crate::ir::cfg::Point;
+use crate::ir::cfg::{Op, Point};
 use crate::ir::{CastKind, Node};
 use crate::syntax::span::Place;
 
 #[derive(Default)]
 pub struct Facts {
-    pub flows: Vec<Flow>,
-    /// By symbol, the indices of the flows that give it a value.
-    pub definitions: FxHashMap<DefId, Vec<usize>>,
-    /// By symbol, the indices of the flows that take its value.
-    pub uses: FxHashMap<DefId, Vec<usize>>,
+    /// By body. One list of them all would be copied as it grew.
+    flows: Vec<Vec<Flow>>,
+    /// By symbol, the positions of the flows that give it a value.
+    definitions: FxHashMap<DefId, Vec<(u32, u32)>>,
+    /// By symbol, those of the flows that take its value.
+    uses: FxHashMap<DefId, Vec<(u32, u32)>>,
     /// By variable or field, in order.
     pub writes: FxHashMap<DefId, Vec<Write>>,
     /// The expression statements, in order.
@@ -187,7 +188,6 @@ pub struct Write {
 
 pub enum WriteKind {
     Value {
-        value: Polynomial,
         form: StoreForm,
     },
     /// Its address is an argument.
@@ -207,22 +207,21 @@ impl Facts {
     /// Takes in the facts of the next bodies, and indexes their flows.
     pub fn append(&mut self, later: Facts) {
         let (branches, statements) = (self.branches.len(), self.statements.len());
-        for flow in later.flows {
-            let index = self.flows.len();
-            flow.receiver().inspect(|used| self.definitions.entry(used.symbol).or_default().push(index));
-            flow.source().inspect(|&source| self.uses.entry(source).or_default().push(index));
-            self.flows.push(flow);
+        for flows in later.flows {
+            for (flow, at) in flows.iter().zip(0..) {
+                let position = (self.flows.len() as u32, at);
+                flow.receiver().inspect(|used| self.definitions.entry(used.symbol).or_default().push(position));
+                flow.source().inspect(|&source| self.uses.entry(source).or_default().push(position));
+            }
+            self.flows.push(flows);
         }
-        let renumbered = |write: Write| Write {
-            branch: write.branch + branches,
-            in_loop: write.in_loop.map(|own| own + branches),
-            statement: write.statement.map(|own| own + statements),
-            ..write
-        };
-        for (symbol, writes) in later.writes {
-            // Most are written once, and a list that grows starts with room for four.
-            let known = self.writes.entry(symbol).or_insert_with(|| Vec::with_capacity(writes.len()));
-            known.extend(writes.into_iter().map(renumbered));
+        for (symbol, mut writes) in later.writes {
+            for write in &mut writes {
+                write.branch += branches;
+                write.in_loop = write.in_loop.map(|own| own + branches);
+                write.statement = write.statement.map(|own| own + statements);
+            }
+            self.writes.entry(symbol).and_modify(|known| known.append(&mut writes)).or_insert(writes);
         }
         self.branches.extend(later.branches.into_iter().map(|own| own.start + branches..own.end + branches));
         self.statements.extend(later.statements);
@@ -242,12 +241,31 @@ impl Facts {
         self.fall_through.extend(later.fall_through);
     }
 
+    /// Those of the next body.
+    pub fn add_flows(&mut self, flows: &mut Vec<Flow>) {
+        let mut exact = Vec::with_capacity(flows.len());
+        exact.append(flows);
+        self.flows.push(exact);
+    }
+
+    pub fn flows_by_body(&self) -> &[Vec<Flow>] {
+        &self.flows
+    }
+
+    pub fn flows(&self) -> impl Iterator<Item = &Flow> {
+        self.flows.iter().flatten()
+    }
+
+    fn flows_at<'f>(&'f self, positions: Option<&'f Vec<(u32, u32)>>) -> impl Iterator<Item = &'f Flow> + Clone {
+        positions.into_iter().flatten().map(|&(body, at)| &self.flows[body as usize][at as usize])
+    }
+
     pub fn definitions_of(&self, symbol: DefId) -> impl Iterator<Item = &Flow> + Clone {
-        self.definitions.get(&symbol).into_iter().flatten().map(|&index| &self.flows[index])
+        self.flows_at(self.definitions.get(&symbol))
     }
 
     pub fn uses_of(&self, symbol: DefId) -> impl Iterator<Item = &Flow> + Clone {
-        self.uses.get(&symbol).into_iter().flatten().map(|&index| &self.flows[index])
+        self.flows_at(self.uses.get(&symbol))
     }
 
     pub fn writes_of(&self, symbol: DefId) -> &[Write] {
@@ -260,6 +278,15 @@ impl Facts {
 
     pub fn state(&self, point: &ProgramPoint) -> State<'_> {
         State { function: &self.bodies[point.body].function, position: point.position }
+    }
+
+    /// What a write stores, in the names from before it.
+    pub fn value_of(&self, write: &Write) -> Option<Polynomial> {
+        let State { function, position } = self.state(&write.point);
+        matches!(write.kind, WriteKind::Value { .. }).then(|| match function.cfg()[position.at].op {
+            Op::Store(_, value) => function.terms(position.since).value(value),
+            _ => Atom::Value(position.at).into(),
+        })
     }
 
     /// Whether a write is in no branch that another is outside.

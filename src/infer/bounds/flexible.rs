@@ -3,7 +3,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::facts::{Flow, Origin, Target, Write, WriteKind};
+use super::facts::{Flow, Origin, Target, Write};
 use super::{Basis, Bound, Solver, conventions, needs};
 use crate::analysis::{Atom, Polynomial, Range};
 use crate::infer::model::{DefId, Shape};
@@ -60,7 +60,7 @@ fn holders<'s>(solver: &Solver<'s, '_>) -> Holders<'s> {
     let casts: FxHashMap<_, _> =
         model.type_names.iter().filter_map(Shape::level).map(|level| (level.id, level)).collect();
     let mut flows: FxHashMap<DefId, Vec<_>> = FxHashMap::default();
-    for flow in solver.facts.flows.iter().filter(|flow| !flow.is_null()) {
+    for flow in solver.facts.flows().filter(|flow| !flow.is_null()) {
         let wanted = match &flow.target {
             Target::Declared(used) | Target::Argument { parameter: used, .. } => model[used.symbol].inside.level(),
             Target::Cast(pointer, size) if *size > 1 => casts.get(pointer).copied(),
@@ -107,7 +107,7 @@ pub fn counted(solver: &Solver, array: DefId) -> Option<(DefId, Room)> {
 
 /// What an allocation has beyond the count that a write gives it, if that write comes before the array can be used.
 fn room(solver: &Solver, array: DefId, allocation: &Flow, size: i128, write: &Write) -> Option<Room> {
-    let (WriteKind::Value { value, .. }, state) = (&write.kind, solver.facts.state(&write.point)) else { return None };
+    let (value, state) = (&solver.facts.value_of(write)?, solver.facts.state(&write.point));
     let (cfg, made, stored) = (state.function.cfg(), allocation.point.position.at, write.point.position.at);
     if write.point.body != allocation.point.body || !cfg.dominates(made, stored) {
         return None;

@@ -5,11 +5,13 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashSet;
 
 use super::facts::{Flow, Origin, Target};
-use super::{Basis, Bound, Solver, conventions, grade, memo, needs, pairs, restate, scope, tested};
+use super::{Basis, Bound, Method, Solver, conventions, grade, memo, needs, pairs, restate, scope, tested};
 use crate::analysis::{Atom, Polynomial, Range, Verdict};
 use crate::infer::model::DefId;
 use crate::ir::{DeclKind, Node};
 use crate::syntax::keyword::Checked;
+
+const VALUES_READ: usize = 3;
 
 /// What one value says of a bound, from worst to best.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -52,10 +54,14 @@ pub fn flow(solver: &mut Solver, basis: Basis) -> bool {
 }
 
 fn propose(solver: &mut Solver, basis: Basis, rejected: &FxHashSet<(DefId, Range)>) -> Vec<DefId> {
+    let method = if basis == Basis::Flow { Method::Flow } else { Method::Majority };
+    let values =
+        |symbol| solver.facts.definitions_of(symbol).filter(|flow| is_supplied(solver, flow)).take(VALUES_READ);
+    memo::work_ahead(solver.untried(method).flat_map(values), |flow| drop(offered_by(solver, flow)));
     let mut pending: VecDeque<DefId> = solver.unbounded().into();
     let mut proposed = Vec::new();
     while let Some(symbol) = pending.pop_front() {
-        if solver.bounds.contains_key(&symbol) || !solver.open.contains(&symbol) {
+        if !solver.bounds.is_worth_trying(method, symbol) || !solver.open.contains(&symbol) {
             continue;
         }
         // That some callers pass a length beside an array says something of the others. A size does not.
@@ -69,11 +75,13 @@ fn propose(solver: &mut Solver, basis: Basis, rejected: &FxHashSet<(DefId, Range
             (grade::is_fitted_to_callers(solver, symbol, bound) && conventions::has_named_length(solver, symbol))
                 || (bound.is_constant() && needs_its_length(solver, symbol))
         };
-        let found = offered(solver, symbol).into_iter().find(|bound| {
+        let mut offered = offered(solver, symbol);
+        // A rejection lasts only for one call of `flow`.
+        let is_complete = offered.extract_if(.., |bound| rejected.contains(&(symbol, bound.clone()))).count() == 0;
+        let found = offered.into_iter().find(|bound| {
             (basis == Basis::Flow || (is_convention(bound) && needs::is_plausible(solver, symbol, bound)))
                 && !is_narrowed(bound)
                 && !tested::is_open_to_default(solver, symbol, bound)
-                && !rejected.contains(&(symbol, bound.clone()))
                 && agreement(solver, symbol, bound) >= Agreement::Unknown
                 && scope::partial_support(solver, symbol, bound)
                     .is_ok_and(|support| basis != Basis::Flow || support.unpaired.is_none())
@@ -82,6 +90,8 @@ fn propose(solver: &mut Solver, basis: Basis, rejected: &FxHashSet<(DefId, Range
             solver.bounds.insert(symbol, Bound { range, basis });
             proposed.push(symbol);
             pending.extend(solver.facts.uses_of(symbol).filter_map(|flow| Some(flow.receiver()?.symbol)));
+        } else if is_complete {
+            solver.bounds.note_failure(method, symbol);
         }
     }
     proposed
@@ -98,36 +108,51 @@ fn needs_its_length(solver: &Solver, symbol: DefId) -> bool {
 
 /// The bounds that a symbol's first few values have, in its own scope, best first.
 pub fn offered(solver: &Solver, symbol: DefId) -> Vec<Range> {
-    const VALUES_READ: usize = 3;
-    let is_port = solver.model[symbol].is_parameter_or_result();
-    let of_one = |flow: &Flow| {
+    let mut seen = FxHashSet::default();
+    let all = solver.facts.definitions_of(symbol).filter_map(|flow| offered_by(solver, flow));
+    all.take(VALUES_READ).flatten().filter(|bound| seen.insert(bound.clone())).collect()
+}
+
+fn offered_by(solver: &Solver, flow: &Flow) -> Option<Vec<Range>> {
+    let receiver = flow.receiver().filter(|_| is_supplied(solver, flow))?;
+    let slot = &solver.model[receiver.symbol];
+    memo::remembered(solver, &solver.offers, Node::of(flow), flow.source().into_iter(), || {
         let supplied = Some(supplied(solver, flow)).filter(|supplied| !supplied.is_empty())?;
-        let translation =
-            restate::translation(solver, flow.receiver()?, flow, &pairs::companions(solver, symbol, flow));
-        let mut found = Vec::new();
+        let companions = pairs::companions(solver, receiver.symbol, flow);
+        let (translation, mut found) = (restate::translation(solver, receiver, flow, &companions), Vec::new());
         for supplied in supplied {
             let counts = translation.counts(&supplied.upper.minus(&flow.value.address));
-            let range = translation.range(&supplied).filter(|_| solver.model[symbol].decl.kind != DeclKind::Parameter);
+            let range = translation.range(&supplied).filter(|_| slot.decl.kind != DeclKind::Parameter);
             let is_at_start = supplied.lower == flow.value.address;
             found.extend(range.clone().filter(|_| !is_at_start).into_iter().chain(counts).chain(range));
         }
         // To a function, a literal is just one string of many.
-        found.retain(|bound| !(bound.is_constant() && is_port && matches!(flow.value.origin, Origin::Literal(_))));
-        found.retain(|bound| bound.constant_size().is_none_or(|size| size > 0));
+        let is_one_of_many = slot.is_parameter_or_result() && matches!(flow.value.origin, Origin::Literal(_));
+        found.retain(|bound| bound.constant_size().is_none_or(|size| size > 0 && !is_one_of_many));
         Some(found).filter(|found| !found.is_empty())
-    };
-    let mut seen = FxHashSet::default();
-    let remembered = |flow: &Flow| {
-        memo::remembered(solver, &solver.offers, Node::of(flow), flow.source().into_iter(), || of_one(flow))
-    };
-    let all = solver.facts.definitions_of(symbol).filter_map(remembered).take(VALUES_READ).flatten();
-    all.filter(|bound| seen.insert(bound.clone())).collect()
+    })
+}
+
+/// A quick test that a value may have bounds.
+fn is_supplied(solver: &Solver, flow: &Flow) -> bool {
+    is_string_argument(solver, flow)
+        || match &flow.value.origin {
+            Origin::Null | Origin::Unknown => false,
+            Origin::Declared { used, .. } => {
+                solver.bounds.contains_key(&used.symbol) || solver.type_of(used.symbol) == Some(Checked::Ptr)
+            }
+            _ => true,
+        }
+}
+
+fn is_string_argument(solver: &Solver, flow: &Flow) -> bool {
+    matches!(flow.target, Target::Argument { .. }) && solver.types[flow.given.index()] == Checked::NtArray
 }
 
 /// The bounds that are true of a value. A string that is an argument also has those of its length.
 fn supplied(solver: &Solver, flow: &Flow) -> Vec<Range> {
     let mut supplied: Vec<Range> = solver.range_of(&flow.value).into_iter().collect();
-    if matches!(flow.target, Target::Argument { .. }) && solver.types[flow.given.index()] == Checked::NtArray {
+    if is_string_argument(solver, flow) {
         let address = &flow.value.address;
         supplied.insert(0, Range::at(address, &Polynomial::from(Atom::StringLength(address.clone()))));
     }

@@ -215,7 +215,8 @@ fn drop_needless_string_bounds(solver: &mut Solver) {
     let is_string = |symbol: &DefId| solver.type_of(*symbol) == Some(Checked::NtArray);
     let strings: Vec<DefId> = solver.arrays.iter().copied().filter(is_string).collect();
     let inferred = strings.iter().filter(|symbol| solver.open.contains(symbol));
-    let mut set_aside: FxHashMap<_, _> = inferred.filter_map(|symbol| solver.bounds.remove_entry(symbol)).collect();
+    let mut set_aside: FxHashMap<_, _> =
+        inferred.filter_map(|symbol| Some((*symbol, solver.bounds.remove(symbol)?))).collect();
     let mut pending = strings;
     while let Some(symbol) = pending.pop() {
         let reaches_further = |flow: &Flow| {

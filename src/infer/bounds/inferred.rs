@@ -66,7 +66,7 @@ pub struct Copied {
 impl Inferred {
     /// The bounds that are written or inferred.
     pub fn of<'s>(&'s self, model: &'s Model, slot: DefId) -> Option<&'s DeclaredBounds> {
-        model[slot].bounds.as_ref().or_else(|| self.bounds.get(&model[slot].symbol))
+        model[slot].bounds.as_deref().or_else(|| self.bounds.get(&model[slot].symbol))
     }
 
     pub fn missing_bound(&self, model: &Model, slot: DefId) -> Option<MissingBound> {
@@ -139,7 +139,7 @@ pub fn finish(solver: Solver) -> Inferred {
         solver.arrays.iter().copied().filter(|symbol| needs_bound(symbol) && !solver.bounds.contains_key(symbol));
     let missing = lacking.map(|symbol| (symbol, missing::missing_bound(&solver, symbol))).collect();
     let (unproved, inner_missing) = obligations::unproved(&solver, &missing);
-    let unbounded = solver.facts.flows.iter().filter(|flow| !flow.is_null() && solver.range_of(&flow.value).is_none());
+    let unbounded = solver.facts.flows().filter(|flow| !flow.is_null() && solver.range_of(&flow.value).is_none());
     Inferred {
         unbounded_casts: unbounded
             .filter_map(|flow| if let Target::Cast(cast, _) = flow.target { Some(cast) } else { None })

@@ -54,7 +54,7 @@ pub fn all(solver: &Solver) -> Vec<Join> {
                 field,
                 function: write.point.function,
                 semicolon,
-                is_needed: loses_length(write),
+                is_needed: loses_length(solver, write),
                 late: late_store(solver, write).map(|late| late.statement),
             }));
         }
@@ -68,8 +68,8 @@ pub fn late_store(solver: &Solver, write: &Write) -> Option<LateStore> {
 }
 
 /// Whether the old length cannot be worked out from the new one.
-pub fn loses_length(write: &Write) -> bool {
-    matches!(&write.kind, WriteKind::Value { value, .. } if !value.has(&mut |atom| *atom == write.target))
+pub fn loses_length(solver: &Solver, write: &Write) -> bool {
+    solver.facts.value_of(write).is_some_and(|value| !value.has(&mut |atom| *atom == write.target))
 }
 
 /// The semicolons between a store to a length and the nearest store to its pointer. `None` if they cannot be joined.

@@ -1,6 +1,6 @@
 //! Remembers answers that depend only on the bounds of a symbol's neighbours.
 //!
-//! Each round of inference asks about every symbol that is still unbounded, and few of their neighbours have changed.
+//! One method asks what another has asked, and a bound that is proposed and dropped leaves things as they were.
 
 use std::hash::Hash;
 
@@ -8,8 +8,10 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::Solver;
+use super::facts::Flow;
 use crate::analysis::Range;
 use crate::infer::model::DefId;
+use crate::parallel;
 
 /// The neighbours that had bounds when an answer was worked out.
 type Circumstances = Vec<(DefId, Range)>;
@@ -40,4 +42,12 @@ pub fn remembered<Question: Hash + Eq, Answer: Clone>(
     let answer = work_out();
     memo.0.lock().insert(question, (now.map(|(symbol, range)| (symbol, range.clone())).collect(), answer.clone()));
     answer
+}
+
+/// Asks about some flows on all cores, so that the answers are at hand when their symbols have their turns. The question
+/// must concern only the flow's own function.
+pub fn work_ahead<'f>(flows: impl Iterator<Item = &'f Flow>, ask: impl Fn(&Flow) + Sync) {
+    let mut flows = Vec::from_iter(flows);
+    flows.sort_by_key(|flow| flow.point.body);
+    parallel::each(flows.chunk_by(|a, b| a.point.body == b.point.body), |own| own.iter().for_each(|flow| ask(flow)));
 }

@@ -26,6 +26,7 @@ mod seeds;
 mod signatures;
 mod state;
 mod steps;
+mod table;
 mod tested;
 mod text;
 
@@ -45,6 +46,7 @@ use self::memo::Memo;
 pub use self::missing::MissingBound;
 pub use self::obligations::{Unproved, UnprovedKind};
 use self::scope::{DefinedMacros, Support, defined_macros};
+use self::table::{Method, Table};
 pub use self::tested::OnTrial;
 use super::model::{DefId, Model};
 use crate::analysis::{Atom, Range};
@@ -108,7 +110,8 @@ struct Solver<'s, 'p> {
     /// The flexible array members, for which one is to be inferred too.
     flexible: Vec<DefId>,
     holders: OnceLock<flexible::Holders<'s>>,
-    bounds: FxHashMap<DefId, Bound>,
+    bounds: Table<'s>,
+    globals: OnceLock<scope::Globals<'p>>,
     inexact: FxHashSet<DefId>,
     guessed: FxHashSet<DefId>,
     /// Those whose guess is not wanted.
@@ -130,6 +133,7 @@ struct Solver<'s, 'p> {
     offers: Memo<Node, Option<Vec<Range>>>,
     agreements: Memo<(Node, Range), Agreement>,
     needs: Memo<(DefId, bool), Option<Range>>,
+    suggestions: Memo<Node, Vec<Range>>,
     /// By body.
     written_globals: FxHashMap<usize, BTreeSet<DefId>>,
 }
@@ -162,7 +166,8 @@ impl<'s, 'p> Solver<'s, 'p> {
             open: BTreeSet::new(),
             flexible: Vec::new(),
             holders: OnceLock::new(),
-            bounds: FxHashMap::default(),
+            bounds: Table::new(facts, model.slots.len()),
+            globals: OnceLock::new(),
             inexact: FxHashSet::default(),
             guessed: FxHashSet::default(),
             dropped: FxHashSet::default(),
@@ -177,6 +182,7 @@ impl<'s, 'p> Solver<'s, 'p> {
             offers: Memo::default(),
             agreements: Memo::default(),
             needs: Memo::default(),
+            suggestions: Memo::default(),
             counters,
             written_globals,
         }
@@ -201,6 +207,30 @@ impl<'s, 'p> Solver<'s, 'p> {
     /// The pointers that may yet get a bound.
     fn unbounded(&self) -> Vec<DefId> {
         self.open.iter().copied().filter(|symbol| !self.bounds.contains_key(symbol)).collect()
+    }
+
+    /// Those of them that a method may have one for.
+    fn untried(&self, method: Method) -> impl Iterator<Item = DefId> {
+        self.open.iter().copied().filter(move |&symbol| self.bounds.is_worth_trying(method, symbol))
+    }
+
+    /// Gives each of some symbols, in turn, the bound that a method finds for it. Whether there was any.
+    fn try_each(
+        &mut self,
+        symbols: impl IntoIterator<Item = DefId>,
+        (method, basis): (Method, Basis),
+        find: impl Fn(&Self, DefId) -> Option<Range>,
+    ) -> bool {
+        let before = self.bounds.len();
+        for symbol in symbols {
+            if self.bounds.is_worth_trying(method, symbol) {
+                match find(self, symbol) {
+                    Some(range) => self.bounds.insert(symbol, Bound { range, basis }),
+                    None => self.bounds.note_failure(method, symbol),
+                }
+            }
+        }
+        self.bounds.len() > before
     }
 
     /// The bounds of a value, but for those that any string has.

@@ -5,11 +5,14 @@ use rustc_hash::FxHashSet;
 
 use super::facts::{Access, Flow, Origin, Target, Use};
 use super::flow::Agreement;
-use super::{Basis, Bound, Solver, conventions, flow, memo, restate, scope, tested};
+use super::{Basis, Bound, Method, Solver, conventions, flow, memo, restate, scope, tested};
 use crate::analysis::{Atom, Polynomial, Range, Verdict};
 use crate::infer::model::DefId;
-use crate::ir::DeclKind;
+use crate::ir::{DeclKind, Node};
 use crate::syntax::keyword::Checked;
+
+/// A bound that is enough for all the uses is suggested by the farthest, which is seldom far down a long list.
+const MOST_USES: usize = 40;
 
 /// What a flow asks of its value.
 pub enum Need {
@@ -21,27 +24,26 @@ pub enum Need {
 
 /// With `is_partial`, uses whose needs are unknown are passed over. Whether any symbol got a bound.
 pub fn meet_needs(solver: &mut Solver, is_partial: bool) -> bool {
-    let before = solver.bounds.len();
+    let method = if is_partial { Method::SomeNeeds } else { Method::Needs };
+    let is_known =
+        |&symbol: &DefId| is_partial || outward_uses(solver, symbol).all(|flow| has_known_need(solver, flow));
+    let uses = solver.untried(method).filter(is_known).flat_map(|symbol| outward_uses(solver, symbol).take(MOST_USES));
+    memo::work_ahead(uses, |flow| drop(suggested_by(solver, flow)));
     // What a pointer needs depends on those that it is copied to, which mostly come later.
-    for symbol in solver.unbounded().into_iter().rev() {
-        if let Some(range) = needed(solver, symbol, is_partial) {
-            solver.bounds.insert(symbol, Bound { range, basis: Basis::Needs });
-        }
-    }
-    solver.bounds.len() > before
+    let symbols = solver.unbounded().into_iter().rev();
+    solver.try_each(symbols, (method, Basis::Needs), |solver, symbol| needed(solver, symbol, is_partial))
 }
 
 /// Gives a parameter that is only read or written at one index the bound that takes it in, where each caller is shown to
 /// have that much. Whether there was any.
 pub fn bound_by_indexes(solver: &mut Solver) -> bool {
-    let before = solver.bounds.len();
-    for symbol in solver.unbounded() {
+    solver.try_each(solver.unbounded(), (Method::Index, Basis::Needs), |solver, symbol| {
         let is_parameter = solver.model[symbol].decl.kind == DeclKind::Parameter;
         if !is_parameter
             || solver.type_of(symbol) != Some(Checked::Array)
             || solver.facts.definitions_of(symbol).next().is_none()
         {
-            continue;
+            return None;
         }
         let up_to = |flow: &Flow| {
             let (Need::Bytes(need), Origin::Declared { used, start, .. }) = (need(solver, flow), &flow.value.origin)
@@ -62,10 +64,8 @@ pub fn bound_by_indexes(solver: &mut Solver) -> bool {
                 && flow::agreement(solver, symbol, bound) >= Agreement::Exceeds
                 && can_guess(solver, symbol, bound)
         };
-        let found = outward_uses(solver, symbol).take(2).flat_map(up_to).find(serves);
-        solver.bounds.extend(found.map(|range| (symbol, Bound { range, basis: Basis::Needs })));
-    }
-    solver.bounds.len() > before
+        outward_uses(solver, symbol).take(2).flat_map(up_to).find(serves)
+    })
 }
 
 /// Whether a literal is passed to be read with its terminator, which C allows and its bounds leave out.
@@ -113,15 +113,12 @@ pub fn needed(solver: &Solver, symbol: DefId, is_partial: bool) -> Option<Range>
 
 fn find_needed(solver: &Solver, symbol: DefId, is_partial: bool) -> Option<Range> {
     const MOST_CANDIDATES: usize = 24;
-    const MOST_USES: usize = 40;
-    let needs: Vec<(&Flow, Need)> = outward_uses(solver, symbol).map(|flow| (flow, need(solver, flow))).collect();
-    if !is_partial && needs.iter().any(|(_, need)| matches!(need, Need::Unknown)) {
+    if !is_partial && !outward_uses(solver, symbol).all(|flow| has_known_need(solver, flow)) {
         return None;
     }
     let mut seen = FxHashSet::default();
-    // A bound that is enough for all the uses is suggested by the farthest, which is seldom far down a long list.
     let mut candidates: Vec<Range> =
-        needs.iter().take(MOST_USES).flat_map(|(flow, need)| sufficient_for(solver, flow, need)).collect();
+        outward_uses(solver, symbol).take(MOST_USES).flat_map(|flow| suggested_by(solver, flow)).collect();
     // How long a string is cannot be told from how far it is read, nor an array's size from some of its uses.
     let takes_constant = !is_partial && solver.type_of(symbol) == Some(Checked::Array);
 
@@ -129,6 +126,8 @@ fn find_needed(solver: &Solver, symbol: DefId, is_partial: bool) -> Option<Range
         bound.constant_size().is_none_or(|size| takes_constant && size > 0) && seen.insert(bound.clone())
     });
     candidates.sort_by_key(|bound| bound.constant_size().map(std::cmp::Reverse));
+    let uses = outward_uses(solver, symbol).take_while(|_| !candidates.is_empty());
+    let needs: Vec<(&Flow, Need)> = uses.map(|flow| (flow, need(solver, flow))).collect();
     let is_enough = |bound: &Range| {
         let reaches = |(flow, need): &(&Flow, Need)| {
             let Some((own, Need::Bytes(need))) = as_bounded(flow, bound).zip(Some(need)) else { return true };
@@ -176,6 +175,18 @@ pub fn outward_uses<'s>(solver: &'s Solver, symbol: DefId) -> impl Iterator<Item
 /// The bounds that a flow's value would have, were its source to have a bound.
 pub fn as_bounded(flow: &Flow, bound: &Range) -> Option<Range> {
     if let Origin::Declared { used, start, .. } = &flow.value.origin { Some(used.localize(bound, start)) } else { None }
+}
+
+fn has_known_need(solver: &Solver, flow: &Flow) -> bool {
+    let is_bounded = flow.receiver().is_some_and(|used| solver.bounds.contains_key(&used.symbol));
+    is_bounded || !matches!(need(solver, flow), Need::Unknown)
+}
+
+fn suggested_by(solver: &Solver, flow: &Flow) -> Vec<Range> {
+    let neighbours = flow.receiver().map(|used| used.symbol).into_iter().chain(flow.source());
+    memo::remembered(solver, &solver.suggestions, Node::of(flow), neighbours, || {
+        sufficient_for(solver, flow, &need(solver, flow))
+    })
 }
 
 /// The bounds, in the scope of a flow's source, that would meet its need.

@@ -60,8 +60,7 @@ impl UnprovedKind {
 
 /// The unproved obligations, and the declarations whose inner levels would need bounds.
 pub fn unproved(solver: &Solver, missing: &FxHashMap<DefId, MissingBound>) -> (Vec<Unproved>, FxHashSet<DefId>) {
-    let bodies = solver.facts.flows.chunk_by(|a, b| a.point.body == b.point.body);
-    let found = parallel::each(bodies, |flows| {
+    let found = parallel::each(solver.facts.flows_by_body(), |flows| {
         Vec::from_iter(flows.iter().filter_map(|flow| Some((flow, unproved_kind(solver, flow)?))))
     });
     let found: Vec<(&Flow, UnprovedKind)> = found.concat();
@@ -127,7 +126,7 @@ fn forbidden_uses(solver: &Solver, field: DefId) -> Vec<(Rule, ProgramPoint)> {
         return Vec::new();
     }
     let mut apart = joins::length_stores(solver, field);
-    apart.retain(|write| joins::loses_length(write) && joins::semicolons(solver, field, write).is_none());
+    apart.retain(|write| joins::loses_length(solver, write) && joins::semicolons(solver, field, write).is_none());
     let after_effect = missing::forbidden(solver, field).into_iter().filter(|(rule, _)| *rule == Rule::AfterEffect);
     apart.into_iter().map(|write| (Rule::LengthApart, write.point)).chain(after_effect).collect()
 }
@@ -266,10 +265,10 @@ fn is_filled_string(solver: &Solver, flow: &Flow) -> bool {
 /// By the pointer of each access to an array, what would have to be certain for it to need no run-time check.
 pub fn accesses(solver: &Solver) -> FxHashMap<Node, Vec<AccessObligation>> {
     let mut found: FxHashMap<_, Vec<_>> = FxHashMap::default();
-    for flow in &solver.facts.flows {
+    for flow in solver.facts.flows() {
         let Target::Access(access, element, address) = flow.target else { continue };
         let may_be_terminator = access == Access::Read && solver.types[flow.given.index()] == Checked::NtArray;
-        found.entry(flow.expr).or_default().push(AccessObligation {
+        found.entry(flow.expr).or_insert_with(|| Vec::with_capacity(1)).push(AccessObligation {
             point: flow.point,
             available: solver.range_of(&flow.value).or_else(|| solver.range_by_type(&flow.value)),
             required: Range::at(&Atom::Value(address).into(), &if may_be_terminator { 0 } else { element }.into()),

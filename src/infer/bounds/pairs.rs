@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use super::facts::{Flow, ProgramPoint, View, Write, WriteKind};
+use super::facts::{Flow, ProgramPoint, View, Write};
 use super::{Solver, memo};
 use crate::analysis::{Assigned, Atom, Invariant, Mode, Polynomial, Position, Range};
 use crate::infer::model::DefId;
@@ -28,7 +28,7 @@ pub struct Companion {
 pub fn is_paired(solver: &Solver, pointer: DefId, write: &Write) -> bool {
     let (Some(length), at) = (write.target.def(), write.point.position.at) else { return false };
     let function = &solver.facts.bodies[write.point.body].function;
-    let is_zero = matches!(&write.kind, WriteKind::Value { value, .. } if value.constant() == Some(0));
+    let is_zero = solver.facts.value_of(write).is_some_and(|value| value.constant() == Some(0));
     let follows = |flow: &Flow| {
         // A length of zero after the one that counts is for an allocation that failed.
         let is_next = || {
@@ -70,7 +70,7 @@ pub fn companions(solver: &Solver, pointer: DefId, flow: &Flow) -> Arc<[Companio
             let mut fields: Vec<DefId> = solver.model.fields_beside(pointer).collect();
             let name = |field: DefId| solver.model[field].decl.name.as_str();
             fields.sort_by_key(|&field| {
-                (!name(field).contains(name(pointer)), field.0.abs_diff(pointer.0), field < pointer)
+                (!name(field).contains(name(pointer)), field.index().abs_diff(pointer.index()), field < pointer)
             });
             let is_stored = |&field: &DefId| !solver.facts.bodies[flow.point.body].function.stores(field).is_empty();
             fields

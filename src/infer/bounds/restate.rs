@@ -90,7 +90,7 @@ impl Translation<'_> {
             (Atom::Macro(..) | Atom::Itself, _) | (_, View::Direct) => Some(atom.clone()),
             (Atom::Member(record, field), View::Field(address)) if record == address => Some(Atom::Variable(*field)),
             (Atom::Operation(operator, left, right), _) => {
-                Some(Atom::Operation(*operator, self.translate(left)?, self.translate(right)?))
+                Some(Atom::operation(*operator, self.translate(left)?, self.translate(right)?))
             }
             _ => self.names.iter().find(|(_, value)| value.as_atom() == Some(atom)).map(|(name, _)| name.clone()),
         }

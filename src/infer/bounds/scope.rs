@@ -5,10 +5,10 @@ use rustc_hash::FxHashMap;
 use super::facts::{Body, Flow, Origin, StoreForm, Target, Write, WriteKind};
 use super::{MissingBound, Solver, joins, pairs, text};
 use crate::analysis::{Atom, Polynomial, Range};
-use crate::infer::model::DefId;
+use crate::infer::model::{DefId, Model, UnitId};
 use crate::infer::reason::Rule;
 use crate::ir::cfg::{Op, Point};
-use crate::ir::{Class, DeclKind, Form, Linkage, Program};
+use crate::ir::{Class, Decl, DeclId, DeclKind, Form, Linkage, Program};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
 use crate::syntax::token::{self, Lexemes};
@@ -125,9 +125,9 @@ pub fn defined_macros(program: &Program) -> DefinedMacros<'_> {
     for source in program.sources.values() {
         // The rest need not be lexed.
         let Some(last) = memchr::memmem::rfind(&source.text, b"undef") else { continue };
-        let lines = token::directives(source.readable()).take_while(|line| line[0].span.start as usize <= last);
-        for line in lines.filter(|line| line.text_at(1) == "undef") {
-            defined.get_mut(line.text_at(2)).map(Option::take);
+        let lines = token::directives(source.readable()).take_while(|line| line.span().start as usize <= last);
+        for line in lines.filter(|line| line.name() == "undef") {
+            defined.get_mut(line.tokens.text_at(2)).map(Option::take);
         }
     }
     defined
@@ -160,19 +160,32 @@ pub fn lookup(solver: &Solver, pointer: DefId, name: &str) -> Option<DefId> {
     found.map(|slot| model[slot].symbol)
 }
 
+/// By name, each declaration of a global variable.
+pub type Globals<'p> = FxHashMap<&'p str, Vec<(UnitId, DeclId)>>;
+
+fn globals<'p>(model: &Model<'p>) -> Globals<'p> {
+    let mut found = Globals::default();
+    for (id, unit) in model.units() {
+        for decl in unit.decl_ids().filter(|&decl| matches!(unit[decl].kind, DeclKind::Global { .. })) {
+            found.entry(&unit[decl].name).or_default().push((id, decl));
+        }
+    }
+    found
+}
+
 /// A global that is declared earlier in the same file as each declaration of `pointer`.
 fn global_above(solver: &Solver, pointer: DefId, name: &str) -> Option<DefId> {
     let model = solver.model;
     let is_exported = matches!(model[pointer].decl.kind, DeclKind::Global { linkage: Linkage::External, .. });
     let above = |&declaration: &DefId| {
         let (unit, place) = (model[declaration].unit, model[declaration].decl.place);
-        let found = model.unit(unit).decl_ids().find(|&id| {
-            let decl = &model.unit(unit)[id];
-            let DeclKind::Global { linkage, .. } = decl.kind else { return false };
-            let is_visible = linkage == Linkage::External || !is_exported;
-            is_visible && decl.name == name && decl.place.precedes(place)
-        });
-        model.slot_of(unit, found?)
+        let named = solver.globals.get_or_init(|| globals(model)).get(name)?;
+        let is_visible = |decl: &Decl| {
+            let is_external = matches!(decl.kind, DeclKind::Global { linkage: Linkage::External, .. });
+            (is_external || !is_exported) && decl.place.precedes(place)
+        };
+        let &(_, found) = named.iter().find(|&&(own, id)| own == unit && is_visible(&model.unit(unit)[id]))?;
+        model.slot_of(unit, found)
     };
     model.declarations(pointer).iter().map(above).collect::<Option<Vec<_>>>()?.pop()
 }
@@ -209,7 +222,7 @@ fn goes_with(solver: &Solver, pointer: DefId, length: DefId) -> Result<Support, 
         let is_paired = || pairs::is_paired(solver, pointer, write) || (is_set_once && write.in_loop.is_none());
         let is_apart = is_field && joins::semicolons(solver, pointer, write).is_none();
         match write.kind {
-            WriteKind::Value { .. } if is_apart && joins::loses_length(write) => {
+            WriteKind::Value { .. } if is_apart && joins::loses_length(solver, write) => {
                 return Err(MissingBound::Forbidden(Rule::LengthApart, write.point.place));
             }
             WriteKind::Value { .. } if !is_apart && is_paired() => {}

@@ -27,7 +27,7 @@ pub fn seed(solver: &mut Solver) {
             }
             None if solver.bounds.contains_key(&symbol) || missing::obstacle(solver, symbol).is_some() => {}
             None => match attributed(solver, symbol) {
-                Some(range) => drop(solver.bounds.insert(symbol, Bound { range, basis: Basis::Declared })),
+                Some(range) => solver.bounds.insert(symbol, Bound { range, basis: Basis::Declared }),
                 None if solver.model[symbol].is_array() => solver.flexible.push(symbol),
                 None => drop(solver.open.insert(symbol)),
             },
@@ -41,7 +41,10 @@ pub fn seed(solver: &mut Solver) {
         }
     }
     if solver.model.options.as_written {
-        solver.bounds.retain(|_, bound| bound.basis != Basis::Declared);
+        let declared = solver.bounds.iter().filter(|(_, bound)| bound.basis == Basis::Declared);
+        Vec::from_iter(declared.map(|(&symbol, _)| symbol))
+            .iter()
+            .for_each(|symbol| drop(solver.bounds.remove(symbol)));
         solver.flexible.clear();
         return solver.open.clear();
     }

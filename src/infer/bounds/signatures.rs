@@ -17,11 +17,11 @@ pub fn tied_parameters(solver: &Solver) -> Vec<Vec<DefId>> {
     let model = solver.model;
     let mut sets = UnionFind::new(model.slots.len());
     for &(a, b) in &model.tied_ports {
-        sets.union(model[a].symbol.0, model[b].symbol.0);
+        sets.union(model[a].symbol.index(), model[b].symbol.index());
     }
     let mut by_set: FxHashMap<usize, Vec<DefId>> = FxHashMap::default();
     for &symbol in solver.arrays.iter().filter(|&&symbol| missing::is_in_signature(solver, symbol)) {
-        by_set.entry(sets.find_mut(symbol.0)).or_default().push(symbol);
+        by_set.entry(sets.find_mut(symbol.index())).or_default().push(symbol);
     }
     let is_open = |&symbol: &DefId| {
         model[symbol].decl.kind == DeclKind::Parameter

@@ -1,19 +1,18 @@
 //! Guesses the bound of a parameter that moves, from the counter that moves in step with it.
 
-use super::facts::{Write, WriteKind};
+use super::facts::Write;
 use super::{Solver, conventions};
 use crate::analysis::{Atom, Polynomial, Range};
 use crate::infer::model::DefId;
 
 /// What a write adds to its variable, if that is what it does.
-fn step(write: &Write) -> Option<Polynomial> {
-    let WriteKind::Value { value, .. } = &write.kind else { return None };
-    let added = value.minus(&write.target.clone().into());
+fn step(solver: &Solver, write: &Write) -> Option<Polynomial> {
+    let added = solver.facts.value_of(write)?.minus(&write.target.clone().into());
     (!added.mentions(write.target.def()?)).then_some(added)
 }
 
-fn total<'w>(mut writes: impl Iterator<Item = &'w Write>) -> Option<Polynomial> {
-    writes.try_fold(Polynomial::default(), |sum, write| Some(sum.plus(&step(write)?)))
+fn total<'w>(solver: &Solver, mut writes: impl Iterator<Item = &'w Write>) -> Option<Polynomial> {
+    writes.try_fold(Polynomial::default(), |sum, write| Some(sum.plus(&step(solver, write)?)))
 }
 
 pub fn in_step(solver: &Solver, pointer: DefId) -> Vec<Range> {
@@ -44,8 +43,9 @@ fn stride(solver: &Solver, pointer: DefId, counter: DefId, moved: &Write) -> Opt
     let has_inner_loop =
         solver.facts.writes_of(pointer).iter().any(|other| other.is_nested && block.contains(&other.branch));
     let is_only_move = moved.in_loop.is_some() && in_loop(pointer).count() == 1 && block.contains(&moved.branch);
-    let counted = if is_only_move { total(in_loop(counter))? } else { total(in_block(counter))? }.folded();
-    let bytes = total(in_block(pointer)).filter(|_| !has_inner_loop)?.folded();
+    let counted =
+        if is_only_move { total(solver, in_loop(counter))? } else { total(solver, in_block(counter))? }.folded();
+    let bytes = total(solver, in_block(pointer)).filter(|_| !has_inner_loop)?.folded();
     let (moves, steps) = match counted.terms().first() {
         Some((atom, steps)) => (bytes.coefficient(atom), *steps),
         None => (bytes.offset(), counted.offset()),
@@ -76,5 +76,5 @@ fn already_taken(solver: &Solver, counter: DefId, moved: &Write) -> i128 {
         |write: &&Write| write.point.body == moved.point.body && write.point.position.at < moved.point.position.at;
     let earlier = solver.facts.writes_of(counter).iter().rev().filter(is_earlier);
     let sure = earlier.filter(|write| solver.facts.is_sure_with(write, moved));
-    sure.map_while(|write| step(write)?.constant().filter(|&by| by < 0)).fold(0, i128::saturating_sub)
+    sure.map_while(|write| step(solver, write)?.constant().filter(|&by| by < 0)).fold(0, i128::saturating_sub)
 }

@@ -29,11 +29,11 @@ enum Key<'k> {
 /// type. Bounds are part of that type, so it is one decision.
 pub fn first_of_signature(model: &Model, causes: &[Cause]) -> Vec<usize> {
     let mut sets = UnionFind::new(model.slots.len());
-    model.tied_ports.iter().for_each(|&(a, b)| _ = sets.union(model[a].symbol.0, model[b].symbol.0));
+    model.tied_ports.iter().for_each(|&(a, b)| _ = sets.union(model[a].symbol.index(), model[b].symbol.index()));
     let mut set_of: FxHashMap<PointerId, usize> = FxHashMap::default();
     for slot in model.tied_ports.iter().flat_map(|&(a, b)| [a, b]).map(|port| &model[model[port].symbol]) {
         let pointers = [&slot.inside, &slot.outside].map(|shape| Some(shape.level()?.id));
-        set_of.extend(pointers.into_iter().flatten().map(|pointer| (pointer, sets.find_mut(slot.symbol.0))));
+        set_of.extend(pointers.into_iter().flatten().map(|pointer| (pointer, sets.find_mut(slot.symbol.index()))));
     }
     let mut firsts = FxHashMap::default();
     let first = |(position, cause): (usize, &Cause)| match set_of.get(&model.seeds[cause.seeds[0]].pointer) {

@@ -39,7 +39,7 @@ impl<'p> Generator<'_, 'p> {
         let (expected, returned): (Vec<Shape>, Shape) =
             (function.parameters.iter().map(|&port| instantiate(port)).collect(), instantiate(function.result));
         let format = self.format_demands(&function, written);
-        let mut arguments = Vec::new();
+        let mut arguments = Vec::with_capacity(written.arguments.len());
         for (position, argument) in written.arguments.iter().enumerate() {
             let demand = format.as_ref().and_then(|demands| demands.get(position.checked_sub(expected.len())?));
             arguments.push(match (expected.get(position), demand) {
@@ -268,10 +268,10 @@ fn buffer_behind(pointer: &Expr) -> Option<ir::DeclId> {
 /// A generic function's type at one call.
 fn instantiate<'p>(shape: &Shape<'p>, function: &Function<'p>, holes: &[HoleId]) -> Shape<'p> {
     match shape {
-        Shape::Variable(name, _) => function
+        Shape::Variable(variable) => function
             .type_variables
             .iter()
-            .position(|known| known == name)
+            .position(|known| *known == variable.name)
             .map_or_else(|| shape.clone(), |position| Shape::Hole(holes[position])),
         Shape::Level(level) if !holes.is_empty() => {
             Shape::Level(Arc::new(Level { inner: instantiate(&level.inner, function, holes), ..**level }))

@@ -8,8 +8,8 @@ use crate::infer::model::{
 };
 use crate::infer::reason::{Demand, Reason};
 use crate::ir::{
-    BinaryOp, Cast, CastKind, Class, DeclId, DeclKind, Element, Expr, ExprKind, Length, Node, RecordId, Stmt, Type,
-    UnaryOp,
+    BinaryOp, Body, Cast, CastKind, Class, DeclId, DeclKind, Element, Expr, ExprKind, Length, Node, RecordId, Stmt,
+    Type, UnaryOp,
 };
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
@@ -25,12 +25,12 @@ impl<'p> Value<'p> {
 }
 
 impl<'p> Generator<'_, 'p> {
-    pub(super) fn walk(&mut self, id: UnitId) {
+    pub(super) fn walk(&mut self, id: UnitId, is_wanted: &dyn Fn(&Body) -> bool) {
         self.unit = id;
         let unit = self.model.unit(id);
         for decl in unit.decl_ids() {
             (self.function, self.scope) = (None, None);
-            if let Some(body) = &unit[decl].body {
+            if let Some(body) = unit[decl].body.as_deref().filter(|body| is_wanted(body)) {
                 let function = self.slot(id, decl);
                 self.function = Some(function);
                 let parameters =
@@ -241,7 +241,7 @@ impl<'p> Generator<'_, 'p> {
                 Value::stored(shape)
             }
             ExprKind::Statements(stmts) => self.block(stmts),
-            ExprKind::Opaque { construct, ty, operands } => self.opaque(construct, ty.as_deref(), operands, expr),
+            ExprKind::Opaque { what, operands } => self.opaque(&what.name, what.ty.as_ref(), operands, expr),
             _ => {
                 expr.operands().into_iter().for_each(|operand| drop(self.eval(operand)));
                 Value::SCALAR

@@ -48,12 +48,12 @@ impl<'p> Generator<'_, 'p> {
             None => self.declare(unit, id),
         };
         self.by_identity.extend(identity.map(|identity| (identity, slot)));
-        self.model.slot_ids[unit.0][id.0 as usize] = Some(slot);
+        self.model.slot_ids[unit.index()][id.0 as usize] = Some(slot);
         if let (Type::Function(signature), Some(function)) =
             (&self.model.unit(unit)[id].ty, self.model[slot].inside.function().cloned())
         {
             for (parameter, &slot) in signature.parameters.iter().zip(&function.parameters) {
-                self.model.slot_ids[unit.0][parameter.0 as usize] = Some(slot);
+                self.model.slot_ids[unit.index()][parameter.0 as usize] = Some(slot);
             }
         }
         slot
@@ -155,7 +155,7 @@ impl<'p> Generator<'_, 'p> {
         let decl = self.model[id].decl;
         let all = declarations.iter().map(|other| (other.unit, other.decl)).chain([(setting.unit, decl)]);
         if !(self.model.is_own(decl)
-            && self.model.exposure.keeps(all.map(|(unit, decl)| (self.model.unit(unit), decl))))
+            && self.model.outline.exposure.keeps(all.map(|(unit, decl)| (self.model.unit(unit), decl))))
         {
             return id;
         }
@@ -200,7 +200,7 @@ impl<'p> Generator<'_, 'p> {
     pub(super) fn shape(&mut self, ty: &'p Type, setting: &Setting<'p>) -> Shape<'p> {
         match ty {
             Type::Base(base) if base.class == Class::Variable => {
-                Shape::Variable(&base.identity, base.text.as_deref().unwrap_or(&base.identity))
+                Shape::variable(&base.identity, base.text.as_deref().unwrap_or(&base.identity))
             }
             Type::Base(base) => Shape::Base(base, setting.unit),
             Type::Alias { text, typedef, token } => self.alias(text, *typedef, *token, setting),

@@ -8,7 +8,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Identity;
 use crate::infer::model::UnitId;
-use crate::ir::{Decl, DeclId, DeclKind, Expr, ExprKind, Linkage, Program, Unit};
+use crate::ir::{Decl, DeclId, DeclKind, Expr, ExprKind, Linkage, Node, Program, Unit};
+use crate::parallel;
 
 #[derive(Clone, Copy)]
 pub struct Instance<'p> {
@@ -20,7 +21,7 @@ pub struct Instance<'p> {
 pub struct Symbols<'p> {
     /// For each declaration of each unit. Parameters and results have none.
     identities: Vec<Vec<Option<Identity<'p>>>>,
-    symbol_of: FxHashMap<(UnitId, DeclId), usize>,
+    symbol_of: Vec<Vec<Option<u32>>>,
     /// The distinct declarations of each symbol.
     pub all: Vec<Vec<Instance<'p>>>,
     /// The positions of the functions whose address is taken.
@@ -29,19 +30,22 @@ pub struct Symbols<'p> {
 
 impl<'p> Symbols<'p> {
     pub fn link(program: &'p Program) -> Symbols<'p> {
-        let identities: Vec<_> = program.units.iter().map(|unit| identities(unit)).collect();
+        let identities: Vec<_> = parallel::each(&program.units, |unit| identities(unit));
         let units = program.units.iter().enumerate();
         let instances = units.flat_map(|(index, unit)| {
-            unit.decl_ids().map(move |id| Instance { unit: UnitId(index), id, decl: &unit[id] })
+            unit.decl_ids().map(move |id| Instance { unit: UnitId::at(index), id, decl: &unit[id] })
         });
         let instances: Vec<Instance> = instances.filter(|instance| linkage(instance.decl).is_some()).collect();
-        let identity = |instance: &Instance| identities[instance.unit.0][instance.id.0 as usize];
+        let identity = |instance: &Instance| identities[instance.unit.index()][instance.id.0 as usize];
 
         let mut classes = UnionFind::new(instances.len());
         let (mut by_identity, mut by_name_in_unit) = (FxHashMap::default(), FxHashMap::default());
+        let mut is_first = Vec::with_capacity(instances.len());
         let mut external: FxHashMap<&str, Vec<usize>> = FxHashMap::default();
         for (index, instance) in instances.iter().enumerate() {
-            classes.union(index, *by_identity.entry(identity(instance)).or_insert(index));
+            let first = *by_identity.entry(identity(instance)).or_insert(index);
+            is_first.push(first == index);
+            classes.union(index, first);
             classes.union(
                 index,
                 *by_name_in_unit.entry((instance.unit, &instance.decl.name, linkage(instance.decl))).or_insert(index),
@@ -62,12 +66,13 @@ impl<'p> Symbols<'p> {
             }
         }
 
-        let (mut symbol_of, mut all, mut positions) = (FxHashMap::default(), Vec::new(), FxHashMap::default());
+        let mut symbol_of: Vec<_> = program.units.iter().map(|unit| vec![None; unit.decls.len()]).collect();
+        let (mut all, mut positions) = (Vec::new(), FxHashMap::default());
         for (index, instance) in instances.iter().enumerate() {
             let position = *positions.entry(classes.find(index)).or_insert(all.len());
             all.resize_with(all.len().max(position + 1), Vec::new);
-            symbol_of.insert((instance.unit, instance.id), position);
-            if by_identity[&identity(instance)] == index {
+            symbol_of[instance.unit.index()][instance.id.0 as usize] = Some(position as u32);
+            if is_first[index] {
                 all[position].push(*instance);
             }
         }
@@ -76,12 +81,12 @@ impl<'p> Symbols<'p> {
     }
 
     pub fn identity(&self, unit: UnitId, decl: DeclId) -> Option<Identity<'p>> {
-        self.identities[unit.0][decl.0 as usize]
+        self.identities[unit.index()][decl.0 as usize]
     }
 
     /// Its symbol's position in `all`.
     pub fn index(&self, unit: UnitId, decl: DeclId) -> Option<usize> {
-        self.symbol_of.get(&(unit, decl)).copied()
+        self.symbol_of[unit.index()][decl.0 as usize].map(|position| position as usize)
     }
 
     /// Empty for a declaration with no linkage.
@@ -91,13 +96,12 @@ impl<'p> Symbols<'p> {
 }
 
 fn pointed_to(program: &Program, symbols: &Symbols) -> FxHashSet<usize> {
-    let mut found = FxHashSet::default();
-    for (index, unit) in program.units.iter().enumerate() {
-        let mut callee: *const Expr = std::ptr::null();
+    let of_unit = |(index, unit): (usize, &Unit)| {
+        let (mut found, mut callee) = (Vec::new(), None);
         let mut visit = |expr: &Expr| match &expr.kind {
-            ExprKind::Call(call) => callee = &call.callee,
-            ExprKind::Name(name) if !std::ptr::eq(expr, callee) && unit.signature(&unit[*name].ty).is_some() => {
-                found.extend(symbols.index(UnitId(index), *name));
+            ExprKind::Call(call) => callee = Some(Node::of(&call.callee)),
+            ExprKind::Name(name) if callee != Some(Node::of(expr)) && unit.signature(&unit[*name].ty).is_some() => {
+                found.extend(symbols.index(UnitId::at(index), *name));
             }
             _ => {}
         };
@@ -105,8 +109,9 @@ fn pointed_to(program: &Program, symbols: &Symbols) -> FxHashSet<usize> {
             decl.body.iter().for_each(|body| body.block.walk(unit, &mut visit));
             decl.initializer.iter().for_each(|value| value.walk(unit, &mut visit));
         }
-    }
-    found
+        found
+    };
+    parallel::each(program.units.iter().map(|unit| &**unit).enumerate(), of_unit).into_iter().flatten().collect()
 }
 
 fn identities(unit: &Unit) -> Vec<Option<Identity<'_>>> {
@@ -140,7 +145,7 @@ impl Linker<'_, '_> {
     fn resolve(&self, same_name: &[usize], classes: &UnionFind<usize>) -> Vec<(usize, usize)> {
         let instance = |index: usize| self.instances[index];
         let fingerprint =
-            |index: usize| self.program.units[instance(index).unit.0].fingerprint(&instance(index).decl.ty);
+            |index: usize| self.program.units[instance(index).unit.index()].fingerprint(&instance(index).decl.ty);
         let definitions: Vec<usize> =
             same_name.iter().copied().filter(|&index| instance(index).decl.is_definition()).collect();
         // A variable with no initializer may be one that several files share.
@@ -158,7 +163,7 @@ impl Linker<'_, '_> {
             let mut candidates = definitions.clone();
             candidates.retain(|&definition| {
                 instance(definition).unit == unit
-                    || !(self.has_main[unit.0] && self.has_main[instance(definition).unit.0])
+                    || !(self.has_main[unit.index()] && self.has_main[instance(definition).unit.index()])
             });
             if candidates.len() > 1 {
                 prefer(&mut candidates, |definition| fingerprint(definition) == fingerprint(reference));

@@ -23,34 +23,38 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::generics::Hooks;
 use self::link::Symbols;
-use super::model::{DefId, KindEdge, Model, Pointer, PointerId, Seed, Shape, Site, UnitId, Why};
+use super::model::{DefId, KindEdge, Model, Outline, Pointer, PointerId, Seed, Shape, Site, UnitId, Why};
 use super::reason::{Demand, Reason};
 use super::{Options, escapes};
-use crate::ir::{DeclKind, Program};
+use crate::ir::{Body, DeclKind, Node, Program};
+use crate::parallel;
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
 
 pub fn generate<'p>(program: &'p Program, options: &'p Options, lifts: FxHashSet<Place>) -> Model<'p> {
-    let symbols = Symbols::link(program);
+    let (symbols, outline) = parallel::both(|| Symbols::link(program), || Outline::of(program, options));
     // Which pointers hold which functions is known only once the program is read, and changes how its calls are read.
-    let hooks = match !options.as_written && generics::may_have_hooks(program, &symbols, options) {
-        true => Hooks::of(&read(program, options, &symbols, &Hooks::default(), FxHashSet::default()), &symbols),
-        false => Hooks::default(),
-    };
-    read(program, options, &symbols, &hooks, lifts)
+    let mut hooks = Hooks::default();
+    if !options.as_written && generics::may_have_hooks(program, &symbols, options) {
+        let (model, bodies) = (Model::new(program, options, outline.clone()), generics::handling_functions(program));
+        let is_wanted = |body: &Body| bodies.contains(&Node::of(body));
+        hooks = Hooks::of(&read(model, &symbols, &hooks, FxHashSet::default(), &is_wanted), &symbols);
+    }
+    read(Model::new(program, options, outline), &symbols, &hooks, lifts, &|_| true)
 }
 
 fn read<'p>(
-    program: &'p Program,
-    options: &'p Options,
+    model: Model<'p>,
     symbols: &Symbols<'p>,
     hooks: &Hooks<'p>,
     lifts: FxHashSet<Place>,
+    is_wanted: &dyn Fn(&Body) -> bool,
 ) -> Model<'p> {
+    let Model { program, options, .. } = model;
     let mut generics = generics::find(program, symbols, hooks, options);
     generics.functions.retain(|_, generic| generic.is_written || !options.as_written);
     let mut generator = Generator {
-        model: Model::new(program, options),
+        model,
         lifts,
         buffers: Vec::new(),
         followed: FxHashSet::default(),
@@ -62,7 +66,7 @@ fn read<'p>(
         declared_as: FxHashMap::default(),
         shared_tokens: Vec::new(),
         spellable: FxHashMap::default(),
-        unit: UnitId(0),
+        unit: UnitId::at(0),
         function: None,
         scope: None,
         is_dynamic: false,
@@ -76,7 +80,7 @@ fn read<'p>(
     }
     generator.tie_redeclarations();
     for (id, _) in generator.model.units() {
-        generator.walk(id);
+        generator.walk(id, is_wanted);
     }
     refusals::seed(&mut generator);
     generator.limit_plain_arrays();
@@ -186,7 +190,7 @@ impl<'p> Generator<'_, 'p> {
     /// If `from` is wild, so is `to`.
     fn spreads(&mut self, from: PointerId, to: PointerId, place: Place, why: Why) {
         let is_of_value = matches!(why, Why::Assignment | Why::Argument | Why::Result);
-        if from != to && !(is_of_value && self.model.exposure.is_apart(place)) {
+        if from != to && !(is_of_value && self.model.outline.exposure.is_apart(place)) {
             self.model.kind_edges.push(KindEdge { from, to, place, why });
         }
     }

@@ -216,7 +216,7 @@ impl<'p> Generator<'_, 'p> {
     }
 
     fn add_slot(&mut self, decl: &'p ir::Decl, unit: UnitId, shape: Shape<'p>) -> DefId {
-        let id = DefId(self.model.slots.len());
+        let id = DefId::at(self.model.slots.len());
         self.model.slots.push(Slot {
             decl,
             unit,
@@ -271,7 +271,7 @@ impl<'p> Generator<'_, 'p> {
                 slot
             }
         };
-        self.model[slot].bounds = bounds;
+        self.model[slot].bounds = bounds.map(Box::new);
         if let Some((place, unit, donor)) = lift {
             self.model.lifted.insert(slot, place);
             self.hold_to_interface(slot, unit, donor, setting);
@@ -372,12 +372,12 @@ impl<'p> Generator<'_, 'p> {
             } => self.shape(itype, &Setting { unit: *unit, ..frozen }),
             Offer::Written { .. } => self.pin(&inside, &[Checked::Array], None, setting),
             Offer::Generic { port, .. } => {
-                self.pin(&inside, &[port.role.checked()], Some(Shape::Variable(port.variable, port.text)), setting)
+                self.pin(&inside, &[port.role.checked()], Some(Shape::variable(port.variable, port.text)), setting)
             }
             Offer::Library(port, _) => self.pin(
                 &inside,
                 &port.levels,
-                port.is_generic.then_some(Shape::Variable(LIBRARY_VARIABLE, LIBRARY_VARIABLE)),
+                port.is_generic.then(|| Shape::variable(LIBRARY_VARIABLE, LIBRARY_VARIABLE)),
                 setting,
             ),
         };

@@ -3,8 +3,6 @@
 //! The typedef is checked only if all its uses are. One wild use, or one array, need not spoil the others, though: a
 //! checked pointer is a type specifier, so it can be written wherever the typedef's name is.
 
-use std::sync::Arc;
-
 use super::declare::Setting;
 use super::{Generator, Reach};
 use crate::infer::model::{DefId, Level, Seed, Shape, Why, hideable_names};
@@ -24,7 +22,7 @@ impl<'p> Generator<'_, 'p> {
         let typedef = self.slot(setting.unit, typedef);
         let mut target = self.model[typedef].inside.clone();
         if !self.model.is_own(self.model[typedef].decl) {
-            return Shape::Alias(text, Arc::new(target));
+            return Shape::alias(text, target);
         }
         if let Some((token, shared)) = token.zip(target.level())
             && self.model.can_edit(token.start())
@@ -51,7 +49,7 @@ impl<'p> Generator<'_, 'p> {
                 self.seed(pointer, reason, setting.site);
             }
         }
-        Shape::Alias(text, Arc::new(target))
+        Shape::alias(text, target)
     }
 
     /// Whether a typedef is a plain pointer to a type whose name no variable of the unit hides.

@@ -11,6 +11,7 @@ use crate::infer::Extent;
 use crate::infer::bounds::{Inferred, Unproved};
 use crate::infer::model::{Call, DefId, KindEdge, Level, Model, PointerId, Shape, Source, Why};
 use crate::ir::ExprKind;
+use crate::parallel;
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Span;
 
@@ -48,7 +49,54 @@ impl Casts {
     }
 }
 
-/// One expansion of a place that could take a cast.
+/// The places in calls that could take a cast. They are gone through in each round, and few of them need one.
+pub struct Sites {
+    pointers: Vec<Meeting>,
+    /// How many calls share the text of a whole call, or with `true` of an argument, where there are several.
+    expansions: FxHashMap<(Span, bool), usize>,
+}
+
+/// An argument or a result, with the pointers that decide whether it needs a cast.
+struct Meeting {
+    call: u32,
+    argument: Option<u32>,
+    /// The caller's pointer, or `None` if it has several levels.
+    own: Option<PointerId>,
+    /// The callee's.
+    other: PointerId,
+}
+
+impl Sites {
+    pub fn of(model: &Model) -> Sites {
+        let (pointers, expansions) = parallel::both(|| meetings(model), || expansions(model));
+        Sites { pointers, expansions }
+    }
+}
+
+fn meetings(model: &Model) -> Vec<Meeting> {
+    let mut found = Vec::new();
+    for (own, call) in model.calls.iter().zip(0..) {
+        let result = own.result.level().zip(model[own.function.result].declared);
+        found.extend(result.map(|(used, other)| Meeting { call, argument: None, own: Some(used.id), other }));
+        for ((argument, expected), position) in own.arguments.iter().zip(&own.expected).zip(0..) {
+            let Some((given, wanted)) = argument.shape.level().zip(expected.level()) else { continue };
+            let own = given.inner.level().is_none().then_some(given.id);
+            found.push(Meeting { call, argument: Some(position), own, other: wanted.id });
+        }
+    }
+    found
+}
+
+fn expansions(model: &Model) -> FxHashMap<(Span, bool), usize> {
+    let mut counts = FxHashMap::default();
+    for layout in model.calls.iter().map(|call| &call.written.layout) {
+        let arguments = layout.arguments.iter().flatten().map(|&span| (span, true));
+        arguments.chain(layout.whole.map(|span| (span, false))).for_each(|key| *counts.entry(key).or_default() += 1);
+    }
+    counts.into_iter().filter(|&(_, count)| count > 1).collect()
+}
+
+/// One expansion of a place that needs a cast.
 struct Candidate {
     call: usize,
     argument: Option<usize>,
@@ -58,50 +106,39 @@ struct Candidate {
     concessions: Vec<(PointerId, PointerId)>,
 }
 
-/// The casts, and the edges that do without those that cannot be written.
-pub fn plan(
-    model: &Model,
-    kinds: &Kinds,
-    types: &[Checked],
-    bounds: &Inferred,
-    unproved_arguments: &FxHashSet<(usize, usize)>,
-) -> (Casts, Vec<KindEdge>) {
-    let planner = Planner { model, kinds, types, bounds, unproved_arguments };
-    // Most places need no cast, which matters only where another expansion of the same text does.
-    let (mut candidates, mut idle) = (Vec::new(), Vec::new());
-    let mut add = |site: Option<Span>, candidate: Candidate| match candidate.serves {
-        None if candidate.concessions.is_empty() => idle.push((site, candidate.argument.is_some())),
-        _ => candidates.push((site, candidate)),
-    };
-    for (index, call) in model.calls.iter().enumerate() {
-        let layout = &call.written.layout;
-        add(layout.whole, planner.result(index, call));
-        for position in 0..call.arguments.len() {
-            add(layout.arguments.get(position).copied().flatten(), planner.argument(index, call, position));
+/// The casts between checked and wild pointers, and the edges that do without those that cannot be written.
+pub fn plan(planner: &Planner, sites: &Sites) -> (Casts, Vec<KindEdge>) {
+    let Planner { model, kinds, .. } = *planner;
+    let may_differ =
+        |meeting: &&Meeting| meeting.own.is_none_or(|own| kinds.is_wild(own)) && !kinds.is_wild(meeting.other);
+    let candidate = |meeting: &Meeting| {
+        let (index, call) = (meeting.call as usize, &model.calls[meeting.call as usize]);
+        match meeting.argument.map(|position| position as usize) {
+            Some(at) => (call.written.layout.arguments.get(at).copied().flatten(), planner.argument(index, call, at)),
+            None => (call.written.layout.whole, planner.result(index, call)),
         }
-    }
+    };
+    let mut candidates: Vec<_> = sites.pointers.iter().filter(may_differ).map(candidate).collect();
+    candidates.retain(|(_, candidate)| !candidate.concessions.is_empty());
     // A line that `check` has refused may also be a call of another function, which only the build's compiler sees.
     let is_refused = |site: Span| {
         let lines = model.options.refusals.iter().filter(|refusal| refusal.extent >= Extent::Names);
         lines.map(|refusal| refusal.line).any(|line| line.file == site.file && line.bytes.contains(site.bytes.start))
     };
     let can_cast = |site: Span| model.can_edit(site.start()) && !is_refused(site);
-    let mut agreed: FxHashMap<(Option<Span>, bool), Option<DefId>> = FxHashMap::default();
+    let mut agreed: FxHashMap<(Option<Span>, bool), (Option<DefId>, usize)> = FxHashMap::default();
     for (site, candidate) in &candidates {
         let serves = candidate.serves.filter(|_| site.is_some_and(can_cast));
-        let common = agreed.entry((*site, candidate.argument.is_some())).or_insert(serves);
-        *common = common.filter(|_| *common == serves);
-    }
-    for key in &idle {
-        agreed.get_mut(key).map(Option::take);
+        let (common, count) = agreed.entry((*site, candidate.argument.is_some())).or_insert((serves, 0));
+        (*common, *count) = (common.filter(|_| *common == serves), *count + 1);
     }
 
-    let (mut casts, mut concessions) =
-        (Casts { checks: planner.checks(), allocations: planner.allocations(), ..Casts::default() }, Vec::new());
+    let (mut casts, mut concessions) = (Casts::default(), Vec::new());
     let mut written = FxHashSet::default();
     for (site, Candidate { call, argument, concessions: pairs, .. }) in candidates {
         let key = (site, argument.is_some());
-        if agreed[&key].is_none() {
+        let (common, count) = agreed[&key];
+        if common.is_none() || site.and_then(|site| sites.expansions.get(&(site, key.1))) > Some(&count) {
             let place = model.calls[call].place;
             concessions.extend(pairs.into_iter().map(|(from, to)| KindEdge { from, to, place, why: Why::NoCast }));
         } else if written.insert(key) {
@@ -114,12 +151,12 @@ pub fn plan(
     (casts, concessions)
 }
 
-struct Planner<'s, 'p> {
-    model: &'s Model<'p>,
-    kinds: &'s Kinds,
-    types: &'s [Checked],
-    bounds: &'s Inferred,
-    unproved_arguments: &'s FxHashSet<(usize, usize)>,
+pub struct Planner<'s, 'p> {
+    pub model: &'s Model<'p>,
+    pub kinds: &'s Kinds,
+    pub types: &'s [Checked],
+    pub bounds: &'s Inferred,
+    pub unproved_arguments: &'s FxHashSet<(usize, usize)>,
 }
 
 impl<'p> Planner<'_, 'p> {
@@ -173,7 +210,7 @@ impl<'p> Planner<'_, 'p> {
     }
 
     /// The arguments for which a run-time check settles an obligation, and can be written.
-    fn checks(&self) -> BTreeSet<(usize, usize)> {
+    pub fn checks(&self, sites: &Sites) -> BTreeSet<(usize, usize)> {
         let model = self.model;
         let span = |(call, position): (usize, usize)| {
             model.calls[call].written.layout.arguments.get(position).copied().flatten()
@@ -195,19 +232,20 @@ impl<'p> Planner<'_, 'p> {
             is_one_value && is_spelled && self.can_state_bounds(call.function.parameters[position], call)
         });
         // Text that several expansions of a macro share takes none.
-        let mut sharers: FxHashMap<Span, usize> =
-            wanted.iter().filter_map(|&argument| Some((span(argument)?, 0))).collect();
-        for written in
-            self.bounds.calls.iter().flat_map(|&call| model.calls[call].written.layout.arguments.iter().flatten())
-        {
+        let shared =
+            wanted.iter().filter_map(|&own| span(own)).filter(|&own| sites.expansions.contains_key(&(own, true)));
+        let mut sharers: FxHashMap<Span, usize> = shared.map(|span| (span, 0)).collect();
+        let calls = self.bounds.calls.iter().take(if sharers.is_empty() { 0 } else { usize::MAX });
+        for written in calls.flat_map(|&call| model.calls[call].written.layout.arguments.iter().flatten()) {
             sharers.entry(*written).and_modify(|count| *count += 1);
         }
-        wanted
-            .retain(|&argument| span(argument).is_some_and(|span| sharers[&span] == 1 && model.can_edit(span.start())));
+        wanted.retain(|&argument| {
+            span(argument).is_some_and(|span| sharers.get(&span) <= Some(&1) && model.can_edit(span.start()))
+        });
         wanted.into_iter().collect()
     }
 
-    fn allocations(&self) -> BTreeSet<PointerId> {
+    pub fn allocations(&self) -> BTreeSet<PointerId> {
         let can_be_cast = |result: &PointerId| {
             let Some(ExprKind::Call(written)) = self.model.whole_allocations.get(result).map(|expr| &expr.kind) else {
                 return false;

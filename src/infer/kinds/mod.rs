@@ -15,6 +15,7 @@ use petgraph::visit::{Dfs, VisitMap, Visitable};
 use rustc_hash::FxHashSet;
 
 pub use self::casts::Casts;
+use self::casts::{Planner, Sites};
 pub use self::crossings::{Crossing, Way};
 pub use self::interfaces::unused_interfaces;
 use super::bounds::Inferred;
@@ -31,9 +32,10 @@ pub struct Kinds {
 pub fn solve(model: &mut Model, types: &[Checked], bounds: &Inferred) -> Kinds {
     objections::to_unbounded_bytes(model, bounds);
     let mut crossings: Vec<Crossing> = Vec::new();
+    let sites = Sites::of(model);
     loop {
         let known_seeds = model.seeds.len();
-        let kinds = solve_with(model, types, bounds, &crossings);
+        let kinds = solve_with(model, types, bounds, &sites, &crossings);
         let mut more = crossings::find(model, &kinds, types, bounds);
         more.retain(|new| crossings.iter().all(|old| old.transfer != new.transfer));
         if more.is_empty() {
@@ -45,8 +47,12 @@ pub fn solve(model: &mut Model, types: &[Checked], bounds: &Inferred) -> Kinds {
     }
 }
 
-fn solve_with(model: &mut Model, types: &[Checked], bounds: &Inferred, crossings: &[Crossing]) -> Kinds {
-    let mut kinds = Kinds { graph: DiGraph::new(), wild: Vec::new(), casts: Casts::default() };
+fn solve_with(model: &mut Model, types: &[Checked], bounds: &Inferred, sites: &Sites, crossings: &[Crossing]) -> Kinds {
+    let mut kinds = Kinds {
+        graph: DiGraph::with_capacity(model.pointers.len(), model.kind_edges.len() * 9 / 8),
+        wild: Vec::new(),
+        casts: Casts::default(),
+    };
     for _ in &model.pointers {
         kinds.graph.add_node(());
     }
@@ -58,18 +64,19 @@ fn solve_with(model: &mut Model, types: &[Checked], bounds: &Inferred, crossings
     loop {
         kinds.spread(model);
         // Where a cast cannot be written, the callee gives way instead, which may call for other casts.
-        let (casts, mut concessions) = casts::plan(model, &kinds, types, bounds, &unproved_arguments);
-        let is_needed = |crossing: &&Crossing| {
-            !kinds.is_wild(crossing.to) && (matches!(crossing.way, Way::InPlaceOf(_)) || kinds.is_wild(crossing.from))
-        };
-        let needed = crossings.iter().filter(is_needed);
-        let crossings = needed.map(|crossing| ((crossing.from, crossing.to, crossing.transfer), *crossing)).collect();
-        kinds.casts = Casts { crossings, ..casts };
+        let planner = Planner { model, kinds: &kinds, types, bounds, unproved_arguments: &unproved_arguments };
+        let (casts, mut concessions) = casts::plan(&planner, sites);
         concessions.retain(|edge| !kinds.is_wild(edge.to) && is_open(model, edge));
         if !concessions.is_empty() {
             kinds.add(&concessions);
             continue;
         }
+        let is_needed = |crossing: &&Crossing| {
+            !kinds.is_wild(crossing.to) && (matches!(crossing.way, Way::InPlaceOf(_)) || kinds.is_wild(crossing.from))
+        };
+        let needed = crossings.iter().filter(is_needed);
+        let crossings = needed.map(|crossing| ((crossing.from, crossing.to, crossing.transfer), *crossing)).collect();
+        kinds.casts = Casts { crossings, checks: planner.checks(sites), allocations: planner.allocations(), ..casts };
         // These come last, so that a pointer which is wild anyway gains no second cause.
         let known = unproved_arguments.len();
         let seeds = objections::to_bounds(model, &kinds, types, bounds, &mut unproved_arguments);

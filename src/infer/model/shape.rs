@@ -13,18 +13,29 @@ pub enum Shape<'p> {
     /// A value whose type does not matter, such as the result of arithmetic.
     Scalar,
     Base(&'p ir::Base, UnitId),
-    /// A type variable of a generic function: its name, and its text with qualifiers.
-    Variable(&'p str, &'p str),
+    Variable(Arc<Variable<'p>>),
     /// A type variable at one call, which the arguments and the use of the result fill in.
     Hole(HoleId),
-    /// All uses of a typedef share its unknowns.
-    Alias(&'p str, Arc<Shape<'p>>),
+    Alias(Arc<Alias<'p>>),
     Level(Arc<Level<'p>>),
     Function(Arc<Function<'p>>),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct HoleId(pub(super) usize);
+
+/// A type variable of a generic function.
+pub struct Variable<'p> {
+    pub name: &'p str,
+    /// With qualifiers.
+    pub text: &'p str,
+}
+
+/// A use of a typedef. All of them share its unknowns.
+pub struct Alias<'p> {
+    pub text: &'p str,
+    pub target: Shape<'p>,
+}
 
 pub struct Level<'p> {
     pub id: PointerId,
@@ -81,9 +92,17 @@ impl<'p> Shape<'p> {
         Shape::Level(Arc::new(Level { id, written, inner }))
     }
 
+    pub fn variable(name: &'p str, text: &'p str) -> Shape<'p> {
+        Shape::Variable(Arc::new(Variable { name, text }))
+    }
+
+    pub fn alias(text: &'p str, target: Shape<'p>) -> Shape<'p> {
+        Shape::Alias(Arc::new(Alias { text, target }))
+    }
+
     pub fn unaliased(&self) -> &Shape<'p> {
         match self {
-            Shape::Alias(_, target) => target.unaliased(),
+            Shape::Alias(alias) => alias.target.unaliased(),
             _ => self,
         }
     }
@@ -125,7 +144,8 @@ impl<'p> Shape<'p> {
             Shape::Base(base, _) => {
                 base.text.as_deref().unwrap_or("struct").split_whitespace().collect::<Vec<_>>().join(" ")
             }
-            Shape::Variable(_, text) | Shape::Alias(text, _) => (*text).to_owned(),
+            Shape::Variable(variable) => variable.text.to_owned(),
+            Shape::Alias(alias) => alias.text.to_owned(),
             Shape::Level(level) => {
                 let inner = level.inner.describe();
                 let gap = if inner.ends_with('*') { "" } else { " " };

@@ -6,7 +6,8 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ir::cfg::Ty;
-use crate::ir::{DeclId, DeclKind, Expr, ExprKind, Program, RecordId, UnaryOp, Unit};
+use crate::ir::{DeclId, DeclKind, Expr, ExprKind, Node, Program, RecordId, UnaryOp, Unit};
+use crate::parallel;
 use crate::syntax::span::Place;
 
 /// The same for a declaration in every unit.
@@ -20,16 +21,18 @@ fn key(unit: &Unit, decl: DeclId) -> Key<'_> {
 pub fn overlaid_fields<'p>(program: &'p Program, is_open: impl Fn(&Unit, Place) -> bool) -> FxHashSet<Key<'p>> {
     let units = || program.units.iter().filter(|unit| unit.records.iter().any(|record| record.is_union));
     let mut uses = Uses::default();
-    units().for_each(|unit| uses.read(unit));
+    for own in parallel::each(units(), |unit| Uses::of(unit)) {
+        uses.members.extend(own.members);
+        uses.shared.extend(own.shared);
+        uses.declared.extend(own.declared);
+    }
     let sole = uses.sole_members();
 
     let mut found = FxHashSet::default();
     for unit in units() {
-        let objects = unit.decls.iter().filter(|decl| !matches!(decl.kind, DeclKind::Typedef { .. }));
-        let declared: FxHashSet<_> = objects.filter_map(|decl| unit.record_behind(&decl.ty)).collect();
-        for (position, union) in unit.records.iter().enumerate().filter(|(_, record)| record.is_union) {
+        for union in unit.records.iter().filter(|record| record.is_union) {
             // A union that nothing is declared with is only a way to write casts, and is judged as they are.
-            let is_declared = declared.contains(&RecordId(position as u32));
+            let is_declared = union.fields.first().is_some_and(|&first| uses.declared.contains(&key(unit, first)));
             for &member in &union.fields {
                 if is_declared && sole.contains(&key(unit, member)) && !is_open(unit, unit[member].place) {
                     continue;
@@ -59,6 +62,8 @@ struct Uses<'p> {
     members: FxHashSet<(Key<'p>, Option<Key<'p>>, Key<'p>)>,
     /// The holders that are used as a whole.
     shared: FxHashSet<Key<'p>>,
+    /// The unions that some object or pointer is declared with.
+    declared: FxHashSet<Key<'p>>,
 }
 
 /// Where the names and the initializers of a unit can lie in a union: by field, each union and its member.
@@ -87,26 +92,35 @@ impl Owners {
 }
 
 impl<'p> Uses<'p> {
+    fn of(unit: &'p Unit) -> Self {
+        let objects = unit.decls.iter().filter(|decl| !matches!(decl.kind, DeclKind::Typedef { .. }));
+        let unions = objects.filter_map(|decl| Some(&unit[unit.record_behind(&decl.ty)?])).filter(|own| own.is_union);
+        let declared = unions.filter_map(|union| Some(key(unit, *union.fields.first()?))).collect();
+        let mut uses = Uses { declared, ..Uses::default() };
+        uses.read(unit);
+        uses
+    }
+
     fn read(&mut self, unit: &'p Unit) {
         let owners = Owners::of(unit);
         let is_union = |decl: DeclId| unit.record_in(&unit[decl].ty).is_some_and(|record| unit[record].is_union);
         // Each expression is visited before its operands.
-        let (mut changed, mut bases) = (FxHashSet::<*const Expr>::default(), FxHashSet::<*const Expr>::default());
+        let (mut changed, mut bases) = (FxHashSet::<Node>::default(), FxHashSet::<Node>::default());
         let mut listed = FxHashSet::default();
         let mut visit = |expr: &'p Expr| {
-            if let Some(holder) = holder(expr).filter(|&holder| is_union(holder) && !bases.contains(&(expr as _))) {
+            if let Some(holder) = holder(expr).filter(|&holder| is_union(holder) && !bases.contains(&Node::of(expr))) {
                 self.shared.insert(key(unit, holder));
             }
             match &expr.kind {
                 ExprKind::Assign(_, target, _) | ExprKind::Unary(UnaryOp::AddressOf | UnaryOp::Step { .. }, target) => {
-                    changed.extend(matches!(target.kind, ExprKind::Member { .. }).then_some(&raw const **target));
+                    changed.extend(matches!(target.kind, ExprKind::Member { .. }).then_some(Node::of(&**target)));
                 }
                 // Such as the output of an `asm`.
-                ExprKind::Opaque { operands, .. } => changed.extend(operands.iter().map(std::ptr::from_ref)),
+                ExprKind::Opaque { operands, .. } => changed.extend(operands.iter().map(Node::of)),
                 ExprKind::Member { base, field } => {
                     let holder = holder(base).filter(|&holder| base.ty == Ty::Record && is_union(holder));
-                    bases.extend(holder.map(|_| &raw const **base));
-                    if !matches!(expr.ty, Ty::Integer(_)) || changed.contains(&(expr as _)) {
+                    bases.extend(holder.map(|_| Node::of(&**base)));
+                    if !matches!(expr.ty, Ty::Integer(_)) || changed.contains(&Node::of(expr)) {
                         self.note(unit, owners.by_name.get(field), holder);
                     }
                 }

@@ -21,7 +21,7 @@ use super::BinaryOp;
 
 /// A variable, a parameter, a field or a function. Each reader numbers its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct DefId(pub usize);
+pub struct DefId(u32);
 
 #[derive(Clone, Copy)]
 pub struct Def {
@@ -212,6 +212,16 @@ impl Point {
     /// The moment just before an instruction. No block begins with one that does anything.
     pub fn before(self) -> Point {
         Point(self.0.saturating_sub(1))
+    }
+}
+
+impl DefId {
+    pub fn at(index: usize) -> DefId {
+        DefId(index as u32)
+    }
+
+    pub fn index(self) -> usize {
+        self.0 as usize
     }
 }
 

@@ -15,7 +15,9 @@ use self::expressions::Expressions;
 use self::objects::Objects;
 use self::reader::UnitReader;
 pub use self::scans::Scan;
-use super::facts::{Body, Facts, Flow, Origin, ProgramPoint, Statement, Target, Use, Value, View, Write, WriteKind};
+use super::facts::{
+    Argument, Body, Facts, Flow, Origin, ProgramPoint, Statement, Target, Use, Value, View, Write, WriteKind,
+};
 use crate::analysis::{self, Atom, Function, Polynomial, Position, Surroundings, Widenings};
 use crate::infer::model::{DefId, Level, Model, PointerId, Shape, UnitId};
 use crate::ir::cfg::{self, Cfg, Def, Evaluation, Evaluations, Point};
@@ -38,14 +40,13 @@ struct Unread {
 pub fn collect(model: &Model, types: &[Checked]) -> Facts {
     let mut unread = graphs(model).into_iter().enumerate().peekable();
     let batches = std::iter::from_fn(|| unread.peek().is_some().then(|| Vec::from_iter(unread.by_ref().take(BATCH))));
-    let read = parallel::each(batches, |batch| {
-        let mut facts = Facts::default();
-        let bodies = batch.into_iter().map(|(body, unread)| read(model, types, &mut facts, body, unread));
-        (Vec::from_iter(bodies), facts)
-    });
-    let flows = Vec::with_capacity(read.iter().map(|(_, facts)| facts.flows.len()).sum());
-    let (mut facts, mut bodies) = (Facts { flows, ..Facts::default() }, Vec::new());
-    for (more, own) in read {
+    let (mut facts, mut bodies) = (Facts::default(), Vec::new());
+    let read = |batch: Vec<(usize, Unread)>| {
+        let mut own = Facts::default();
+        let bodies = batch.into_iter().map(|(body, unread)| read(model, types, &mut own, body, unread));
+        (Vec::from_iter(bodies), own)
+    };
+    for (more, own) in parallel::each(batches, read) {
         bodies.extend(more);
         facts.append(own);
     }
@@ -98,11 +99,12 @@ fn graphs(model: &Model) -> Vec<Unread> {
 /// `body` is the index that it is to have.
 fn read(model: &Model, types: &[Checked], facts: &mut Facts, body: usize, unread: Unread) -> Body {
     let Unread { unit, decl, function, evaluations } = unread;
-    let (branch, loops, copyable, widenings, scans, statement, last_branch) = Default::default();
+    let (branch, loops, copyable, widenings, scans, statement, last_branch, last_call) = Default::default();
     Collector {
         model,
         types,
         facts,
+        flows: Vec::new(),
         unit,
         body,
         function: &function,
@@ -114,6 +116,7 @@ fn read(model: &Model, types: &[Checked], facts: &mut Facts, body: usize, unread
         scans,
         statement,
         last_branch,
+        last_call,
     }
     .definition(decl);
     Body { function, scopes: evaluations.scopes }
@@ -141,6 +144,7 @@ struct Collector<'c, 'p> {
     model: &'c Model<'p>,
     types: &'c [Checked],
     facts: &'c mut Facts,
+    flows: Vec<Flow>,
     unit: UnitId,
     /// Its index in `Facts::bodies`.
     body: usize,
@@ -157,6 +161,8 @@ struct Collector<'c, 'p> {
     statement: Option<usize>,
     /// The branch of the expression statement that has just ended, if nothing else has since.
     last_branch: Option<usize>,
+    /// The arguments of a call, and the same in names, which all its flows share.
+    last_call: Option<(Arc<[Argument]>, View)>,
 }
 
 impl<'c, 'p> Collector<'c, 'p> {
@@ -172,6 +178,7 @@ impl<'c, 'p> Collector<'c, 'p> {
             Some(body) => collector.stmt(&body.block),
             None => Objects(collector).initialize_variable(decl),
         });
+        self.facts.add_flows(&mut self.flows);
         let cfg = self.function.cfg();
         self.facts.fall_through.extend(cfg.function.filter(|_| cfg.is_reachable(cfg.end)));
     }
@@ -293,7 +300,8 @@ impl<'c, 'p> Collector<'c, 'p> {
         };
         let Some(wanted) = wanted else { return };
         let is_single = |pointer: PointerId| self.types[pointer.index()] == Checked::Ptr;
-        let named = |exact: &Polynomial| self.function.terms(position.since).named(exact);
+        let function = self.function;
+        let named = |exact: &Polynomial| function.terms(position.since).named(exact);
         let is_choice = values.iter().enumerate().any(|(at, a)| values[..at].iter().any(|b| !a.shares_bounds(b)));
         for value in values {
             // A call or a `?:` is a `_Ptr` if that is all that is asked of it, whatever it is made from.
@@ -308,7 +316,14 @@ impl<'c, 'p> Collector<'c, 'p> {
             }
             let mut target = target.clone();
             if let Target::Declared(used) | Target::Argument { parameter: used, .. } = &mut target {
-                *used = used.map(&named);
+                *used = match &used.view {
+                    View::Call(exact) => {
+                        self.last_call.take_if(|(known, _)| !Arc::ptr_eq(known, exact));
+                        let (_, view) = self.last_call.get_or_insert_with(|| (exact.clone(), used.map(&named).view));
+                        Use { symbol: used.symbol, view: view.clone() }
+                    }
+                    _ => used.map(&named),
+                };
             }
             let point = self.point(Position { at: value.arm.unwrap_or(position.at), ..position }, expr.place);
             let flow = Flow {
@@ -321,7 +336,7 @@ impl<'c, 'p> Collector<'c, 'p> {
                 store,
                 is_choice,
             };
-            self.facts.flows.push(flow);
+            self.flows.push(flow);
         }
     }
 
@@ -329,7 +344,8 @@ impl<'c, 'p> Collector<'c, 'p> {
         let Some(symbol) = target.def() else { return };
         let (point, in_loop, is_nested) =
             (self.point(position, place), self.loops.last().copied(), self.loops.len() > 1);
-        self.facts.writes.entry(symbol).or_default().push(Write {
+        // Most are written once, and a list that grows starts with room for four.
+        self.facts.writes.entry(symbol).or_insert_with(|| Vec::with_capacity(1)).push(Write {
             target,
             kind,
             point,

@@ -182,9 +182,7 @@ impl<'p> Objects<'_, '_, 'p> {
     fn note_store(&mut self, object: &Object, position: Position, form: StoreForm, place: Place) {
         let Object::Named(_, stored) = object else { return };
         let (terms, store) = (self.0.function.terms(position.since), &self.0.function.cfg()[position.at]);
-        let value =
-            if let Op::Store(_, value) = store.op { terms.value(value) } else { Atom::Value(position.at).into() };
-        self.0.write(terms.name(*stored, store.ty), WriteKind::Value { value, form }, position, place);
+        self.0.write(terms.name(*stored, store.ty), WriteKind::Value { form }, position, place);
     }
 
     pub fn initialize_variable(&mut self, decl: DeclId) {

@@ -74,7 +74,7 @@ impl<'r, 'p> UnitReader<'r, 'p> {
     pub fn declaration(&self, decl: DeclId) -> Option<Declaration<'p, Expr>> {
         let (declared, variable) = (&self.model.unit(self.unit)[decl], self.symbol(decl)?);
         let initializer =
-            declared.initializer.as_deref().map(|value| self.initializer(value, self.defs[variable.0].ty));
+            declared.initializer.as_deref().map(|value| self.initializer(value, self.defs[variable.index()].ty));
         Some(Declaration { variable, is_automatic: declared.kind == DeclKind::Local { is_static: false }, initializer })
     }
 
@@ -107,7 +107,7 @@ impl<'r, 'p> UnitReader<'r, 'p> {
             Argument {
                 value,
                 uncast: without_casts(value),
-                parameter: parameter.map(|parameter| self.defs[parameter.0].ty),
+                parameter: parameter.map(|parameter| self.defs[parameter.index()].ty),
                 expected: pointee.map_or(Ty::Other, |pointee| scalar_type(model, pointee)),
                 is_read_only: pointee.and_then(Shape::base).is_some_and(|base| base.is_const),
             }
@@ -228,7 +228,7 @@ impl<'p> Reader<'p> for UnitReader<'_, 'p> {
 
     fn type_of(&self, expr: &'p Expr) -> Ty {
         match (&expr.kind, expr.ty) {
-            (ExprKind::Name(decl), _) => self.symbol(*decl).map_or(expr.ty, |symbol| self.defs[symbol.0].ty),
+            (ExprKind::Name(decl), _) => self.symbol(*decl).map_or(expr.ty, |symbol| self.defs[symbol.index()].ty),
             // libclang gives what is computed from a parameter the type that the parameter is written with.
             (ExprKind::Binary(..) | ExprKind::Assign(..) | ExprKind::Conditional { .. }, Ty::Array | Ty::Function)
             | (ExprKind::Unary(UnaryOp::Step { .. }, _), Ty::Array) => Ty::Pointer,
@@ -261,7 +261,7 @@ impl<'p> Reader<'p> for UnitReader<'_, 'p> {
     }
 
     fn type_of_def(&self, def: DefId) -> Ty {
-        self.defs[def.0].ty
+        self.defs[def.index()].ty
     }
 
     fn fields_of_def(&self, def: DefId) -> Option<Fields> {

@@ -42,7 +42,7 @@ pub struct Finder<'f> {
 impl<'f> Finder<'f> {
     pub fn new(context: Context<'f>, generics: &'f Generics, declarations: &'f [Instance<'f>]) -> Option<Self> {
         let definition = declarations.iter().max_by_key(|declaration| declaration.decl.body.is_some())?;
-        let unit = &*context.program.units[definition.unit.0];
+        let unit = &*context.program.units[definition.unit.index()];
         let signature = unit.signature(&definition.decl.ty)?;
         let body = definition.decl.body.as_ref().filter(|body| !body.is_checked).map(|body| &body.block);
         let mut finder = Finder {
@@ -195,7 +195,7 @@ impl<'f> Finder<'f> {
     /// Whether a name means nothing else in any declaration of the function.
     fn is_free(&self, name: &str) -> bool {
         self.declarations.iter().all(|declaration| {
-            let (unit, decl) = (&self.context.program.units[declaration.unit.0], declaration.decl);
+            let (unit, decl) = (&self.context.program.units[declaration.unit.index()], declaration.decl);
             let end = decl.body.as_ref().map_or(decl.place.offset, |body| body.end);
             let text = self
                 .context

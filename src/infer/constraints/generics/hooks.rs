@@ -4,9 +4,10 @@
 //! *class*, all of which takes one signature or none does: the one that each of its functions bears out.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use petgraph::unionfind::UnionFind;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::body::Finder;
 use super::{Context, Factor, Generic, Generics, Port, Role, Size, VARIABLES};
@@ -14,15 +15,16 @@ use super::{can_be_annotated, can_become_generic, is_integer, parameter_names, v
 use crate::infer::Options;
 use crate::infer::constraints::link::{Instance, Symbols};
 use crate::infer::model::{Function, Model};
-use crate::ir::{self, DeclId, Program, Signature, Type, Unit};
+use crate::ir::{self, DeclId, DeclKind, ExprKind, Node, Program, Signature, Type, Unit};
 use crate::libc;
+use crate::parallel;
 
 #[derive(Default)]
 pub struct Hooks<'p> {
     classes: Vec<Class<'p>>,
     /// These two lead to positions in `classes`.
-    by_type: FxHashMap<*const Signature, usize>,
-    by_call: FxHashMap<*const ir::Call, usize>,
+    by_type: FxHashMap<Node, usize>,
+    by_call: FxHashMap<Node, usize>,
 }
 
 #[derive(Default)]
@@ -38,28 +40,69 @@ struct Class<'p> {
 /// Whether the address is taken of a function that could allocate, or of `free`.
 pub fn may_have_hooks(program: &Program, symbols: &Symbols, options: &Options) -> bool {
     let could_allocate = |found: &Instance| {
-        let unit = &program.units[found.unit.0];
+        let unit = &program.units[found.unit.index()];
         let returns_block = |signature| Size::of_integers(unit, signature).is_some();
         libc::is_allocator(&found.decl.name) || unit.signature(&found.decl.ty).is_some_and(returns_block)
     };
     !options.allocators.is_empty() || symbols.pointed_to.iter().any(|&symbol| could_allocate(&symbols.all[symbol][0]))
 }
 
+/// The bodies in which a function, or a pointer to one, may be a value.
+pub fn handling_functions(program: &Program) -> FxHashSet<Node> {
+    fn is_function(unit: &Unit, ty: &Type) -> bool {
+        match unit.resolve(ty) {
+            Type::Level(level) => is_function(unit, &level.inner),
+            ty => matches!(ty, Type::Function(_)),
+        }
+    }
+    let of_unit = |unit: &Arc<Unit>| {
+        let holds: Vec<bool> = unit.decls.iter().map(|decl| is_function(unit, &decl.ty)).collect();
+        let holds = |decl: DeclId| holds[decl.0 as usize];
+        let passes =
+            |decl: &ir::Decl| unit.signature(&decl.ty).is_some_and(|own| own.result_and_parameters().any(holds));
+        let locals = unit.decl_ids().filter(|&decl| matches!(unit[decl].kind, DeclKind::Local { .. }) && holds(decl));
+        let with_locals: FxHashSet<&str> = locals.map(|local| unit[local].scope.as_str()).collect();
+        let handles = |decl: &ir::Decl| {
+            let body = decl.body.as_deref()?;
+            let (mut found, mut callee) = (passes(decl) || with_locals.contains(decl.name.as_str()), None);
+            body.block.walk(unit, &mut |expr| {
+                found |= match &expr.kind {
+                    ExprKind::Call(call) => {
+                        callee = Some(Node::of(&call.callee));
+                        false
+                    }
+                    ExprKind::Name(name) if callee == Some(Node::of(expr)) => {
+                        !matches!(unit[*name].kind, DeclKind::Function(_)) || passes(&unit[*name])
+                    }
+                    ExprKind::Name(decl) | ExprKind::Member { field: decl, .. } => holds(*decl),
+                    ExprKind::List(elements) => elements.iter().filter_map(|element| element.field).any(holds),
+                    ExprKind::Cast(cast) => is_function(unit, &cast.ty),
+                    ExprKind::CompoundLiteral(ty, _) => is_function(unit, ty),
+                    ExprKind::Opaque { what, .. } => what.ty.as_ref().is_some_and(|ty| is_function(unit, ty)),
+                    _ => false,
+                }
+            });
+            found.then(|| Node::of(body))
+        };
+        Vec::from_iter(unit.decls.iter().filter_map(handles))
+    };
+    parallel::each(&program.units, of_unit).into_iter().flatten().collect()
+}
+
 impl<'p> Hooks<'p> {
-    /// `model` is of the same program, read with no knowledge of hooks.
+    /// `model` is of the same program, read with no knowledge of hooks. It needs only the bodies that handle functions.
     pub fn of(model: &Model<'p>, symbols: &Symbols) -> Self {
         let mut sets = UnionFind::new(model.slots.len());
         let redeclared = model.slot_ids().map(|slot| (slot, model[slot].symbol));
         for (a, b) in model.tied_ports.iter().copied().chain(redeclared) {
-            sets.union(a.0, b.0);
+            sets.union(a.index(), b.index());
         }
-        let root = |function: &Function| sets.find(function.result.0);
+        let root = |function: &Function| sets.find(function.result.index());
         let declarations =
             symbols.all.iter().enumerate().flat_map(|(index, all)| all.iter().map(move |own| (own, index)));
-        let symbol_of: FxHashMap<*const ir::Decl, usize> =
-            declarations.map(|(own, index)| (std::ptr::from_ref(own.decl), index)).collect();
+        let symbol_of: FxHashMap<Node, usize> = declarations.map(|(own, index)| (Node::of(own.decl), index)).collect();
         let mut classes: BTreeMap<usize, Class> = BTreeMap::new();
-        let mut signatures: Vec<(*const Signature, usize)> = Vec::new();
+        let mut signatures: Vec<(Node, usize)> = Vec::new();
         let casts = model.type_names.iter().map(|shape| (shape, None));
         for (shape, slot) in model.slot_ids().map(|slot| (&model[slot].inside, Some(slot))).chain(casts) {
             let Some(function) = shape.function().filter(|function| has_void_pointer(model, function)) else {
@@ -68,10 +111,10 @@ impl<'p> Hooks<'p> {
             let (class, unit) = (classes.entry(root(function)).or_default(), model[function.result].unit);
             class.is_named |= slot.is_some_and(|slot| model.options.names_allocator(model[slot].decl));
             match model[function.result].function {
-                Some(declared) => class.functions.extend(symbol_of.get(&std::ptr::from_ref(model[declared].decl))),
+                Some(declared) => class.functions.extend(symbol_of.get(&Node::of(model[declared].decl))),
                 None => {
                     class.types.push((model.unit(unit), function.signature));
-                    signatures.push((function.signature, root(function)));
+                    signatures.push((Node::of(function.signature), root(function)));
                 }
             }
         }
@@ -86,18 +129,17 @@ impl<'p> Hooks<'p> {
         classes.retain(|_, class| !class.types.is_empty());
         let positions: FxHashMap<usize, usize> = classes.keys().copied().zip(0..).collect();
         let calls = model.calls.iter().filter(|call| model[call.function.result].function.is_none());
-        let by_call =
-            calls.filter_map(|call| Some((std::ptr::from_ref(call.written), *positions.get(&root(&call.function))?)));
+        let by_call = calls.filter_map(|call| Some((Node::of(call.written), *positions.get(&root(&call.function))?)));
         let by_type = signatures.into_iter().filter_map(|(signature, root)| Some((signature, *positions.get(&root)?)));
         Hooks { by_call: by_call.collect(), by_type: by_type.collect(), classes: classes.into_values().collect() }
     }
 
     pub fn class_of_type(&self, signature: &Signature) -> Option<usize> {
-        self.by_type.get(&std::ptr::from_ref(signature)).copied()
+        self.by_type.get(&Node::of(signature)).copied()
     }
 
     pub fn class_of_call(&self, call: &ir::Call) -> Option<usize> {
-        self.by_call.get(&std::ptr::from_ref(call)).copied()
+        self.by_call.get(&Node::of(call)).copied()
     }
 }
 

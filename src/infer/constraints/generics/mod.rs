@@ -10,7 +10,7 @@ mod sizes;
 use rustc_hash::FxHashMap;
 
 use self::body::Finder;
-pub use self::hooks::{Hooks, may_have_hooks};
+pub use self::hooks::{Hooks, handling_functions, may_have_hooks};
 use super::link::{Instance, Symbols};
 use crate::infer::Options;
 
@@ -164,7 +164,7 @@ impl Generic {
 
     /// That of a declaration with type variables, if each of those has one of the known roles.
     fn written(program: &Program, declaration: &Instance) -> Option<Generic> {
-        let unit = &program.units[declaration.unit.0];
+        let unit = &program.units[declaration.unit.index()];
         let Type::Function(signature) = &declaration.decl.ty else { return None };
         let quantifier = signature.quantifier.as_ref()?;
         let mut ports = Vec::new();
@@ -286,7 +286,7 @@ fn void_pointee<'u>(unit: &'u Unit, ty: &'u Type) -> Option<&'u ir::Base> {
 
 fn can_become_generic(program: &Program, declarations: &[Instance]) -> bool {
     declarations.iter().all(|declaration| {
-        let unit = &program.units[declaration.unit.0];
+        let unit = &program.units[declaration.unit.index()];
         let Type::Function(signature) = &declaration.decl.ty else { return false };
         let is_checked =
             |port: DeclId| matches!(unit.resolve(&unit[port].ty), Type::Level(level) if level.checked.is_some());
