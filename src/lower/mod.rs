@@ -339,6 +339,7 @@ impl<'l> Lowerer<'l> {
 
     /// A statement that fails if a condition holds.
     fn fail_if(&self, condition: &str, what: &str, at: usize) -> String {
-        format!("if (__builtin_expect({condition}, 0)) {};", self.failure(what, at))
+        // What it calls is cold, so the compiler needs no other hint, and each hint adds to its time.
+        format!("if ({condition}) {};", self.failure(what, at))
     }
 }
