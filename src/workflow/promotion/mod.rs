@@ -1,5 +1,6 @@
 //! The second phase, which moves converted code into the original tree.
 
+mod dependencies;
 pub mod enforce;
 pub mod finish;
 pub mod guesses;

@@ -1,7 +1,14 @@
-//! Asks `check` which lines of some changes cannot be done without.
+//! Finds which lines of some changes cannot be done without.
+//!
+//! An error leads to the lines that declare what it names, and those to the lines that declare what they name. `check` has
+//! the last word on each of the few that are reached.
 
+use rustc_hash::FxHashSet;
+
+use super::dependencies::{self, Declared};
 use crate::error::{Error, Result};
 use crate::frontend::commands::CompileCommand;
+use crate::ir::Program;
 use crate::merge;
 use crate::report::{Diagnostic, Level};
 use crate::syntax::edit::{self, Edit};
@@ -34,6 +41,7 @@ impl Port<'_> {
     /// enough, the errors that are left.
     pub(in crate::workflow) fn needed(
         &self,
+        program: &Program,
         fixed: &[Change],
         offered: &[Change],
         commands: &[CompileCommand],
@@ -53,15 +61,24 @@ impl Port<'_> {
         let errors = |lines: &[(usize, Edit)]| -> Result<Vec<Diagnostic>> {
             Ok(self.errors_with(&[fixed, &assemble(lines)].concat(), commands)?.concat())
         };
-        if errors(&[])?.is_empty() {
+        let mut left = errors(&[])?;
+        if left.is_empty() {
             return Ok(Ok(Vec::new()));
         }
-        let lines_of =
-            |(file, (old, new)): (usize, &Texts)| merge::line_edits(old, new).into_iter().map(move |edit| (file, edit));
-        let mut kept: Vec<(usize, Edit)> = texts.iter().enumerate().flat_map(lines_of).collect();
-        let left = errors(&kept)?;
-        if !left.is_empty() {
-            return Ok(Err(left));
+        let mut spare = Vec::new();
+        for (file, (old, new)) in texts.iter().enumerate() {
+            let declared = Declared::in_file(program, &offered[file].path);
+            let edits = merge::line_edits(old, new).into_iter();
+            spare.extend(edits.map(|edit| (declared.on(&old[edit.span.range()]), (file, edit))));
+        }
+        let mut kept: Vec<(usize, Edit)> = Vec::new();
+        while !left.is_empty() {
+            if spare.is_empty() {
+                return Ok(Err(left));
+            }
+            kept.extend(reached(&left, &mut spare));
+            kept.sort_by_key(|(file, edit)| (*file, edit.span.start));
+            left = errors(&kept)?;
         }
         let mut run = kept.len();
         while run > 1 {
@@ -74,4 +91,21 @@ impl Port<'_> {
         }
         Ok(Ok(assemble(&kept)))
     }
+}
+
+/// Takes the lines that some errors depend on, each of which comes with the names that it declares. If there are none, the
+/// cause is somewhere that no name leads to, and all are taken.
+fn reached(errors: &[Diagnostic], spare: &mut Vec<(Vec<&str>, (usize, Edit))>) -> Vec<(usize, Edit)> {
+    let mut names: FxHashSet<String> = errors.iter().flat_map(dependencies::names_behind).collect();
+    let mut found = Vec::new();
+    loop {
+        let is_named = |(declared, _): &mut (Vec<&str>, _)| declared.iter().any(|&name| names.contains(name));
+        let more = Vec::from_iter(spare.extract_if(.., is_named).map(|(_, line)| line));
+        if more.is_empty() {
+            break;
+        }
+        more.iter().for_each(|(_, edit)| names.extend(dependencies::names_in(&String::from_utf8_lossy(&edit.text))));
+        found.extend(more);
+    }
+    if found.is_empty() { spare.drain(..).map(|(_, line)| line).collect() } else { found }
 }

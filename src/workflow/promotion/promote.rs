@@ -128,7 +128,7 @@ impl Promoter<'_, '_> {
                 continue;
             }
             let offered: Vec<Change> = definitions.iter().filter(|change| change.path == *source).cloned().collect();
-            let needed = port.needed(&headers, &offered, &port.commands_of(source)?)?;
+            let needed = port.needed(&program, &headers, &offered, &port.commands_of(source)?)?;
             changes.extend(self.or_refuse(needed, || {
                 Error::refused(format!("{} would not build with the converted headers", source.display()))
                     .hint("a header in the annotated tree must keep its plain types, with `: itype(...)` or bounds after them")
@@ -149,7 +149,8 @@ impl Promoter<'_, '_> {
         let Some(change) = change else { return Ok(Vec::new()) };
         let (mut changes, read) = (vec![change], port.loaded(&mut self.bench.loaded)?.headers_of(path));
         let (offered, commands) = (port.annotated_headers(&self.annotated, &read)?, port.commands_of(path)?);
-        let mut needed = port.needed(&changes, &offered, &commands)?;
+        let program = &port.loaded(&mut self.bench.loaded)?.program;
+        let mut needed = port.needed(program, &changes, &offered, &commands)?;
         // A bound that is written by hand may give the file the others that it lacks.
         if needed.is_err()
             && !is_partial
@@ -157,7 +158,7 @@ impl Promoter<'_, '_> {
             && let Some(flowed) = port.desk()?.consequence(path).and_then(|flowed| port.change_to(path, flowed.new))
         {
             changes = vec![flowed];
-            needed = port.needed(&changes, &offered, &commands)?;
+            needed = port.needed(program, &changes, &offered, &commands)?;
         }
         let headers = self.or_refuse(needed, || self.not_ready(path, is_partial))?;
 
