@@ -4,10 +4,11 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
+use super::dialogue::{Answer, Dialogue, Question};
 use super::facts::Facts;
 use super::memory::{Memory, Sight};
 use super::polynomial::{Atom, Polynomial, Range};
-use super::prover::{self, Obligation, Position, Prover, Verdict};
+use super::prover::{self, Obligation, Position, Verdict};
 use super::terms::Terms;
 use super::widening::{self, Terminated, Widenings};
 use super::windows::{self, Assigned, Invariant, Windows};
@@ -17,14 +18,21 @@ use crate::ir::cfg::{BlockId, Cfg, DefId, Op, Place, Point, Ty, Version};
 pub struct Function {
     memory: Arc<Memory>,
     /// By mode.
-    facts: [OnceLock<Box<Mutex<Facts>>>; 2],
+    dialogues: [OnceLock<Box<Mutex<Dialogue>>>; 2],
+    /// By mode too. Windows depend on all that each call may read, and are not archived.
+    windows: [OnceLock<Box<Mutex<Facts>>>; 2],
     tested_elements: OnceLock<Vec<(BlockId, Polynomial)>>,
 }
 
 impl Function {
     pub fn new(cfg: Arc<Cfg>, surroundings: &Arc<Surroundings>) -> Function {
         let memory = Arc::new(Memory::new(cfg, surroundings.clone()));
-        Function { memory, facts: Default::default(), tested_elements: OnceLock::new() }
+        Function {
+            memory,
+            dialogues: Default::default(),
+            windows: Default::default(),
+            tested_elements: OnceLock::new(),
+        }
     }
 
     pub fn cfg(&self) -> &Cfg {
@@ -65,27 +73,16 @@ impl Function {
     pub fn is_violated(&self, obligation: &Obligation) -> bool {
         let Obligation { available, required, position, .. } = *obligation;
         let excesses = [required.upper.minus(&available.upper), available.lower.minus(&required.lower)];
-        let holds = |gap: &Polynomial| {
-            self.with_prover(Mode::Exact, |prover| {
-                let goal = prover.0.values.resolve(gap, position.since);
-                prover.0.entail(&goal, self.cfg()[position.at].block)
-            })
-        };
+        let holds = |gap: Polynomial| self.ask(Mode::Exact, Question::IsEntailed(gap, position)).holds;
         // Where the tests on the way contradict one another, anything can be shown.
-        let is_shown = |excess: &Polynomial| holds(&excess.shifted(-1)) && !holds(&excess.scaled(-1));
+        let is_shown = |excess: &Polynomial| holds(excess.shifted(-1)) && !holds(excess.scaled(-1));
         self.cfg().is_reachable(position.at) && excesses.iter().any(is_shown)
     }
 
     pub fn is_at_most(&self, lesser: &Polynomial, greater: &Polynomial, position: Position) -> Verdict {
         let gap = greater.minus(lesser);
-        let follows = || {
-            self.with_prover(Mode::Assuming, |prover| {
-                let goal = prover.0.values.resolve(&gap, position.since);
-                prover.holds(&goal, position.at)
-            })
-        };
         match prover::evident(&self.memory, &gap) {
-            Verdict::Open if follows() => Verdict::Proved,
+            Verdict::Open if self.ask(Mode::Assuming, Question::IsNotNegative(gap, position)).holds => Verdict::Proved,
             verdict => verdict,
         }
     }
@@ -93,35 +90,16 @@ impl Function {
     /// Whether two polynomials are the same computation, once names are replaced by what they hold.
     pub fn are_equal(&self, a: &Polynomial, b: &Polynomial, since: Point) -> bool {
         let gap = a.minus(b);
-        gap.constant().map_or_else(
-            || {
-                self.with_prover(Mode::Assuming, |prover| {
-                    let gap = prover.0.values.resolve(&gap, since);
-                    prover.0.values.symbols.unwrapped(&gap).number() == Some(0)
-                })
-            },
-            |gap| gap == 0,
-        )
+        gap.constant().map_or_else(|| self.ask(Mode::Assuming, Question::IsZero(gap, since)).holds, |gap| gap == 0)
     }
 
     /// Polynomials that are no less than this one, by the invariants as well as the tests.
     pub fn upper_limits(&self, polynomial: &Polynomial, position: Position) -> Vec<Polynomial> {
-        self.with_prover(Mode::Assuming, |prover| {
-            let form = prover.0.values.resolve(polynomial, position.since);
-            let limits = prover.upper_limits(&form, position.at);
-            let name = |limit| {
-                let limit = prover.0.values.symbols.unwrapped(limit);
-                prover.0.values.names(&limit, position.since)
-            };
-            limits.iter().filter_map(name).collect()
-        })
+        self.ask(Mode::Assuming, Question::UpperLimits(polynomial.clone(), position)).limits
     }
 
     pub fn is_null(&self, pointer: &Polynomial, position: Position) -> bool {
-        self.with_prover(Mode::Exact, |prover| {
-            let pointer = prover.0.values.resolve(pointer, position.since);
-            prover.is_null(&pointer, position.at)
-        })
+        self.ask(Mode::Exact, Question::IsNull(pointer.clone(), position)).holds
     }
 
     /// The stores that name a variable or a field, in order.
@@ -199,12 +177,12 @@ impl Function {
 
     /// The stores to a pointer or to its lengths that can follow a store to one of them, before the pointer is observed.
     pub fn stores_after(&self, store: Point, pointer: DefId, lengths: &[DefId]) -> Vec<Point> {
-        Windows(&mut self.facts(Mode::Assuming).lock()).after(store, pointer, lengths, Sight::Widest).stores
+        Windows(&mut self.facts_of_windows(Mode::Assuming).lock()).after(store, pointer, lengths, Sight::Widest).stores
     }
 
     /// The stores after which a pointer may be observed with bounds that are not shown to be true.
     pub fn unrestored(&self, invariant: &Invariant, mode: Mode, assigned: &dyn Fn(Point) -> Assigned) -> Vec<Point> {
-        Windows(&mut self.facts(mode).lock()).unrestored(invariant, assigned)
+        Windows(&mut self.facts_of_windows(mode).lock()).unrestored(invariant, assigned)
     }
 
     /// Whether an instruction may depend on the bounds of a field or a global.
@@ -214,17 +192,15 @@ impl Function {
 
     fn follows(&self, obligation: &Obligation, mode: Mode) -> bool {
         let Obligation { available, required, needs_end, position } = *obligation;
-        self.with_prover(mode, |prover| {
-            let (available, required) = (prover.span(available, position.since), prover.span(required, position.since));
-            prover.covers(&available, &required, needs_end, position.at)
-        })
+        self.ask(mode, Question::Covers(Box::new((available.clone(), required.clone(), needs_end)), position)).holds
     }
 
-    fn facts(&self, mode: Mode) -> &Mutex<Facts> {
-        self.facts[mode as usize].get_or_init(|| Box::new(Mutex::new(Facts::new(self.memory.clone(), mode))))
+    fn ask(&self, mode: Mode, question: Question) -> Answer {
+        let begin = || Box::new(Mutex::new(Dialogue::new(&self.memory, mode)));
+        self.dialogues[mode as usize].get_or_init(begin).lock().ask(question)
     }
 
-    fn with_prover<T>(&self, mode: Mode, ask: impl FnOnce(&mut Prover) -> T) -> T {
-        ask(&mut Prover(&mut self.facts(mode).lock()))
+    fn facts_of_windows(&self, mode: Mode) -> &Mutex<Facts> {
+        self.windows[mode as usize].get_or_init(|| Box::new(Mutex::new(Facts::new(self.memory.clone(), mode))))
     }
 }

@@ -3,8 +3,10 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 /// A constant plus multiples of atoms. Forms are copied far more often than they are made.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Linear<A> {
     /// Sorted, with no coefficient of zero. `None` if there are none.
     terms: Option<Arc<[(A, i128)]>>,

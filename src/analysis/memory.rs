@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::effects::{Effect, Effects};
-use super::{Mode, Surroundings};
+use super::{Archive, Mode, Surroundings};
 use crate::ir::cfg::{BlockId, Cfg, Def, DefId, DefKind, Op, Place, Point, Version, Versions};
 
 /// What has one series of versions: a variable, a field in all its structs, or with `None` all other memory.
@@ -53,6 +53,10 @@ impl Memory {
 
     pub fn def(&self, def: DefId) -> Def {
         self.surroundings.defs[def.index()]
+    }
+
+    pub fn archive(&self) -> Option<&Arc<Archive>> {
+        self.surroundings.program.as_ref()?.archive.as_ref()
     }
 
     pub fn unit(&self) -> &Effects {

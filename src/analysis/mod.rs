@@ -5,6 +5,8 @@
 //! What one answer has worked out may decide the next, so the questions about one function must come in a fixed order.
 //! Those about different functions may come from different threads.
 
+mod archive;
+mod dialogue;
 mod domain;
 mod effects;
 mod facts;
@@ -16,6 +18,7 @@ mod memory;
 mod points_to;
 mod polynomial;
 mod prover;
+mod summary;
 mod symbols;
 mod terms;
 #[cfg(test)]
@@ -26,6 +29,7 @@ mod windows;
 
 use std::sync::{Arc, OnceLock};
 
+pub use self::archive::Archive;
 use self::effects::Effects;
 pub use self::function::Function;
 pub use self::polynomial::{Atom, Polynomial, Range};
@@ -64,8 +68,8 @@ pub struct Surroundings {
 }
 
 /// All the units, once they have been read.
-#[derive(Default)]
 pub struct Program {
+    archive: Option<Arc<Archive>>,
     cfgs: OnceLock<Vec<Arc<Cfg>>>,
     effects: OnceLock<Effects>,
 }
@@ -101,6 +105,10 @@ impl Surroundings {
 }
 
 impl Program {
+    pub fn new(archive: Option<Arc<Archive>>) -> Program {
+        Program { archive, cfgs: OnceLock::new(), effects: OnceLock::new() }
+    }
+
     pub fn complete(&self, cfgs: Vec<Arc<Cfg>>) {
         self.cfgs.get_or_init(|| cfgs);
     }

@@ -4,6 +4,8 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::linear::Linear;
 use crate::ir::BinaryOp;
 use crate::ir::cfg::{DefId, Integer, Point, Ty, fold};
@@ -11,7 +13,7 @@ use crate::ir::cfg::{DefId, Integer, Point, Ty, fold};
 pub type Polynomial = Linear<Atom>;
 
 /// A value that addition cannot take apart.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Atom {
     /// In a bound, the pointer that has it.
     Itself,
@@ -128,6 +130,11 @@ impl Polynomial {
         self.substituted(|atom| replacement(atom).or_else(|| atom.replaced_inside(replacement)))
     }
 
+    /// With other declarations in the place of its own.
+    pub fn renamed(&self, new: &dyn Fn(DefId) -> DefId) -> Polynomial {
+        self.map(|atom| atom.renamed(new).into())
+    }
+
     /// Whether any atom, at any depth, passes a test.
     pub fn has(&self, test: &mut dyn FnMut(&Atom) -> bool) -> bool {
         self.atoms().any(|atom| atom.has(test))
@@ -157,6 +164,30 @@ impl Atom {
         match self {
             Atom::Content(address, _) => address.clone(),
             _ => Atom::Address(Arc::new(self.clone())).into(),
+        }
+    }
+
+    /// Nothing is simplified, so that the renaming can be undone.
+    fn renamed(&self, new: &dyn Fn(DefId) -> DefId) -> Atom {
+        match self {
+            Atom::Variable(def) => Atom::Variable(new(*def)),
+            Atom::Entry(def) => Atom::Entry(new(*def)),
+            Atom::Member(record, field) => Atom::Member(record.renamed(new), new(*field)),
+            Atom::Product(factors) => {
+                let mut factors = Vec::from_iter(factors.iter().map(|factor| factor.renamed(new)));
+                factors.sort();
+                Atom::Product(factors.into())
+            }
+            Atom::Address(object) => Atom::Address(Arc::new(object.renamed(new))),
+            Atom::Content(address, ty) => Atom::Content(address.renamed(new), *ty),
+            Atom::Operation(operator, left, right) => Atom::operation(*operator, left.renamed(new), right.renamed(new)),
+            Atom::Narrowed(value, to) => Atom::Narrowed(value.renamed(new), *to),
+            Atom::StringLength(string) => Atom::StringLength(string.renamed(new)),
+            Atom::At(name, point) => Atom::At(Arc::new(name.renamed(new)), *point),
+            Atom::Uninterpreted(tag, all) => {
+                Atom::Uninterpreted(*tag, all.iter().map(|own| own.renamed(new)).collect())
+            }
+            Atom::Itself | Atom::Macro(..) | Atom::Size(_) | Atom::Value(_) => self.clone(),
         }
     }
 

@@ -9,7 +9,7 @@ use super::symbols::Form;
 use crate::ir::cfg::{Point, Sign, Ty};
 
 /// A point at which something is asked, and the point that gives the names in the question their meanings.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Hash)]
 pub struct Position {
     pub since: Point,
     pub at: Point,

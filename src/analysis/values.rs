@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::Mode;
 use super::domain::Interval;
-use super::memory::Memory;
+use super::memory::{Class, Memory};
 use super::polynomial::{Atom, Polynomial};
 use super::symbols::{Birth, Cell, Form, Meaning, Symbol, Symbols};
 use crate::ir::BinaryOp;
@@ -16,13 +16,22 @@ pub struct Values {
     pub symbols: Symbols,
     pub memory: Arc<Memory>,
     pub mode: Mode,
+    /// Those whose versions it has looked at, in that order.
+    pub classes: Vec<Class>,
     forms: FxHashMap<Point, Form>,
     depth: u32,
 }
 
 impl Values {
     pub fn new(memory: Arc<Memory>, mode: Mode) -> Values {
-        Values { symbols: Symbols::new(mode == Mode::Assuming), memory, mode, forms: FxHashMap::default(), depth: 0 }
+        Values {
+            symbols: Symbols::new(mode == Mode::Assuming),
+            memory,
+            mode,
+            classes: Vec::new(),
+            forms: FxHashMap::default(),
+            depth: 0,
+        }
     }
 
     pub fn cfg(&self) -> Arc<Cfg> {
@@ -134,6 +143,9 @@ impl Values {
             Cell::Variable(def) | Cell::Field(_, def) => (Some(def), self.memory.def(def).ty),
             Cell::At(_, ty) => (None, ty),
         };
+        if !self.classes.contains(&class) {
+            self.classes.push(class);
+        }
         let versions = self.memory.versions(class, self.mode);
         let mut version = versions.at(&cfg, point);
         for _ in 0..MOST_STORES_PASSED {

@@ -2,11 +2,13 @@
 
 mod buildable;
 pub mod installed;
+pub mod proofs;
 pub mod spelling;
 pub mod trial;
 
 use std::path::{Path, PathBuf};
 
+use self::proofs::Proofs;
 use self::spelling::{Speller, Spelling};
 use crate::error::Result;
 use crate::fixes;
@@ -78,7 +80,13 @@ pub fn load(project: &Project, setting: Setting) -> Result<Loaded> {
 pub fn convert(project: &Project, options: &Options, request: &Request, setting: Setting) -> Result<Conversion> {
     let is_portable = matches!(request.target, Target::CheckedC(Some(Spelling::Portable)));
     let prefix = if let Target::Attributes(prefix) = request.target { Some(prefix) } else { None };
-    let options = &Options { is_portable, finds_exact_bounds: is_portable || prefix.is_some(), ..options.clone() };
+    let proofs = project.cache.map(|cache| Proofs::load(cache, project.base));
+    let options = &Options {
+        is_portable,
+        finds_exact_bounds: is_portable || prefix.is_some(),
+        archive: proofs.as_ref().map(|proofs| proofs.archive.clone()),
+        ..options.clone()
+    };
     let (loaded, progress) = (load(project, setting)?, setting.progress);
     let Loaded { program, parsed, .. } = &loaded;
     if project.cache.is_some() {
@@ -105,6 +113,12 @@ pub fn convert(project: &Project, options: &Options, request: &Request, setting:
     });
     progress.end();
     let mut conversion = conversion?;
+    if let Some(proofs) = proofs {
+        progress.begin(&format!("Keeping {} new proofs", proofs.archive.misses()), None);
+        let saved = proofs.save();
+        progress.end();
+        saved?;
+    }
     spell(&mut conversion.files, program, project.base, request)?;
     std::mem::forget(loaded.program);
     Ok(conversion)

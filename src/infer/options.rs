@@ -2,11 +2,13 @@
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use super::escapes;
+use crate::analysis::Archive;
 use crate::ir::Decl;
 use crate::syntax::span::Span;
 
@@ -52,6 +54,8 @@ pub struct Options {
     pub as_written: bool,
     /// By scope and name: the written bounds that are known to be guesses.
     pub written_guesses: BTreeSet<(String, String)>,
+    /// Where the prover's answers are looked up, and kept. It changes no result.
+    pub archive: Option<Arc<Archive>>,
 }
 
 /// What the program's tests have said of its guessed bounds.

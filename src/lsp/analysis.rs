@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use crate::analysis::Archive;
 use crate::error::{Error, Result};
 use crate::fixes::Fix;
 use crate::frontend::commands::{self, CompileCommand};
@@ -69,13 +70,15 @@ pub struct Analysis {
 }
 
 impl Analysis {
-    pub fn of(workspace: &Workspace, loaded: &Loaded) -> Result<Analysis> {
+    pub fn of(workspace: &Workspace, loaded: &Loaded, archive: &Arc<Archive>) -> Result<Analysis> {
         let (program, progress) = (loaded.program.clone(), workspace.runner.progress);
         if progress.is_interrupted() {
             return Err(Error::interrupted());
         }
         let options = workspace.port.as_ref().map(|port| port.options(&program)).unwrap_or_default();
+        let options = Options { archive: Some(archive.clone()), ..options };
         let mut survey = survey::unconverted(&program, &options);
+        archive.age();
         workspace.port.iter().try_for_each(|port| port.apply_decisions(&mut survey))?;
         Ok(Analysis { program, options, survey })
     }

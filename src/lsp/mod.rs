@@ -10,6 +10,7 @@ mod text;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use lsp_server::{Connection, ErrorCode, Message, Notification, Request, Response};
 use serde::de::DeserializeOwned;
@@ -20,6 +21,7 @@ use self::analysis::{Analysis, Checked, Workspace};
 use self::answers::File;
 use self::inbox::Inbox;
 use self::text::{Encoding, Range, Text, View};
+use crate::analysis::Archive;
 use crate::error::{Context, Error, Failure, Result};
 use crate::fixes::{Fix, Safety};
 use crate::frontend::revise::{Buffers, Revised};
@@ -63,6 +65,7 @@ pub fn serve(folder: &Path, jobs: usize) -> Result<bool> {
         workspace: None,
         revised: None,
         analysis: None,
+        archive: Arc::default(),
         checked: Checked::default(),
         published: BTreeMap::new(),
         complaint: None,
@@ -95,6 +98,7 @@ struct Server<'s> {
     workspace: Option<Workspace<'s>>,
     revised: Option<Revised>,
     analysis: Option<Analysis>,
+    archive: Arc<Archive>,
     checked: Checked,
     /// The address that each file's diagnostics were last sent to, with them.
     published: BTreeMap<PathBuf, (Value, Vec<Value>)>,
@@ -188,7 +192,7 @@ impl Server<'_> {
         let revised = workspace.read(self.revised.as_ref().map(|earlier| &earlier.loaded), &self.buffers)?;
         let loaded = &self.revised.insert(revised).loaded;
         if self.analysis.as_ref().is_none_or(|known| !known.is_of(&loaded.program)) {
-            self.analysis = Some(Analysis::of(workspace, loaded)?);
+            self.analysis = Some(Analysis::of(workspace, loaded, &self.archive)?);
         }
         self.checked.update(workspace, &loaded.program, &self.buffers)?;
         if self.inbox.is_interrupted() { Err(Error::interrupted()) } else { Ok(()) }

@@ -23,6 +23,7 @@ use self::iteration::consent;
 use self::state::cache::Cache;
 use self::state::history;
 use crate::convert::Setting;
+use crate::convert::proofs::Proofs;
 use crate::error::{Error, Result};
 use crate::frontend::commands::CompileCommand;
 use crate::git::Checkout;
@@ -52,6 +53,7 @@ pub struct Port<'r> {
     cache: Cache,
     /// The headers that must work alone, once the portable spelling has asked.
     installed: OnceCell<Vec<PathBuf>>,
+    proofs: OnceCell<Proofs>,
     /// When a build of ours last compiled a file.
     last_compile: Cell<Option<SystemTime>>,
     runner: Runner<'r>,
@@ -100,6 +102,7 @@ impl<'r> Port<'r> {
         Port {
             cache: Cache::of(&original),
             installed: OnceCell::new(),
+            proofs: OnceCell::new(),
             last_compile: Cell::new(None),
             original,
             config,

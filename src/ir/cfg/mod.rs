@@ -12,6 +12,8 @@ mod types;
 use std::ops::Range;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 pub use self::build::{Evaluation, Evaluations, build_function, build_initializer};
 pub use self::dominance::Dominators;
 pub use self::reader::{Argument, Declaration, ExprView, Initializer, Item, Reader, Size, StmtView};
@@ -20,16 +22,16 @@ pub use self::types::{Integer, Sign, Ty, fold};
 use super::BinaryOp;
 
 /// A variable, a parameter, a field or a function. Each reader numbers its own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct DefId(u32);
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Hash)]
 pub struct Def {
     pub kind: DefKind,
     pub ty: Ty,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum DefKind {
     /// An automatic variable or a parameter.
     Local,
@@ -48,7 +50,7 @@ pub enum DefKind {
 }
 
 /// What a function of the system's does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Library {
     /// It touches only what its arguments point to, and keeps none of them.
     Plain,
@@ -60,7 +62,7 @@ pub enum Library {
 }
 
 /// An instruction, its value, and the moment just after it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Point(pub u32);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -186,7 +188,7 @@ pub struct Block {
     pub guard: Option<Guard>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Hash)]
 pub struct Guard {
     pub left: Point,
     pub relation: BinaryOp,

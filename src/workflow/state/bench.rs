@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::stage::Phase;
+use crate::convert::proofs::Proofs;
 use crate::convert::{self, ConvertedFile};
 use crate::error::{Error, Result};
 use crate::frontend::{Loaded, Project};
@@ -85,7 +86,12 @@ impl Port<'_> {
         self.store(bench)
     }
 
+    pub(in crate::workflow) fn proofs(&self) -> &Proofs {
+        self.proofs.get_or_init(|| Proofs::load(&self.cache.units, &self.original.root))
+    }
+
     pub(in crate::workflow) fn store(&self, bench: &Bench) -> Result<()> {
+        self.proofs.get().map(Proofs::save).transpose()?;
         bench.commit.map_or(Ok(()), |commit| self.cache.set_survey(commit, &bench.survey))
     }
 

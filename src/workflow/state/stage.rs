@@ -132,6 +132,7 @@ impl Port<'_> {
             has_checked_cc: self.config.checked_cc.is_some(),
             has_excluded: !self.config.exclude.is_empty(),
             is_portable: self.spelling() == Spelling::Portable,
+            archive: Some(self.proofs().archive.clone()),
             ..Options::default()
         }
     }

@@ -71,7 +71,7 @@ fn graphs(model: &Model) -> Vec<Unread> {
         });
         (id, own)
     });
-    let program = Arc::new(analysis::Program::default());
+    let program = Arc::new(analysis::Program::new(model.options.archive.clone()));
     // A header's function, or a file that is built twice, has a body for each meaning.
     let mut meanings: FxHashMap<(DefId, u64), Arc<Cfg>> = FxHashMap::default();
     let (mut all_cfgs, mut all_surroundings, mut unread) = (Vec::new(), Vec::new(), Vec::new());
