@@ -87,6 +87,21 @@ fn a_file_that_is_not_ready_is_refused_and_can_be_promoted_in_part() {
 }
 
 #[test]
+fn header_lines_that_a_file_does_not_depend_on_are_never_tried() {
+    let checks = |others: usize| {
+        let project = Sandbox::grades();
+        let lines = String::from_iter((0..others).map(|number| format!("int other{number}(int);\n")));
+        project.write("grades.h", project.read("grades.h") + &lines);
+        project.ok("3c-port commit -m More");
+        project.ok(&format!("cd {ANNOTATED} && sed -i '{BOUND}; /other/s|$| /* Mine. */|' grades.h final.c"));
+        let log = project.run("3c-port promote final.c && THREEC_TIMINGS=1 3c-port promote main.c").stderr;
+        assert!(project.read("grades.h").contains("count(2)") && !project.read("grades.h").contains("Mine"), "{log}");
+        log.lines().filter(|line| line.starts_with("time:") && line.ends_with("Checking")).count()
+    };
+    assert!((3..=checks(1)).contains(&checks(40)));
+}
+
+#[test]
 fn a_bound_that_is_written_by_hand_reaches_the_other_files() {
     let project = Sandbox::grades();
     project.ok(&format!("cd {ANNOTATED} && sed -i '{BOUND}' grades.h final.c && echo '/* Mine. */' >> bump.c"));
