@@ -46,7 +46,7 @@ pub struct Effect {
     records: Vec<Fields>,
     open_stores: Widths,
     writes_memory: bool,
-    summaries: Vec<Arc<Summary>>,
+    summaries: Box<[Arc<Summary>]>,
     /// Whether it is a call that is handed a pointer to a struct.
     pub passes_record: bool,
 }

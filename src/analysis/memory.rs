@@ -29,7 +29,7 @@ pub struct Memory {
     surroundings: Arc<Surroundings>,
     index: OnceLock<Index>,
     /// Within the unit, and within the whole program.
-    effects: [OnceLock<Vec<(Point, Effect)>>; 2],
+    effects: [OnceLock<Box<[(Point, Effect)]>>; 2],
     versions: Mutex<FxHashMap<(Class, Mode), Arc<Versions>>>,
     /// By variable, the blocks at whose start it is live.
     live: Mutex<FxHashMap<DefId, Arc<FixedBitSet>>>,

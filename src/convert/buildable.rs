@@ -15,7 +15,7 @@ use crate::report::Builder;
 use crate::rewrite::{self, Rewritten};
 use crate::syntax::edit::{self, Edit};
 use crate::syntax::span::{ByteSpan, FileId, LineIndex, Span};
-use crate::toolchain::preview::{self, Found};
+use crate::toolchain::preview::{self, Found, Previews};
 
 const EXTENTS: [Extent; 4] = [Extent::Scope, Extent::Locals, Extent::Names, Extent::Function];
 
@@ -36,7 +36,8 @@ pub fn solve<T>(
     finish: impl FnOnce(Solution, Rewritten) -> T,
 ) -> Result<T> {
     setting.progress.begin(super::INFERRING, None);
-    let solution = infer::solve(program, options);
+    let (solution, own) = (infer::solve(program, options), Previews::default());
+    let previews = setting.previews.unwrap_or(&own);
     let mut lost = FxHashSet::default();
     // The casts are read as if they had been written by hand, and a buffer that they do not save does without them.
     for _ in (0..MOST_TRIES_WITH_CASTS).filter(|_| options.buildable) {
@@ -49,11 +50,11 @@ pub fn solve<T>(
         let better = infer::solve(&edited, &options);
         let saved = escapes::checked_names(&better, &buffers);
         if buffers.iter().all(|buffer| saved.contains(&buffer.name)) {
-            return settle(better, &texts, setting, 1, finish);
+            return settle(better, &texts, (setting, previews), 1, finish);
         }
         lost.extend(buffers.into_iter().map(|buffer| buffer.name).filter(|name| !saved.contains(name)));
     }
-    settle(solution, &Texts::default(), setting, 1, finish)
+    settle(solution, &Texts::default(), (setting, previews), 1, finish)
 }
 
 fn with_casts(program: &Program, buffers: &[Buffer]) -> Option<Texts> {
@@ -73,7 +74,7 @@ fn with_casts(program: &Program, buffers: &[Buffer]) -> Option<Texts> {
 fn settle<T>(
     solution: Solution,
     edited: &Texts,
-    setting: Setting,
+    (setting, previews): (Setting, &Previews),
     round: usize,
     finish: impl FnOnce(Solution, Rewritten) -> T,
 ) -> Result<T> {
@@ -83,14 +84,14 @@ fn settle<T>(
     for (&file, text) in edited {
         rewritten.files.entry(file).or_insert_with(|| text.clone());
     }
-    let errors = if options.buildable { new_errors(&solution, &rewritten, setting)? } else { Vec::new() };
+    let errors = if options.buildable { new_errors(&solution, &rewritten, setting, previews)? } else { Vec::new() };
     let mut refusals = options.refusals.clone();
     let widened = errors.iter().filter(|(line, message)| widen(&mut refusals, &solution, *line, message)).count();
     if widened > 0 && round < MOST_ROUNDS {
         drop(solution);
         setting.progress.begin(super::INFERRING, None);
         let options = Options { refusals, ..options.clone() };
-        return settle(infer::solve(program, &options), edited, setting, round + 1, finish);
+        return settle(infer::solve(program, &options), edited, (setting, previews), round + 1, finish);
     }
     for Refusal { line, message, .. } in &options.refusals {
         let source = &program.sources[&line.file];
@@ -116,17 +117,22 @@ fn widen(refusals: &mut Vec<Refusal>, solution: &Solution, line: Span, message: 
 }
 
 /// The lines of the input whose conversion is in error, each once. Bugs, and errors that the input has too, are left out.
-fn new_errors(solution: &Solution, rewritten: &Rewritten, setting: Setting) -> Result<Vec<(Span, String)>> {
+fn new_errors(
+    solution: &Solution,
+    rewritten: &Rewritten,
+    setting: Setting,
+    previews: &Previews,
+) -> Result<Vec<(Span, String)>> {
     let program = solution.model.program;
     setting.progress.begin("Checking", None);
     let commands = preview::readers(program, &Vec::from_iter(rewritten.files.keys().copied()), setting.commands);
-    let mut errors = preview::errors(program, &rewritten.files, &commands, setting.jobs)?;
+    let mut errors = previews.errors(program, &rewritten.files, &commands, setting.jobs)?;
     // A file that stays as it is may still call one that does not.
     errors.retain(|error| program.sources.contains_key(&error.file));
     if errors.is_empty() {
         return Ok(Vec::new());
     }
-    let before = preview::errors(program, &FxHashMap::default(), &commands, setting.jobs)?;
+    let before = previews.errors(program, &FxHashMap::default(), &commands, setting.jobs)?;
     let bugs = Builder::new(solution).brief_report(&[]).bugs;
     let mut found: Vec<(Span, String)> = Vec::new();
     for Found { file, line, message } in errors {

@@ -20,6 +20,7 @@ use crate::progress::Progress;
 use crate::report::{Builder, Report};
 use crate::rewrite::{self, Rewritten};
 use crate::syntax::portable::{DEFAULT_PREFIX, Header};
+use crate::toolchain::preview::Previews;
 use crate::toolchain::standards;
 
 pub const INFERRING: &str = "Inferring checked types";
@@ -70,6 +71,8 @@ pub struct Setting<'s> {
     pub commands: &'s [CompileCommand],
     pub jobs: usize,
     pub progress: &'s dyn Progress,
+    /// For buildable conversions that follow one another, and check much the same files.
+    pub previews: Option<&'s Previews>,
 }
 
 /// Parses the files as their compilers would, where no option says which C they are in.

@@ -171,8 +171,8 @@ fn mention(context: &Context, array: DefId, name: &str) -> Option<(FileId, Edit)
         rest?.iter().map_while(|stmt| if let Stmt::Declare { declared, .. } = stmt { Some(declared) } else { None });
     let last = declared.flatten().last().map(|&own| unit[own].place);
     let from = last.or(body.open)?;
-    let text = token::readable(&model.program.text(from.file)[from.offset as usize..]);
-    let (mut tokens, statement) = (Lexer::new(&text, 0), format!("(void){name};"));
+    let text = model.program.readable(from.file).get(from.offset as usize..)?;
+    let (mut tokens, statement) = (Lexer::new(text, 0), format!("(void){name};"));
     let Some(last) = last else {
         let first = tokens.nth(1).filter(|token| token.text != "#")?;
         return Some(before_statement(context, Place { offset: from.offset + first.span.start, ..from }, &statement));
@@ -187,8 +187,8 @@ fn last_field(context: &Context, array: DefId, name: &str) -> Option<(FileId, Ed
     let last = model.fields_beside(array).last().filter(|&last| !model.is_trailing_array(last))?;
     let is_flexible = model[last].is_array() && model.size_of(&model[last].inside).is_none();
     let place = model[last].decl.layout.annotation.filter(|_| !is_flexible && !model.is_overlaid(model[array].decl))?;
-    let rest = token::readable(&model.program.text(place.file)[place.offset as usize..]);
-    let mut tokens = Lexer::new(&rest, 0).skip_while(|token| token.text != ";");
+    let rest = model.program.readable(place.file).get(place.offset as usize..)?;
+    let mut tokens = Lexer::new(rest, 0).skip_while(|token| token.text != ";");
     let semicolon = tokens.next().filter(|_| tokens.next().is_some_and(|token| token.text == "}"))?;
     Some(after_statement(
         context,
@@ -200,7 +200,7 @@ fn last_field(context: &Context, array: DefId, name: &str) -> Option<(FileId, Ed
 
 /// For `object->array = value;`, where no macro spells the left side and it has no effect.
 fn store(context: &Context, array: DefId, start: Place, name: &str, value: &str) -> Option<(FileId, Edit)> {
-    let whole = token::readable(context.model.program.text(start.file));
+    let whole = context.model.program.readable(start.file);
     let before = context.code_before(start).last();
     let is_in_block = before.is_some_and(|before| matches!(before.text, ";" | "{" | "}"));
     let text = &whole[start.offset as usize..];

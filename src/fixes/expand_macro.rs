@@ -15,7 +15,7 @@ use crate::infer::reason::Reason;
 use crate::ir::Obstacle;
 use crate::syntax::macros::Macro;
 use crate::syntax::span::{ByteSpan, FileId, Place, Span};
-use crate::syntax::token::{self, Lexemes, Lexer, Token};
+use crate::syntax::token::{Lexemes, Lexer, Token};
 
 /// With more, it is the macro that should change.
 const MOST_USES: usize = 3;
@@ -115,7 +115,7 @@ impl<'c, 's, 'p> Expander<'c, 's, 'p> {
             |word: &str| self.definition(word).is_some_and(|found| found.body.iter().any(|token| token.text == "*"));
         let (mut name, mut edits) = (String::new(), Edits::new());
         for &place in &cause.sites {
-            let text = token::readable(self.context.model.program.text_before(place));
+            let text = self.context.model.program.readable(place.file).get(..place.offset as usize)?;
             let before = text.trim_end_matches(|letter: char| letter.is_whitespace() || letter == '*');
             let last = Place { offset: (before.len() as u32).checked_sub(1)?, ..place };
             let (found, edit) = self.write_out(place, has_star).or_else(|| self.write_out(last, has_star))?;

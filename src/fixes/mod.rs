@@ -32,7 +32,7 @@ pub use self::patch::{FilePatch, Patch};
 use crate::infer::Solution;
 use crate::infer::causes::{Cause, Removal, Wildness};
 use crate::infer::model::{Call, DefId, Function, Model, PointerId, Shape};
-use crate::ir::{Expr, ParameterList, Source};
+use crate::ir::{Expr, ParameterList};
 use crate::parallel;
 use crate::syntax::edit::Edit;
 use crate::syntax::span::{FileId, Place, Span};
@@ -248,8 +248,7 @@ impl<'s, 'p> Context<'s, 'p> {
     }
 
     fn lexed(&self, file: FileId) -> &Lexed<'p> {
-        let text = || self.model.program.sources.get(&file).map_or("", Source::readable);
-        self.file(file).lexed.get_or_init(|| token::lex_file(text()))
+        self.file(file).lexed.get_or_init(|| token::lex_file(self.model.program.readable(file)))
     }
 
     /// The tokens of a file's code that start before a place.

@@ -101,8 +101,8 @@ fn for_web<'p>(context: &Context<'_, 'p>, web: &Web<'p>) -> Option<Vec<Draft>> {
 fn void_of_typedef(context: &Context, name: &str) -> Option<Span> {
     let mut found = None;
     for (&file, source) in &context.model.program.sources {
-        let text = token::readable(&source.text);
-        let tokens: Vec<Token> = Lexer::new(&text, 0).collect();
+        let text = Some(source.readable()).filter(|text| text.contains(name)).unwrap_or_default();
+        let tokens: Vec<Token> = Lexer::new(text, 0).collect();
         for at in (0..tokens.len()).filter(|&at| tokens[at].text == name) {
             match (tokens.text_before(at), tokens.text_at(at + 1)) {
                 ("void", ";") if source.is_own && found.is_none() => {

@@ -4,13 +4,14 @@
 //! earlier files needed, and is repeated if the files that it did read call for others.
 
 use std::path::{Path, PathBuf};
+use std::thread;
 
 use bumpalo::Bump;
 use clang::diagnostic::{Diagnostic, Severity};
 use clang::{Index, TranslationUnit, Unsaved};
 use rustc_hash::FxHashMap;
 
-use super::import::{self, Files, Preprocessed, Shelf};
+use super::import::{self, Content, Files, Preprocessed, Shelf};
 use super::worker::{Request, Texts};
 use crate::error::{Context, Error, Result};
 use crate::files;
@@ -78,15 +79,23 @@ impl Session {
 
     fn parse_masked(&mut self, index: &Index, request: &Request, keeps_spare: bool, edited: Texts) -> Result<Unit> {
         const MOST_ATTEMPTS: usize = 8;
+        /// The other cores are likely to have run out of work before such a file is done.
+        const LARGE: usize = 1 << 20;
         std::env::set_current_dir(&request.directory).cannot("enter", &request.directory)?;
         if edited != self.edited {
             let earlier = std::mem::replace(&mut self.edited, edited.clone());
-            earlier.iter().chain(&edited).try_for_each(|(path, _)| self.guess_mask(path))?;
+            earlier.iter().chain(&edited).try_for_each(|(path, _)| self.guess_mask(path).map(drop))?;
         }
-        self.guess_mask(&request.file)?;
+        let source = self.guess_mask(&request.file)?;
+        let text = token::readable(&source);
         let mut flags = request.flags.clone();
         for _ in 0..MOST_ATTEMPTS {
-            let unit = match self.run_libclang(index, &request.file, &flags) {
+            let (unit, main) = thread::scope(|scope| {
+                let lexing = (source.len() > LARGE).then(|| scope.spawn(|| Content::lexed_now(&text, &source)));
+                let unit = self.run_libclang(index, &request.file, &flags);
+                (unit, lexing.and_then(|own| own.join().ok()).unwrap_or_else(|| Content::lexed_now(&text, &source)))
+            });
+            let unit = match unit {
                 Ok(unit) => unit,
                 // An unknown processor or standard stops libclang before it can say so.
                 Err(_) if drop_flags(&mut flags, |flag| flag.starts_with("-m")) => continue,
@@ -109,8 +118,12 @@ impl Session {
             }
             let arena = Bump::new();
             let built_in = (Path::new(HEADER_FOLDER).join(headers::SHORT_NAMES_HEADER), headers::short_names().into());
-            let files =
-                Files::new(&arena, &self.shelf, request, &Vec::from_iter(self.edited.iter().chain([&built_in])));
+            let files = Files::new(
+                &arena,
+                &self.shelf,
+                (request, main),
+                &Vec::from_iter(self.edited.iter().chain([&built_in])),
+            );
             let preprocessed = Preprocessed::read(&unit, &files, &request.file, !errors.is_empty())?;
             if update_masks(&mut self.masks, &preprocessed) {
                 continue;
@@ -126,8 +139,8 @@ impl Session {
         Err(Error::internal(format!("the Checked C in {} could not be masked consistently", request.file.display())))
     }
 
-    /// Masks a file by what it says itself, which is mostly right. A wrong guess costs another parse.
-    fn guess_mask(&mut self, path: &Path) -> Result<()> {
+    /// Masks a file by what it says itself, which is mostly right. A wrong guess costs another parse. Returns its bytes.
+    fn guess_mask(&mut self, path: &Path) -> Result<Vec<u8>> {
         let edited = self.edited.iter().find(|(edited, _)| edited == path);
         let bytes = edited.map_or_else(|| files::read(path), |(_, bytes)| Ok(bytes.clone()))?;
         let text = token::readable(&bytes);
@@ -137,7 +150,7 @@ impl Session {
         };
         let is_likely = LIKELY_CHECKED_C.iter().any(|mark| text.contains(mark));
         set_mask(&mut self.masks, path, is_likely.then(masked).flatten());
-        Ok(())
+        Ok(bytes)
     }
 
     fn run_libclang<'i>(&self, index: &'i Index, file: &Path, flags: &[String]) -> Result<TranslationUnit<'i>> {

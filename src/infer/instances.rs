@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Solution;
 use super::model::{Call, DefId, Shape, Source};
-use crate::ir::{DeclId, Form, Sharing, SpecifierLayout, Type};
+use crate::ir::{DeclId, Form, Sharing, Type};
 use crate::syntax::span::Place;
 
 /// The indices of the calls to write type arguments at. Without them a call is still valid outside a checked
@@ -32,7 +32,8 @@ fn newly_tagged<'p>(solution: &Solution<'p>) -> FxHashSet<&'p str> {
             levels.filter(|level| level.length().is_none()).any(|level| !solution.kinds.is_wild(level.id))
         };
         for group in &unit.groups {
-            if let Sharing::Separable(SpecifierLayout { definition: Some(definition), .. }) = &group.sharing
+            if let Sharing::Separable(specifiers) = &group.sharing
+                && let Some(definition) = &specifiers.definition
                 && (definition.can_stand_alone || group.members.len() > 1)
                 && group.members.iter().any(changes)
             {

@@ -87,7 +87,7 @@ pub enum Sharing {
     /// Nothing that the members share will change.
     None,
     /// Each member can become a declaration of its own.
-    Separable(SpecifierLayout),
+    Separable(Box<SpecifierLayout>),
     /// A `for` header holds one declaration, so its plain pointers must all take one type.
     OneType,
 }

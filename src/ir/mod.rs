@@ -78,6 +78,10 @@ impl Program {
         self.sources.get(&file).map_or(&[], |source| &source.text)
     }
 
+    pub fn readable(&self, file: FileId) -> &str {
+        self.sources.get(&file).map_or("", Source::readable)
+    }
+
     pub fn text_of(&self, span: Span) -> &[u8] {
         self.text(span.file).get(span.bytes.range()).unwrap_or_default()
     }

@@ -14,7 +14,7 @@ use crate::frontend::{Loaded, Project};
 use crate::infer::Options;
 use crate::ir::{Program, Unit};
 use crate::survey::{self, Lab, Survey};
-use crate::toolchain::preview::{self, Found};
+use crate::toolchain::preview::{self, Found, Previews};
 use crate::toolchain::{standards, translate};
 use crate::workflow::editing::Edited;
 use crate::workflow::steps::fix::Change;
@@ -113,7 +113,7 @@ impl Checked {
             if unit.files.iter().any(|file| translate::may_hold_checked_c(program.text(file.id))) {
                 let alone = Program { units: vec![unit.clone()], sources: program.sources.clone() };
                 let commands = preview::readers(&alone, &[unit.files[0].id], &workspace.commands);
-                errors = preview::errors(&alone, &FxHashMap::default(), &commands, workspace.runner.jobs)?;
+                errors = Previews::default().errors(&alone, &FxHashMap::default(), &commands, workspace.runner.jobs)?;
             }
             self.0.push((unit.clone(), errors));
         }

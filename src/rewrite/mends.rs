@@ -21,8 +21,7 @@ pub fn mends(model: &Model, (file, line): (FileId, u32), names: &[&str]) -> Vec<
         return initializers;
     }
     // Nor may it store a length apart from its pointer, as plain code may.
-    let text = token::readable(model.program.text(file));
-    let code = token::lex_file(&text).code;
+    let code = token::lex_file(model.program.readable(file)).code;
     let first = code.partition_point(|token| lines.line_and_column(token.span.start).0 < line);
     let is_store = |end: &usize| {
         let path = (first..*end).take_while(|&at| (at - first) % 2 == usize::from(matches!(code[at].text, "." | "->")));

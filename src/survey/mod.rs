@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::fixes::{self, Fix};
 use crate::infer::{self, Options, Solution};
 use crate::ir::Program;
+use crate::parallel;
 use crate::progress::Progress;
 use crate::report::trails::Trails;
 use crate::report::{Anchor, Assumption, Builder, Cause, Report, Together, cause_id};
@@ -76,11 +77,21 @@ pub fn unconverted(program: &Program, options: &Options) -> Survey {
 }
 
 fn of_solution(solution: &Solution, rewritten: &Rewritten) -> Survey {
-    let (program, builder, fixes) = (solution.model.program, Builder::new(solution), fixes::find(solution));
+    let program = solution.model.program;
+    // Both sides need them, and a thread that waits for its own result would wait for ever.
+    solution.accesses();
+    let describe = || {
+        let builder = Builder::new(solution);
+        let candidates = fixes::bound::candidates(solution, builder.slots());
+        (builder.trails(), builder.assumptions(), candidates, fixes::repair::find(solution), builder)
+    };
+    let (fixes, (trails, assumptions, candidates, repair, builder)) =
+        parallel::both(|| fixes::find(solution), describe);
     let report = builder.report(&rewritten.inactive_uses, &fixes);
 
+    let causes: FxHashMap<&str, &Cause> = report.causes.iter().rev().map(|cause| (&*cause.id, cause)).collect();
     let offer = |(id, fixes): (String, Vec<Fix>)| {
-        let cause = report.causes.iter().find(|cause| cause.id == id);
+        let cause = causes.get(&*id);
         let (gain, protects) = cause.map_or((0, 0), |cause| (cause.gain, cause.protects));
         Offer { id, fixes, effect: None, gain, protects, together: cause.and_then(|cause| cause.together.clone()) }
     };
@@ -94,16 +105,17 @@ fn of_solution(solution: &Solution, rewritten: &Rewritten) -> Survey {
             ["_Itype(", "_Count(", "_Byte_count(", "_Bounds("].iter().any(|own| rest.starts_with(own.as_bytes()))
         };
         let is_it = |rest: &[u8]| rest.starts_with(word.as_bytes()) || (!word.starts_with('_') && is_portable(rest));
-        let offset = (start..text.len()).find(|&at| is_it(&text[at..]));
+        let is_there = assumption.written || converted.is_some();
+        let offset = is_there.then(|| (start..text.len()).find(|&at| is_it(&text[at..]))).flatten();
         let lines = indices.entry((place.file, converted.is_some())).or_insert_with(|| LineIndex::new(text));
         (assumption, lines.line_and_column(offset.unwrap_or(start) as u32))
     };
     let guide = Guide {
         offers: builder.ids().into_iter().zip(fixes).map(offer).collect(),
-        questions: questions(&report, fixes::bound::candidates(solution, builder.slots())),
-        assumptions: builder.assumptions().into_iter().map(locate).collect(),
-        repair: fixes::repair::find(solution),
-        trails: builder.trails(),
+        questions: questions(&report, candidates),
+        assumptions: assumptions.into_iter().map(locate).collect(),
+        repair,
+        trails,
         is_assessed: false,
     };
     let mut survey = Survey { report, guide };
@@ -152,8 +164,9 @@ impl Survey {
     /// Gives each cause that has a fix the figures of that fix.
     fn refresh(&mut self) {
         let ids: Vec<String> = self.guide.offers.iter().map(|offer| offer.id.clone()).collect();
+        let offers: FxHashMap<&str, &Offer> = self.guide.offers.iter().rev().map(|offer| (&*offer.id, offer)).collect();
         for cause in &mut self.report.causes {
-            let Some(offer) = self.guide.offers.iter().find(|offer| offer.id == cause.id) else { continue };
+            let Some(offer) = offers.get(&*cause.id) else { continue };
             let fix = offer.fixes.first();
             let joint = fix.and_then(|fix| fix.joint.as_ref());
             cause.fix = fix.map(|fix| fix.safety);

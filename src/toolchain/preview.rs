@@ -1,10 +1,12 @@
 //! Checks texts that have not been written to the project, in a scratch copy of the files that its units read.
 
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::{Component, Path, PathBuf};
 use std::process::Stdio;
 use std::{env, fs, io};
 
+use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::compiler::{self, Compiler};
@@ -18,25 +20,60 @@ use crate::syntax::span::FileId;
 use crate::syntax::{headers, token};
 use crate::{limits, parallel};
 
+#[derive(Clone)]
 pub struct Found {
     pub file: FileId,
     pub line: u32,
     pub message: String,
 }
 
-/// The errors of these commands, with `texts` for some of the program's files. A command that cannot be run is passed over.
-pub fn errors(
-    program: &Program,
-    texts: &FxHashMap<FileId, Vec<u8>>,
-    commands: &[&CompileCommand],
-    jobs: usize,
-) -> Result<Vec<Found>> {
+/// What has been found so far, by command and by a digest of the files that it reads. It is good for as long as no file
+/// on disk changes.
+#[derive(Default)]
+pub struct Previews(Mutex<BTreeMap<(CompileCommand, [u8; blake3::OUT_LEN]), Vec<Found>>>);
+
+impl Previews {
+    /// The errors of these commands, with `texts` for some of the program's files. A command that cannot be run is passed
+    /// over.
+    pub fn errors(
+        &self,
+        program: &Program,
+        texts: &Texts,
+        commands: &[&CompileCommand],
+        jobs: usize,
+    ) -> Result<Vec<Found>> {
+        let mut digests: FxHashMap<FileId, _> = program.sources.iter().map(|(&id, own)| (id, own.digest)).collect();
+        digests.extend(texts.iter().map(|(&id, text)| (id, *blake3::hash(text).as_bytes())));
+        let mut by_source = FxHashMap::<&Path, blake3::Hasher>::default();
+        for unit in &program.units {
+            let Some(hasher) = unit.files.first().map(|main| by_source.entry(&main.path).or_default()) else {
+                continue;
+            };
+            unit.files.iter().filter_map(|file| digests.get(&file.id)).for_each(|digest| _ = hasher.update(digest));
+        }
+        let key = |&command: &&CompileCommand| {
+            let read = command.path().canonicalize().ok().and_then(|source| by_source.get(&*source));
+            (command.clone(), read.map(|hasher| hasher.finalize().into()).unwrap_or_default())
+        };
+        let (keys, mut known) = (Vec::from_iter(commands.iter().map(key)), self.0.lock());
+        let new = Vec::from_iter(keys.iter().filter(|key| !known.contains_key(key)).cloned());
+        if !new.is_empty() {
+            let found = check_each(program, texts, &Vec::from_iter(new.iter().map(|(command, _)| command)), jobs)?;
+            known.extend(new.into_iter().zip(found));
+        }
+        Ok(keys.iter().flat_map(|key| known[key].clone()).collect())
+    }
+}
+
+type Texts = FxHashMap<FileId, Vec<u8>>;
+
+fn check_each(program: &Program, texts: &Texts, commands: &[&CompileCommand], jobs: usize) -> Result<Vec<Vec<Found>>> {
     let scratch = tempfile::tempdir()?;
     let copy = Copy { root: scratch.path().canonicalize()? };
     copy.fill(program, texts, commands).cannot("write to", &copy.root)?;
     let headers = support::folder(&support::home(&env::current_dir()?), "include", &headers::all())?;
     let check = |(): &mut (), command: &&CompileCommand| Ok(copy.errors(command, &headers).unwrap_or_default());
-    Ok(parallel::map(commands, jobs, || Ok(()), check)?.into_iter().flatten().collect())
+    parallel::map(commands, jobs, || Ok(()), check)
 }
 
 /// The commands whose units read any of these files.
@@ -63,12 +100,7 @@ impl Copy {
         Some(self.root.join(real.strip_prefix("/").ok()?))
     }
 
-    fn fill(
-        &self,
-        program: &Program,
-        texts: &FxHashMap<FileId, Vec<u8>>,
-        commands: &[&CompileCommand],
-    ) -> io::Result<()> {
+    fn fill(&self, program: &Program, texts: &Texts, commands: &[&CompileCommand]) -> io::Result<()> {
         let paths: FxHashMap<FileId, &Path> =
             program.units.iter().flat_map(|unit| &unit.files).map(|file| (file.id, &*file.path)).collect();
         for (id, copy) in paths.iter().filter_map(|(id, path)| Some((id, self.path_of(path)?))) {

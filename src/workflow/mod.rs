@@ -43,7 +43,7 @@ pub struct Runner<'r> {
 
 impl<'r> Runner<'r> {
     pub fn setting(self, commands: &'r [CompileCommand]) -> Setting<'r> {
-        Setting { commands, jobs: self.jobs, progress: self.progress }
+        Setting { commands, jobs: self.jobs, progress: self.progress, previews: None }
     }
 }
 

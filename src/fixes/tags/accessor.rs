@@ -8,7 +8,7 @@ use crate::fixes::{Context, Draft, Edits, Safety, declaration, insert, pointer_t
 use crate::infer::causes::Removal;
 use crate::infer::model::{DefId, Level, PointerId, Shape};
 use crate::ir::cfg::Ty;
-use crate::ir::{Expr, ExprKind};
+use crate::ir::{Expr, ExprKind, Node};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::{ByteSpan, Place, Span};
 use crate::syntax::token::{self, Lexemes, Lexer, Token};
@@ -128,13 +128,13 @@ fn calls<'e, 'p>(context: &Context<'_, 'p>, tagged: &Tagged<'e, 'p>) -> Vec<Call
         (is_wild && model.can_edit(around[0].start())).then_some(Call { site, expr, object, around })
     };
     let mut calls: Vec<Call> = tagged.reads.iter().filter_map(call).collect();
-    let own: FxHashSet<*const Expr> = calls.iter().map(|call| std::ptr::from_ref(call.expr)).collect();
+    let own: FxHashSet<Node> = calls.iter().map(|call| Node::of(call.expr)).collect();
     let own_places: FxHashSet<Place> = calls.iter().map(|call| call.expr.place).collect();
     let mut shared = FxHashSet::default();
     let has_cast = calls.iter().any(|call| matches!(call.expr.kind, ExprKind::Cast(_)));
     for expr in context.expressions().take_while(|_| has_cast) {
         if let ExprKind::Cast(cast) = &expr.kind
-            && !own.contains(&std::ptr::from_ref(expr))
+            && !own.contains(&Node::of(expr))
             && !own_places.contains(&expr.place)
         {
             shared.extend(cast.parenthesized.map(|ty| ty.start()));
@@ -201,17 +201,16 @@ fn stored_names<'p>(context: &Context, tagged: &Tagged<'_, 'p>, member: PointerI
 fn removal(context: &Context, tagged: &Tagged, calls: &[Call], stored: &[&Expr]) -> Removal {
     let model = context.model;
     let id = |shape: &Shape| shape.level().map(|level: &Level| level.id);
-    let cut: FxHashSet<*const Expr> =
-        calls.iter().map(|call| call.expr).chain(stored.iter().copied()).map(std::ptr::from_ref).collect();
+    let cut: FxHashSet<Node> = calls.iter().map(|call| call.expr).chain(stored.iter().copied()).map(Node::of).collect();
     let mut removal = Removal::default();
-    for transfer in model.transfers.iter().filter(|transfer| cut.contains(&std::ptr::from_ref(transfer.expr))) {
+    for transfer in model.transfers.iter().filter(|transfer| cut.contains(&Node::of(transfer.expr))) {
         let ends = id(&transfer.given).zip(id(&transfer.wanted));
         removal.edges.extend(ends.into_iter().flat_map(|(a, b)| [(a, b, transfer.place), (b, a, transfer.place)]));
     }
     match tagged.variant {
         Variant::Member(_) => context.expressions().for_each(|expr| {
             if let ExprKind::Member { base, .. } | ExprKind::Unary(crate::ir::UnaryOp::Dereference, base) = &expr.kind {
-                removal.accesses += usize::from(cut.contains(&std::ptr::from_ref(&**base)));
+                removal.accesses += usize::from(cut.contains(&Node::of(&**base)));
             }
         }),
         Variant::Extension(_) => removal.pins.extend(calls.iter().filter_map(|call| id(model.shape_of(call.expr)?))),

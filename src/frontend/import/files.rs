@@ -24,7 +24,7 @@ pub struct Shelf {
 
 type Digest = [u8; blake3::OUT_LEN];
 
-struct Content<'a> {
+pub struct Content<'a> {
     text: &'a str,
     /// Of the bytes that the text was made from.
     digest: Digest,
@@ -36,6 +36,11 @@ impl<'a> Content<'a> {
         Content { text, digest, lexed: OnceCell::new() }
     }
 
+    /// For a file that is sure to be lexed.
+    pub fn lexed_now(text: &'a str, bytes: &[u8]) -> Self {
+        Content { text, digest: blake3::hash(bytes).into(), lexed: token::lex_file(text).into() }
+    }
+
     fn lexed(&self) -> &Lexed<'a> {
         self.lexed.get_or_init(|| token::lex_file(self.text))
     }
@@ -43,16 +48,12 @@ impl<'a> Content<'a> {
 
 impl Shelf {
     fn content(&self, path: &Path) -> &'static Content<'static> {
-        let bytes = read(path);
+        // libclang has just read the file. If it is gone now, the parent process reports that.
+        let bytes = std::fs::read(path).unwrap_or_default();
         let shelve =
             |&digest: &Digest| &*Box::leak(Box::new(Content::new(token::readable(&bytes).into_owned().leak(), digest)));
         self.texts.borrow_mut().entry(blake3::hash(&bytes).into()).or_insert_with_key(shelve)
     }
-}
-
-/// libclang has just read the file. If it is gone now, the parent process reports that.
-fn read(path: &Path) -> Vec<u8> {
-    std::fs::read(path).unwrap_or_default()
 }
 
 pub struct SourceFile<'a> {
@@ -106,12 +107,17 @@ pub struct Files<'a> {
 
 impl<'a> Files<'a> {
     /// `unsaved` is the path and the text of files that are not on disk, or not as they are there.
-    pub fn new(arena: &'a Bump, shelf: &'a Shelf, request: &'a Request, unsaved: &[&(PathBuf, Vec<u8>)]) -> Files<'a> {
-        let (main, directory) = (&request.file, &*request.directory);
+    pub fn new(
+        arena: &'a Bump,
+        shelf: &'a Shelf,
+        (request, main): (&'a Request, Content<'a>),
+        unsaved: &[&(PathBuf, Vec<u8>)],
+    ) -> Files<'a> {
+        let directory = &*request.directory;
         let files = Files { arena, shelf, directory, by_id: RefCell::default(), by_handle: RefCell::default() };
         let content = |bytes: &[u8]| Content::new(arena.alloc_str(&token::readable(bytes)), blake3::hash(bytes).into());
+        files.enter(request.file.clone(), || Some(main));
         unsaved.iter().for_each(|(path, bytes)| drop(files.enter(path.clone(), || Some(content(bytes)))));
-        files.enter(main.to_owned(), || Some(content(&read(main))));
         files
     }
 

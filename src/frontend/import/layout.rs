@@ -255,7 +255,7 @@ impl<'a> Text<'_, 'a> {
         };
         let is_plain = |declarator: &Declarator| matches!(&declarator.derivations[..], [Derivation::Pointer(star)] if star.qualifiers.is_empty() && star.parentheses.is_empty());
         match separable {
-            Ok(layout) => Ok(Sharing::Separable(layout)),
+            Ok(layout) => Ok(Sharing::Separable(Box::new(layout))),
             Err(_) if is_alone => Ok(Sharing::None),
             Err(Obstacle::Inseparable) if declarators.iter().all(is_plain) => Ok(Sharing::OneType),
             Err(obstacle) => Err(obstacle),

@@ -25,7 +25,7 @@ use clang::source::SourceLocation;
 use clang::{Entity, EntityKind};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub use self::files::{Files, Shelf};
+pub use self::files::{Content, Files, Shelf};
 use self::layout::Text;
 pub use self::preprocessed::Preprocessed;
 use super::oversize;

@@ -24,7 +24,7 @@ struct Definition {
     point: Point,
     version: Version,
     /// The position of the nearest definition that dominates it.
-    parent: Option<usize>,
+    parent: Option<u32>,
 }
 
 impl Versions {
@@ -48,7 +48,7 @@ impl Versions {
         let mut versions = Versions { definitions: Vec::with_capacity(found.len()), writes };
         for (point, version) in found {
             let parent = versions.dominating(cfg, versions.definitions.len(), point);
-            versions.definitions.push(Definition { point, version, parent });
+            versions.definitions.push(Definition { point, version, parent: parent.map(|position| position as u32) });
         }
         versions
     }
@@ -61,7 +61,8 @@ impl Versions {
 
     /// The nearest of the first `count` definitions that dominates a point.
     fn dominating(&self, cfg: &Cfg, count: usize, point: Point) -> Option<usize> {
-        let mut ancestors = std::iter::successors(count.checked_sub(1), |&position| self.definitions[position].parent);
+        let mut ancestors =
+            std::iter::successors(count.checked_sub(1), |&position| Some(self.definitions[position].parent? as usize));
         ancestors.find(|&position| cfg.dominates(self.definitions[position].point, point))
     }
 }

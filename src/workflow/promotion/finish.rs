@@ -5,10 +5,12 @@ use std::path::PathBuf;
 use rustc_hash::FxHashMap;
 
 use super::promote::{Promoter, Promotion};
+use crate::convert::Setting;
 use crate::convert::spelling::Spelling;
 use crate::error::{Error, Result};
 use crate::infer::{self, Options};
 use crate::ir::Program;
+use crate::toolchain::preview::Previews;
 use crate::workflow::iteration::Outcome;
 use crate::workflow::state::stage::Phase;
 use crate::workflow::steps::fix::Change;
@@ -116,9 +118,10 @@ impl Promoter<'_, '_> {
             texts.extend(rewrite::without_interfaces(&program, &nested));
             options.interfaced = nested.iter().map(|decl| (decl.scope.clone(), decl.name.clone())).collect();
         }
+        let previews = Previews::default();
+        let setting = Setting { previews: Some(&previews), ..port.runner.setting(&commands) };
         for _ in 0..MOST_ROUNDS {
-            let changed =
-                convert::rewritten(loaded, &program(&texts)?, &options, port.runner.setting(&commands))?.files;
+            let changed = convert::rewritten(loaded, &program(&texts)?, &options, setting)?.files;
             if changed.is_empty() {
                 break;
             }

@@ -42,6 +42,7 @@ impl<'t> Graph<'t> {
         let end = self.emit(Op::Return(None), Ty::Other);
         self.link_gotos();
         self.instructions.shrink_to_fit();
+        self.blocks.shrink_to_fit();
         let dominators = Dominators::of(&mut self.blocks);
         let Graph { instructions, blocks, initial_stores, pointer_bits, .. } = self;
         Cfg { function, parameters, instructions, blocks, dominators, end, initial_stores, pointer_bits }
