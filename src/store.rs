@@ -50,7 +50,9 @@ impl Store {
         (blake3::keyed_hash(key.as_bytes(), &body) == checksum[..]).then_some(body)
     }
 
-    pub fn set(&self, key: Key, mut body: Vec<u8>) -> Result<()> {
+    pub fn set(&self, key: Key, parts: &[&[u8]]) -> Result<()> {
+        let mut body = Vec::with_capacity(parts.iter().map(|part| part.len()).sum::<usize>() + blake3::OUT_LEN);
+        parts.iter().for_each(|part| body.extend_from_slice(part));
         body.extend(blake3::keyed_hash(key.as_bytes(), &body).as_bytes());
         files::write_cached(&self.path(key), &body)
     }

@@ -31,6 +31,7 @@ impl Proofs {
         if self.saved.replace(self.archive.misses()) == self.archive.misses() {
             return Ok(());
         }
-        self.store.set(self.key, postcard::to_stdvec(&*self.archive).context(|| "cannot cache the proofs".to_owned())?)
+        let entry = postcard::to_stdvec(&*self.archive).context(|| "cannot cache the proofs".to_owned())?;
+        self.store.set(self.key, &[&entry])
     }
 }

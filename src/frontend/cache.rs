@@ -4,6 +4,7 @@
 //! parse then looked at: every file that it read, and every path at which a new header would have been found first.
 
 use std::collections::BTreeSet;
+use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::{env, fs};
@@ -27,7 +28,7 @@ struct Inputs {
     /// The project's files as they were parsed, in case they have been edited since.
     parsed: Vec<(PathBuf, Digest)>,
     /// Each of `names` may have been sought in each of these.
-    folders: BTreeSet<PathBuf>,
+    folders: BTreeSet<OsString>,
     names: BTreeSet<String>,
     /// Of all that was there.
     found: Digest,
@@ -39,13 +40,13 @@ pub enum Entry {
     Outdated { kept_spare: bool },
 }
 
-/// What this run has learnt of the disk.
+/// What this run has learnt of the disk. Paths are slow to hash and to compare, so they are kept as strings.
 #[derive(Default)]
 struct Seen {
     /// By folder and name. `None` where there is no file.
-    headers: FxHashMap<PathBuf, FxHashMap<String, Option<Digest>>>,
+    headers: FxHashMap<OsString, FxHashMap<String, Option<Digest>>>,
     sources: FxHashMap<PathBuf, Option<Digest>>,
-    tested: FxHashMap<PathBuf, Vec<String>>,
+    tested: FxHashMap<OsString, Vec<String>>,
 }
 
 pub struct Cache {
@@ -80,12 +81,12 @@ impl Cache {
     /// `encoded` is the unit as the worker sent it.
     pub fn set(&self, request: &Request, unit: &Unit, encoded: &[u8]) -> Result<()> {
         let headers = unit.inclusions.iter().map(|(_, found)| request.directory.join(found));
-        let read: FxHashSet<PathBuf> = headers.chain([request.file.clone()]).collect();
+        let read: FxHashSet<OsString> = headers.chain([request.file.clone()]).map(OsString::from).collect();
         let folders = searched_folders(request, unit, &read);
         let mut names: BTreeSet<String> = unit.inclusions.iter().map(|(name, _)| name.clone()).collect();
         let found = self.with_seen(|seen| {
             for file in &read {
-                let tested = seen.tested.entry(file.clone()).or_insert_with_key(|path| tested_headers(path));
+                let tested = seen.tested.entry(file.clone()).or_insert_with_key(|path| tested_headers(path.as_ref()));
                 names.extend(tested.iter().cloned());
             }
             seen.search(&folders, &names)
@@ -93,7 +94,7 @@ impl Cache {
         let parsed = unit.files.iter().map(|file| (file.path.clone(), file.digest)).collect();
         let inputs = Inputs { parsed, folders, names, found, keeps_spare: unit.prototypes.keeps_spare };
         let inputs = postcard::to_stdvec(&inputs).cannot("cache", &request.file)?;
-        self.store.set(self.key(request), [&inputs, encoded].concat())
+        self.store.set(self.key(request), &[&inputs, encoded])
     }
 
     pub fn trim(&self, used: &[Request]) {
@@ -111,13 +112,15 @@ impl Cache {
 
 impl Seen {
     /// A digest of which of the names are in which of the folders, and of their bytes.
-    fn search(&mut self, folders: &BTreeSet<PathBuf>, names: &BTreeSet<String>) -> Digest {
+    fn search(&mut self, folders: &BTreeSet<OsString>, names: &BTreeSet<String>) -> Digest {
         let mut found = Vec::new();
         for folder in folders {
             let known = self.headers.entry(folder.clone()).or_default();
             for name in names {
                 let digest = known.get(name).copied();
-                match digest.unwrap_or_else(|| *known.entry(name.clone()).or_insert(digest_of(&folder.join(name)))) {
+                match digest
+                    .unwrap_or_else(|| *known.entry(name.clone()).or_insert(digest_of(&Path::new(folder).join(name))))
+                {
                     Some(digest) => found.extend([1].into_iter().chain(digest)),
                     None => found.push(0),
                 }
@@ -132,7 +135,7 @@ fn digest_of(path: &Path) -> Option<Digest> {
 }
 
 /// Each folder where a unit's headers may have been sought. That of each header is among them.
-fn searched_folders(request: &Request, unit: &Unit, read: &FxHashSet<PathBuf>) -> BTreeSet<PathBuf> {
+fn searched_folders(request: &Request, unit: &Unit, read: &FxHashSet<OsString>) -> BTreeSet<OsString> {
     let mut folders: Vec<PathBuf> = vec![PathBuf::new(), "/usr/local/include".into()];
     folders.extend(
         SEARCH_VARIABLES.iter().filter_map(env::var_os).flat_map(|list| Vec::from_iter(env::split_paths(&list))),
@@ -144,13 +147,14 @@ fn searched_folders(request: &Request, unit: &Unit, read: &FxHashSet<PathBuf>) -
             attached.and_then(|value| if value.is_empty() { flags.next() } else { Some(value) }).map(PathBuf::from),
         );
     }
-    let beside = read.iter().chain(unit.files.iter().map(|file| &file.path)).filter_map(|file| file.parent());
-    folders.extend(FxHashSet::from_iter(beside).into_iter().map(Path::to_owned));
+    let files = read.iter().map(Path::new).chain(unit.files.iter().map(|file| &*file.path));
+    let beside: FxHashSet<&OsStr> = files.filter_map(Path::parent).map(Path::as_os_str).collect();
+    folders.extend(beside.into_iter().map(PathBuf::from));
     let roots = unit.inclusions.iter().filter_map(|(name, found)| found.to_str()?.strip_suffix(name.as_str()));
     folders
         .into_iter()
         .chain(BTreeSet::from_iter(roots).into_iter().map(PathBuf::from))
-        .map(|path| request.directory.join(path))
+        .map(|path| PathBuf::from_iter(request.directory.join(path).components()).into())
         .collect()
 }
 

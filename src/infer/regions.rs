@@ -11,12 +11,13 @@ use crate::ir::formats::{self, Argument, Fault, Operand};
 use crate::ir::scopes::{self, ScopedType, Structure};
 use crate::ir::{self, BinaryOp, Body, CastKind, DeclId, DeclKind, Expr, ExprKind, Stmt, Type, UnaryOp};
 use crate::libc::format::Family;
+use crate::parallel;
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
 use crate::syntax::token::{self, Lexer};
 
 /// By symbol. A function that has nothing to do with pointers is left as it is.
-pub fn find(solution: &Solution) -> FxHashSet<DefId> {
+pub fn find<'p>(solution: &Solution<'p>) -> FxHashSet<DefId> {
     let (model, bounds) = (&solution.model, &solution.bounds);
 
     let unproved = bounds.unproved.iter().filter(|obligation| {
@@ -25,20 +26,25 @@ pub fn find(solution: &Solution) -> FxHashSet<DefId> {
     });
     let mut refused: FxHashSet<DefId> = unproved.filter_map(|obligation| obligation.function).collect();
     let recast: Vec<Place> = solution.recast().map(|cast| cast.spelled).collect();
-    let mut found = FxHashSet::default();
-    for (id, unit) in model.units().filter(|_| !model.options.no_checked_regions) {
+    let of_unit = |(id, unit): (UnitId, &'p ir::Unit)| {
         let unchecked_fields = Scope { solution, unit: id, has_pointer: false }.unchecked_fields();
-        for decl in unit.decl_ids() {
-            let Some((body, function)) = unit[decl].body.as_ref().zip(model.slot_of(id, decl)) else { continue };
+        let bodies =
+            unit.decl_ids().filter_map(|decl| Some((&unit[decl], unit[decl].body.as_ref()?, model.slot_of(id, decl)?)));
+        parallel::each(bodies, |(decl, body, function)| {
             let symbol = model[function].symbol;
             let is_inside =
                 |field: &Place| body.open.is_some_and(|open| open.precedes(*field)) && field.offset < body.end;
             let is_region = !refused.contains(&symbol)
-                && !model.options.refusals.iter().any(|refusal| unit[decl].encloses(refusal.line.start()))
+                && !model.options.refusals.iter().any(|refusal| decl.encloses(refusal.line.start()))
                 && !unchecked_fields.iter().chain(&recast).any(is_inside)
                 && Scope { solution, unit: id, has_pointer: false }.admits(function, body);
-            if is_region { &mut found } else { &mut refused }.insert(symbol);
-        }
+            (symbol, is_region)
+        })
+    };
+    let mut found = FxHashSet::default();
+    let units = model.units().filter(|_| !model.options.no_checked_regions);
+    for (symbol, is_region) in parallel::each(units, of_unit).into_iter().flatten() {
+        if is_region { &mut found } else { &mut refused }.insert(symbol);
     }
     &found - &refused
 }

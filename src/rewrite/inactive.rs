@@ -4,8 +4,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::infer::model::{DefId, Model};
 use crate::ir::DeclKind;
+use crate::parallel;
 use crate::syntax::span::{ByteSpan, FileId, Place, Span};
-use crate::syntax::token::{self, Lexemes};
+use crate::syntax::token::{self, Lexemes, TokenKind};
 
 /// The first mention of a name in one inactive stretch.
 pub struct InactiveUse {
@@ -23,26 +24,26 @@ pub fn find(model: &Model, changed: &FxHashSet<DefId>) -> Vec<InactiveUse> {
         }
     }
     let names = Names::of(model, changed);
-    let mut uses = Vec::new();
-    for (file, skipped) in
-        skipped_by_unit.into_iter().filter(|(_, skipped)| skipped.iter().all(|spans| !spans.is_empty()))
-    {
-        for &stretch in &skipped[0] {
-            let text = token::readable(model.program.text_of(Span { file, bytes: stretch }));
-            let (code, mut seen) = (token::lex_file(&text).code, FxHashSet::default());
-            for at in 0..code.len() {
-                let (name, place) = (code[at].text, Place { file, offset: stretch.start + code[at].span.start });
-                let is_inactive = || skipped.iter().all(|spans| spans.iter().any(|span| span.contains(place.offset)));
-                if names.has_changed(name, matches!(code.text_before(at), "." | "->"), place)
-                    && is_inactive()
-                    && seen.insert(name)
-                {
-                    uses.push(InactiveUse { place, name: name.to_owned() });
-                }
+    skipped_by_unit.retain(|_, skipped| skipped.iter().all(|spans| !spans.is_empty()));
+    let stretches =
+        skipped_by_unit.iter().flat_map(|(&file, all)| all[0].iter().map(move |&bytes| Span { file, bytes }));
+    let uses_in = |stretch: Span| {
+        let (text, skipped) = (token::readable(model.program.text_of(stretch)), &skipped_by_unit[&stretch.file]);
+        let (code, mut seen, mut uses) = (token::lex_file(&text).code, FxHashSet::default(), Vec::new());
+        for (at, token) in code.iter().enumerate().filter(|(_, token)| token.kind == TokenKind::Word) {
+            let (name, place) =
+                (token.text, Place { offset: stretch.bytes.start + token.span.start, ..stretch.start() });
+            let is_inactive = || skipped[1..].iter().all(|spans| spans.iter().any(|span| span.contains(place.offset)));
+            if names.has_changed(name, matches!(code.text_before(at), "." | "->"), place)
+                && is_inactive()
+                && seen.insert(name)
+            {
+                uses.push(InactiveUse { place, name: name.to_owned() });
             }
         }
-    }
-    uses
+        uses
+    };
+    parallel::each(stretches, uses_in).into_iter().flatten().collect()
 }
 
 #[derive(Default)]

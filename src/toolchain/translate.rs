@@ -59,7 +59,7 @@ pub fn translate(
         && let Ok(flags) = postcard::to_stdvec(&(plain_c.is_some(), has_errors))
     {
         // A build goes on without a cache, and not every one of its thousand runs need read the whole folder.
-        let _ = store.set(key, [&flags, plain_c.as_deref().unwrap_or_default()].concat());
+        let _ = store.set(key, &[&flags, plain_c.as_deref().unwrap_or_default()]);
         if key.as_bytes()[0].is_multiple_of(16) {
             store.trim([key].into_iter());
         }

@@ -7,7 +7,7 @@ use clang::{Entity, EntityKind, StorageClass, TypeKind};
 use super::layout::{Spelled, Text};
 use super::types::{Owner, inner_of, record_name};
 use super::written::{Reading, type_variables};
-use super::{Importer, Purpose, attributes};
+use super::{Importer, Purpose, attributes, is_systems};
 use crate::ir::{Annotation, Body, Decl, DeclGroup, DeclId, DeclKind, Linkage, Obstacle, Origin, Sharing, Type};
 use crate::syntax::declaration::{self, Declaration, Parser};
 use crate::syntax::token::{Lexemes, is_word_byte};
@@ -20,7 +20,7 @@ pub struct Parsed {
 }
 
 fn origin(entity: Entity) -> Origin {
-    if entity.is_in_system_header() { Origin::SystemHeader } else { Origin::Source }
+    if is_systems(entity) { Origin::SystemHeader } else { Origin::Source }
 }
 
 fn linkage(entity: Entity) -> Option<Linkage> {
@@ -71,7 +71,7 @@ impl<'i, 'a> Importer<'i, 'a> {
     /// The declaration that a name refers to, imported now if it has not been.
     pub(super) fn decl(&mut self, entity: Entity<'a>) -> DeclId {
         let record = entity.get_semantic_parent().filter(|_| entity.get_kind() == EntityKind::FieldDecl);
-        if let Some(record) = record.filter(|_| !self.decls.contains_key(&entity) && !entity.is_in_system_header()) {
+        if let Some(record) = record.filter(|_| !self.decls.contains_key(&entity) && !is_systems(entity)) {
             self.record(record);
         }
         if let Some(&known) = self.decls.get(&entity) {
@@ -86,7 +86,7 @@ impl<'i, 'a> Importer<'i, 'a> {
             }
             (EntityKind::FunctionDecl, ..) => DeclKind::Function(linkage.unwrap_or(Linkage::External)),
             (EntityKind::TypedefDecl, ..) => {
-                DeclKind::Typedef { at_file_scope: self.scope.is_empty() || entity.is_in_system_header() }
+                DeclKind::Typedef { at_file_scope: self.scope.is_empty() || is_systems(entity) }
             }
             (_, Some(linkage), _) => DeclKind::Global {
                 linkage,
@@ -165,7 +165,7 @@ impl<'i, 'a> Importer<'i, 'a> {
         let first = entity.get_canonical_entity();
         if origin == Origin::Source
             && matches!(kind, DeclKind::Function(_) | DeclKind::Global { .. })
-            && first.is_in_system_header()
+            && is_systems(first)
         {
             self.decl(first);
         }

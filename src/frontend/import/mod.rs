@@ -94,6 +94,11 @@ pub fn unit<'h>(
     Ok(unit)
 }
 
+/// The bindings' own test works out the entity's extent, which is slow.
+fn is_systems(entity: Entity) -> bool {
+    entity.get_location().is_some_and(|location| location.is_in_system_header())
+}
+
 struct Importer<'i, 'a> {
     unit: Unit,
     files: &'i Files<'a>,
@@ -134,7 +139,7 @@ impl<'i, 'a> Importer<'i, 'a> {
         if entity.get_kind() == EntityKind::TypedefDecl {
             self.file_typedefs.insert(entity.get_name().unwrap_or_default(), entity);
         }
-        if !entity.is_in_system_header() && !self.leaves_out(entity) {
+        if !is_systems(entity) && !self.leaves_out(entity) {
             self.declaration(entity);
         }
     }

@@ -18,6 +18,9 @@ use crate::syntax::token::{self, Lexemes};
 
 const END: Moment = Moment(u32::MAX);
 
+/// In a unit with a few of the system's headers.
+const USUAL_MACROS: usize = 3000;
+
 /// A `#define`, or with no entity an `#undef`.
 struct MacroEvent<'a> {
     moment: Moment,
@@ -56,7 +59,7 @@ impl<'f, 'a> Preprocessed<'f, 'a> {
             macro_records: Vec::new(),
             skipped: FxHashMap::default(),
             repeated: FxHashSet::default(),
-            macros: FxHashMap::default(),
+            macros: FxHashMap::with_capacity_and_hasher(USUAL_MACROS, Default::default()),
             expansions: FxHashMap::default(),
             timeline: FxHashMap::default(),
         };
@@ -102,7 +105,8 @@ impl<'f, 'a> Preprocessed<'f, 'a> {
         }
         // The masking macros have Checked C's keywords for names, and those must stay as they are.
         if place.is_some() || Keyword::of(&name).is_none() {
-            self.macros.entry(name).or_default().push(MacroEvent {
+            // Nearly all are defined once.
+            self.macros.entry(name).or_insert_with(|| Vec::with_capacity(1)).push(MacroEvent {
                 moment,
                 entity: Some(entity),
                 parsed: OnceCell::new(),

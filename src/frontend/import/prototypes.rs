@@ -44,8 +44,8 @@ impl<'a> Importer<'_, 'a> {
         for piece in &text.tokens()[tokens] {
             (piece.text, self.meaning(piece.text)).hash(&mut hasher);
         }
-        let is_systems = libc::lookup(&name).is_some() || entity.get_canonical_entity() != entity;
-        Some((hasher.finish(), is_own || is_systems || self.is_repeated(&name)))
+        let is_redeclared = libc::lookup(&name).is_some() || entity.get_canonical_entity() != entity;
+        Some((hasher.finish(), is_own || is_redeclared || self.is_repeated(&name)))
     }
 
     fn meaning(&mut self, word: &'a str) -> Option<u64> {

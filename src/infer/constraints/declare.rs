@@ -294,8 +294,11 @@ impl<'p> Generator<'_, 'p> {
     }
 
     /// All the declarations of a symbol change together.
-    pub(super) fn tie_redeclarations(&mut self) {
-        for symbol in &self.symbols.all {
+    pub(super) fn tie_redeclarations<'s>(&mut self, symbols: impl Iterator<Item = &'s Vec<Instance<'p>>>)
+    where
+        'p: 's,
+    {
+        for symbol in symbols {
             let slots: Vec<DefId> = symbol.iter().map(|instance| self.slot(instance.unit, instance.id)).collect();
             let Some(&first) = slots.iter().min_by_key(|&&slot| !self.model[slot].decl.is_definition()) else {
                 continue;

@@ -21,12 +21,12 @@ use std::mem::Discriminant;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use self::generics::Hooks;
-use self::link::Symbols;
+use self::generics::{Generics, Handling, Hooks};
+use self::link::{Instance, Symbols};
 use super::model::{DefId, KindEdge, Model, Outline, Pointer, PointerId, Seed, Shape, Site, UnitId, Why};
 use super::reason::{Demand, Reason};
 use super::{Options, escapes};
-use crate::ir::{Body, DeclKind, Node, Program};
+use crate::ir::{DeclId, DeclKind, Program};
 use crate::parallel;
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
@@ -36,61 +36,78 @@ pub fn generate<'p>(program: &'p Program, options: &'p Options, lifts: FxHashSet
     // Which pointers hold which functions is known only once the program is read, and changes how its calls are read.
     let mut hooks = Hooks::default();
     if !options.as_written && generics::may_have_hooks(program, &symbols, options) {
-        let (model, bodies) = (Model::new(program, options, outline.clone()), generics::handling_functions(program));
-        let is_wanted = |body: &Body| bodies.contains(&Node::of(body));
-        hooks = Hooks::of(&read(model, &symbols, &hooks, FxHashSet::default(), &is_wanted), &symbols);
+        let (generics, handling) =
+            parallel::both(|| find_generics(program, &symbols, &hooks, options), || Handling::of(program));
+        let model = Model::new(program, options, outline.clone());
+        let model = Generator::new(model, &symbols, &hooks, &generics).read_functions(&handling);
+        hooks = Hooks::of(&model, &symbols);
     }
-    read(Model::new(program, options, outline), &symbols, &hooks, lifts, &|_| true)
+    let generics = find_generics(program, &symbols, &hooks, options);
+    Generator { lifts, ..Generator::new(Model::new(program, options, outline), &symbols, &hooks, &generics) }.read()
 }
 
-fn read<'p>(
-    model: Model<'p>,
-    symbols: &Symbols<'p>,
-    hooks: &Hooks<'p>,
-    lifts: FxHashSet<Place>,
-    is_wanted: &dyn Fn(&Body) -> bool,
-) -> Model<'p> {
-    let Model { program, options, .. } = model;
+fn find_generics(program: &Program, symbols: &Symbols, hooks: &Hooks, options: &Options) -> Generics {
     let mut generics = generics::find(program, symbols, hooks, options);
     generics.functions.retain(|_, generic| generic.is_written || !options.as_written);
-    let mut generator = Generator {
-        model,
-        lifts,
-        buffers: Vec::new(),
-        followed: FxHashSet::default(),
-        symbols,
-        hooks,
-        generics: &generics,
-        by_identity: FxHashMap::default(),
-        by_token: FxHashMap::default(),
-        declared_as: FxHashMap::default(),
-        shared_tokens: Vec::new(),
-        spellable: FxHashMap::default(),
-        unit: UnitId::at(0),
-        function: None,
-        scope: None,
-        is_dynamic: false,
-    };
-    for (id, unit) in generator.model.units() {
-        let named = unit.decl_ids().filter(|&decl| !matches!(unit[decl].kind, DeclKind::Parameter | DeclKind::Result));
-        for decl in named {
-            generator.slot(id, decl);
+    generics
+}
+
+impl<'g, 'p> Generator<'g, 'p> {
+    fn new(model: Model<'p>, symbols: &'g Symbols<'p>, hooks: &'g Hooks<'p>, generics: &'g Generics) -> Self {
+        Generator {
+            model,
+            lifts: FxHashSet::default(),
+            buffers: Vec::new(),
+            followed: FxHashSet::default(),
+            symbols,
+            hooks,
+            generics,
+            by_identity: FxHashMap::default(),
+            by_token: FxHashMap::default(),
+            declared_as: FxHashMap::default(),
+            shared_tokens: Vec::new(),
+            spellable: FxHashMap::default(),
+            unit: UnitId::at(0),
+            function: None,
+            scope: None,
+            is_dynamic: false,
         }
-        generator.tie_declarators(id);
     }
-    generator.tie_redeclarations();
-    for (id, _) in generator.model.units() {
-        generator.walk(id, is_wanted);
+
+    fn read(mut self) -> Model<'p> {
+        for (id, unit) in self.model.units() {
+            let is_named = |&decl: &DeclId| !matches!(unit[decl].kind, DeclKind::Parameter | DeclKind::Result);
+            unit.decl_ids().filter(is_named).for_each(|decl| _ = self.slot(id, decl));
+            self.tie_declarators(id);
+        }
+        self.tie_redeclarations(self.symbols.all.iter());
+        self.model.units().for_each(|(id, _)| self.walk(id, &|_| true));
+        refusals::seed(&mut self);
+        self.limit_plain_arrays();
+        if self.model.options.as_written {
+            self.keep_as_written();
+        }
+        self.tie_shared_tokens();
+        self.settle_void_pointers();
+        self.model.limits.retain(|([_, end], _)| !self.followed.contains(end));
+        self.model
     }
-    refusals::seed(&mut generator);
-    generator.limit_plain_arrays();
-    if options.as_written {
-        generator.keep_as_written();
+
+    /// Reads only what shows where functions go. Any other declaration gets its slot when such code names it.
+    fn read_functions(mut self, handling: &Handling) -> Model<'p> {
+        for (id, unit) in self.model.units() {
+            let is_part_of_type =
+                |&decl: &DeclId| matches!(unit[decl].kind, DeclKind::Field { .. } | DeclKind::Typedef { .. });
+            unit.decl_ids().filter(is_part_of_type).for_each(|decl| _ = self.slot(id, decl));
+        }
+        let symbols = self.symbols;
+        let matters = |&(symbol, all): &(usize, &Vec<Instance>)| {
+            symbols.pointed_to.contains(&symbol) || all.iter().any(|own| handling.has_type_of(own.decl))
+        };
+        self.tie_redeclarations(symbols.all.iter().enumerate().filter(matters).map(|(_, all)| all));
+        self.model.units().for_each(|(id, _)| self.walk(id, &|body| handling.has_body(body)));
+        self.model
     }
-    generator.tie_shared_tokens();
-    generator.settle_void_pointers();
-    generator.model.limits.retain(|([_, end], _)| !generator.followed.contains(end));
-    generator.model
 }
 
 /// The same in every unit that reads a declaration: its place, name, kind and type, and how many
@@ -101,7 +118,7 @@ struct Generator<'g, 'p> {
     model: Model<'p>,
     symbols: &'g Symbols<'p>,
     hooks: &'g Hooks<'p>,
-    generics: &'g generics::Generics,
+    generics: &'g Generics,
     lifts: FxHashSet<Place>,
     by_identity: FxHashMap<Identity<'p>, DefId>,
     /// The first level that each `*` or `[` made.

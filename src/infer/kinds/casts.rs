@@ -108,6 +108,7 @@ struct Candidate {
 
 /// The casts between checked and wild pointers, and the edges that do without those that cannot be written.
 pub fn plan(planner: &Planner, sites: &Sites) -> (Casts, Vec<KindEdge>) {
+    const BATCH: usize = 512;
     let Planner { model, kinds, .. } = *planner;
     let may_differ =
         |meeting: &&Meeting| meeting.own.is_none_or(|own| kinds.is_wild(own)) && !kinds.is_wild(meeting.other);
@@ -118,8 +119,10 @@ pub fn plan(planner: &Planner, sites: &Sites) -> (Casts, Vec<KindEdge>) {
             None => (call.written.layout.whole, planner.result(index, call)),
         }
     };
-    let mut candidates: Vec<_> = sites.pointers.iter().filter(may_differ).map(candidate).collect();
-    candidates.retain(|(_, candidate)| !candidate.concessions.is_empty());
+    let among = |some: &[Meeting]| {
+        Vec::from_iter(some.iter().filter(may_differ).map(candidate).filter(|(_, own)| !own.concessions.is_empty()))
+    };
+    let candidates = Vec::from_iter(parallel::each(sites.pointers.chunks(BATCH), among).into_iter().flatten());
     // A line that `check` has refused may also be a call of another function, which only the build's compiler sees.
     let is_refused = |site: Span| {
         let lines = model.options.refusals.iter().filter(|refusal| refusal.extent >= Extent::Names);

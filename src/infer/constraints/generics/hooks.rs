@@ -4,10 +4,9 @@
 //! *class*, all of which takes one signature or none does: the one that each of its functions bears out.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use petgraph::unionfind::UnionFind;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::body::Finder;
 use super::{Context, Factor, Generic, Generics, Port, Role, Size, VARIABLES};
@@ -15,9 +14,8 @@ use super::{can_be_annotated, can_become_generic, is_integer, parameter_names, v
 use crate::infer::Options;
 use crate::infer::constraints::link::{Instance, Symbols};
 use crate::infer::model::{Function, Model};
-use crate::ir::{self, DeclId, DeclKind, ExprKind, Node, Program, Signature, Type, Unit};
+use crate::ir::{self, DeclId, Node, Program, Signature, Type, Unit};
 use crate::libc;
-use crate::parallel;
 
 #[derive(Default)]
 pub struct Hooks<'p> {
@@ -47,50 +45,8 @@ pub fn may_have_hooks(program: &Program, symbols: &Symbols, options: &Options) -
     !options.allocators.is_empty() || symbols.pointed_to.iter().any(|&symbol| could_allocate(&symbols.all[symbol][0]))
 }
 
-/// The bodies in which a function, or a pointer to one, may be a value.
-pub fn handling_functions(program: &Program) -> FxHashSet<Node> {
-    fn is_function(unit: &Unit, ty: &Type) -> bool {
-        match unit.resolve(ty) {
-            Type::Level(level) => is_function(unit, &level.inner),
-            ty => matches!(ty, Type::Function(_)),
-        }
-    }
-    let of_unit = |unit: &Arc<Unit>| {
-        let holds: Vec<bool> = unit.decls.iter().map(|decl| is_function(unit, &decl.ty)).collect();
-        let holds = |decl: DeclId| holds[decl.0 as usize];
-        let passes =
-            |decl: &ir::Decl| unit.signature(&decl.ty).is_some_and(|own| own.result_and_parameters().any(holds));
-        let locals = unit.decl_ids().filter(|&decl| matches!(unit[decl].kind, DeclKind::Local { .. }) && holds(decl));
-        let with_locals: FxHashSet<&str> = locals.map(|local| unit[local].scope.as_str()).collect();
-        let handles = |decl: &ir::Decl| {
-            let body = decl.body.as_deref()?;
-            let (mut found, mut callee) = (passes(decl) || with_locals.contains(decl.name.as_str()), None);
-            body.block.walk(unit, &mut |expr| {
-                found |= match &expr.kind {
-                    ExprKind::Call(call) => {
-                        callee = Some(Node::of(&call.callee));
-                        false
-                    }
-                    ExprKind::Name(name) if callee == Some(Node::of(expr)) => {
-                        !matches!(unit[*name].kind, DeclKind::Function(_)) || passes(&unit[*name])
-                    }
-                    ExprKind::Name(decl) | ExprKind::Member { field: decl, .. } => holds(*decl),
-                    ExprKind::List(elements) => elements.iter().filter_map(|element| element.field).any(holds),
-                    ExprKind::Cast(cast) => is_function(unit, &cast.ty),
-                    ExprKind::CompoundLiteral(ty, _) => is_function(unit, ty),
-                    ExprKind::Opaque { what, .. } => what.ty.as_ref().is_some_and(|ty| is_function(unit, ty)),
-                    _ => false,
-                }
-            });
-            found.then(|| Node::of(body))
-        };
-        Vec::from_iter(unit.decls.iter().filter_map(handles))
-    };
-    parallel::each(&program.units, of_unit).into_iter().flatten().collect()
-}
-
 impl<'p> Hooks<'p> {
-    /// `model` is of the same program, read with no knowledge of hooks. It needs only the bodies that handle functions.
+    /// `model` is of the same program, read with no knowledge of hooks. It needs only what `Handling` lists.
     pub fn of(model: &Model<'p>, symbols: &Symbols) -> Self {
         let mut sets = UnionFind::new(model.slots.len());
         let redeclared = model.slot_ids().map(|slot| (slot, model[slot].symbol));

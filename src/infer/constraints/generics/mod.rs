@@ -4,13 +4,15 @@
 //! are the commonest: they return what an allocator does, and pass their parameter to `free` or `realloc`.
 
 mod body;
+mod handling;
 mod hooks;
 mod sizes;
 
 use rustc_hash::FxHashMap;
 
 use self::body::Finder;
-pub use self::hooks::{Hooks, handling_functions, may_have_hooks};
+pub use self::handling::Handling;
+pub use self::hooks::{Hooks, may_have_hooks};
 use super::link::{Instance, Symbols};
 use crate::infer::Options;
 
