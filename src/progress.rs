@@ -9,6 +9,10 @@ pub trait Progress: Sync {
     /// Something that the user should be able to read afterwards.
     fn note(&self, text: &str);
     fn warn(&self, text: &str);
+    /// For what each conversion of a long run finds again.
+    fn warn_once(&self, text: &str) {
+        self.warn(text);
+    }
     /// Whether the user has asked for the work to stop, at the first point where that loses nothing.
     fn is_interrupted(&self) -> bool;
 }

@@ -1,5 +1,6 @@
 //! Standard error, for progress, warnings and errors; and Ctrl-C.
 
+use std::collections::BTreeSet;
 use std::io::{self, IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, OnceLock};
@@ -29,6 +30,7 @@ pub struct Terminal {
     bar: Mutex<Option<ProgressBar>>,
     /// The stage that is under way, if its time is to be printed.
     timed: Mutex<Option<(String, Instant)>>,
+    warnings: Mutex<BTreeSet<String>>,
 }
 
 impl Terminal {
@@ -38,7 +40,7 @@ impl Terminal {
             console::set_colors_enabled(color == ColorChoice::Always);
             console::set_colors_enabled_stderr(color == ColorChoice::Always);
         }
-        Terminal { bar: Mutex::new(None), timed: Mutex::new(None) }
+        Terminal { bar: Mutex::new(None), timed: Mutex::new(None), warnings: Mutex::default() }
     }
 
     /// Whether somebody is there to answer a prompt.
@@ -173,6 +175,12 @@ impl Progress for Terminal {
 
     fn is_interrupted(&self) -> bool {
         WAS_INTERRUPTED.load(Ordering::SeqCst)
+    }
+
+    fn warn_once(&self, text: &str) {
+        if self.warnings.lock().is_ok_and(|mut shown| shown.insert(text.to_owned())) {
+            self.warn(text);
+        }
     }
 
     fn warn(&self, text: &str) {

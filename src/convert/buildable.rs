@@ -99,7 +99,7 @@ fn settle<T>(
         let is_left = errors.iter().any(|(own, _)| own == line);
         let outcome = if is_left { "and backing off did not help" } else { "so it backed off" };
         let place = format!("{}:{number}", source.path.display());
-        setting.progress.warn(&format!("{place}: `check` refused the conversion, {outcome}: {message}"));
+        setting.progress.warn_once(&format!("{place}: `check` refused the conversion, {outcome}: {message}"));
     }
     Ok(finish(solution, rewritten))
 }
