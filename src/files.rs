@@ -4,8 +4,9 @@ use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStringExt;
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Component, Path, PathBuf};
+use std::time::SystemTime;
 
 use crate::error::{Context, Error, Result};
 use crate::limits;
@@ -103,7 +104,20 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     replace(path, bytes, File::sync_data)
 }
 
-/// The same for a file that can be made again, and so need not be on the disk yet.
+/// The same, but a file that has those bytes already is only made to look new, which spares the wait for the disk.
+pub fn refresh(path: &Path, bytes: &[u8]) -> Result<()> {
+    let is_same = |old: fs::Metadata| {
+        old.is_file()
+            && old.nlink() == 1
+            && old.len() == bytes.len() as u64
+            && fs::read(path).is_ok_and(|own| own == bytes)
+    };
+    let is_touched = fs::symlink_metadata(path).is_ok_and(is_same)
+        && File::open(path).and_then(|file| file.set_modified(SystemTime::now())).is_ok();
+    if is_touched { Ok(()) } else { write(path, bytes) }
+}
+
+/// The same as `write`, for a file that can be made again, and so need not be on the disk yet.
 pub fn write_cached(path: &Path, bytes: &[u8]) -> Result<()> {
     replace(path, bytes, |_| Ok(()))
 }

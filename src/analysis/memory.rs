@@ -29,14 +29,17 @@ pub struct Memory {
     surroundings: Arc<Surroundings>,
     index: OnceLock<Index>,
     /// Within the unit, and within the whole program.
-    effects: [OnceLock<Box<[(Point, Effect)]>>; 2],
+    effects: [OnceLock<Box<Changes>>; 2],
     versions: Mutex<FxHashMap<(Class, Mode), Arc<Versions>>>,
     /// By variable, the blocks at whose start it is live.
     live: Mutex<FxHashMap<DefId, Arc<FixedBitSet>>>,
 }
 
 /// What some of the program does, and what each instruction here may do by that.
-type View<'m> = (&'m Effects, &'m [(Point, Effect)]);
+type View<'m> = (&'m Effects, &'m Changes);
+
+/// In order, the instructions that may change what they do not name.
+type Changes = [(Point, Effect)];
 
 /// The instructions that name each class, in order.
 #[derive(Default)]
@@ -153,7 +156,7 @@ impl Memory {
         })
     }
 
-    fn effects_in(&self, view: usize, effects: &Effects) -> &[(Point, Effect)] {
+    fn effects_in(&self, view: usize, effects: &Effects) -> &Changes {
         self.effects[view].get_or_init(|| {
             self.cfg.ops().filter_map(|(point, _)| Some((point, effects.of_instruction(&self.cfg, point)?))).collect()
         })

@@ -61,7 +61,7 @@ impl Output {
                 .hint("nothing was written; run the command again"));
         }
         // Each waits for the disk.
-        parallel::each(writes, |(destination, _, converted)| files::write(&destination, converted))
+        parallel::each(writes, |(destination, _, converted)| files::refresh(&destination, converted))
             .into_iter()
             .collect()
     }

@@ -30,7 +30,7 @@ pub struct Found {
 /// What has been found so far, by command and by a digest of the files that it reads. It is good for as long as no file
 /// on disk changes.
 #[derive(Default)]
-pub struct Previews(Mutex<BTreeMap<(CompileCommand, [u8; blake3::OUT_LEN]), Vec<Found>>>);
+pub struct Previews(Mutex<BTreeMap<Key, Vec<Found>>>);
 
 impl Previews {
     /// The errors of these commands, with `texts` for some of the program's files. A command that cannot be run is passed
@@ -65,6 +65,7 @@ impl Previews {
     }
 }
 
+type Key = (CompileCommand, [u8; blake3::OUT_LEN]);
 type Texts = FxHashMap<FileId, Vec<u8>>;
 
 fn check_each(program: &Program, texts: &Texts, commands: &[&CompileCommand], jobs: usize) -> Result<Vec<Vec<Found>>> {
