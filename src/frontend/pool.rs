@@ -97,9 +97,11 @@ impl Standby {
     }
 }
 
-/// libclang is to parse on our own large stack, and both allocators to keep the memory of one file for the next.
-const WORKER_VARIABLES: [(&str, &str); 6] = [
+/// libclang is to parse on our own large stack, and both allocators to keep the memory of one file for the next. A huge
+/// page takes longer to clear than a worker gains from it, most of all in a virtual machine.
+const WORKER_VARIABLES: [(&str, &str); 7] = [
     ("LIBCLANG_NOTHREADS", "1"),
+    ("MIMALLOC_ALLOW_THP", "0"),
     ("MIMALLOC_PURGE_DELAY", "1000"),
     ("MALLOC_ARENA_MAX", "1"),
     ("MALLOC_MMAP_THRESHOLD_", "4194304"),
