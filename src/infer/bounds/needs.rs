@@ -25,8 +25,7 @@ pub enum Need {
 /// With `is_partial`, uses whose needs are unknown are passed over. Whether any symbol got a bound.
 pub fn meet_needs(solver: &mut Solver, is_partial: bool) -> bool {
     let method = if is_partial { Method::SomeNeeds } else { Method::Needs };
-    let is_known =
-        |&symbol: &DefId| is_partial || outward_uses(solver, symbol).all(|flow| has_known_need(solver, flow));
+    let is_known = |&symbol: &DefId| is_partial || has_known_needs(solver, symbol);
     let uses = solver.untried(method).filter(is_known).flat_map(|symbol| outward_uses(solver, symbol).take(MOST_USES));
     memo::work_ahead(uses, |flow| drop(suggested_by(solver, flow)));
     // What a pointer needs depends on those that it is copied to, which mostly come later.
@@ -113,7 +112,7 @@ pub fn needed(solver: &Solver, symbol: DefId, is_partial: bool) -> Option<Range>
 
 fn find_needed(solver: &Solver, symbol: DefId, is_partial: bool) -> Option<Range> {
     const MOST_CANDIDATES: usize = 24;
-    if !is_partial && !outward_uses(solver, symbol).all(|flow| has_known_need(solver, flow)) {
+    if !is_partial && !has_known_needs(solver, symbol) {
         return None;
     }
     let mut seen = FxHashSet::default();
@@ -177,9 +176,11 @@ pub fn as_bounded(flow: &Flow, bound: &Range) -> Option<Range> {
     if let Origin::Declared { used, start, .. } = &flow.value.origin { Some(used.localize(bound, start)) } else { None }
 }
 
-fn has_known_need(solver: &Solver, flow: &Flow) -> bool {
-    let is_bounded = flow.receiver().is_some_and(|used| solver.bounds.contains_key(&used.symbol));
-    is_bounded || !matches!(need(solver, flow), Need::Unknown)
+fn has_known_needs(solver: &Solver, symbol: DefId) -> bool {
+    outward_uses(solver, symbol).all(|flow| {
+        let is_bounded = flow.receiver().is_some_and(|used| solver.bounds.contains_key(&used.symbol));
+        is_bounded || !matches!(need(solver, flow), Need::Unknown)
+    })
 }
 
 fn suggested_by(solver: &Solver, flow: &Flow) -> Vec<Range> {

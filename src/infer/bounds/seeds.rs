@@ -42,9 +42,9 @@ pub fn seed(solver: &mut Solver) {
     }
     if solver.model.options.as_written {
         let declared = solver.bounds.iter().filter(|(_, bound)| bound.basis == Basis::Declared);
-        Vec::from_iter(declared.map(|(&symbol, _)| symbol))
-            .iter()
-            .for_each(|symbol| drop(solver.bounds.remove(symbol)));
+        for symbol in Vec::from_iter(declared.map(|(&symbol, _)| symbol)) {
+            solver.bounds.remove(&symbol);
+        }
         solver.flexible.clear();
         return solver.open.clear();
     }

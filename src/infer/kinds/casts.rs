@@ -238,9 +238,11 @@ impl<'p> Planner<'_, 'p> {
         let shared =
             wanted.iter().filter_map(|&own| span(own)).filter(|&own| sites.expansions.contains_key(&(own, true)));
         let mut sharers: FxHashMap<Span, usize> = shared.map(|span| (span, 0)).collect();
-        let calls = self.bounds.calls.iter().take(if sharers.is_empty() { 0 } else { usize::MAX });
-        for written in calls.flat_map(|&call| model.calls[call].written.layout.arguments.iter().flatten()) {
-            sharers.entry(*written).and_modify(|count| *count += 1);
+        if !sharers.is_empty() {
+            let calls = self.bounds.calls.iter().map(|&call| &model.calls[call]);
+            for written in calls.flat_map(|call| call.written.layout.arguments.iter().flatten()) {
+                sharers.entry(*written).and_modify(|count| *count += 1);
+            }
         }
         wanted.retain(|&argument| {
             span(argument).is_some_and(|span| sharers.get(&span) <= Some(&1) && model.can_edit(span.start()))
