@@ -39,6 +39,12 @@ impl Function {
         &self.memory.cfg
     }
 
+    /// Frees all that `is_certain` has no use for.
+    pub fn keep_only_certainties(&mut self) {
+        self.dialogues[Mode::Assuming as usize].take();
+        (self.windows, self.tested_elements) = Default::default();
+    }
+
     /// Values in the names of the source, as those stand at a point.
     pub fn terms(&self, since: Point) -> Terms<'_> {
         Terms::new(&self.memory, since)

@@ -196,7 +196,7 @@ impl<'m> Terms<'m> {
         Some(match &cfg[value].op {
             Op::Constant(_) => cfg.constant(value)?.into(),
             Op::Macro(named) => Atom::Macro(named.0.clone(), cfg.constant(value)?).into(),
-            Op::SizeOf(name) => Atom::Size(name.clone()).into(),
+            Op::SizeOf(name) => Atom::Size(Arc::clone(name)).into(),
             Op::Address(place) => {
                 let name = self.name(*place, Ty::Other);
                 let is_own_address = matches!(self.memory.def(place.def()?).ty, Ty::Array | Ty::Function);

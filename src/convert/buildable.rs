@@ -11,6 +11,7 @@ use crate::frontend::Loaded;
 use crate::infer::escapes::{self, Buffer, Cast};
 use crate::infer::{self, Extent, Options, Refusal, Solution};
 use crate::ir::Program;
+use crate::parallel;
 use crate::report::Builder;
 use crate::rewrite::{self, Rewritten};
 use crate::syntax::edit::{self, Edit};
@@ -80,7 +81,10 @@ fn settle<T>(
 ) -> Result<T> {
     let (program, options) = (solution.model.program, solution.model.options);
     setting.progress.begin("Rewriting", None);
-    let mut rewritten = rewrite::rewrite(&solution).inspect_err(|_| setting.progress.end())?;
+    // Where nothing is checked, this solution is the one that is reported on.
+    let (rewritten, _) =
+        parallel::both(|| rewrite::rewrite(&solution), || (!options.buildable).then(|| solution.accesses()));
+    let mut rewritten = rewritten.inspect_err(|_| setting.progress.end())?;
     for (&file, text) in edited {
         rewritten.files.entry(file).or_insert_with(|| text.clone());
     }

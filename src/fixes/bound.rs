@@ -64,7 +64,7 @@ fn for_declaration(context: &Context, symbol: DefId) -> Option<Vec<Fix>> {
 
     let measure = if level.inner.is_void() { Measure::Bytes } else { Measure::Elements };
     let parameters: Vec<String> =
-        model.parameters_beside(symbol).iter().map(|&other| model[other].decl.name.clone()).collect();
+        model.parameters_beside(symbol).iter().map(|&other| model[other].decl.name.to_string()).collect();
     let chosen = lengths.into_iter().map(|at| DeclaredBounds {
         bounds: Bounds::new(measure, name(at)),
         parameters: parameters.clone(),
@@ -108,7 +108,7 @@ fn edits(context: &Context, symbol: DefId, itype: &str, declared: &DeclaredBound
             }
         }
         let bounds =
-            declared.restate(|position| Some(parameter(position)?.name.clone()).filter(|name| !name.is_empty()));
+            declared.restate(|position| Some(parameter(position)?.name.to_string()).filter(|name| !name.is_empty()));
         let (decl, place) = (model[slot].decl, model[slot].decl.layout.annotation?);
         match annotation::at(model.program.text(place.file), place.offset) {
             Some(written) if !written.has_bounds => {

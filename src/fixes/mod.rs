@@ -321,7 +321,7 @@ impl<'s, 'p> Context<'s, 'p> {
     /// A type as the original code has it. `None` for one with no name, an array or a function.
     fn spell(&self, shape: &Shape<'p>) -> Option<String> {
         match self.model.filled(shape) {
-            Shape::Base(base, _) => base.text.clone(),
+            Shape::Base(base, _) => base.text.as_deref().map(str::to_owned),
             Shape::Variable(variable) => Some(variable.text.to_owned()),
             Shape::Alias(alias) => Some(alias.text.to_owned()),
             Shape::Level(level) if level.length().is_none() => {

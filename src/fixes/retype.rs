@@ -120,8 +120,8 @@ fn void_of_typedef(context: &Context, name: &str) -> Option<Span> {
 pub(super) fn is_named_in_inactive_code(context: &Context, slot: DefId) -> bool {
     let (model, slot) = (context.model, &context.model[slot]);
     let words = context.inactive_words.get_or_init(|| inactive_words(model.program));
-    let mut places = words.get(&slot.decl.name).into_iter().flatten();
-    slot.function.is_some_and(|function| words.contains_key(&model[function].decl.name))
+    let mut places = words.get(&*slot.decl.name).into_iter().flatten();
+    slot.function.is_some_and(|function| words.contains_key(&*model[function].decl.name))
         || match slot.decl.kind {
             DeclKind::Local { .. } | DeclKind::Parameter => places.any(|&place| slot.decl.place.precedes(place)),
             _ => !slot.is_parameter_or_result() && places.next().is_some(),

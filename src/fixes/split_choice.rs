@@ -65,7 +65,7 @@ fn split(context: &Context, unit: &Unit, stmt: &Stmt, place: Place) -> Option<Ed
             let value = decl.initializer.as_ref().filter(|value| is_it(value))?;
             (
                 value,
-                decl.name.clone(),
+                decl.name.to_string(),
                 value.text?.bytes.start,
                 format!("{};", if decl.layout.has_null { "NULL" } else { "0" }),
             )

@@ -24,7 +24,7 @@ const MOST_PADDING: u64 = 8;
 pub type Name = (FileId, String, String);
 
 pub fn name_of(decl: &Decl) -> Name {
-    (decl.place.file, decl.scope.clone(), decl.name.clone())
+    (decl.place.file, decl.scope.to_string(), decl.name.to_string())
 }
 
 pub struct Buffer {

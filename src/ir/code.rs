@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cfg::Ty;
 use super::formats::Operand;
-use super::{BinaryOp, CallLayout, DeclId, Type, Unit};
+use super::{BinaryOp, CallLayout, DeclId, Type, Unit, Word, words};
 use crate::syntax::span::{Place, Span};
 
 #[derive(Serialize, Deserialize)]
@@ -49,7 +49,8 @@ pub struct Expr {
     /// In a file's own text: for code from a macro's body, the invocation.
     pub place: Place,
     /// The macro that spells all of it, for a constant.
-    pub macro_name: Option<Box<str>>,
+    #[serde(deserialize_with = "words::shared_if_any")]
+    pub macro_name: Option<Word>,
     /// For a pointer that is assigned, returned, passed or cast: the text that a cast can be put around.
     pub text: Option<Span>,
 }
@@ -67,7 +68,8 @@ pub enum ExprKind {
     Number,
     /// `text` is the literal as C spells it, and `length` leaves out the terminator.
     String {
-        text: Box<str>,
+        #[serde(deserialize_with = "words::shared")]
+        text: Word,
         length: u64,
         element: Box<Type>,
     },
@@ -96,7 +98,7 @@ pub enum ExprKind {
     /// Anything else, such as `va_arg`, `_Generic` and `asm`.
     Opaque {
         what: Box<Construct>,
-        operands: Vec<Expr>,
+        operands: Box<[Expr]>,
     },
 }
 
@@ -126,11 +128,11 @@ pub enum UnaryOp {
 #[derive(Serialize, Deserialize)]
 pub struct Call {
     pub callee: Expr,
-    pub arguments: Vec<Expr>,
+    pub arguments: Box<[Expr]>,
     pub layout: CallLayout,
     pub never_returns: bool,
     /// For a variadic function, the types of the arguments that have no parameter.
-    pub extra_types: Vec<Operand>,
+    pub extra_types: Box<[Operand]>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -33,11 +33,11 @@ pub struct StarLayout {
     /// Where `_Ptr<` goes: the start of the type, or of the declarator if it is not the first.
     pub opening: u32,
     /// Storage classes and attributes between `opening` and the star, which must move out.
-    pub strays: Vec<ByteSpan>,
+    pub strays: Box<[ByteSpan]>,
     /// The star's own qualifiers, if they can move.
     pub qualifiers: Option<ByteSpan>,
     /// The parentheses that only this star needs.
-    pub parentheses: Vec<ByteSpan>,
+    pub parentheses: Box<[ByteSpan]>,
     /// The end of the declarator where it describes the pointee: `)(int)` in `(*f)(int)`.
     pub tail: Option<ByteSpan>,
 }
@@ -125,5 +125,5 @@ pub struct CallLayout {
     pub has_type_arguments: bool,
     /// In a macro's body, or in one of its arguments.
     pub is_in_macro: bool,
-    pub arguments: Vec<Option<Span>>,
+    pub arguments: Box<[Option<Span>]>,
 }

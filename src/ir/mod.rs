@@ -10,6 +10,7 @@ mod operator;
 pub mod samples;
 pub mod scopes;
 mod types;
+mod words;
 
 use std::borrow::Cow;
 use std::ops::Index;
@@ -23,6 +24,7 @@ pub use self::code::*;
 pub use self::layout::*;
 pub use self::operator::BinaryOp;
 pub use self::types::*;
+pub use self::words::Word;
 use crate::syntax::span::{ByteSpan, FileId, Place, Span};
 use crate::syntax::token;
 
@@ -143,7 +145,8 @@ pub struct FileRecord {
 
 #[derive(Serialize, Deserialize)]
 pub struct MacroRecord {
-    pub name: String,
+    #[serde(deserialize_with = "words::shared")]
+    pub name: Word,
     pub span: Span,
 }
 
@@ -174,10 +177,12 @@ impl Index<RecordId> for Unit {
 #[derive(Serialize, Deserialize)]
 pub struct Decl {
     /// Empty for an unnamed parameter or field.
-    pub name: String,
+    #[serde(deserialize_with = "words::shared")]
+    pub name: Word,
     pub kind: DeclKind,
     /// The enclosing function or struct; empty at file scope.
-    pub scope: String,
+    #[serde(deserialize_with = "words::shared")]
+    pub scope: Word,
     /// The name, or the macro invocation that declares it.
     pub place: Place,
     pub origin: Origin,

@@ -4,7 +4,7 @@ use std::hash::{Hash, Hasher};
 
 use serde::{Deserialize, Serialize};
 
-use super::{DeclId, Obstacle, ParameterList, RecordId, StarLayout, Unit};
+use super::{DeclId, Obstacle, ParameterList, RecordId, StarLayout, Unit, Word, words};
 use crate::syntax::bounds::Bounds;
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::{Place, Span};
@@ -15,7 +15,8 @@ pub enum Type {
     Base(Base),
     /// A typedef that hides a pointer, an array or a function.
     Alias {
-        text: String,
+        #[serde(deserialize_with = "words::shared")]
+        text: Word,
         typedef: DeclId,
         /// The typedef's name, if another type can be written in its place.
         token: Option<Span>,
@@ -29,9 +30,11 @@ pub enum Type {
 pub struct Base {
     pub class: Class,
     /// The same for compatible types in any unit, qualifiers aside.
-    pub identity: String,
+    #[serde(deserialize_with = "words::shared")]
+    pub identity: Word,
     /// How to write it, with qualifiers, typedefs and macros kept. A struct with no name has none.
-    pub text: Option<String>,
+    #[serde(deserialize_with = "words::shared_if_any")]
+    pub text: Option<Word>,
     pub size: Option<u64>,
     pub is_unsigned: bool,
     pub is_const: bool,
@@ -62,13 +65,15 @@ pub struct Level {
 #[derive(Serialize, Deserialize)]
 pub enum Form {
     Pointer {
-        qualifiers: String,
+        #[serde(deserialize_with = "words::shared")]
+        qualifiers: Word,
         star: Result<StarLayout, Obstacle>,
     },
     /// `brackets` is the text of the length with its brackets; `open` is the `[`.
     Array {
         length: Length,
-        brackets: String,
+        #[serde(deserialize_with = "words::shared")]
+        brackets: Word,
         open: Result<Written, Obstacle>,
     },
 }
@@ -123,9 +128,9 @@ pub struct Quantifier {
 #[derive(Default, Serialize, Deserialize)]
 pub struct Annotation {
     pub itype: Option<Box<Type>>,
-    pub bounds: Option<Bounds>,
+    pub bounds: Option<Box<Bounds>>,
     /// What `counted_by` or one of its kin says. It is no Checked C.
-    pub attribute: Option<Bounds>,
+    pub attribute: Option<Box<Bounds>>,
 }
 
 impl Annotation {

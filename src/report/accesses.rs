@@ -153,7 +153,7 @@ pub(super) fn sites(builder: &Builder, ids: &[String]) -> Vec<AccessSite> {
             file: file.to_owned(),
             line,
             column,
-            scope: builder.model[access.function].decl.name.clone(),
+            scope: builder.model[access.function].decl.name.to_string(),
             subject: access.subject.clone(),
             verdict: access.verdict.into(),
             cause: cause.map(|cause| ids[cause].clone()),
@@ -171,7 +171,7 @@ pub(super) fn bugs(builder: &Builder) -> Vec<Bug> {
             accesses::BugKind::OutOfBounds => BugKind::OutOfBounds,
             accesses::BugKind::SmallAllocation => BugKind::SmallAllocation,
         };
-        let scope = bug.function.map_or(String::new(), |function| builder.model[function].decl.name.clone());
+        let scope = bug.function.map_or(String::new(), |function| builder.model[function].decl.name.to_string());
         Bug { file: file.to_owned(), line, column, kind, scope, message: bug.message }
     };
     let mut bugs: Vec<Bug> = accesses::bugs(builder.solution).into_iter().map(describe).collect();

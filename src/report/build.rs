@@ -301,7 +301,7 @@ impl<'b, 'p> Builder<'b, 'p> {
         let mention = |slot: DefId| {
             let decl = self.model[slot].decl;
             let name =
-                if decl.scope.is_empty() { decl.name.clone() } else { format!("{} in {}", decl.name, decl.scope) };
+                if decl.scope.is_empty() { decl.name.to_string() } else { format!("{} in {}", decl.name, decl.scope) };
             self.locator.mention(decl.place, name)
         };
         slots.take(DECLARATIONS_SHOWN).map(mention).collect()

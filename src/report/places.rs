@@ -53,7 +53,11 @@ pub fn entries(model: &Model, locator: &Locator) -> Vec<Entry> {
     let mut entries = Vec::new();
     for slot in counted {
         let decl = model[slot].decl;
-        add(model, Entry { slot, scope: decl.scope.clone(), name: decl.name.clone(), place: decl.place }, &mut entries);
+        add(
+            model,
+            Entry { slot, scope: decl.scope.to_string(), name: decl.name.to_string(), place: decl.place },
+            &mut entries,
+        );
     }
     entries
 }
@@ -65,8 +69,8 @@ fn add(model: &Model, entry: Entry, entries: &mut Vec<Entry>) {
     let inner = |(position, port): (usize, DefId)| {
         let decl = model[port].decl;
         let (scope, name, place) = match (model[*slot].decl.kind, position) {
-            (DeclKind::Function(_), _) if model[port].function.is_some() => (name, decl.name.clone(), decl.place),
-            (DeclKind::Function(_), _) => (name, decl.name.clone(), *place),
+            (DeclKind::Function(_), _) if model[port].function.is_some() => (name, decl.name.to_string(), decl.place),
+            (DeclKind::Function(_), _) => (name, decl.name.to_string(), *place),
             (_, 0) => (scope, format!("{name}(return)"), *place),
             _ => (scope, format!("{name}({position})"), *place),
         };

@@ -55,7 +55,8 @@ fn annotate(model: &Model, slot: DefId, declared: &DeclaredBounds) -> Option<Vec
             edits.push((name.file, Edit::insert(name.offset, format!(" {}", declared.parameters[position]))));
         }
     }
-    let bounds = declared.restate(|position| Some(parameter(position)?.name.clone()).filter(|name| !name.is_empty()));
+    let bounds =
+        declared.restate(|position| Some(parameter(position)?.name.to_string()).filter(|name| !name.is_empty()));
     let text = model.program.text(place.file);
     let written = annotation::at(text, place.offset);
     let span = written

@@ -98,15 +98,20 @@ pub fn rewrite(solution: &Solution) -> Result<Rewritten> {
     edits.extend(rewriter.joins());
     edits.extend(rewriter.scans());
     edits.extend(rewriter.downcast_types());
-    // The expansions of a macro, and the units that read a header, each ask for the same edits.
-    let mut seen = FxHashSet::default();
-    edits.retain(|edit| seen.insert(edit.clone()));
-    edits.extend(rewriter.calls());
 
     let mut by_file: FxHashMap<FileId, Vec<Edit>> = FxHashMap::default();
-    for (file, edit) in edits.into_iter().filter(|(file, _)| program.owns(*file)) {
-        by_file.entry(file).or_default().push(edit);
-    }
+    let add = |by_file: &mut FxHashMap<_, Vec<_>>, edits: Edits| {
+        let own = edits.into_iter().filter(|(file, _)| program.owns(*file));
+        own.for_each(|(file, edit)| by_file.entry(file).or_default().push(edit));
+    };
+    add(&mut by_file, edits);
+    // The expansions of a macro, and the units that read a header, each ask for the same edits.
+    parallel::each(by_file.values_mut(), |edits| {
+        let mut seen = FxHashSet::default();
+        let mut is_first = Vec::from_iter(edits.iter().map(|edit| seen.insert(edit))).into_iter();
+        edits.retain(|_| is_first.next() == Some(true));
+    });
+    add(&mut by_file, rewriter.calls());
     let whole = |file: FileId| ByteSpan::new(0, program.text(file).len() as u32);
     let apply = |(&file, edits): (&FileId, &Vec<Edit>)| Ok((file, rewriter.apply(file, whole(file), edits.clone())?));
     let (files, inactive_uses) =

@@ -126,10 +126,10 @@ impl<'p> Rewriter<'_, 'p> {
             function.result_and_parameters().filter_map(|port| self.solution.bounds_of(port)).collect();
         let spell = |(position, &parameter): (usize, &DefId)| {
             let naming = bounds.iter().find(|bounds| bounds.mentioned().contains(&position));
-            let own = Some(&self.model[parameter].decl.name).filter(|own| !own.is_empty() && !bounds.is_empty());
+            let own = Some(&*self.model[parameter].decl.name).filter(|own| !own.is_empty() && !bounds.is_empty());
             self.spell_parameter(
                 parameter,
-                own.or(naming.map(|bounds| &bounds.parameters[position])).map_or("", |name| name),
+                own.or(naming.map(|bounds| &*bounds.parameters[position])).unwrap_or_default(),
             )
         };
         let mut list: Vec<String> = function.parameters.iter().enumerate().map(spell).collect::<Option<_>>()?;

@@ -65,7 +65,8 @@ pub struct Question {
 pub fn survey(program: &Program, options: &Options, progress: &dyn Progress) -> Result<(Vec<ConvertedFile>, Survey)> {
     progress.begin(convert::INFERRING, None);
     let solution = infer::solve(program, options);
-    let rewritten = rewrite::rewrite(&solution).inspect_err(|_| progress.end())?;
+    let (rewritten, _) = parallel::both(|| rewrite::rewrite(&solution), || solution.accesses());
+    let rewritten = rewritten.inspect_err(|_| progress.end())?;
     let survey = of_solution(&solution, &rewritten);
     progress.end();
     Ok((convert::files(program, rewritten), survey))

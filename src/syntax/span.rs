@@ -1,22 +1,37 @@
 //! Places in source files.
 
+use std::num::NonZeroU64;
 use std::ops::Range;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-/// A file's identity, the same in every process because it is a hash of the file's path.
+/// A file's identity, the same in every process because it is a hash of the file's path. It is never zero and is
+/// loosely aligned, which keeps the many optional places small.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[repr(C, packed(4))]
-pub struct FileId(#[serde(with = "postcard::fixint::le")] u64);
+#[serde(from = "[u8; 8]", into = "[u8; 8]")]
+#[repr(Rust, packed(4))]
+pub struct FileId(NonZeroU64);
+
+impl From<[u8; 8]> for FileId {
+    fn from(bytes: [u8; 8]) -> FileId {
+        NonZeroU64::new(u64::from_be_bytes(bytes)).map_or(FileId::NONE, FileId)
+    }
+}
+
+impl From<FileId> for [u8; 8] {
+    fn from(FileId(id): FileId) -> [u8; 8] {
+        id.get().to_be_bytes()
+    }
+}
 
 impl FileId {
     /// Text that is in no file, such as a macro from the command line.
-    pub const NONE: FileId = FileId(0);
+    pub const NONE: FileId = FileId(NonZeroU64::MIN);
 
     pub fn of(path: &Path) -> FileId {
         let hash = blake3::hash(path.as_os_str().as_encoded_bytes());
-        FileId(hash.as_bytes()[..8].iter().fold(0, |id, &byte| id << 8 | u64::from(byte)))
+        FileId::from(std::array::from_fn(|at| hash.as_bytes()[at]))
     }
 }
 

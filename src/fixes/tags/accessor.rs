@@ -275,7 +275,7 @@ fn holder_type(context: &Context, tag: DefId) -> Option<String> {
     let model = context.model;
     let mut types = model.slots.iter().map(|slot| slot.inside.core());
     types.find_map(|ty| {
-        let text = ty.base().filter(|base| base.identity.ends_with(&model[tag].decl.scope))?.unqualified_text()?;
+        let text = ty.base().filter(|base| base.identity.ends_with(&*model[tag].decl.scope))?.unqualified_text()?;
         model.fields(ty)?.contains(&tag).then_some(text)
     })
 }

@@ -8,7 +8,7 @@ use super::layout::{Spelled, Text};
 use super::types::{Owner, inner_of, record_name};
 use super::written::{Reading, type_variables};
 use super::{Importer, Purpose, attributes, is_systems};
-use crate::ir::{Annotation, Body, Decl, DeclGroup, DeclId, DeclKind, Linkage, Obstacle, Origin, Sharing, Type};
+use crate::ir::{Annotation, Body, Decl, DeclGroup, DeclId, DeclKind, Linkage, Obstacle, Origin, Sharing, Type, Word};
 use crate::syntax::declaration::{self, Declaration, Parser};
 use crate::syntax::token::{Lexemes, is_word_byte};
 
@@ -103,7 +103,7 @@ impl<'i, 'a> Importer<'i, 'a> {
 
     fn import(&mut self, entity: Entity<'a>, kind: DeclKind, origin: Origin) -> DeclId {
         let name = entity.get_name().filter(|name| !name.contains('(')).unwrap_or_default();
-        let owner = Owner { name, place: self.place(entity), origin };
+        let owner = Owner { name: name.into(), place: self.place(entity), origin };
         let ty = if matches!(kind, DeclKind::Typedef { .. }) {
             entity.get_typedef_underlying_type()
         } else {
@@ -127,8 +127,9 @@ impl<'i, 'a> Importer<'i, 'a> {
             let spelled =
                 Spelled { specifiers, declarator, is_later: *index > 0, may_split, obstacle: parsed.obstacle };
             let reading = Reading { text, spelled, owner: &owner, parameters: parameters.as_deref(), old_style };
-            let attribute =
-                matches!(kind, DeclKind::Field { .. }).then(|| attributes::bounds(text, declarator)).flatten();
+            let attribute = matches!(kind, DeclKind::Field { .. })
+                .then(|| attributes::bounds(text, declarator).map(Box::new))
+                .flatten();
             Some(Decl {
                 annotation: Annotation { attribute, ..self.annotation(reading, &declarator.annotation, ty) },
                 layout: text.declarator(declarator, matches!(kind, DeclKind::Field { .. }), owner.place),
@@ -142,16 +143,19 @@ impl<'i, 'a> Importer<'i, 'a> {
                 let records = std::iter::successors(entity.get_lexical_parent(), Entity::get_lexical_parent);
                 let mut records = records
                     .take_while(|parent| matches!(parent.get_kind(), EntityKind::StructDecl | EntityKind::UnionDecl));
-                records.find_map(record_name).unwrap_or_else(|| "(unnamed)".to_owned())
+                records.find_map(record_name).unwrap_or_else(|| "(unnamed)".to_owned()).into()
             }
             DeclKind::Local { .. } | DeclKind::Typedef { at_file_scope: false } => self.scope.clone(),
-            _ => String::new(),
+            _ => Word::new(),
         };
         // A macro may give a field another name in some files. The one that is written is good in all of them.
         if let (DeclKind::Field { .. }, Some((text, ..))) = (kind, &found) {
             let tokens = text.stream.around(owner.place.offset);
             let written = Some(tokens).filter(|tokens| tokens.len() == 1).map(|tokens| text.quote(tokens));
-            decl.name = written.filter(|name| !name.is_empty() && name.bytes().all(is_word_byte)).unwrap_or(decl.name);
+            decl.name = written
+                .filter(|name| !name.is_empty() && name.bytes().all(is_word_byte))
+                .map_or(decl.name, Word::from)
+                .into();
         }
         if let (Type::Base(base), Some(bits)) = (&mut decl.ty, entity.get_bit_field_width()) {
             base.size = Some(bits as u64 / 8);
@@ -213,7 +217,7 @@ impl<'i, 'a> Importer<'i, 'a> {
             std::iter::successors(Some(ty.get_canonical_type()), |&ty| inner_of(ty).or_else(|| ty.get_result_type()))
                 .last()?;
         let identity = if declaration.specifiers.definition.is_some() {
-            self.base(innermost.get_canonical_type(), None).identity
+            self.base(innermost.get_canonical_type(), None).identity.to_string()
         } else {
             String::new()
         };

@@ -7,7 +7,7 @@ use super::types::{Owner, inner_of, is_derived, is_function};
 use super::written::Reading;
 use super::{Importer, Purpose, TokenAt};
 use crate::ir::cfg::{Integer, Sign, Ty};
-use crate::ir::{BinaryOp, Cast, CastKind, Construct, Expr, ExprKind, Origin, Type, UnaryOp};
+use crate::ir::{BinaryOp, Cast, CastKind, Construct, Expr, ExprKind, Origin, Type, UnaryOp, Word};
 use crate::syntax::declaration::Parser;
 use crate::syntax::keyword::Keyword;
 use crate::syntax::span::{FileId, Place};
@@ -70,7 +70,7 @@ impl<'i, 'a> Importer<'i, 'a> {
             integer(entity).filter(|_| !has_pointer).map_or_else(|| self.opaque(entity, &construct), ExprKind::Integer)
         });
         let expr = Expr { kind, ty: type_of(entity), place, macro_name: None, text: None };
-        Expr { macro_name: macro_name.filter(|_| is_literal_arithmetic(&expr)).map(Box::from), ..expr }
+        Expr { macro_name: macro_name.filter(|_| is_literal_arithmetic(&expr)).map(Word::from), ..expr }
     }
 
     /// The object-like macro that expands to just this number, or to it in parentheses.

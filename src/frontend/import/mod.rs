@@ -30,7 +30,7 @@ use self::layout::Text;
 pub use self::preprocessed::Preprocessed;
 use super::oversize;
 use crate::error::Result;
-use crate::ir::{Decl, DeclId, FileRecord, RecordId, Unit};
+use crate::ir::{Decl, DeclId, FileRecord, RecordId, Unit, Word};
 use crate::limits;
 use crate::syntax::span::{ByteSpan, FileId, Place, Span};
 use crate::syntax::token::Lexemes;
@@ -75,7 +75,7 @@ pub fn unit<'h>(
         type_variables: Vec::new(),
         parsed: FxHashMap::default(),
         claimed: FxHashSet::default(),
-        scope: String::new(),
+        scope: Word::new(),
         sparing: prototypes::Sparing::default(),
         depth: 0,
         too_deep: None,
@@ -106,7 +106,7 @@ struct Importer<'i, 'a> {
     decls: FxHashMap<Entity<'a>, DeclId>,
     records: FxHashMap<Entity<'a>, RecordId>,
     /// The typedefs of the open blocks, innermost last.
-    block_typedefs: Vec<(String, Entity<'a>)>,
+    block_typedefs: Vec<(Word, Entity<'a>)>,
     file_typedefs: FxHashMap<String, Entity<'a>>,
     type_variables: Vec<String>,
     /// Declarators that were parsed along with an earlier one, by the token of their name.
@@ -115,7 +115,7 @@ struct Importer<'i, 'a> {
     claimed: FxHashSet<(Purpose, FileId, usize)>,
     sparing: prototypes::Sparing<'a>,
     /// The enclosing function.
-    scope: String,
+    scope: Word,
     /// Of the statement or expression that is being imported.
     depth: usize,
     too_deep: Option<Place>,

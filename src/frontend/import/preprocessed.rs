@@ -101,7 +101,7 @@ impl<'f, 'a> Preprocessed<'f, 'a> {
             && let Some(end) = entity.get_range().map(|range| range.get_end().get_file_location().offset)
         {
             let span = Span { file: place.file, bytes: ByteSpan::new(place.offset, end) };
-            self.macro_records.push(MacroRecord { name: name.clone(), span });
+            self.macro_records.push(MacroRecord { name: name.clone().into(), span });
         }
         // The masking macros have Checked C's keywords for names, and those must stay as they are.
         if place.is_some() || Keyword::of(&name).is_none() {

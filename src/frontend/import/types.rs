@@ -6,7 +6,7 @@ use clang::{Entity, EntityKind, TypeKind};
 use super::Importer;
 use crate::ir::{
     Annotation, Base, Class, Decl, DeclId, DeclKind, DeclLayout, Form, Length, Level, Obstacle, Origin, ParameterList,
-    Record, RecordId, Signature, Type,
+    Record, RecordId, Signature, Type, Word,
 };
 use crate::syntax::span::Place;
 
@@ -14,13 +14,13 @@ use crate::syntax::span::Place;
 #[derive(Clone)]
 pub struct Owner {
     /// The scope of its parameters.
-    pub name: String,
+    pub name: Word,
     pub place: Place,
     pub origin: Origin,
 }
 
 impl Owner {
-    pub fn decl(&self, name: String, kind: DeclKind, ty: Type) -> Decl {
+    pub fn decl(&self, name: Word, kind: DeclKind, ty: Type) -> Decl {
         Decl {
             name,
             kind,
@@ -85,23 +85,23 @@ impl<'a> Importer<'_, 'a> {
         if named.get_kind() == TypeKind::Typedef
             && let Some(typedef) = named.get_declaration().filter(|found| found.get_kind() == EntityKind::TypedefDecl)
         {
-            return Type::Alias { text: ty.get_display_name(), typedef: self.decl(typedef), token: None };
+            return Type::Alias { text: ty.get_display_name().into(), typedef: self.decl(typedef), token: None };
         }
         let ty = if is_derived(ty) { ty } else { canonical };
         let Some(inner) = inner_of(ty) else { return self.bare_function(ty, owner, parameters) };
         let form = if ty.get_kind() == TypeKind::Pointer {
             let qualifiers = if ty.is_const_qualified() { "const" } else { "" };
-            Form::Pointer { qualifiers: qualifiers.to_owned(), star: Err(owner.obstacle()) }
+            Form::Pointer { qualifiers: qualifiers.into(), star: Err(owner.obstacle()) }
         } else {
             let brackets = ty.get_size().map_or("[]".to_owned(), |length| format!("[{length}]"));
-            Form::Array { length: length_of(ty), brackets, open: Err(owner.obstacle()) }
+            Form::Array { length: length_of(ty), brackets: brackets.into(), open: Err(owner.obstacle()) }
         };
         Type::Level(Box::new(Level { form, checked: None, spelled: None, inner: self.bare_type(inner, owner, None) }))
     }
 
     fn bare_function(&mut self, ty: clang::Type<'a>, owner: &Owner, declared: Option<&[Entity<'a>]>) -> Type {
         let result = self.bare_type(ty.get_result_type().unwrap_or(ty), owner, None);
-        let result = self.add(owner.decl(RESULT_NAME.to_owned(), DeclKind::Result, result));
+        let result = self.add(owner.decl(RESULT_NAME.into(), DeclKind::Result, result));
         let types = ty.get_argument_types().unwrap_or_default();
         let declared = declared.filter(|declared| declared.len() == types.len());
         let parameter = |(index, ty)| self.bare_parameter(ty, owner, declared.map(|declared| declared[index]));
@@ -119,12 +119,12 @@ impl<'a> Importer<'_, 'a> {
     pub(super) fn bare_parameter(&mut self, ty: clang::Type<'a>, owner: &Owner, entity: Option<Entity<'a>>) -> DeclId {
         let ty = self.bare_type(ty, owner, None);
         let name = entity.and_then(|entity| entity.get_name()).unwrap_or_default();
-        self.add_parameter(owner.decl(name, DeclKind::Parameter, ty), entity)
+        self.add_parameter(owner.decl(name.into(), DeclKind::Parameter, ty), entity)
     }
 
     pub(super) fn add_parameter(&mut self, mut decl: Decl, entity: Option<Entity<'a>>) -> DeclId {
         if self.unit.signature(&decl.ty).is_some() {
-            let form = Form::Pointer { qualifiers: String::new(), star: Err(Obstacle::Unspelled) };
+            let form = Form::Pointer { qualifiers: Word::new(), star: Err(Obstacle::Unspelled) };
             decl.ty = Type::Level(Box::new(Level { form, checked: None, spelled: None, inner: decl.ty }));
         }
         decl.place =
@@ -155,8 +155,8 @@ impl<'a> Importer<'_, 'a> {
         let size = canonical.get_sizeof().ok().filter(|_| class != Class::Void).map(|size| size as u64);
         Base {
             class,
-            identity,
-            text,
+            identity: identity.into(),
+            text: text.map(Word::from),
             size,
             is_unsigned: canonical.is_unsigned_integer(),
             is_const: canonical.is_const_qualified(),

@@ -69,7 +69,7 @@ impl<'i, 'a> Importer<'i, 'a> {
                 .as_ref()
                 .and_then(|itype| self.written_type(Reading::of(reading.text, itype, reading.owner), ty))
                 .map(Box::new),
-            bounds: parsed.bounds.clone().map(|tokens| portable::classic_bounds(reading.text.quote(tokens))),
+            bounds: parsed.bounds.clone().map(|tokens| portable::classic_bounds(reading.text.quote(tokens)).into()),
             attribute: None,
         }
     }
@@ -91,7 +91,7 @@ impl<'i, 'a> Importer<'i, 'a> {
                     _ => text.star(reading.spelled, star),
                 };
                 (
-                    Form::Pointer { qualifiers: reading.qualifiers(star.qualifiers.clone()), star: layout },
+                    Form::Pointer { qualifiers: reading.qualifiers(star.qualifiers.clone()).into(), star: layout },
                     star.checked,
                     star.at,
                 )
@@ -105,7 +105,7 @@ impl<'i, 'a> Importer<'i, 'a> {
                     length_of(ty)
                 };
                 let open = text.beside(brackets.start, brackets.start..brackets.start + 1);
-                (Form::Array { length, brackets: text.quote(brackets.clone()), open }, *marker, brackets.start)
+                (Form::Array { length, brackets: text.quote(brackets.clone()).into(), open }, *marker, brackets.start)
             }
         };
         let inner = self.derived(Reading { parameters: None, ..reading }, rest, inner_of(ty)?.get_canonical_type())?;
@@ -120,21 +120,21 @@ impl<'i, 'a> Importer<'i, 'a> {
                 let before = reading.qualifiers(specifiers.of_type.start..pointee.specifiers.tokens.start);
                 let after = reading.qualifiers(pointee.declarator.tokens.end..specifiers.of_type.end);
                 let form = Form::Pointer {
-                    qualifiers: format!("{before} {after}").trim().to_owned(),
+                    qualifiers: format!("{before} {after}").trim().into(),
                     star: Err(Obstacle::Unspelled),
                 };
                 let inner = self.written_type(Reading::of(text, pointee, reading.owner), inner_of(ty)?)?;
                 Some(Type::Level(Box::new(Level { form, checked: Some(*kind), spelled: None, inner })))
             }
             declaration::Base::Named(at) if self.type_variables.iter().any(|name| name == text.tokens()[*at].text) => {
-                let identity = text.tokens()[*at].text.to_owned();
+                let identity = text.tokens()[*at].text.into();
                 Some(Type::Base(Base { class: Class::Variable, identity, ..self.base(ty, text.base_text(specifiers)) }))
             }
             _ if !is_derived(ty) => Some(Type::Base(self.base(ty, text.base_text(specifiers)))),
             declaration::Base::Named(at) => {
                 let typedef = self.typedef_named(text.tokens()[*at].text)?;
                 Some(Type::Alias {
-                    text: text.base_text(specifiers)?,
+                    text: text.base_text(specifiers)?.into(),
                     typedef: self.decl(typedef),
                     token: text.typedef_name(reading.spelled, *at),
                 })
@@ -163,7 +163,7 @@ impl<'i, 'a> Importer<'i, 'a> {
         }
 
         let inner = Reading { parameters: None, ..reading };
-        let mut result = owner.decl(RESULT_NAME.to_owned(), DeclKind::Result, self.derived(inner, rest, result_type)?);
+        let mut result = owner.decl(RESULT_NAME.into(), DeclKind::Result, self.derived(inner, rest, result_type)?);
         result.annotation = self.annotation(inner, &parsed.annotation, result_type);
         result.layout = text.result(spelled.specifiers, parsed);
         let result = self.add(result);
@@ -211,10 +211,10 @@ impl<'i, 'a> Importer<'i, 'a> {
         if matches!(declarator.derivations.last(), Some(Derivation::Function(_))) && !is_function(canonical) {
             canonical = inner_of(canonical)?;
         }
-        let name = declarator.name.map_or("", |at| reading.text.tokens()[at].text).to_owned();
+        let name = declarator.name.map_or("", |at| reading.text.tokens()[at].text).into();
         let mut decl = reading.owner.decl(name, DeclKind::Parameter, self.written_type(reading, canonical)?);
         decl.annotation = self.annotation(reading, &declarator.annotation, canonical);
-        decl.annotation.attribute = attributes::bounds(reading.text, declarator);
+        decl.annotation.attribute = attributes::bounds(reading.text, declarator).map(Box::new);
         decl.layout = reading.text.declarator(declarator, false, decl.place);
         Some(self.add_parameter(decl, entity))
     }

@@ -128,7 +128,7 @@ fn origins(solution: &Solution) -> Vec<(PointerId, Assumption)> {
         let slot = &model[symbol];
         let was_guessed = || {
             let guesses = &model.options.written_guesses;
-            !guesses.is_empty() && guesses.contains(&(slot.decl.scope.clone(), slot.decl.name.replace("_arg", "")))
+            !guesses.is_empty() && guesses.contains(&(slot.decl.scope.to_string(), slot.decl.name.replace("_arg", "")))
         };
         if solution.bounds_of(symbol).is_some_and(|bounds| bounds.is_guessed || was_guessed()) {
             guesses.push((symbol, Assumption::Guess(symbol)));

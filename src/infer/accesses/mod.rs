@@ -64,7 +64,9 @@ pub struct Bug {
 pub(super) fn accesses(solution: &Solution) -> Vec<Access> {
     let (judge, sites) = parallel::both(|| Judge::new(solution), || sites::sites(&solution.model));
     let judged = parallel::each(sites, |sites| Vec::from_iter(sites.iter().map(|site| judge.access(site))));
-    judged.into_iter().flatten().collect()
+    let mut all = Vec::with_capacity(judged.iter().map(Vec::len).sum());
+    judged.into_iter().for_each(|own| all.extend(own));
+    all
 }
 
 pub fn bugs(solution: &Solution) -> Vec<Bug> {

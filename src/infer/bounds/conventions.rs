@@ -72,7 +72,7 @@ fn named_after(solver: &Solver, field: DefId) -> Vec<DefId> {
         let rest = model[other]
             .decl
             .name
-            .strip_prefix(&slot.decl.name)
+            .strip_prefix(&*slot.decl.name)
             .map(|rest| rest.trim_start_matches('_').to_lowercase());
         rest.is_some_and(|rest| LENGTH_WORDS.iter().any(|word| rest.starts_with(word)))
             && is_count(solver, other)

@@ -28,7 +28,7 @@ pub struct Facts {
     /// By field, where it is reached through an assignment or a call.
     pub after_effect: FxHashMap<DefId, Vec<ProgramPoint>>,
     /// One for each meaning that a function or an initializer has in some unit.
-    pub bodies: Arc<Vec<Body>>,
+    pub bodies: Vec<Body>,
     /// By local variable, the indices of the bodies that declare it.
     pub homes: FxHashMap<DefId, Vec<usize>>,
     /// For each arm, loop and function body, the numbers of itself and of those inside it.

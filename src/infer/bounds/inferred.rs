@@ -1,7 +1,5 @@
 //! The solved bounds, as the rest of the converter reads them.
 
-use std::sync::Arc;
-
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::collect::Scan;
@@ -14,9 +12,10 @@ use super::state::State;
 use super::{
     Basis, Bound, MissingBound, OnTrial, Solver, Unproved, missing, obligations, scope, signatures, tested, text,
 };
-use crate::analysis::Atom;
+use crate::analysis::{Atom, Function};
 use crate::infer::model::{DeclaredBounds, DefId, Model, PointerId};
 use crate::ir::{Expr, Node};
+use crate::parallel;
 use crate::syntax::bounds::Bounds;
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
@@ -39,7 +38,8 @@ pub struct Inferred {
     /// By symbol, if the options ask for them.
     pub lengths: FxHashMap<DefId, Lengths>,
     accesses: FxHashMap<Node, Vec<AccessObligation>>,
-    bodies: Arc<Vec<Body>>,
+    /// By body. `None` for one with no access to an array.
+    functions: Vec<Option<Function>>,
     /// Local pointers, each with an assignment that must make it null as well.
     pub resets: Vec<(DefId, Place)>,
     pub joins: Vec<Join>,
@@ -80,12 +80,20 @@ impl Inferred {
     /// Whether an access through an expression is sure to stay within its bounds. `None` if that is no array.
     pub fn is_certain(&self, pointer: &Expr) -> Option<bool> {
         let is_certain = |AccessObligation { point, available, required }: &AccessObligation| {
-            let state = State { function: &self.bodies[point.body].function, position: point.position };
-            available
-                .as_ref()
-                .is_some_and(|available| state.function.is_certain(&state.obligation(available, required, true)))
+            available.as_ref().zip(self.functions[point.body].as_ref()).is_some_and(|(available, function)| {
+                function.is_certain(&State { function, position: point.position }.obligation(available, required, true))
+            })
         };
         Some(self.accesses.get(&Node::of(pointer))?.iter().all(is_certain))
+    }
+
+    /// Takes over the functions that `is_certain` can be asked about.
+    pub(super) fn keep(&mut self, bodies: Vec<Body>) {
+        let asked: FxHashSet<usize> = self.accesses.values().flatten().map(|access| access.point.body).collect();
+        self.functions = parallel::each(bodies.into_iter().enumerate(), |(body, Body { mut function, .. })| {
+            function.keep_only_certainties();
+            asked.contains(&body).then_some(function)
+        });
     }
 
     pub fn is_long_string(&self, model: &Model, slot: DefId) -> bool {
@@ -120,7 +128,7 @@ pub fn finish(solver: Solver) -> Inferred {
     for (&symbol, Bound { range, .. }) in solver.bounds.iter().filter(|(_, bound)| bound.basis != Basis::Given) {
         let speaker = solver.speakers.get(&symbol).copied().unwrap_or(symbol);
         let parameters =
-            model.parameters_beside(speaker).iter().map(|&parameter| model[parameter].decl.name.clone()).collect();
+            model.parameters_beside(speaker).iter().map(|&parameter| model[parameter].decl.name.to_string()).collect();
         let is_guessed = solver.guessed.contains(&symbol);
         bounds.extend(
             text::spell(&solver, speaker, &solver.bounds[&speaker].range)
@@ -149,7 +157,7 @@ pub fn finish(solver: Solver) -> Inferred {
         lengths: lengths::all(&solver),
         on_trial: tested::on_trial(&solver),
         accesses: obligations::accesses(&solver),
-        bodies: solver.facts.bodies.clone(),
+        functions: Vec::new(),
         inner_missing,
         copies: copies(&solver),
         joins: joins::all(&solver),

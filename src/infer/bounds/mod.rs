@@ -55,7 +55,7 @@ use crate::parallel;
 use crate::syntax::keyword::Checked;
 
 pub fn infer(model: &Model, types: &[Checked]) -> Inferred {
-    let (facts, macros) = parallel::both(|| collect::collect(model, types), || defined_macros(model.program));
+    let (mut facts, macros) = parallel::both(|| collect::collect(model, types), || defined_macros(model.program));
     let mut solver = Solver::new(model, types, &facts, macros);
     seeds::seed(&mut solver);
     let options = model.options;
@@ -71,7 +71,11 @@ pub fn infer(model: &Model, types: &[Checked]) -> Inferred {
     grade::grade(&mut solver);
     // A pointer whose guess was dropped may still do with none.
     while needs::bound_markers(&mut solver) {}
-    inferred::finish(solver)
+    (solver.offers, solver.needs, solver.suggestions) = Default::default();
+    let mut inferred = inferred::finish(solver);
+    let bodies = std::mem::take(&mut facts.bodies);
+    parallel::both(|| inferred.keep(bodies), || drop(facts));
+    inferred
 }
 
 struct Bound {

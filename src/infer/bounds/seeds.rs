@@ -55,8 +55,9 @@ pub fn seed(solver: &mut Solver) {
 fn attributed(solver: &Solver, symbol: DefId) -> Option<Range> {
     let model = solver.model;
     let read = |&slot: &DefId| {
-        let parameters = model.parameters_beside(slot).iter().map(|&other| model[other].decl.name.clone()).collect();
-        let bounds = model[slot].decl.annotation.attribute.clone()?;
+        let parameters =
+            model.parameters_beside(slot).iter().map(|&other| model[other].decl.name.to_string()).collect();
+        let bounds = *model[slot].decl.annotation.attribute.clone()?;
         text::read(solver, symbol, &DeclaredBounds { bounds, parameters, is_guessed: false })
     };
     let range = model.declarations(symbol).iter().find_map(read)?;

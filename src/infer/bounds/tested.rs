@@ -25,7 +25,7 @@ fn subject(solver: &Solver, symbol: DefId) -> Claim {
     let decl = solver.model[symbol].decl;
     let source = solver.model.program.sources.get(&decl.place.file);
     let file = source.map_or(String::new(), |source| source.path.to_string_lossy().into_owned());
-    Claim { file, scope: decl.scope.clone(), name: decl.name.clone(), bounds: String::new() }
+    Claim { file, scope: decl.scope.to_string(), name: decl.name.to_string(), bounds: String::new() }
 }
 
 fn is_about(claims: &BTreeSet<Claim>, subject: &Claim) -> bool {

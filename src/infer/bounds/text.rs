@@ -37,7 +37,7 @@ fn spell_address(solver: &Solver, symbol: DefId, address: &Polynomial, is_cast: 
         _ => None,
     })?;
     let mut name =
-        if atom == Atom::Itself { solver.model[symbol].decl.name.clone() } else { spell_atom(solver, &atom)? };
+        if atom == Atom::Itself { solver.model[symbol].decl.name.to_string() } else { spell_atom(solver, &atom)? };
     let counted_in = if is_cast { symbol } else { base };
     let element = &solver.model[counted_in].inside.level()?.inner;
     if is_cast {
@@ -114,7 +114,7 @@ fn spell_operation(solver: &Solver, operator: BinaryOp, left: &Polynomial, right
 }
 
 fn spell_atom(solver: &Solver, atom: &Atom) -> Option<String> {
-    let name = |symbol: &DefId| Some(solver.model[*symbol].decl.name.clone()).filter(|name| !name.is_empty());
+    let name = |symbol: &DefId| Some(solver.model[*symbol].decl.name.to_string()).filter(|name| !name.is_empty());
     match atom {
         Atom::Variable(symbol) => name(symbol),
         Atom::Entry(parameter) => solver.facts.copyable.get(parameter).cloned(),

@@ -210,7 +210,7 @@ impl Search<'_, '_> {
                         && distance <= 2
                         && cause.through_macro.is_none()
                     {
-                        cause.through_macro = self.macros.at(edge.place).map(|record| record.name.clone());
+                        cause.through_macro = self.macros.at(edge.place).map(|record| record.name.to_string());
                     }
                 }
             }

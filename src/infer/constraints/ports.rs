@@ -48,13 +48,13 @@ impl<'p> Offer<'p> {
 
     fn bounds(&self) -> Option<DeclaredBounds> {
         let (bounds, parameters) = match self {
-            Offer::Written { decl, parameters, .. } => (&decl.annotation.bounds, parameters.clone()),
-            Offer::Generic { bounds, parameters, .. } => (bounds, parameters.clone()),
+            Offer::Written { decl, parameters, .. } => (decl.annotation.bounds.as_deref(), parameters.clone()),
+            Offer::Generic { bounds, parameters, .. } => (bounds.as_ref(), parameters.clone()),
             Offer::Library(port, entry) => {
-                (&port.bounds, entry.parameters.iter().map(|port| port.name.to_owned()).collect())
+                (port.bounds.as_ref(), entry.parameters.iter().map(|port| port.name.to_owned()).collect())
             }
         };
-        Some(DeclaredBounds { bounds: bounds.clone()?, parameters, is_guessed: false })
+        Some(DeclaredBounds { bounds: bounds?.clone(), parameters, is_guessed: false })
     }
 }
 
@@ -161,7 +161,7 @@ impl<'p> Generator<'_, 'p> {
         Some(Offer::written(
             unit,
             decl,
-            signature.parameters.iter().map(|&parameter| decls[parameter].name.clone()).collect(),
+            signature.parameters.iter().map(|&parameter| decls[parameter].name.to_string()).collect(),
             sees_inside,
         ))
     }

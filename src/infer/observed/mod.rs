@@ -165,8 +165,8 @@ impl Subject {
         let has_bounds = slot.bounds.is_some() || (is_string && slot.decl.kind == DeclKind::Result);
         let subject = Subject {
             slot: id,
-            name: if slot.decl.kind == DeclKind::Result { String::new() } else { slot.decl.name.clone() },
-            parameters: model.parameters_beside(id).iter().map(|&other| model[other].decl.name.clone()).collect(),
+            name: if slot.decl.kind == DeclKind::Result { String::new() } else { slot.decl.name.to_string() },
+            parameters: model.parameters_beside(id).iter().map(|&other| model[other].decl.name.to_string()).collect(),
             terms: terms::of(solution, evidence, id),
             element: element.map(u64::cast_signed),
             is_view: slot.is_parameter_or_result()

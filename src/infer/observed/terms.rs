@@ -50,14 +50,14 @@ pub fn of(solution: &Solution, evidence: &Evidence, subject: DefId) -> Vec<Term>
         let is_linked = evidence.are_linked(slot.symbol, symbol);
         let affinity = |role| affinity(&slot.decl.name, name, role, is_next, is_linked);
         if let Some(role) = role(model, subject, &model[other].inside) {
-            terms.push(Term { text: name.clone(), guard: None, role, affinity: affinity(role) });
+            terms.push(Term { text: name.to_string(), guard: None, role, affinity: affinity(role) });
         }
         let Some(level) = model[other].inside.level().filter(|_| slot.is_parameter_or_result()) else { continue };
         let is_given = slot.decl.kind == DeclKind::Result || evidence.is_read_through(symbol);
         if is_given && can_count(&level.inner) && solution.type_if_checked(level.id) == Checked::Ptr {
             terms.push(Term {
                 text: format!("*{name}"),
-                guard: evidence.is_nullable(symbol).then(|| name.clone()),
+                guard: evidence.is_nullable(symbol).then(|| name.to_string()),
                 role: Role::Integer,
                 affinity: affinity(Role::Integer),
             });
@@ -91,7 +91,7 @@ fn inferred(solution: &Solution, subject: DefId) -> Vec<Term> {
     let model = &solution.model;
     let term = || {
         let own_name =
-            |position: usize| Some(model[*model.parameters_beside(subject).get(position)?].decl.name.clone());
+            |position: usize| Some(model[*model.parameters_beside(subject).get(position)?].decl.name.to_string());
         let declared = solution.bounds.of(model, subject)?;
         let bounds = declared.restate(own_name);
         let (measure, amount) = bounds.amount().filter(|(_, amount)| !matches!(*amount, "0" | "1"))?;

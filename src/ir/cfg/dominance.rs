@@ -3,13 +3,13 @@
 use petgraph::algo::dominators::simple_fast;
 use petgraph::graph::{DiGraph, NodeIndex};
 
-use super::{Block, BlockId};
+use super::{Block, BlockId, Blocks};
 
 pub struct Dominators {
     parents: Vec<Option<BlockId>>,
     /// Each block's subtree, as an interval of the tree's preorder. Empty for a block that is never reached.
     subtrees: Vec<(u32, u32)>,
-    frontiers: Vec<Vec<BlockId>>,
+    frontiers: Vec<Blocks>,
 }
 
 impl Dominators {
@@ -17,9 +17,9 @@ impl Dominators {
     pub(super) fn of(blocks: &mut [Block]) -> Dominators {
         let parents = immediate_dominators(blocks);
         let subtrees = number_subtrees(&parents);
-        let mut dominators = Dominators { parents, subtrees, frontiers: vec![Vec::new(); blocks.len()] };
+        let mut dominators = Dominators { parents, subtrees, frontiers: vec![Blocks::new(); blocks.len()] };
         for (id, block) in (0..).map(BlockId).zip(blocks) {
-            block.predecessors.retain(|&from| dominators.is_reachable(from));
+            block.predecessors.retain(|&mut from| dominators.is_reachable(from));
             if block.predecessors.len() > 1 {
                 dominators.add_to_frontiers(id, &block.predecessors);
             }
@@ -80,8 +80,8 @@ fn immediate_dominators(blocks: &[Block]) -> Vec<Option<BlockId>> {
 }
 
 fn number_subtrees(parents: &[Option<BlockId>]) -> Vec<(u32, u32)> {
-    let mut children = vec![Vec::new(); parents.len()];
-    for (child, parent) in parents.iter().enumerate() {
+    let mut children = vec![Blocks::new(); parents.len()];
+    for (child, parent) in (0..).map(BlockId).zip(parents) {
         if let Some(parent) = parent {
             children[parent.index()].push(child);
         }
@@ -90,7 +90,7 @@ fn number_subtrees(parents: &[Option<BlockId>]) -> Vec<(u32, u32)> {
     let (mut next, mut open) = (1, vec![0]);
     subtrees[0].0 = 0;
     while let Some(&block) = open.last() {
-        match children[block].pop() {
+        match children[block].pop().map(BlockId::index) {
             Some(child) => {
                 subtrees[child].0 = next;
                 next += 1;

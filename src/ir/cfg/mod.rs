@@ -13,6 +13,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 pub use self::build::{Evaluation, Evaluations, build_function, build_initializer};
 pub use self::dominance::Dominators;
@@ -68,6 +69,8 @@ pub struct Point(pub u32);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct BlockId(pub u32);
 
+pub type Blocks = SmallVec<[BlockId; 4]>;
+
 /// The fields of a struct, at any depth, in order.
 pub type Fields = Arc<[DefId]>;
 
@@ -76,8 +79,8 @@ pub struct Cfg {
     pub function: Option<DefId>,
     pub parameters: Vec<DefId>,
     /// In the order of the source, but that a loop's step follows its body.
-    pub instructions: Vec<Instruction>,
-    pub blocks: Vec<Block>,
+    pub instructions: Box<[Instruction]>,
+    pub blocks: Box<[Block]>,
     pub dominators: Dominators,
     /// The return at the closing brace.
     pub end: Point,
@@ -95,6 +98,7 @@ pub struct Instruction {
     pub statement: Point,
 }
 
+/// What is large is boxed, as a program has millions of these.
 #[derive(PartialEq, Eq, Hash)]
 pub enum Op {
     /// Begins a block or a statement.
@@ -104,7 +108,7 @@ pub enum Op {
     /// A constant that a macro spells.
     Macro(Box<(Arc<str>, i64)>),
     /// The size of a type whose layout the reader does not know.
-    SizeOf(Arc<str>),
+    SizeOf(Box<Arc<str>>),
     /// A value of which nothing is known but its type.
     Unknown,
     /// What a variable holds before it is given a value.
@@ -114,9 +118,9 @@ pub enum Op {
     /// Its type is that of the place.
     Store(Place, Point),
     /// A whole struct is read.
-    LoadRecord(Fields),
+    LoadRecord(Box<Fields>),
     /// The whole struct at an address is replaced.
-    StoreRecord(Point, Fields),
+    StoreRecord(Point, Box<Fields>),
     Convert(Point),
     /// Arithmetic, or a comparison that is used as a number.
     Binary(BinaryOp, Point, Point),
@@ -134,7 +138,7 @@ pub enum Op {
         size: Point,
     },
     /// The value of a `?:`, a `&&` or a `||`, by the block that control came from.
-    Phi(Box<[(BlockId, Point)]>),
+    Phi(Box<[(BlockId, Point); 2]>),
     Call(Box<Call>),
     /// A pointer goes where it cannot be followed.
     Escape(Point),
@@ -182,8 +186,8 @@ pub struct Passed {
 pub struct Block {
     pub points: Range<u32>,
     /// Only those that can be reached.
-    pub predecessors: Vec<BlockId>,
-    pub successors: Vec<BlockId>,
+    pub predecessors: Blocks,
+    pub successors: Blocks,
     /// What holds on the one edge that leads here.
     pub guard: Option<Guard>,
 }

@@ -116,7 +116,7 @@ impl Promoter<'_, '_> {
             let program = program(&texts)?;
             let nested = infer::nested_interfaces(&program, &options);
             texts.extend(rewrite::without_interfaces(&program, &nested));
-            options.interfaced = nested.iter().map(|decl| (decl.scope.clone(), decl.name.clone())).collect();
+            options.interfaced = nested.iter().map(|decl| (decl.scope.to_string(), decl.name.to_string())).collect();
         }
         let previews = Previews::default();
         let setting = Setting { previews: Some(&previews), ..port.runner.setting(&commands) };

@@ -50,7 +50,7 @@ pub fn collect(model: &Model, types: &[Checked]) -> Facts {
         bodies.extend(more);
         facts.append(own);
     }
-    facts.bodies = Arc::new(bodies);
+    facts.bodies = bodies;
     let Facts { passed, computed_with, .. } = &mut facts;
     while passed
         .iter()

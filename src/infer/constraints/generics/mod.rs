@@ -123,7 +123,7 @@ struct Context<'c> {
 impl Context<'_> {
     fn infer(&self, generics: &Generics, symbol: usize) -> Option<Generic> {
         let finder = Finder::new(*self, generics, &self.symbols.all[symbol])?;
-        if self.options.allocators.contains(&self.symbols.all[symbol][0].decl.name) {
+        if self.options.allocators.iter().any(|name| self.symbols.all[symbol][0].decl.name == *name) {
             finder.named_allocator()
         } else {
             finder.generic()
@@ -274,7 +274,7 @@ impl Size {
 }
 
 fn parameter_names(unit: &Unit, signature: &Signature) -> Vec<String> {
-    signature.parameters.iter().map(|&port| unit[port].name.clone()).collect()
+    signature.parameters.iter().map(|&port| unit[port].name.to_string()).collect()
 }
 
 fn is_integer(ty: &Type) -> bool {

@@ -143,7 +143,7 @@ impl<'t, R: Reader<'t>> Expressions<'_, '_, 't, R> {
             Ty::Array | Ty::Function => self.address_of(place),
             Ty::Record => {
                 let fields = self.0.reader.fields(object).unwrap_or_default();
-                self.0.graph.emit(Op::LoadRecord(fields), Ty::Record)
+                self.0.graph.emit(Op::LoadRecord(fields.into()), Ty::Record)
             }
             ty @ Ty::Integer(_) if self.0.reader.is_volatile(object) => self.unknown(ty),
             ty => self.0.graph.emit(Op::Load(place), ty),
@@ -154,7 +154,10 @@ impl<'t, R: Reader<'t>> Expressions<'_, '_, 't, R> {
     fn store(&mut self, place: Place, ty: Ty, value: Point, object: &'t R::Expr) -> Point {
         if ty == Ty::Record {
             let address = self.address_of(place);
-            return self.0.graph.emit(Op::StoreRecord(address, self.0.reader.fields(object).unwrap_or_default()), ty);
+            return self
+                .0
+                .graph
+                .emit(Op::StoreRecord(address, self.0.reader.fields(object).unwrap_or_default().into()), ty);
         }
         let converted = self.0.graph.convert(value, ty);
         self.0.graph.emit(Op::Store(place, converted), ty);
@@ -201,7 +204,7 @@ impl<'t, R: Reader<'t>> Expressions<'_, '_, 't, R> {
         };
         let values: Vec<Point> = items.iter().map(|item| self.value(item.value)).collect();
         if let Some(fields) = fields {
-            self.0.graph.emit(Op::StoreRecord(address, fields), Ty::Record);
+            self.0.graph.emit(Op::StoreRecord(address, fields.into()), Ty::Record);
         }
         let mut records = FxHashMap::from_iter([(0, address)]);
         for (item, value) in items.iter().zip(values) {
@@ -341,14 +344,13 @@ impl<'t, R: Reader<'t>> Expressions<'_, '_, 't, R> {
     /// Fills two blocks, and joins their values.
     fn merge(&mut self, blocks: [BlockId; 2], ty: Ty, mut arm: impl FnMut(&mut Self, usize) -> Point) -> Point {
         let after = self.0.graph.new_block();
-        let mut operands = Vec::new();
-        for (position, block) in blocks.into_iter().enumerate() {
-            self.0.graph.start(block);
+        let operands = [0, 1].map(|position| {
+            self.0.graph.start(blocks[position]);
             let value = arm(self, position);
             let value = self.0.graph.convert(value, ty);
-            operands.push((self.0.graph.current, value));
             self.0.graph.jump(after);
-        }
+            (self.0.graph.current, value)
+        });
         self.0.graph.start(after);
         self.0.graph.emit(Op::Phi(operands.into()), ty)
     }

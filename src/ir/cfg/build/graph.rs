@@ -7,6 +7,8 @@ use crate::ir::cfg::{
     Block, BlockId, Cfg, DefId, Dominators, Guard, Instruction, Integer, Op, Point, Sign, Size, Ty, fold,
 };
 
+const USUAL_INSTRUCTIONS: usize = 256;
+
 pub struct Graph<'t> {
     instructions: Vec<Instruction>,
     /// By instruction.
@@ -24,8 +26,8 @@ pub struct Graph<'t> {
 impl<'t> Graph<'t> {
     pub fn new(pointer_bits: u8) -> Self {
         let mut graph = Graph {
-            instructions: Vec::new(),
-            constants: Vec::new(),
+            instructions: Vec::with_capacity(USUAL_INSTRUCTIONS),
+            constants: Vec::with_capacity(USUAL_INSTRUCTIONS),
             blocks: vec![Block::default()],
             current: BlockId::ENTRY,
             statement: Point::ENTRY,
@@ -41,10 +43,9 @@ impl<'t> Graph<'t> {
     pub fn finish(mut self, function: Option<DefId>, parameters: Vec<DefId>) -> Cfg {
         let end = self.emit(Op::Return(None), Ty::Other);
         self.link_gotos();
-        self.instructions.shrink_to_fit();
-        self.blocks.shrink_to_fit();
         let dominators = Dominators::of(&mut self.blocks);
         let Graph { instructions, blocks, initial_stores, pointer_bits, .. } = self;
+        let (instructions, blocks) = (fitted(instructions), fitted(blocks));
         Cfg { function, parameters, instructions, blocks, dominators, end, initial_stores, pointer_bits }
     }
 
@@ -173,7 +174,7 @@ impl<'t> Graph<'t> {
         let ty = self.size_type(Sign::Unsigned);
         let mut sum = self.constant(bytes.into(), ty);
         for (count, name) in unknown {
-            let (count, size) = (self.constant(count.into(), ty), self.emit(Op::SizeOf(name), ty));
+            let (count, size) = (self.constant(count.into(), ty), self.emit(Op::SizeOf(name.into()), ty));
             let product = self.binary(BinaryOp::Multiply, count, size);
             sum = self.binary(BinaryOp::Add, sum, product);
         }
@@ -229,4 +230,9 @@ impl<'t> Graph<'t> {
         let common = self.type_of(left).common(self.type_of(right));
         (self.convert(left, common), self.convert(right, common))
     }
+}
+
+/// A copy, as an allocator keeps the spare room of a list that shrinks.
+fn fitted<T>(mut list: Vec<T>) -> Box<[T]> {
+    list.drain(..).collect()
 }
