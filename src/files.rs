@@ -101,7 +101,7 @@ pub fn write_named(path: &Path, bytes: &[u8]) -> Result<()> {
 /// Replaces a file in one step, keeping its mode, so that not even a power cut leaves half of it. A link in its place is
 /// replaced, and not followed.
 pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
-    replace(path, bytes, File::sync_data)
+    replace(path, &[bytes], File::sync_data)
 }
 
 /// The same, but a file that has those bytes already is only made to look new, which spares the wait for the disk.
@@ -119,17 +119,21 @@ pub fn refresh(path: &Path, bytes: &[u8]) -> Result<()> {
 
 /// The same as `write`, for a file that can be made again, and so need not be on the disk yet.
 pub fn write_cached(path: &Path, bytes: &[u8]) -> Result<()> {
-    replace(path, bytes, |_| Ok(()))
+    write_cached_parts(path, &[bytes])
 }
 
-fn replace(path: &Path, bytes: &[u8], flush: impl Fn(&File) -> io::Result<()>) -> Result<()> {
+pub fn write_cached_parts(path: &Path, parts: &[&[u8]]) -> Result<()> {
+    replace(path, parts, |_| Ok(()))
+}
+
+fn replace(path: &Path, parts: &[&[u8]], flush: impl Fn(&File) -> io::Result<()>) -> Result<()> {
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let replace = || {
         fs::create_dir_all(folder)?;
         let mode = fs::symlink_metadata(path).ok().filter(fs::Metadata::is_file).map(|old| old.permissions());
         let at_most = mode.clone().unwrap_or(fs::Permissions::from_mode(0o666));
         let file = tempfile::Builder::new().prefix(UNFINISHED).permissions(at_most).tempfile_in(folder)?;
-        file.as_file().write_all(bytes)?;
+        parts.iter().try_for_each(|part| file.as_file().write_all(part))?;
         mode.map_or(Ok(()), |mode| file.as_file().set_permissions(mode))?;
         flush(file.as_file())?;
         file.persist(path).map(drop).map_err(io::Error::from)

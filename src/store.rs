@@ -51,10 +51,9 @@ impl Store {
     }
 
     pub fn set(&self, key: Key, parts: &[&[u8]]) -> Result<()> {
-        let mut body = Vec::with_capacity(parts.iter().map(|part| part.len()).sum::<usize>() + blake3::OUT_LEN);
-        parts.iter().for_each(|part| body.extend_from_slice(part));
-        body.extend(blake3::keyed_hash(key.as_bytes(), &body).as_bytes());
-        files::write_cached(&self.path(key), &body)
+        let mut checksum = blake3::Hasher::new_keyed(key.as_bytes());
+        parts.iter().for_each(|part| _ = checksum.update(part));
+        files::write_cached_parts(&self.path(key), &[parts, &[checksum.finalize().as_bytes()]].concat())
     }
 
     /// Deletes the oldest entries but those that are `used`, until the others are within the limit.

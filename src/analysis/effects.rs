@@ -4,13 +4,14 @@
 
 use std::sync::Arc;
 
-use fixedbitset::FixedBitSet;
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::{SmallVec, smallvec};
 
 use super::World;
 use super::points_to::{Callees, PointsTo, Targets};
+use super::sparse::SparseSet;
 use crate::ir::cfg::{Call, Cfg, Def, DefId, DefKind, Fields, Op, Passed, Place, Point, Ty};
 
 pub struct Effects {
@@ -22,15 +23,15 @@ pub struct Effects {
     /// By body, and last for code that is out of sight. The functions of one cycle share theirs.
     summaries: Vec<Arc<Summary>>,
     /// By body and parameter: what is stored through it.
-    stores_through: Vec<Vec<Widths>>,
+    stores_through: Vec<SmallVec<[Widths; 16]>>,
 }
 
 /// What a function does, with all that it calls, but for its stores through its parameters.
 #[derive(Clone, Default)]
 pub struct Summary {
-    writes: FixedBitSet,
+    writes: SparseSet,
     /// Of the fields and globals that are pointers.
-    reads: FixedBitSet,
+    reads: SparseSet,
     /// Its stores through pointers that may point to whatever has escaped.
     open_stores: Widths,
     writes_memory: bool,
@@ -41,12 +42,12 @@ pub struct Summary {
 #[derive(Default)]
 pub struct Effect {
     /// What it changes itself, without naming it.
-    named: Vec<DefId>,
+    named: SmallVec<[DefId; 4]>,
     /// The structs that it may replace whole.
     records: Vec<Fields>,
     open_stores: Widths,
     writes_memory: bool,
-    summaries: Box<[Arc<Summary>]>,
+    summaries: SmallVec<[Arc<Summary>; 2]>,
     /// Whether it is a call that is handed a pointer to a struct.
     pub passes_record: bool,
 }
@@ -81,7 +82,7 @@ impl Effects {
             world,
             positions: FxHashMap::default(),
             summaries: Vec::new(),
-            stores_through: cfgs.iter().map(|cfg| vec![Widths::default(); cfg.parameters.len()]).collect(),
+            stores_through: cfgs.iter().map(|cfg| smallvec![Widths::default(); cfg.parameters.len()]).collect(),
         };
         let bodies: Vec<Body> = cfgs.iter().map(|cfg| effects.survey(cfg)).collect();
         let components = kosaraju_scc(&effects.call_graph(&bodies));
@@ -276,7 +277,7 @@ impl Effects {
                     effect.store(self.points_to.targets(cfg, &self.defs, *pointer), Widths::of(cfg[point].ty))
                 }
                 Op::Store(Place::Variable(def) | Place::Field(_, def), _) if is_shared(def) => {
-                    effect.store(Targets { named: vec![*def], is_open: false }, Widths::ALL)
+                    effect.store(Targets { named: smallvec![*def], is_open: false }, Widths::ALL)
                 }
                 Op::StoreRecord(_, fields) => effect.replace(fields),
                 Op::Load(place) if cfg[point].ty == Ty::Pointer => read.extend(place.def().filter(is_shared)),
@@ -304,8 +305,8 @@ impl Effects {
             .flat_map(|fields| fields.iter())
             .chain(&effect.named)
             .copied()
-            .for_each(|def| summary.writes.grow_and_insert(self.position(def)));
-        read.into_iter().for_each(|def| summary.reads.grow_and_insert(self.position(def)));
+            .for_each(|def| summary.writes.insert(self.position(def)));
+        read.into_iter().for_each(|def| summary.reads.insert(self.position(def)));
     }
 
     fn position(&mut self, def: DefId) -> usize {
@@ -316,8 +317,8 @@ impl Effects {
 
 impl Summary {
     fn add(&mut self, other: &Summary) {
-        self.writes.union_with(&other.writes);
-        self.reads.union_with(&other.reads);
+        self.writes.add(&other.writes);
+        self.reads.add(&other.reads);
         self.open_stores.add(other.open_stores);
         self.writes_memory |= other.writes_memory;
         self.runs_unseen_code |= other.runs_unseen_code;

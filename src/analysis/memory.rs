@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 use fixedbitset::FixedBitSet;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::effects::{Effect, Effects};
 use super::{Archive, Mode, Surroundings};
@@ -44,8 +45,8 @@ type Changes = [(Point, Effect)];
 /// The instructions that name each class, in order.
 #[derive(Default)]
 struct Index {
-    stores: FxHashMap<Class, Vec<Point>>,
-    loads: FxHashMap<Class, Vec<Point>>,
+    stores: FxHashMap<Class, SmallVec<[Point; 4]>>,
+    loads: FxHashMap<Class, SmallVec<[Point; 4]>>,
 }
 
 impl Memory {
@@ -72,11 +73,11 @@ impl Memory {
     }
 
     pub fn stores(&self, class: Class) -> &[Point] {
-        self.index().stores.get(&class).map_or(&[], Vec::as_slice)
+        self.index().stores.get(&class).map_or(&[], SmallVec::as_slice)
     }
 
     pub fn loads(&self, class: Class) -> &[Point] {
-        self.index().loads.get(&class).map_or(&[], Vec::as_slice)
+        self.index().loads.get(&class).map_or(&[], SmallVec::as_slice)
     }
 
     pub fn version(&self, class: Class, point: Point, mode: Mode) -> Version {

@@ -18,6 +18,7 @@ mod memory;
 mod points_to;
 mod polynomial;
 mod prover;
+mod sparse;
 mod summary;
 mod symbols;
 mod terms;

@@ -7,6 +7,7 @@
 use std::collections::VecDeque;
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::{SmallVec, smallvec};
 
 use super::World;
 use crate::ir::cfg::{Call, Callee, Cfg, Def, DefId, DefKind, Library, Op, Point, Ty};
@@ -14,10 +15,12 @@ use crate::ir::cfg::{Call, Callee, Cfg, Def, DefId, DefKind, Library, Op, Point,
 #[derive(Clone, Default, PartialEq)]
 pub struct Targets {
     /// Sorted.
-    pub named: Vec<DefId>,
+    pub named: SmallVec<[DefId; 4]>,
     /// Whether it may also point to whatever has escaped.
     pub is_open: bool,
 }
+
+type Bodies = SmallVec<[usize; 2]>;
 
 pub struct PointsTo {
     world: World,
@@ -26,20 +29,22 @@ pub struct PointsTo {
     address_taken: FxHashSet<DefId>,
     escaped: FxHashSet<DefId>,
     /// By function, the positions of its bodies.
-    bodies: FxHashMap<DefId, Vec<usize>>,
+    bodies: FxHashMap<DefId, Bodies>,
 }
 
 /// The functions that a call may reach.
 #[derive(Default)]
 pub struct Callees {
-    pub bodies: Vec<usize>,
+    pub bodies: Bodies,
     pub library: Option<Library>,
     /// Whether it may also run code that is out of sight.
     pub is_open: bool,
 }
 
 impl Targets {
-    const OPEN: Targets = Targets { named: Vec::new(), is_open: true };
+    fn open() -> Targets {
+        Targets { is_open: true, ..Targets::default() }
+    }
 
     fn add(&mut self, other: &Targets) -> bool {
         let before = (self.named.len(), self.is_open);
@@ -71,7 +76,7 @@ impl PointsTo {
             found,
             cfgs,
             defs,
-            readers: FxHashMap::default(),
+            readers: Readers::default(),
             pending: (0..cfgs.len()).collect(),
             is_pending: vec![true; cfgs.len()],
         };
@@ -117,7 +122,7 @@ impl PointsTo {
             },
             Op::Load(place) => match place.def() {
                 Some(def) if self.is_followed(def, defs) => self.contents_of(def, read),
-                _ => Targets::OPEN,
+                _ => Targets::open(),
             },
             Op::Offset { pointer, .. } => self.trace(cfg, defs, *pointer, read),
             Op::Phi(operands) => {
@@ -126,7 +131,7 @@ impl PointsTo {
                 all
             }
             Op::Call(call) => self.result(cfg, defs, call, read),
-            _ => Targets::OPEN,
+            _ => Targets::open(),
         }
     }
 
@@ -136,12 +141,12 @@ impl PointsTo {
     }
 
     fn result(&self, cfg: &Cfg, defs: &[Def], call: &Call, read: &mut dyn FnMut(DefId)) -> Targets {
-        let Callee::Direct(function) = call.callee else { return Targets::OPEN };
+        let Callee::Direct(function) = call.callee else { return Targets::open() };
         if self.bodies.contains_key(&function) {
             return self.contents_of(function, read);
         }
         // The library returns its own memory, or an argument.
-        let mut all = Targets::OPEN;
+        let mut all = Targets::open();
         if matches!(defs[function.index()].kind, DefKind::Library(_)) {
             let pointers = call.arguments.iter().filter(|argument| cfg[argument.value].ty == Ty::Pointer);
             pointers.for_each(|argument| _ = all.add(&self.trace(cfg, defs, argument.value, read)));
@@ -151,15 +156,15 @@ impl PointsTo {
 
     fn trace_callees(&self, cfg: &Cfg, defs: &[Def], call: &Call, read: &mut dyn FnMut(DefId)) -> Callees {
         let targets = match call.callee {
-            Callee::Direct(function) => Targets { named: vec![function], is_open: false },
+            Callee::Direct(function) => Targets { named: smallvec![function], is_open: false },
             Callee::Indirect(pointer) => self.trace(cfg, defs, pointer, read),
-            Callee::Unknown => Targets::OPEN,
+            Callee::Unknown => Targets::open(),
         };
         let mut callees = Callees { is_open: targets.is_open, ..Callees::default() };
         let pointers = || call.arguments.iter().filter(|argument| cfg[argument.value].ty == Ty::Pointer);
         for function in targets.named {
             match (self.bodies.get(&function), defs[function.index()].kind) {
-                (Some(bodies), _) => callees.bodies.extend(bodies),
+                (Some(bodies), _) => callees.bodies.extend_from_slice(bodies),
                 (_, DefKind::Library(Library::Unknown)) if pointers().next().is_some() => callees.is_open = true,
                 (_, DefKind::Library(_)) if pointers().any(|argument| argument.pointee == Ty::Function) => {
                     callees.is_open = true
@@ -187,12 +192,29 @@ fn is_location(def: Def) -> bool {
     !matches!(def.ty, Ty::Array | Ty::Record)
 }
 
+/// The bodies that depend on the contents of each location.
+#[derive(Default)]
+struct Readers {
+    by_location: FxHashMap<DefId, Bodies>,
+    /// The same for the locations that have more than a few.
+    many: FxHashSet<(DefId, usize)>,
+}
+
+impl Readers {
+    fn add(&mut self, def: DefId, body: usize) {
+        const FEW: usize = 8;
+        let known = self.by_location.entry(def).or_default();
+        if !known.iter().take(FEW).any(|&own| own == body) && (known.len() < FEW || self.many.insert((def, body))) {
+            known.push(body);
+        }
+    }
+}
+
 struct Solver<'s> {
     found: PointsTo,
     cfgs: &'s [&'s Cfg],
     defs: &'s [Def],
-    /// By location, the bodies that depend on its contents.
-    readers: FxHashMap<DefId, FxHashSet<usize>>,
+    readers: Readers,
     pending: VecDeque<usize>,
     is_pending: Vec<bool>,
 }
@@ -201,7 +223,7 @@ impl Solver<'_> {
     fn run(&mut self) {
         for cfg in self.cfgs {
             if cfg.function.is_some_and(|function| self.found.is_entry(function, self.defs)) {
-                cfg.parameters.iter().for_each(|&parameter| self.assign(Some(parameter), &Targets::OPEN));
+                cfg.parameters.iter().for_each(|&parameter| self.assign(Some(parameter), &Targets::open()));
             }
         }
         while let Some(body) = self.pending.pop_front() {
@@ -232,7 +254,7 @@ impl Solver<'_> {
     }
 
     fn call(&mut self, body: usize, call: &Call) {
-        let mut read = |def| _ = self.readers.entry(def).or_default().insert(body);
+        let mut read = |def| self.readers.add(def, body);
         let callees = self.found.trace_callees(self.cfgs[body], self.defs, call, &mut read);
         for (position, argument) in call.arguments.iter().enumerate() {
             for &callee in &callees.bodies {
@@ -250,7 +272,7 @@ impl Solver<'_> {
         if cfg[value].ty != Ty::Pointer {
             return;
         }
-        let mut read = |def| _ = self.readers.entry(def).or_default().insert(body);
+        let mut read = |def| self.readers.add(def, body);
         let targets = self.found.trace(cfg, self.defs, value, &mut read);
         self.assign(to, &targets);
     }
@@ -266,9 +288,9 @@ impl Solver<'_> {
         }
         let contents = self.found.contents.entry(def).or_default();
         let is_full = contents.named.len() >= MOST_TARGETS;
-        let open = Targets::OPEN;
+        let open = Targets::open();
         if contents.add(if is_full { &open } else { targets }) {
-            for &reader in self.readers.get(&def).into_iter().flatten() {
+            for &reader in self.readers.by_location.get(&def).into_iter().flatten() {
                 if !std::mem::replace(&mut self.is_pending[reader], true) {
                     self.pending.push_back(reader);
                 }
@@ -285,7 +307,7 @@ impl Solver<'_> {
                 continue;
             }
             for body in self.found.bodies.get(&def).cloned().unwrap_or_default() {
-                self.cfgs[body].parameters.iter().for_each(|&parameter| self.assign(Some(parameter), &Targets::OPEN));
+                self.cfgs[body].parameters.iter().for_each(|&parameter| self.assign(Some(parameter), &Targets::open()));
             }
         }
     }

@@ -93,7 +93,12 @@ pub fn convert(project: &Project, options: &Options, request: &Request, setting:
     let (loaded, progress) = (load(project, setting)?, setting.progress);
     let Loaded { program, parsed, .. } = &loaded;
     if project.cache.is_some() {
-        progress.note(&format!("Parsed {parsed} of {} files; the rest were cached", program.units.len()));
+        let in_part = if parsed.in_part > 0 { format!(" ({} only in part)", parsed.in_part) } else { String::new() };
+        progress.note(&format!(
+            "Parsed {} of {} files{in_part}; the rest were cached",
+            parsed.units,
+            program.units.len()
+        ));
     }
     let conversion = buildable::solve(&loaded, program, options, setting, |solution, mut rewritten| {
         progress.begin("Finding fixes", None);

@@ -3,6 +3,7 @@
 //! An entry is named after what is known before the parse: the request, this program and libclang. It lists what the
 //! parse then looked at: every file that it read, and every path at which a new header would have been found first.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
@@ -33,11 +34,20 @@ struct Inputs {
     /// Of all that was there.
     found: Digest,
     keeps_spare: bool,
+    /// The source comes before the unit, if that has parts.
+    source_length: usize,
 }
 
 pub enum Entry {
     Current(Arc<Unit>),
-    Outdated { kept_spare: bool },
+    /// Only its source has changed, which was this.
+    Edited {
+        unit: Box<Unit>,
+        source: Vec<u8>,
+    },
+    Outdated {
+        kept_spare: bool,
+    },
 }
 
 /// What this run has learnt of the disk. Paths are slow to hash and to compare, so they are kept as strings.
@@ -65,21 +75,27 @@ impl Cache {
 
     pub fn get(&self, request: &Request) -> Option<Entry> {
         let entry = self.store.get(self.key(request))?;
-        let (inputs, unit): (Inputs, _) = postcard::take_from_bytes(&entry).ok()?;
-        let is_current = self.with_seen(|seen| {
-            let is_same = |(path, digest): (PathBuf, Digest)| {
+        let (inputs, rest): (Inputs, _) = postcard::take_from_bytes(&entry).ok()?;
+        let (source, unit) = rest.split_at_checked(inputs.source_length)?;
+        let (is_source_same, are_headers_same) = self.with_seen(|seen| {
+            let is_found = seen.search(&inputs.folders, &inputs.names) == inputs.found;
+            let mut are_same = inputs.parsed.into_iter().map(|(path, digest)| {
                 *seen.sources.entry(path).or_insert_with_key(|path| digest_of(path)) == Some(digest)
-            };
-            inputs.parsed.into_iter().all(is_same) && seen.search(&inputs.folders, &inputs.names) == inputs.found
+            });
+            (are_same.next() == Some(true), is_found && are_same.all(|is_same| is_same))
         });
-        match is_current {
-            true => postcard::from_bytes(unit).ok().map(|unit| Entry::Current(Arc::new(unit))),
-            false => Some(Entry::Outdated { kept_spare: inputs.keeps_spare }),
+        if !are_headers_same || (!is_source_same && source.is_empty()) {
+            return Some(Entry::Outdated { kept_spare: inputs.keeps_spare });
         }
+        let unit: Unit = postcard::from_bytes(unit).ok()?;
+        Some(match is_source_same {
+            true => Entry::Current(Arc::new(unit)),
+            false => Entry::Edited { unit: Box::new(unit), source: source.to_vec() },
+        })
     }
 
-    /// `encoded` is the unit as the worker sent it.
-    pub fn set(&self, request: &Request, unit: &Unit, encoded: &[u8]) -> Result<()> {
+    /// `encoded` is the unit as a worker sent it, if one did.
+    pub fn set(&self, request: &Request, unit: &Unit, encoded: Option<&[u8]>) -> Result<()> {
         let headers = unit.inclusions.iter().map(|(_, found)| request.directory.join(found));
         let read: FxHashSet<OsString> = headers.chain([request.file.clone()]).map(OsString::from).collect();
         let folders = searched_folders(request, unit, &read);
@@ -92,9 +108,13 @@ impl Cache {
             seen.search(&folders, &names)
         });
         let parsed = unit.files.iter().map(|file| (file.path.clone(), file.digest)).collect();
-        let inputs = Inputs { parsed, folders, names, found, keeps_spare: unit.prototypes.keeps_spare };
+        let source = unit.parts.bodies.first().and_then(|_| fs::read(&request.file).ok());
+        let source = source.filter(|text| blake3::hash(text) == unit.files[0].digest).unwrap_or_default();
+        let (keeps_spare, source_length) = (unit.prototypes.keeps_spare, source.len());
+        let inputs = Inputs { parsed, folders, names, found, keeps_spare, source_length };
+        let encoded = encoded.map_or_else(|| postcard::to_stdvec(unit).map(Cow::from), |own| Ok(own.into()));
         let inputs = postcard::to_stdvec(&inputs).cannot("cache", &request.file)?;
-        self.store.set(self.key(request), &[&inputs, encoded])
+        self.store.set(self.key(request), &[&inputs, &source, &encoded.cannot("cache", &request.file)?])
     }
 
     pub fn trim(&self, used: &[Request]) {
@@ -161,7 +181,8 @@ fn searched_folders(request: &Request, unit: &Unit, read: &FxHashSet<OsString>) 
 /// The operands of `__has_include` in a file.
 fn tested_headers(path: &Path) -> Vec<String> {
     let bytes = fs::read(path).unwrap_or_default();
-    let text = token::readable(&bytes);
+    let Some(first) = memchr::memmem::find(&bytes, b"__has_include") else { return Vec::new() };
+    let text = token::readable(&bytes[first..]);
     let operand = |rest: &str| {
         let words = Lexer::new(rest, 0).map(|token| token.text).skip_while(|word| *word != "(").skip(1);
         words.take_while(|word| *word != ")").collect::<String>().trim_matches(['"', '<', '>']).to_owned()

@@ -11,6 +11,7 @@ mod parse;
 mod pool;
 mod prototypes;
 pub mod revise;
+mod splice;
 pub mod worker;
 
 use std::collections::hash_map::Entry;
@@ -42,8 +43,7 @@ pub struct Project<'a> {
 /// A program as it is on disk, and the means to read it as it would be after an edit.
 pub struct Loaded {
     pub program: Program,
-    /// How many units were not in the cache.
-    pub parsed: usize,
+    pub parsed: pool::Parsed,
     /// One for each unit.
     requests: Vec<worker::Request>,
     base: PathBuf,
@@ -142,7 +142,7 @@ impl Loaded {
         texts: &FxHashMap<FileId, Vec<u8>>,
         jobs: usize,
     ) -> Result<Program> {
-        let mut program = program.clone();
+        let (earlier, mut program) = (program, program.clone());
         let mut edited = self.unsaved.clone();
         for (id, source) in &mut program.sources {
             if let Some(text) = texts.get(id) {
@@ -156,7 +156,9 @@ impl Loaded {
         }
         let readers = self.readers(|file| texts.contains_key(&file));
         let parse = |unit: usize, keeps_spare| self.standby.parse(&self.requests[unit], keeps_spare, &edited);
-        let again = |(): &mut (), &unit: &usize| parse(unit, program.units[unit].prototypes.keeps_spare);
+        let again = |(): &mut (), &unit: &usize| {
+            self.standby.parse_again(&self.requests[unit], (&earlier.units[unit], earlier), &edited)
+        };
         for (&position, unit) in readers.iter().zip(crate::parallel::map(&readers, jobs, || Ok(()), again)?) {
             program.units[position] = unit;
         }

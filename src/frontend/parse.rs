@@ -3,6 +3,8 @@
 //! Which headers a file reads is known only once it is parsed. So a parse starts from the masks that
 //! earlier files needed, and is repeated if the files that it did read call for others.
 
+use std::borrow::Cow;
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::thread;
 
@@ -12,7 +14,8 @@ use clang::{Index, TranslationUnit, Unsaved};
 use rustc_hash::FxHashMap;
 
 use super::import::{self, Content, Files, Preprocessed, Shelf};
-use super::worker::{Request, Texts};
+use super::splice::Focus;
+use super::worker::{Request, Task, Texts};
 use crate::error::{Context, Error, Result};
 use crate::files;
 use crate::ir::Unit;
@@ -70,21 +73,23 @@ impl Session {
         Session { header_options, masks: FxHashMap::default(), edited: Texts::new(), built_in, shelf: Shelf::default() }
     }
 
-    pub fn parse(&mut self, index: &Index, request: &Request, keeps_spare: bool, edited: Texts) -> Result<Unit> {
-        let unit = self.parse_masked(index, request, keeps_spare, edited);
+    pub fn parse(&mut self, index: &Index, request: &Request, task: Task) -> Result<Unit> {
+        let unit = self.parse_masked(index, request, task);
         // Each mask is copied for each parse, and other units seldom include a source.
         self.masks.remove(&request.file);
         unit
     }
 
-    fn parse_masked(&mut self, index: &Index, request: &Request, keeps_spare: bool, edited: Texts) -> Result<Unit> {
+    fn parse_masked(&mut self, index: &Index, request: &Request, task: Task) -> Result<Unit> {
         const MOST_ATTEMPTS: usize = 8;
         /// The other cores are likely to have run out of work before such a file is done.
         const LARGE: usize = 1 << 20;
         std::env::set_current_dir(&request.directory).cannot("enter", &request.directory)?;
-        if edited != self.edited {
-            let earlier = std::mem::replace(&mut self.edited, edited.clone());
-            earlier.iter().chain(&edited).try_for_each(|(path, _)| self.guess_mask(path).map(drop))?;
+        let focus = task.focus.as_deref();
+        if *task.edited != self.edited {
+            let earlier = std::mem::replace(&mut self.edited, task.edited.into_owned());
+            let paths = BTreeSet::from_iter(earlier.iter().chain(&self.edited).map(|(path, _)| path.clone()));
+            paths.iter().filter(|&path| *path != request.file).try_for_each(|path| self.guess_mask(path).map(drop))?;
         }
         let source = self.guess_mask(&request.file)?;
         let text = token::readable(&source);
@@ -92,7 +97,7 @@ impl Session {
         for _ in 0..MOST_ATTEMPTS {
             let (unit, main) = thread::scope(|scope| {
                 let lexing = (source.len() > LARGE).then(|| scope.spawn(|| Content::lexed_now(&text, &source)));
-                let unit = self.run_libclang(index, &request.file, &flags);
+                let unit = self.run_libclang(index, (&request.file, &text), &flags, focus);
                 (unit, lexing.and_then(|own| own.join().ok()).unwrap_or_else(|| Content::lexed_now(&text, &source)))
             });
             let unit = match unit {
@@ -131,7 +136,7 @@ impl Session {
             if !errors.is_empty() {
                 return Err(does_not_parse(&request.file, &errors));
             }
-            let imported = import::unit(preprocessed, keeps_spare, &|path| {
+            let imported = import::unit(preprocessed, task.keeps_spare, focus, &|path| {
                 self.masks.get(path).map(|masked| masked.hidden.as_slice())
             })?;
             return Ok(Unit { pointer_size: unit.get_target().pointer_width as u64 / 8, ..imported });
@@ -148,16 +153,24 @@ impl Session {
             let lexed = token::lex_file(&text);
             mask::mask(&text, &lexed, &Vocabulary::of(&[&lexed], |_, _| true))
         };
-        let is_likely = LIKELY_CHECKED_C.iter().any(|mark| text.contains(mark));
+        let is_likely = LIKELY_CHECKED_C.iter().any(|mark| memchr::memmem::find(&bytes, mark.as_bytes()).is_some());
         set_mask(&mut self.masks, path, is_likely.then(masked).flatten());
         Ok(bytes)
     }
 
-    fn run_libclang<'i>(&self, index: &'i Index, file: &Path, flags: &[String]) -> Result<TranslationUnit<'i>> {
-        let mut unsaved: Vec<Unsaved> =
-            self.masks.iter().map(|(path, masked)| Unsaved::new(path, &masked.text)).collect();
-        let plain = self.edited.iter().filter(|(path, _)| !self.masks.contains_key(path));
-        unsaved.extend(plain.map(|(path, bytes)| Unsaved::new(path, token::readable(bytes))));
+    fn run_libclang<'i>(
+        &self,
+        index: &'i Index,
+        (file, text): (&Path, &str),
+        flags: &[String],
+        focus: Option<&Focus>,
+    ) -> Result<TranslationUnit<'i>> {
+        let edited = self.edited.iter().map(|(path, bytes)| (&**path, token::readable(bytes)));
+        let mut texts: FxHashMap<&Path, Cow<str>> = edited.collect();
+        texts.extend(self.masks.iter().map(|(path, masked)| (&**path, Cow::from(&masked.text))));
+        let blanked = focus.map(|focus| focus.blanked(texts.get(file).map_or(text, |own| own)));
+        texts.extend(blanked.map(|blanked| (file, blanked.into())));
+        let mut unsaved = Vec::from_iter(texts.into_iter().map(|(path, text)| Unsaved::new(path, text)));
         unsaved.extend_from_slice(&self.built_in);
         // gcc accepts much that clang rejects by default, such as calls of undeclared functions.
         let own_flags = [

@@ -1,5 +1,6 @@
 //! Shares files out among worker processes.
 
+use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::env;
 use std::fs::{self, File};
@@ -13,13 +14,21 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 
 use super::cache::{Cache, Entry};
-use super::worker::{self, Request, Texts};
-use super::{libclang, prototypes};
+use super::worker::{self, Request, Task, Texts};
+use super::{libclang, prototypes, splice};
 use crate::error::{Context, Error, Result};
-use crate::ir::Unit;
+use crate::ir::{Program, Unit};
 use crate::limits::Watch;
 use crate::progress::Progress;
 use crate::{parallel, store};
+
+#[derive(Default)]
+pub struct Parsed {
+    /// Those that were not in the cache as they are now.
+    pub units: usize,
+    /// Those of them in which only one function was read.
+    pub in_part: usize,
+}
 
 /// Fails as a conversion would if libclang is missing or too old, but before any long build.
 pub fn libclang_version() -> Result<String> {
@@ -33,7 +42,7 @@ pub fn parse_all(
     folder: Option<&Path>,
     jobs: usize,
     progress: &dyn Progress,
-) -> Result<(Vec<Arc<Unit>>, usize)> {
+) -> Result<(Vec<Arc<Unit>>, Parsed)> {
     let libclang = || match libclang::location().filter(|path| path.is_file()).and_then(|path| store::build_of(&path)) {
         Some(build) => Ok(build),
         None => libclang_version(),
@@ -44,16 +53,26 @@ pub fn parse_all(
     order.sort_by_cached_key(|&at| Reverse(fs::metadata(&requests[at].file).map_or(0, |found| found.len())));
 
     let (parsed, first_failure) = (Mutex::new(FxHashSet::default()), AtomicUsize::new(usize::MAX));
-    let workers = Standby::default();
-    let parse = |at: usize, keeps_spare: bool| {
+    let (workers, in_part) = (Standby::default(), AtomicUsize::new(0));
+    let keep = |at: usize, unit: Unit, encoded: Option<Vec<u8>>| {
         parsed.lock().insert(at);
-        let (unit, encoded) = workers.with_one(|worker| worker.parse(&requests[at], keeps_spare, &Texts::new()))?;
-        cache.iter().try_for_each(|cache| cache.set(&requests[at], &unit, &encoded))?;
+        cache.iter().try_for_each(|cache| cache.set(&requests[at], &unit, encoded.as_deref()))?;
         Ok(Arc::new(unit))
+    };
+    let parse = |at: usize, keeps_spare: bool| {
+        let task = Task { keeps_spare, edited: Cow::default(), focus: None };
+        let (unit, encoded) = workers.with_one(|worker| worker.parse(&requests[at], &task))?;
+        keep(at, unit, Some(encoded))
     };
     let unit = |at: usize| match cache.as_ref().and_then(|cache| cache.get(&requests[at])) {
         Some(Entry::Current(unit)) => Ok(unit),
         Some(Entry::Outdated { kept_spare }) => parse(at, kept_spare),
+        Some(Entry::Edited { unit, source }) => {
+            let kept_spare = unit.prototypes.keeps_spare;
+            let spliced = workers.splice(&requests[at], (Cow::Owned(*unit), &source), &Texts::new());
+            in_part.fetch_add(spliced.iter().len(), Ordering::Relaxed);
+            spliced.map_or_else(|| parse(at, kept_spare), |unit| keep(at, unit, None))
+        }
         None => parse(at, prototypes::is_likely_keeper(at)),
     };
     // Which error is shown must not depend on the number of workers, so a failure stops only the requests after it.
@@ -74,7 +93,7 @@ pub fn parse_all(
     });
     progress.end();
     cache.as_ref().inspect(|cache| cache.trim(requests));
-    Ok((units?, parsed.into_inner().len()))
+    Ok((units?, Parsed { units: parsed.into_inner().len(), in_part: in_part.into_inner() }))
 }
 
 /// Workers that stay alive from one batch of requests to the next, while no file changes on disk.
@@ -83,7 +102,32 @@ pub struct Standby(Mutex<Vec<Worker>>);
 
 impl Standby {
     pub fn parse(&self, request: &Request, keeps_spare: bool, edited: &Texts) -> Result<Arc<Unit>> {
-        self.with_one(|worker| worker.parse(request, keeps_spare, edited)).map(|(unit, _)| Arc::new(unit))
+        let task = Task { keeps_spare, edited: Cow::Borrowed(edited), focus: None };
+        self.with_one(|worker| worker.parse(request, &task)).map(|(unit, _)| Arc::new(unit))
+    }
+
+    /// The same for a unit that has been parsed before, in a program that may have its source.
+    pub fn parse_again(
+        &self,
+        request: &Request,
+        (unit, program): (&Unit, &Program),
+        edited: &Texts,
+    ) -> Result<Arc<Unit>> {
+        let source =
+            unit.files.first().and_then(|own| program.sources.get(&own.id).filter(|then| then.digest == own.digest));
+        match source.and_then(|source| self.splice(request, (Cow::Borrowed(unit), &source.text), edited)) {
+            Some(unit) => Ok(Arc::new(unit)),
+            None => self.parse(request, unit.prototypes.keeps_spare, edited),
+        }
+    }
+
+    fn splice(&self, request: &Request, (unit, source): (Cow<Unit>, &[u8]), edited: &Texts) -> Option<Unit> {
+        let given = edited.iter().find(|(path, _)| *path == request.file).map(|(_, text)| Cow::from(text));
+        let now = given.or_else(|| fs::read(&request.file).ok().map(Cow::from))?;
+        splice::spliced(unit, [source, &now], |focus| {
+            let task = Task { keeps_spare: false, edited: Cow::Borrowed(edited), focus: Some(Cow::Borrowed(focus)) };
+            Some(self.with_one(|worker| worker.parse(request, &task)).ok()?.0)
+        })
     }
 
     fn with_one<T>(&self, work: impl FnOnce(&mut Worker) -> Result<T>) -> Result<T> {
@@ -137,9 +181,8 @@ impl Worker {
     }
 
     /// The unit, and the bytes that it was sent as.
-    fn parse(&mut self, request: &Request, keeps_spare: bool, edited: &Texts) -> Result<(Unit, Vec<u8>)> {
-        let sent =
-            self.child.stdin.as_mut().and_then(|input| worker::send(input, &(request, keeps_spare, edited)).ok());
+    fn parse(&mut self, request: &Request, task: &Task) -> Result<(Unit, Vec<u8>)> {
+        let sent = self.child.stdin.as_mut().and_then(|input| worker::send(input, &(request, task)).ok());
         let mut watch = Watch::new(&self.child, &request.file);
         let within = self.child.stdout.iter().try_for_each(|pipe| watch.wait_for(pipe));
         within.inspect_err(|_| _ = self.child.wait())?;

@@ -48,7 +48,7 @@ pub fn revise(
         }
     }
     let standby = earlier.map(|earlier| earlier.standby.clone()).unwrap_or_default();
-    let (mut failures, mut parsed) = (BTreeMap::<&Request, Error>::new(), 0);
+    let mut failures = BTreeMap::<&Request, Error>::new();
     loop {
         let digests: FxHashMap<&PathBuf, _> = texts.iter().map(|(path, text)| (path, blake3::hash(text))).collect();
         let is_current = |unit: &&Arc<Unit>| {
@@ -66,18 +66,19 @@ pub fn revise(
             })?;
             let program = Program { sources: super::sources(&units, project, &unsaved)?, units };
             let place = |(request, error): (&Request, Error)| (request.file.clone(), request.directory.clone(), error);
-            let loaded = Loaded { program, parsed, requests, base: project.base.to_owned(), unsaved, standby };
+            let (parsed, base) = (Default::default(), project.base.to_owned());
+            let loaded = Loaded { program, parsed, requests, base, unsaved, standby };
             return Ok(Revised { loaded, failures: failures.into_iter().map(place).collect() });
         }
-        let parse = |(): &mut (), request: &&Request| {
-            let before = known.get(request).and_then(|versions| versions.first());
-            let keeps_spare = before.is_some_and(|unit| unit.prototypes.keeps_spare);
-            match progress.is_interrupted() {
-                true => Err(Error::interrupted()),
-                false => Ok(standby.parse(request, keeps_spare, &unsaved)),
-            }
+        let parse = |(): &mut (), request: &&Request| match known
+            .get(request)
+            .and_then(|versions| versions.first())
+            .zip(earlier)
+        {
+            _ if progress.is_interrupted() => Err(Error::interrupted()),
+            Some((unit, earlier)) => Ok(standby.parse_again(request, (unit, &earlier.program), &unsaved)),
+            None => Ok(standby.parse(request, false, &unsaved)),
         };
-        parsed += stale.len();
         for (request, unit) in stale.iter().zip(parallel::map(&stale, jobs, || Ok(()), parse)?) {
             let versions = known.entry(request).or_default();
             match unit {

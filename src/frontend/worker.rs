@@ -4,6 +4,7 @@
 //! first says which libclang it loaded, then answers requests until its input ends: with an error, or
 //! with a success and then the unit.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::os::fd::AsFd;
@@ -14,6 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use super::libclang;
 use super::parse::Session;
+use super::splice::Focus;
 use crate::error::Result;
 
 /// The hidden subcommand that makes this program a worker.
@@ -29,6 +31,14 @@ pub struct Request {
 /// Files' canonical paths, each with a text to read in the place of the one on disk.
 pub type Texts = Vec<(PathBuf, Vec<u8>)>;
 
+/// How a request is to be met.
+#[derive(Serialize, Deserialize)]
+pub struct Task<'t> {
+    pub keeps_spare: bool,
+    pub edited: Cow<'t, Texts>,
+    pub focus: Option<Cow<'t, Focus>>,
+}
+
 pub fn serve() -> Result<()> {
     // `Stdout` would look for line ends in all that is sent.
     let (mut input, mut output) = (io::stdin().lock(), File::from(io::stdout().as_fd().try_clone_to_owned()?));
@@ -37,10 +47,8 @@ pub fn serve() -> Result<()> {
     let Ok(clang) = clang else { return Ok(()) };
     let index = Index::new(&clang, false, false);
     let mut session = Session::new(libclang::header_options());
-    while let Some((request, keeps_spare, edited)) =
-        receive(&mut input).ok().and_then(|bytes| postcard::from_bytes(&bytes).ok())
-    {
-        let unit = session.parse(&index, &request, keeps_spare, edited);
+    while let Some((request, task)) = receive(&mut input).ok().and_then(|bytes| postcard::from_bytes(&bytes).ok()) {
+        let unit = session.parse(&index, &request, task);
         send(&mut output, &unit.as_ref().map(drop))?;
         unit.iter().try_for_each(|unit| send(&mut output, unit))?;
     }

@@ -7,7 +7,7 @@ use super::formats::Operand;
 use super::{BinaryOp, CallLayout, DeclId, Type, Unit, Word, words};
 use crate::syntax::span::{Place, Span};
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub enum Stmt {
     Block(Vec<Stmt>),
     If(Expr, Box<Stmt>, Box<Stmt>),
@@ -33,7 +33,7 @@ pub enum Stmt {
     Return(Option<Expr>),
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Loop {
     pub condition: Option<Expr>,
     pub step: Option<Expr>,
@@ -42,7 +42,7 @@ pub struct Loop {
     pub runs_once: bool,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Expr {
     pub kind: ExprKind,
     pub ty: Ty,
@@ -55,7 +55,7 @@ pub struct Expr {
     pub text: Option<Span>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub enum ExprKind {
     /// An integer, character or enumeration constant.
     Integer(i64),
@@ -102,7 +102,7 @@ pub enum ExprKind {
     },
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Construct {
     /// As a message names it.
     pub name: String,
@@ -125,7 +125,7 @@ pub enum UnaryOp {
     Other,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Call {
     pub callee: Expr,
     pub arguments: Box<[Expr]>,
@@ -135,7 +135,7 @@ pub struct Call {
     pub extra_types: Box<[Operand]>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Cast {
     pub kind: CastKind,
     /// Its first token, which may be in a macro's body.
@@ -154,7 +154,7 @@ pub enum CastKind {
 }
 
 /// One value of an initializer list, with designators and omitted braces worked out.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Element {
     /// The innermost field that it sets, or `None` for the list's own object.
     pub field: Option<DeclId>,

@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::DeclId;
+use super::{DeclId, Word};
 use crate::syntax::span::{ByteSpan, FileId, Place, Span};
 use crate::syntax::stream::Written;
 
@@ -27,7 +27,7 @@ pub enum Obstacle {
     Unspelled,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct StarLayout {
     pub token: Written,
     /// Where `_Ptr<` goes: the start of the type, or of the declarator if it is not the first.
@@ -42,7 +42,7 @@ pub struct StarLayout {
     pub tail: Option<ByteSpan>,
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct DeclLayout {
     /// Where `: itype(...)` and bounds go, or start if they are there. Never in a macro's body.
     pub annotation: Option<Place>,
@@ -58,7 +58,7 @@ pub struct DeclLayout {
     pub start: Option<Place>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub enum ParameterList {
     Prototype,
     /// `()`, with the place inside it if that can be edited.
@@ -67,7 +67,7 @@ pub enum ParameterList {
     OldStyle(Option<OldStyleLayout>),
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct OldStyleLayout {
     pub file: FileId,
     pub names: Vec<ByteSpan>,
@@ -76,13 +76,13 @@ pub struct OldStyleLayout {
 }
 
 /// The declarators of one declaration.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct DeclGroup {
     pub members: Vec<DeclId>,
     pub sharing: Sharing,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub enum Sharing {
     /// Nothing that the members share will change.
     None,
@@ -92,7 +92,7 @@ pub enum Sharing {
     OneType,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct SpecifierLayout {
     pub file: FileId,
     pub specifiers: ByteSpan,
@@ -103,20 +103,20 @@ pub struct SpecifierLayout {
 }
 
 /// A struct, union or enum defined in a declaration's specifiers.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct TagLayout {
     pub whole: ByteSpan,
     pub keyword: String,
     pub tag: Option<String>,
     pub open_brace: u32,
     /// Its `Base::identity`.
-    pub identity: String,
+    pub identity: Word,
     /// Whether it may become a declaration of its own, which it may not inside a struct.
     pub can_stand_alone: bool,
 }
 
 /// The parts of a call that are written in the same text as its parentheses.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct CallLayout {
     pub whole: Option<Span>,
     pub has_postfix: bool,

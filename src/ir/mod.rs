@@ -7,6 +7,8 @@ mod code;
 pub mod formats;
 mod layout;
 mod operator;
+mod parts;
+mod relocate;
 pub mod samples;
 pub mod scopes;
 mod types;
@@ -23,6 +25,8 @@ use serde::{Deserialize, Serialize};
 pub use self::code::*;
 pub use self::layout::*;
 pub use self::operator::BinaryOp;
+pub use self::parts::{Part, Parts};
+pub use self::relocate::{Relocate, Relocation};
 pub use self::types::*;
 pub use self::words::Word;
 use crate::syntax::span::{ByteSpan, FileId, Place, Span};
@@ -93,7 +97,7 @@ impl Program {
     }
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Unit {
     pub files: Vec<FileRecord>,
     /// Every header that was included, the system's too: its name as it is written, and the path it was found at.
@@ -106,12 +110,13 @@ pub struct Unit {
     pub inactive: Vec<Span>,
     pub unchecked_blocks: Vec<Place>,
     pub prototypes: Prototypes,
+    pub parts: Parts,
     /// In bytes.
     pub pointer_size: u64,
 }
 
 /// The prototypes of external functions in a unit's headers. Each is known by a hash of its place and its meaning.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Prototypes {
     pub needed: Vec<u64>,
     /// Those that it never names. Some unit of a program has each.
@@ -135,7 +140,7 @@ impl Unit {
     }
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct FileRecord {
     pub id: FileId,
     pub path: PathBuf,
@@ -143,7 +148,7 @@ pub struct FileRecord {
     pub digest: [u8; 32],
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct MacroRecord {
     #[serde(deserialize_with = "words::shared")]
     pub name: Word,
@@ -174,7 +179,7 @@ impl Index<RecordId> for Unit {
 }
 
 /// One declarator. A function's parameters and its result are declarations too.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Decl {
     /// Empty for an unnamed parameter or field.
     #[serde(deserialize_with = "words::shared")]
@@ -230,8 +235,10 @@ pub enum Linkage {
     External,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Record {
+    /// Where it is first declared.
+    pub place: Place,
     /// A union, or a struct defined inside one: its fields may share their bytes with others.
     pub overlaps: bool,
     pub is_union: bool,
@@ -241,7 +248,7 @@ pub struct Record {
     pub fields: Vec<DeclId>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Body {
     pub block: Stmt,
     /// In the file of the function's name.

@@ -10,7 +10,7 @@ use crate::syntax::keyword::Checked;
 use crate::syntax::span::{Place, Span};
 use crate::syntax::stream::Written;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub enum Type {
     Base(Base),
     /// A typedef that hides a pointer, an array or a function.
@@ -26,7 +26,7 @@ pub enum Type {
 }
 
 /// A type with no pointer or array at its top.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Base {
     pub class: Class,
     /// The same for compatible types in any unit, qualifiers aside.
@@ -41,18 +41,19 @@ pub struct Base {
     pub is_volatile: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Class {
     Void,
     Integer,
     Record(RecordId),
     /// Declared by `_For_any`.
     Variable,
+    #[default]
     Other,
 }
 
 /// A pointer, or one dimension of an array.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Level {
     pub form: Form,
     /// The checked type that is already written.
@@ -62,7 +63,7 @@ pub struct Level {
     pub inner: Type,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub enum Form {
     Pointer {
         #[serde(deserialize_with = "words::shared")]
@@ -83,6 +84,16 @@ pub enum Length {
     Fixed(u64),
     Unstated,
     Variable,
+}
+
+/// The `Base::identity` of a struct, a union or an enum that has no name.
+pub fn identity_of_unnamed(place: Place) -> Word {
+    arcstr::format!("@{}:{}", u64::from_be_bytes(place.file.into()), place.offset)
+}
+
+pub fn place_of_unnamed(identity: &str) -> Option<Place> {
+    let (file, offset) = identity.strip_prefix('@')?.split_once(':')?;
+    Some(Place { file: file.parse::<u64>().ok()?.to_be_bytes().into(), offset: offset.parse().ok()? })
 }
 
 impl Base {
@@ -109,7 +120,7 @@ impl Level {
     }
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Signature {
     pub result: DeclId,
     pub parameters: Vec<DeclId>,
@@ -118,14 +129,14 @@ pub struct Signature {
     pub quantifier: Option<Quantifier>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Quantifier {
     /// `_For_any(T)` or `_Itype_for_any(T)`.
     pub text: String,
     pub variables: Vec<String>,
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Annotation {
     pub itype: Option<Box<Type>>,
     pub bounds: Option<Box<Bounds>>,

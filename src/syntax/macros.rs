@@ -12,6 +12,10 @@ use super::span::{FileId, Span};
 use super::stream::{Piece, Stream, Written};
 use super::token::{Lexemes, Token, TokenKind};
 
+/// The built-in macros whose values depend on the code before them. They are left unexpanded.
+pub const LINE: &str = "__LINE__";
+pub const COUNTER: &str = "__COUNTER__";
+
 pub struct Macro<'a> {
     pub name: &'a str,
     /// `None` for an object-like macro.
@@ -164,7 +168,11 @@ impl<'a> Expander<'a, '_> {
                 ("#", _, Some(index)) => {
                     self.stream.quote(argument(index), *file);
                     at += 1;
-                    vec![Piece { text: "\"\"", kind: TokenKind::Quoted, ..here }]
+                    // The string is never read, but it matters whether it changes as code moves.
+                    let moving = [COUNTER, LINE]
+                        .into_iter()
+                        .find(|word| argument(index).iter().any(|own| own.text.contains(word)));
+                    vec![Piece { text: moving.unwrap_or("\"\""), kind: TokenKind::Quoted, ..here }]
                 }
                 (_, Some(index), _) => {
                     let mut pieces = match expanded.get_mut(index) {

@@ -22,7 +22,7 @@ struct Tokens {
 }
 
 impl<'a> Importer<'_, 'a> {
-    pub(super) fn call(&mut self, callee: Entity<'a>, arguments: &[Entity<'a>]) -> Call {
+    pub(super) fn call(&mut self, whole: Entity<'a>, callee: Entity<'a>, arguments: &[Entity<'a>]) -> Call {
         let layout = self.call_layout(callee, arguments);
         let never_returns =
             callee.get_type().is_some_and(|ty| ty.get_canonical_type().get_display_name().ends_with("((noreturn))"));
@@ -37,7 +37,11 @@ impl<'a> Importer<'_, 'a> {
         layout.type_arguments = layout.type_arguments.filter(|_| matches!(callee.kind, ExprKind::Name(_)));
         let text = |position: usize| layout.arguments.get(position).copied().flatten();
         let arguments = arguments.iter().enumerate();
-        let arguments = arguments.map(|(position, &argument)| Expr { text: text(position), ..self.expr(argument) });
+        let arguments = arguments.map(|(position, &entity)| {
+            let mut argument = Expr { text: text(position), ..self.expr(entity) };
+            self.forget_line(whole, entity, &mut argument);
+            argument
+        });
         Call { callee, arguments: arguments.collect(), layout, never_returns, extra_types }
     }
 

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use clang::{Entity, EntityKind, StorageClass, TypeKind};
 
 use super::layout::{Spelled, Text};
+use super::parts::Lengths;
 use super::types::{Owner, inner_of, record_name};
 use super::written::{Reading, type_variables};
 use super::{Importer, Purpose, attributes, is_systems};
@@ -17,6 +18,10 @@ pub struct Parsed {
     declaration: Declaration,
     group: usize,
     obstacle: Option<Obstacle>,
+}
+
+pub fn name_of(entity: Entity) -> Word {
+    entity.get_name().filter(|name| !name.contains('(')).unwrap_or_default().into()
 }
 
 fn origin(entity: Entity) -> Origin {
@@ -70,6 +75,9 @@ impl<'i, 'a> Importer<'i, 'a> {
 
     /// The declaration that a name refers to, imported now if it has not been.
     pub(super) fn decl(&mut self, entity: Entity<'a>) -> DeclId {
+        if let Some(id) = self.stand_in(entity) {
+            return id;
+        }
         let record = entity.get_semantic_parent().filter(|_| entity.get_kind() == EntityKind::FieldDecl);
         if let Some(record) = record.filter(|_| !self.decls.contains_key(&entity) && !is_systems(entity)) {
             self.record(record);
@@ -102,8 +110,7 @@ impl<'i, 'a> Importer<'i, 'a> {
     }
 
     fn import(&mut self, entity: Entity<'a>, kind: DeclKind, origin: Origin) -> DeclId {
-        let name = entity.get_name().filter(|name| !name.contains('(')).unwrap_or_default();
-        let owner = Owner { name: name.into(), place: self.place(entity), origin };
+        let owner = Owner { name: name_of(entity), place: self.place(entity), origin };
         let ty = if matches!(kind, DeclKind::Typedef { .. }) {
             entity.get_typedef_underlying_type()
         } else {
@@ -213,13 +220,15 @@ impl<'i, 'a> Importer<'i, 'a> {
         let declaration = Parser::new(text.tokens(), start, &|name| self.is_type_name(name)).declaration(Some(at))?;
         let index = declaration.declarators.iter().position(|declarator| declarator.name == Some(at))?;
 
+        // The system's declarators are imported one by one, and would join a group of another body's.
+        self.notes.is_entangled |= declaration.declarators.len() > 1 && is_systems(entity);
         let innermost =
             std::iter::successors(Some(ty.get_canonical_type()), |&ty| inner_of(ty).or_else(|| ty.get_result_type()))
                 .last()?;
         let identity = if declaration.specifiers.definition.is_some() {
-            self.base(innermost.get_canonical_type(), None).identity.to_string()
+            self.base(innermost.get_canonical_type(), None).identity
         } else {
-            String::new()
+            Word::new()
         };
         let sharing = text.sharing(&declaration, matches!(kind, DeclKind::Field { .. }), identity);
         let sharing = if index == 0 { sharing } else { Err(Obstacle::Inseparable) };
@@ -242,6 +251,7 @@ impl<'i, 'a> Importer<'i, 'a> {
         let end = block.get_range().map_or(0, |range| range.get_end().get_file_location().offset);
         let open = self.tokens_at(Purpose::Statement, block, "{").filter(|(text, at)| text.obstacle(*at).is_none());
         let open = open.map(|(text, at)| text.tokens()[at].written).filter(|written| !written.in_macro);
+        let before = Lengths::of(&self.unit);
         let mut block = self.stmt(block);
         let late_stores = super::late_lengths::raise(&mut block, &self.unit, self.files);
         self.scope = outer;
@@ -252,5 +262,6 @@ impl<'i, 'a> Importer<'i, 'a> {
             is_checked,
             late_stores,
         }));
+        self.note_part(id, before);
     }
 }

@@ -142,7 +142,7 @@ impl<'i, 'a> Importer<'i, 'a> {
                 ExprKind::Conditional { condition: self.boxed(condition), then: None, otherwise: self.boxed(otherwise) }
             }
             (EntityKind::CallExpr, &[callee, ref arguments @ ..]) => {
-                ExprKind::Call(Box::new(self.call(callee, arguments)))
+                ExprKind::Call(Box::new(self.call(entity, callee, arguments)))
             }
             (EntityKind::CStyleCastExpr, &[.., operand]) => {
                 let (kind, tokens, ty) = self.cast_type(entity, place)?;

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use bumpalo::Bump;
+use clang::Entity;
 use clang::source::{File, Location};
 use rustc_hash::FxHashMap;
 
@@ -155,6 +156,10 @@ impl<'a> Files<'a> {
         let Some(file) = self.get(place.file) else { return "a built-in header".to_owned() };
         let (line, _) = LineIndex::new(file.text().as_bytes()).line_and_column(place.offset);
         format!("{}:{line}", file.path.display())
+    }
+
+    pub fn place_of(&self, entity: Entity<'a>) -> Place {
+        entity.get_location().map_or(Place::NOWHERE, |location| self.place(location.get_file_location()))
     }
 
     pub fn place(&self, location: Location<'a>) -> Place {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::files::SourceFile;
 use super::preprocessed::Preprocessed;
-use crate::ir::{DeclLayout, Obstacle, OldStyleLayout, Sharing, SpecifierLayout, StarLayout, TagLayout};
+use crate::ir::{DeclLayout, Obstacle, OldStyleLayout, Sharing, SpecifierLayout, StarLayout, TagLayout, Word};
 use crate::syntax::declaration::{Base, Declaration, Declarator, Derivation, Parameters, Specifiers, Star};
 use crate::syntax::span::{ByteSpan, Place, Span};
 use crate::syntax::stream::{Piece, Stream, Written};
@@ -232,7 +232,7 @@ impl<'a> Text<'_, 'a> {
     }
 
     /// `identity` is that of the type in the specifiers.
-    pub fn sharing(&self, declaration: &Declaration, in_struct: bool, identity: String) -> Result<Sharing, Obstacle> {
+    pub fn sharing(&self, declaration: &Declaration, in_struct: bool, identity: Word) -> Result<Sharing, Obstacle> {
         let Declaration { specifiers, declarators, .. } = declaration;
         let stars = || {
             declarators.iter().flat_map(|declarator| &declarator.derivations).filter_map(|derived| match derived {
@@ -267,7 +267,7 @@ impl<'a> Text<'_, 'a> {
         declaration: &Declaration,
         anchor: usize,
         can_stand_alone: bool,
-        identity: String,
+        identity: Word,
     ) -> Result<SpecifierLayout, Obstacle> {
         let Declaration { specifiers, declarators, .. } = declaration;
         let beside = |tokens: Range<usize>| self.span_beside(anchor, tokens);

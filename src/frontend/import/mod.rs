@@ -11,6 +11,7 @@ mod files;
 mod initializers;
 mod late_lengths;
 mod layout;
+mod parts;
 mod preprocessed;
 mod prototypes;
 mod stmts;
@@ -29,16 +30,19 @@ pub use self::files::{Content, Files, Shelf};
 use self::layout::Text;
 pub use self::preprocessed::Preprocessed;
 use super::oversize;
+use super::splice::Focus;
 use crate::error::Result;
 use crate::ir::{Decl, DeclId, FileRecord, RecordId, Unit, Word};
 use crate::limits;
 use crate::syntax::span::{ByteSpan, FileId, Place, Span};
+use crate::syntax::stream::Stream;
 use crate::syntax::token::Lexemes;
 
-/// `hidden` gives the masked spans of a file.
+/// `hidden` gives the masked spans of a file. With a focus, the unit has only that function and what it names.
 pub fn unit<'h>(
     preprocessed: Preprocessed,
     keeps_spare: bool,
+    focus: Option<&Focus>,
     hidden: &dyn Fn(&Path) -> Option<&'h [ByteSpan]>,
 ) -> Result<Unit> {
     let mut unit = Unit::default();
@@ -50,17 +54,13 @@ pub fn unit<'h>(
         if !is_own && hidden.is_none() {
             continue;
         }
-        let stream = preprocessed.expand(file, hidden.unwrap_or_default());
+        let blanks = focus.filter(|focus| focus.function.file == file.id).map_or(&[][..], |focus| &focus.blanks);
+        let stream = preprocessed.expand(file, hidden.unwrap_or_default(), blanks);
         if is_own {
             unit.files.push(FileRecord { id: file.id, path: file.path.clone(), digest: file.digest() });
             let skipped = preprocessed.skipped.get(&file.id).into_iter().flatten();
             unit.inactive.extend(skipped.map(|&bytes| Span { file: file.id, bytes }));
-            let blocks = stream
-                .pieces
-                .iter()
-                .enumerate()
-                .filter(|(at, piece)| piece.text == "_Unchecked" && stream.pieces.text_at(at + 1) == "{");
-            unit.unchecked_blocks.extend(blocks.map(|(_, piece)| piece.written.span.start()));
+            unit.unchecked_blocks.extend(unchecked_blocks(&stream).map(|at| stream.pieces[at].written.span.start()));
         }
         texts.insert(file.id, Text { file: file.clone(), stream, preprocessed: &preprocessed });
     }
@@ -77,21 +77,30 @@ pub fn unit<'h>(
         claimed: FxHashSet::default(),
         scope: Word::new(),
         sparing: prototypes::Sparing::default(),
+        focus,
+        notes: parts::Notes::default(),
         depth: 0,
         too_deep: None,
     };
     for &entity in &preprocessed.declarations {
         importer.top_level(entity);
     }
-    let mut unit = importer.unit;
+    let mut unit = Unit { parts: importer.parts_of_source(), ..importer.unit };
     let too_deep = importer.too_deep.map(|place| (place, format!("code nested more than {} deep", limits::depth())));
-    if let Some((place, what)) = too_deep.or_else(|| oversize::find(&unit).map(|(decl, what)| (decl.place, what))) {
+    // The types of stand-ins are not to be walked, and the unit is measured once it is whole.
+    let too_large = || focus.is_none().then(|| oversize::find(&unit))?.map(|(decl, what)| (decl.place, what));
+    if let Some((place, what)) = too_deep.or_else(too_large) {
         return Err(limits::exceeded(format!("{}: {what} is past the limit", preprocessed.files.describe(place))));
     }
     drop(texts);
     unit.macros = preprocessed.macro_records;
     unit.inclusions = preprocessed.inclusions;
     Ok(unit)
+}
+
+fn unchecked_blocks(stream: &Stream) -> impl Iterator<Item = usize> {
+    (0..stream.pieces.len())
+        .filter(|&at| stream.pieces[at].text == "_Unchecked" && stream.pieces.text_at(at + 1) == "{")
 }
 
 /// The bindings' own test works out the entity's extent, which is slow.
@@ -114,6 +123,8 @@ struct Importer<'i, 'a> {
     /// Tokens that have been matched with something of libclang's.
     claimed: FxHashSet<(Purpose, FileId, usize)>,
     sparing: prototypes::Sparing<'a>,
+    focus: Option<&'i Focus>,
+    notes: parts::Notes,
     /// The enclosing function.
     scope: Word,
     /// Of the statement or expression that is being imported.
@@ -130,6 +141,7 @@ enum Purpose {
     Cast,
     Statement,
     Value,
+    Line,
     /// With the number of calls that start at the same token and end sooner.
     Call(u32),
 }
@@ -139,7 +151,8 @@ impl<'i, 'a> Importer<'i, 'a> {
         if entity.get_kind() == EntityKind::TypedefDecl {
             self.file_typedefs.insert(entity.get_name().unwrap_or_default(), entity);
         }
-        if !is_systems(entity) && !self.leaves_out(entity) {
+        let is_wanted = |importer: &Self| importer.focus.is_none_or(|focus| focus.function == importer.place(entity));
+        if !is_systems(entity) && !self.leaves_out(entity) && is_wanted(self) {
             self.declaration(entity);
         }
     }
@@ -170,7 +183,7 @@ impl<'i, 'a> Importer<'i, 'a> {
     }
 
     fn place(&self, entity: Entity<'a>) -> Place {
-        entity.get_location().map_or(Place::NOWHERE, |location| self.files.place(location.get_file_location()))
+        self.files.place_of(entity)
     }
 
     fn spelling(&self, location: SourceLocation<'a>) -> Place {

@@ -41,6 +41,7 @@ pub struct Preprocessed<'f, 'a> {
     /// Files whose code is read more than once.
     pub repeated: FxHashSet<FileId>,
     macros: FxHashMap<String, Vec<MacroEvent<'a>>>,
+    qualifiers: OnceCell<FxHashSet<&'a str>>,
     expansions: FxHashMap<Place, Moment>,
     /// Every directive and expansion of each file, in order.
     timeline: FxHashMap<FileId, Vec<(u32, Moment)>>,
@@ -60,6 +61,7 @@ impl<'f, 'a> Preprocessed<'f, 'a> {
             skipped: FxHashMap::default(),
             repeated: FxHashSet::default(),
             macros: FxHashMap::with_capacity_and_hasher(USUAL_MACROS, Default::default()),
+            qualifiers: OnceCell::new(),
             expansions: FxHashMap::default(),
             timeline: FxHashMap::default(),
         };
@@ -101,7 +103,7 @@ impl<'f, 'a> Preprocessed<'f, 'a> {
             && let Some(end) = entity.get_range().map(|range| range.get_end().get_file_location().offset)
         {
             let span = Span { file: place.file, bytes: ByteSpan::new(place.offset, end) };
-            self.macro_records.push(MacroRecord { name: name.clone().into(), span });
+            self.macro_records.push(MacroRecord { name: name.as_str().into(), span });
         }
         // The masking macros have Checked C's keywords for names, and those must stay as they are.
         if place.is_some() || Keyword::of(&name).is_none() {
@@ -156,19 +158,26 @@ impl<'f, 'a> Preprocessed<'f, 'a> {
     }
 
     fn undefine(&mut self, file: &SourceFile<'a>) {
+        let mut found = Vec::new();
         for line in file.lexed().directives.iter().filter(|line| line.name() == "undef") {
             let offset = line.span().start;
             let Some(timeline) = self.timeline.get(&file.id).filter(|_| self.is_active(file.id, offset)) else {
                 continue;
             };
-            let moment = match (timeline.iter().find(|(at, _)| *at > offset), timeline.last()) {
-                (Some((_, next)), _) => Moment(next.0 - 1),
-                (None, last) => last.map_or(END, |(_, last)| Moment(last.0 + 1)),
-            };
+            // Nothing is preprocessed after the main file's last line.
+            let next = timeline.iter().find(|(at, _)| *at > offset).map(|&(_, next)| next);
+            let before_next = next.or((file.id == self.own[0]).then_some(END)).map(|next| Moment(next.0 - 1));
+            let moment = before_next.unwrap_or_else(|| timeline.last().map_or(END, |(_, last)| Moment(last.0 + 1)));
             if let Some(events) = self.macros.get_mut(line.tokens.text_at(2)) {
                 let position = events.partition_point(|event| event.moment < moment);
                 events.insert(position, MacroEvent { moment, entity: None, parsed: OnceCell::new() });
+                found.extend(before_next.map(|moment| (offset, moment)));
             }
+        }
+        // Otherwise the code just before one would go by the moment of whatever comes after it.
+        if let Some(timeline) = self.timeline.get_mut(&file.id).filter(|_| !found.is_empty()) {
+            timeline.extend(found);
+            timeline.sort_by_key(|&(_, moment)| moment);
         }
     }
 
@@ -179,12 +188,15 @@ impl<'f, 'a> Preprocessed<'f, 'a> {
         })
     }
 
-    /// `hidden` is what masking kept from libclang.
-    pub fn expand(&self, file: &SourceFile<'a>, hidden: &[ByteSpan]) -> Stream<'a> {
-        let mut skipped = self.skipped.get(&file.id).into_iter().flatten().peekable();
+    /// `hidden` is what masking kept from libclang. The code in `blanks` is left out.
+    pub fn expand(&self, file: &SourceFile<'a>, hidden: &[ByteSpan], blanks: &[ByteSpan]) -> Stream<'a> {
+        let skipped = self.skipped.get(&file.id).map_or(&[][..], Vec::as_slice);
+        let mut left_out = [skipped, blanks].map(|spans| spans.iter().peekable());
         let active = file.lexed().code.iter().copied().filter(|token| {
-            while skipped.next_if(|span| span.end <= token.span.start).is_some() {}
-            skipped.peek().is_none_or(|span| !span.contains(token.span.start))
+            left_out.iter_mut().all(|spans| {
+                while spans.next_if(|span| span.end <= token.span.start).is_some() {}
+                spans.peek().is_none_or(|span| !span.contains(token.span.start))
+            })
         });
         macros::expand_file(file.id, active, &InFile { preprocessed: self, file: file.id, hidden }, self.files.arena)
     }
@@ -226,10 +238,12 @@ impl<'f, 'a> Preprocessed<'f, 'a> {
 
     /// Whether any configuration defines a macro as a type qualifier.
     pub fn may_qualify(&self, name: &str) -> bool {
-        let mut lines = self.read.iter().flat_map(|file| &file.lexed().directives);
-        name.to_lowercase().contains("const")
-            || lines
-                .any(|line| line.tokens.text_at(2) == name && Role::of(line.tokens.text_at(3)) == Some(Role::Qualifier))
+        let find = || {
+            let lines = self.read.iter().flat_map(|file| &file.lexed().directives);
+            let defining = lines.filter(|line| Role::of(line.tokens.text_at(3)) == Some(Role::Qualifier));
+            defining.map(|line| line.tokens[2].text).collect()
+        };
+        name.to_lowercase().contains("const") || self.qualifiers.get_or_init(find).contains(name)
     }
 
     /// Whether `#pragma CHECKED_SCOPE` is on at a place.

@@ -17,6 +17,8 @@ pub struct Sparing<'a> {
     is_repeated: FxHashMap<&'a str, bool>,
     /// By name, a hash of what each typedef stands for.
     meanings: FxHashMap<&'a str, u64>,
+    /// The names of the prototypes that are spare unless the code names them.
+    pub optional: FxHashSet<&'a str>,
     pub left_out: FxHashSet<Entity<'a>>,
 }
 
@@ -45,6 +47,7 @@ impl<'a> Importer<'_, 'a> {
             (piece.text, self.meaning(piece.text)).hash(&mut hasher);
         }
         let is_redeclared = libc::lookup(&name).is_some() || entity.get_canonical_entity() != entity;
+        self.sparing.optional.extend((!is_own && !is_redeclared).then_some(text.tokens()[at].text));
         Some((hasher.finish(), is_own || is_redeclared || self.is_repeated(&name)))
     }
 

@@ -6,7 +6,7 @@ use clang::{Entity, EntityKind, TypeKind};
 use super::Importer;
 use crate::ir::{
     Annotation, Base, Class, Decl, DeclId, DeclKind, DeclLayout, Form, Length, Level, Obstacle, Origin, ParameterList,
-    Record, RecordId, Signature, Type, Word,
+    Record, RecordId, Signature, Type, Word, identity_of_unnamed,
 };
 use crate::syntax::span::Place;
 
@@ -144,18 +144,23 @@ impl<'a> Importer<'_, 'a> {
             _ => Class::Other,
         };
         let identity = match declaration {
-            Some(tagged) => {
-                record_name(tagged).map_or_else(|| format!("{:?}", self.place(tagged)), |name| format!("tag {name}"))
-            }
+            Some(tagged) => record_name(tagged)
+                .map_or_else(|| identity_of_unnamed(self.place(tagged)), |name| arcstr::format!("tag {name}")),
             None => {
                 let name = canonical.get_display_name();
-                name.split(' ').filter(|word| !matches!(*word, "const" | "volatile")).collect::<Vec<_>>().join(" ")
+                // As in `_Atomic(struct (unnamed at list.c:3:9))`.
+                self.notes.is_entangled |= name.contains("(unnamed");
+                name.split(' ')
+                    .filter(|word| !matches!(*word, "const" | "volatile"))
+                    .collect::<Vec<_>>()
+                    .join(" ")
+                    .into()
             }
         };
         let size = canonical.get_sizeof().ok().filter(|_| class != Class::Void).map(|size| size as u64);
         Base {
             class,
-            identity: identity.into(),
+            identity,
             text: text.map(Word::from),
             size,
             is_unsigned: canonical.is_unsigned_integer(),
@@ -165,8 +170,8 @@ impl<'a> Importer<'_, 'a> {
     }
 
     pub(super) fn record_id(&mut self, record: Entity<'a>) -> RecordId {
-        let records = &mut self.unit.records;
-        *self.records.entry(record.get_canonical_entity()).or_insert_with(|| {
+        let (records, files) = (&mut self.unit.records, self.files);
+        *self.records.entry(record.get_canonical_entity()).or_insert_with_key(|&first| {
             let definition = record.get_definition().unwrap_or(record);
             let enclosing =
                 std::iter::successors(Some(definition), Entity::get_lexical_parent).map(|entity| entity.get_kind());
@@ -174,6 +179,7 @@ impl<'a> Importer<'_, 'a> {
                 enclosing.take_while(|kind| matches!(kind, EntityKind::StructDecl | EntityKind::UnionDecl));
             let overlaps = enclosing.any(|kind| kind == EntityKind::UnionDecl);
             records.push(Record {
+                place: files.place_of(first),
                 overlaps,
                 is_union: definition.get_kind() == EntityKind::UnionDecl,
                 flexible_offset: None,

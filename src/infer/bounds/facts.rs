@@ -4,6 +4,7 @@ use std::ops;
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 
 use super::collect::Scan;
 use super::state::State;
@@ -13,14 +14,17 @@ use crate::ir::cfg::{Op, Point};
 use crate::ir::{CastKind, Node};
 use crate::syntax::span::Place;
 
+/// Of flows: the body, and the position in it.
+type Positions = SmallVec<[(u32, u32); 2]>;
+
 #[derive(Default)]
 pub struct Facts {
     /// By body. One list of them all would be copied as it grew.
     flows: Vec<Vec<Flow>>,
     /// By symbol, the positions of the flows that give it a value.
-    definitions: FxHashMap<DefId, Vec<(u32, u32)>>,
+    definitions: FxHashMap<DefId, Positions>,
     /// By symbol, those of the flows that take its value.
-    uses: FxHashMap<DefId, Vec<(u32, u32)>>,
+    uses: FxHashMap<DefId, Positions>,
     /// By variable or field, in order.
     pub writes: FxHashMap<DefId, Vec<Write>>,
     /// The expression statements, in order.
@@ -30,7 +34,7 @@ pub struct Facts {
     /// One for each meaning that a function or an initializer has in some unit.
     pub bodies: Vec<Body>,
     /// By local variable, the indices of the bodies that declare it.
-    pub homes: FxHashMap<DefId, Vec<usize>>,
+    pub homes: FxHashMap<DefId, SmallVec<[usize; 2]>>,
     /// For each arm, loop and function body, the numbers of itself and of those inside it.
     pub branches: Vec<ops::Range<usize>>,
     /// The calls that were read: a function that means the same in several units is read for one.
@@ -256,7 +260,7 @@ impl Facts {
         self.flows.iter().flatten()
     }
 
-    fn flows_at<'f>(&'f self, positions: Option<&'f Vec<(u32, u32)>>) -> impl Iterator<Item = &'f Flow> + Clone {
+    fn flows_at<'f>(&'f self, positions: Option<&'f Positions>) -> impl Iterator<Item = &'f Flow> + Clone {
         positions.into_iter().flatten().map(|&(body, at)| &self.flows[body as usize][at as usize])
     }
 
