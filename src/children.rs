@@ -3,11 +3,12 @@
 //! They stay in our process group, so that they keep the terminal and its Ctrl-C. Each has a mark in its environment. A
 //! keeper process waits on a pipe from us, and if that closes without a word it ends whatever bears the mark.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::io::{self, Read, Write};
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{LazyLock, Mutex};
 use std::time::{Duration, Instant, SystemTime};
 use std::{env, iter, thread};
@@ -30,9 +31,18 @@ pub static MARK: LazyLock<String> = LazyLock::new(|| {
 
 static KEEPER: Mutex<Option<Child>> = Mutex::new(None);
 
+static IS_KEPT: AtomicBool = AtomicBool::new(false);
+
+/// For a run that is one of a thousand in a build. If that was started by this program, its keeper will do for all.
+pub fn rely_on_outer_keeper() {
+    let is_mark = |(name, _): (OsString, _)| name.as_encoded_bytes().starts_with(MARK_PREFIX.as_bytes());
+    IS_KEPT.store(env::vars_os().any(is_mark), Ordering::Relaxed);
+}
+
 pub fn command(program: impl AsRef<OsStr>) -> Command {
     if let Ok(mut keeper) = KEEPER.lock()
         && keeper.is_none()
+        && !IS_KEPT.load(Ordering::Relaxed)
     {
         *keeper = start_keeper().ok();
     }

@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 /// A constant plus multiples of atoms. Forms are copied far more often than they are made.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -89,9 +90,13 @@ impl<A: Clone + Ord> Linear<A> {
         match (self.terms(), other.terms()) {
             (_, []) => return Linear { terms: self.terms.clone(), offset },
             ([], _) if factor == 1 => return Linear { terms: other.terms.clone(), offset },
+            ([], [(atom, own)]) if factor != 0 => {
+                return Linear { terms: Some(Arc::new([(atom.clone(), times(*own, factor))])), offset };
+            }
+            (own, others) if factor == -1 && own == others => return offset.into(),
             _ => {}
         }
-        let mut sum = Vec::with_capacity(self.terms().len() + other.terms().len());
+        let mut sum = SmallVec::<[_; 6]>::with_capacity(self.terms().len() + other.terms().len());
         let mut own = self.terms().iter().peekable();
         for (atom, coefficient) in other.terms() {
             let mut total = times(*coefficient, factor);
@@ -108,7 +113,7 @@ impl<A: Clone + Ord> Linear<A> {
             }
         }
         sum.extend(own.cloned());
-        Linear::new(sum, offset)
+        Linear { terms: (!sum.is_empty()).then(|| exactly(sum.into_iter())), offset }
     }
 
     /// The product, with an atom for that of each two atoms. `None` if it would have too many terms.
@@ -168,6 +173,11 @@ impl<A: Clone + Ord> Linear<A> {
         }
         changed
     }
+}
+
+/// In one allocation, which `collect` manages only for a few kinds of iterator.
+fn exactly<T>(mut items: impl ExactSizeIterator<Item = T>) -> Arc<[T]> {
+    (0..items.len()).map(|_| items.next().expect("an iterator is as long as it says")).collect()
 }
 
 /// Saturating. Numbers are nearly always small, and a wide multiplication that watches for overflow is slow.

@@ -2,6 +2,7 @@
 //!
 //! A name means what it holds at one point, which whoever has the polynomial knows. Its arithmetic does not wrap.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -53,7 +54,19 @@ pub struct Range {
 
 impl From<Atom> for Polynomial {
     fn from(atom: Atom) -> Polynomial {
-        Linear::of(atom)
+        const REMEMBERED: usize = 256;
+        thread_local! {
+            /// Most polynomials are one of a few variables, which thus share their memory.
+            static VARIABLES: RefCell<Vec<Polynomial>> = RefCell::new(vec![0.into(); REMEMBERED]);
+        }
+        let Atom::Variable(def) = atom else { return Linear::of(atom) };
+        VARIABLES.with_borrow_mut(|recent| {
+            let known = &mut recent[def.index() % REMEMBERED];
+            if known.as_atom() != Some(&atom) {
+                *known = Linear::of(atom);
+            }
+            known.clone()
+        })
     }
 }
 

@@ -26,8 +26,14 @@ pub struct Summarizer {
 struct Bytes(Vec<u8>);
 
 impl Hasher for Bytes {
+    #[inline]
     fn write(&mut self, bytes: &[u8]) {
         self.0.extend_from_slice(bytes);
+    }
+
+    /// The kind of an enum's value.
+    fn write_isize(&mut self, kind: isize) {
+        self.0.push(kind as u8);
     }
 
     fn finish(&self) -> u64 {
@@ -45,6 +51,7 @@ impl Summarizer {
     /// With the function's summary.
     pub fn of(memory: &Memory) -> (Summarizer, u128) {
         let (mut own, cfg) = (Summarizer::default(), &memory.cfg);
+        own.bytes.0.reserve(24 * cfg.instructions.len() + 64 * cfg.blocks.len());
         own.add((cfg.pointer_bits, cfg.parameters.len(), cfg.instructions.len()));
         cfg.parameters.iter().for_each(|&parameter| own.def(memory, parameter));
         for instruction in &cfg.instructions {
@@ -65,6 +72,7 @@ impl Summarizer {
         hash
     }
 
+    #[inline]
     pub fn add(&mut self, value: impl Hash) {
         value.hash(&mut self.bytes);
     }

@@ -4,7 +4,8 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
 
 use super::domain::{Constraint, Interval};
 use super::linear::Linear;
@@ -50,15 +51,13 @@ pub struct Birth {
 }
 
 struct Entry {
-    meaning: Meaning,
     interval: Interval,
     birth: Birth,
     axioms: Option<Arc<[Arc<Constraint>]>>,
 }
 
 pub struct Symbols {
-    entries: Vec<Entry>,
-    by_meaning: FxHashMap<Meaning, Symbol>,
+    entries: IndexMap<Meaning, Entry, FxBuildHasher>,
     /// Whether a result that is too large for its type is taken not to occur.
     assumes_no_overflow: bool,
 }
@@ -91,7 +90,7 @@ impl Meaning {
 
 impl Symbols {
     pub fn new(assumes_no_overflow: bool) -> Symbols {
-        Symbols { entries: Vec::new(), by_meaning: FxHashMap::default(), assumes_no_overflow }
+        Symbols { entries: IndexMap::default(), assumes_no_overflow }
     }
 
     /// It is born no earlier than its parts.
@@ -100,7 +99,7 @@ impl Symbols {
     }
 
     pub fn meaning(&self, symbol: Symbol) -> &Meaning {
-        &self.entries[symbol.0 as usize].meaning
+        self.entries.get_index(symbol.index()).expect("a symbol of another function").0
     }
 
     pub fn birth(&self, symbol: Symbol) -> Birth {
@@ -215,13 +214,16 @@ impl Symbols {
     }
 
     fn symbol(&mut self, meaning: Meaning, interval: Interval, birth: Birth) -> Symbol {
-        if let Some(&known) = self.by_meaning.get(&meaning) {
-            return known;
+        if let Some(known) = self.entries.get_index_of(&meaning) {
+            return Symbol(known as u32);
         }
         let birth = meaning.parts().into_iter().map(|part| self.birth(part)).fold(birth, Birth::max);
         let symbol = Symbol(self.entries.len() as u32);
-        self.by_meaning.insert(meaning.clone(), symbol);
-        self.entries.push(Entry { meaning, interval, birth, axioms: None });
+        // There is a list for each function, so it grows by less than is usual.
+        if self.entries.len() == self.entries.capacity() {
+            self.entries.reserve_exact(4 + self.entries.len() / 2);
+        }
+        self.entries.insert(meaning, Entry { interval, birth, axioms: None });
         symbol
     }
 

@@ -106,6 +106,8 @@ pub struct Unit {
     pub groups: Vec<DeclGroup>,
     pub records: Vec<Record>,
     pub macros: Vec<MacroRecord>,
+    /// Those that its own files undefine, in any configuration.
+    pub undefined_macros: Vec<Word>,
     /// What `#if` leaves out.
     pub inactive: Vec<Span>,
     pub unchecked_blocks: Vec<Place>,

@@ -189,6 +189,15 @@ pub fn lex_file(text: &str) -> Lexed<'_> {
     lexed
 }
 
+/// That of `lex_file`, for a search that is likely to end early.
+pub fn code(text: &str) -> impl Iterator<Item = Token<'_>> {
+    let mut in_directive = false;
+    Lexer::new(text, 0).filter(move |token| {
+        in_directive = if token.starts_line { token.text == "#" } else { in_directive };
+        !in_directive
+    })
+}
+
 /// Those of `lex_file`, without the cost of keeping the code.
 pub fn directives(text: &str) -> impl Iterator<Item = Directive<'_>> {
     let (mut lexer, mut position) = (Lexer::new(text, 0).peekable(), 0);
@@ -305,6 +314,23 @@ impl<'a> Lexer<'a> {
         }
     }
 
+    /// A short cut for most tokens: a word in ASCII with no splice in it, or a punctuator that begins no other.
+    #[inline]
+    fn eat_plain_token(&mut self) -> Option<TokenKind> {
+        let rest = self.rest();
+        let (kind, length) = match *rest.first()? {
+            b'(' | b')' | b',' | b';' | b'[' | b']' | b'{' | b'}' => (TokenKind::Punctuator, 1),
+            b'a'..=b'z' | b'A'..=b'Z' | b'_' => {
+                let length = rest.iter().position(|byte| !(byte.is_ascii_alphanumeric() || *byte == b'_'))?;
+                let may_go_on = matches!(rest[length], b'\\' | b'"' | b'\'') || is_word_byte(rest[length]);
+                (!may_go_on).then_some((TokenKind::Word, length))?
+            }
+            _ => return None,
+        };
+        self.at += length;
+        Some(kind)
+    }
+
     fn eat_token(&mut self) -> Option<TokenKind> {
         let start = self.at;
         let length = match self.rest() {
@@ -372,11 +398,12 @@ impl<'a> Iterator for Lexer<'a> {
     fn next(&mut self) -> Option<Token<'a>> {
         self.skip_trivia();
         let start = self.at;
-        let kind = self.eat_token()?;
+        let plain = self.eat_plain_token();
+        let kind = plain.or_else(|| self.eat_token())?;
         let text = &self.text[start..self.at];
         Some(Token {
             kind,
-            text: if kind == TokenKind::Quoted { text } else { splice::joined(text) },
+            text: if plain.is_some() || kind == TokenKind::Quoted { text } else { splice::joined(text) },
             span: ByteSpan::new(start as u32, self.at as u32),
             starts_line: std::mem::take(&mut self.starts_line),
         })

@@ -19,7 +19,7 @@ use crate::frontend::commands::CompileCommand;
 use crate::lower::OnFailure;
 use crate::progress::Progress;
 use crate::syntax::headers;
-use crate::{files, limits};
+use crate::{children, files, limits};
 
 /// `0` leaves the run-time checks out, and with `log` the program goes on after one fails.
 pub const CHECKS_VARIABLE: &str = "THREEC_CHECKS";
@@ -50,6 +50,7 @@ const CLANG_SILENCED: &str = "-Wno-gnu-line-marker -Wno-parentheses-equality -Wn
 
 /// Returns the compiler's exit status.
 pub fn run(words: &[OsString], progress: &dyn Progress) -> Result<u8> {
+    children::rely_on_outer_keeper();
     let directory = env::current_dir()?;
     let arguments = arguments::parse(words.iter().cloned(), &directory);
     let mut driver = Driver {
@@ -169,7 +170,7 @@ impl Driver<'_> {
                 (output.stdout, output.stderr)
             }
         };
-        let mentions = |text: &[u8]| preprocessed.windows(text.len().max(1)).any(|window| window == text);
+        let mentions = |text: &[u8]| memchr::memmem::find(&preprocessed, text).is_some();
         self.is_clang |= mentions(b"\"<built-in>\" 1");
         let goal = goal()?;
         let pointer_size = compiler::pointer_size(arguments.iter().map(Argument::flag));

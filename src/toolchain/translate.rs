@@ -98,9 +98,10 @@ fn translate_anew(preprocessed: &[u8], directory: &Path, pointer_size: u8, goal:
 
 pub fn is_checked_c(preprocessed: &[u8]) -> bool {
     let text = token::readable(preprocessed);
-    let lexed = token::lex_file(&text);
-    lexed.code.iter().any(|token| is_checked_c_word(token.text))
-        || !constructs::find(&lexed, &Vocabulary::of(&[&lexed], |_, _| true)).is_empty()
+    token::code(&text).any(|token| is_checked_c_word(token.text)) || {
+        let lexed = token::lex_file(&text);
+        !constructs::find(&lexed, &Vocabulary::of(&[&lexed], |_, _| true)).is_empty()
+    }
 }
 
 /// For a file that has not been preprocessed, and whose short names may be declared in another.

@@ -58,6 +58,8 @@ pub fn unit<'h>(
         let stream = preprocessed.expand(file, hidden.unwrap_or_default(), blanks);
         if is_own {
             unit.files.push(FileRecord { id: file.id, path: file.path.clone(), digest: file.digest() });
+            let undefining = file.lexed().directives.iter().filter(|line| line.name() == "undef");
+            unit.undefined_macros.extend(undefining.map(|line| line.tokens.text_at(2).into()));
             let skipped = preprocessed.skipped.get(&file.id).into_iter().flatten();
             unit.inactive.extend(skipped.map(|&bytes| Span { file: file.id, bytes }));
             unit.unchecked_blocks.extend(unchecked_blocks(&stream).map(|at| stream.pieces[at].written.span.start()));

@@ -63,7 +63,11 @@ pub struct Bug {
 /// Those in the project's own files, once for each expansion of a macro.
 pub(super) fn accesses(solution: &Solution) -> Vec<Access> {
     let (judge, sites) = parallel::both(|| Judge::new(solution), || sites::sites(&solution.model));
-    let judged = parallel::each(sites, |sites| Vec::from_iter(sites.iter().map(|site| judge.access(site))));
+    let judged = parallel::each(sites, |sites| {
+        let own = Vec::from_iter(sites.iter().map(|site| judge.access(site)));
+        sites.iter().for_each(|site| solution.bounds.release(site.pointer));
+        own
+    });
     let mut all = Vec::with_capacity(judged.iter().map(Vec::len).sum());
     judged.into_iter().for_each(|own| all.extend(own));
     all

@@ -166,7 +166,7 @@ pub enum View {
     /// A parameter or a result, from inside its function: its bounds mean the entry values of these parameters.
     Entry(Arc<[DefId]>),
     /// Its bounds name the fields of the struct at this address.
-    Field(Polynomial),
+    Field(Arc<Polynomial>),
     /// Its bounds name parameters, which have these arguments.
     Call(Arc<[Argument]>),
 }
@@ -359,7 +359,7 @@ impl Use {
     pub fn map(&self, change: &impl Fn(&Polynomial) -> Polynomial) -> Use {
         let argument = |argument: &Argument| Argument { polynomial: change(&argument.polynomial), ..*argument };
         let view = match &self.view {
-            View::Field(record) => View::Field(change(record)),
+            View::Field(record) => View::Field(Arc::new(change(record))),
             View::Call(arguments) => View::Call(arguments.iter().map(argument).collect()),
             other => other.clone(),
         };
@@ -378,7 +378,9 @@ impl Use {
             }
             (Atom::Variable(name), View::Entry(copied)) if copied.contains(name) => Some(Atom::Entry(*name).into()),
             (Atom::Itself, _) => Some(value.clone()),
-            (Atom::Variable(field), View::Field(record)) => Some(Atom::Member(record.clone(), *field).into()),
+            (Atom::Variable(field), View::Field(record)) => {
+                Some(Atom::Member(Polynomial::clone(record), *field).into())
+            }
             (Atom::Variable(name), View::Call(arguments)) => arguments
                 .iter()
                 .find(|argument| argument.parameter == *name)

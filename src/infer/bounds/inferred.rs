@@ -1,5 +1,6 @@
 //! The solved bounds, as the rest of the converter reads them.
 
+use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::collect::Scan;
@@ -38,8 +39,8 @@ pub struct Inferred {
     /// By symbol, if the options ask for them.
     pub lengths: FxHashMap<DefId, Lengths>,
     accesses: FxHashMap<Node, Vec<AccessObligation>>,
-    /// By body. `None` for one with no access to an array.
-    functions: Vec<Option<Function>>,
+    /// By body, for as long as its accesses are yet to be judged.
+    functions: Vec<Mutex<Option<Function>>>,
     /// Local pointers, each with an assignment that must make it null as well.
     pub resets: Vec<(DefId, Place)>,
     pub joins: Vec<Join>,
@@ -80,11 +81,18 @@ impl Inferred {
     /// Whether an access through an expression is sure to stay within its bounds. `None` if that is no array.
     pub fn is_certain(&self, pointer: &Expr) -> Option<bool> {
         let is_certain = |AccessObligation { point, available, required }: &AccessObligation| {
-            available.as_ref().zip(self.functions[point.body].as_ref()).is_some_and(|(available, function)| {
+            available.as_ref().zip(self.functions[point.body].lock().as_ref()).is_some_and(|(available, function)| {
                 function.is_certain(&State { function, position: point.position }.obligation(available, required, true))
             })
         };
         Some(self.accesses.get(&Node::of(pointer))?.iter().all(is_certain))
+    }
+
+    /// Frees the function that an access is in, of which `is_certain` is asked no more.
+    pub fn release(&self, pointer: &Expr) {
+        for access in self.accesses.get(&Node::of(pointer)).into_iter().flatten() {
+            self.functions[access.point.body].lock().take();
+        }
     }
 
     /// Takes over the functions that `is_certain` can be asked about.
@@ -92,7 +100,7 @@ impl Inferred {
         let asked: FxHashSet<usize> = self.accesses.values().flatten().map(|access| access.point.body).collect();
         self.functions = parallel::each(bodies.into_iter().enumerate(), |(body, Body { mut function, .. })| {
             function.keep_only_certainties();
-            asked.contains(&body).then_some(function)
+            Mutex::new(asked.contains(&body).then_some(function))
         });
     }
 

@@ -14,7 +14,7 @@ use crate::infer::model::DefId;
 use crate::parallel;
 
 /// The neighbours that had bounds when an answer was worked out.
-type Circumstances = Vec<(DefId, Range)>;
+type Circumstances = Box<[(DefId, Range)]>;
 
 pub struct Memo<Question, Answer>(Mutex<FxHashMap<Question, (Circumstances, Answer)>>);
 
@@ -40,7 +40,9 @@ pub fn remembered<Question: Hash + Eq, Answer: Clone>(
         return answer.clone();
     }
     let answer = work_out();
-    memo.0.lock().insert(question, (now.map(|(symbol, range)| (symbol, range.clone())).collect(), answer.clone()));
+    let mut then = Vec::with_capacity(now.clone().count());
+    then.extend(now.map(|(symbol, range)| (symbol, range.clone())));
+    memo.0.lock().insert(question, (then.into(), answer.clone()));
     answer
 }
 

@@ -77,7 +77,7 @@ pub fn companions(solver: &Solver, pointer: DefId, flow: &Flow) -> Arc<[Companio
                 .into_iter()
                 .filter(is_stored)
                 .take(MOST_COMPANIONS)
-                .map(|field| Atom::Member(address.clone(), field))
+                .map(|field| Atom::Member(Polynomial::clone(address), field))
                 .collect()
         }
         (DeclKind::Global { .. }, _) => solver

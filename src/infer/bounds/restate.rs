@@ -5,10 +5,12 @@ use super::facts::{Flow, Use, View};
 use super::pairs::Companion;
 use super::state::State;
 use crate::analysis::{Atom, Polynomial, Range};
+use crate::infer::model::Model;
 use crate::ir::DeclKind;
 
 /// The names of one use of a declaration, with their values there.
 pub struct Translation<'t> {
+    model: &'t Model<'t>,
     used: &'t Use,
     state: State<'t>,
     element: i128,
@@ -20,7 +22,7 @@ pub struct Translation<'t> {
 pub fn translation<'t>(solver: &'t Solver, used: &'t Use, flow: &Flow, companions: &[Companion]) -> Translation<'t> {
     let state = solver.facts.state(&flow.point);
     let name = |atom: &Atom| match (atom, &used.view) {
-        (Atom::Member(record, field), View::Field(address)) if record == address => Some(Atom::Variable(*field)),
+        (Atom::Member(record, field), View::Field(address)) if *record == **address => Some(Atom::Variable(*field)),
         (Atom::Variable(_), View::Direct) => Some(atom.clone()),
         (Atom::Variable(name), View::Entry(copied)) if !copied.contains(name) => Some(atom.clone()),
         _ => None,
@@ -40,16 +42,26 @@ pub fn translation<'t>(solver: &'t Solver, used: &'t Use, flow: &Flow, companion
     };
     let outlives_function =
         matches!(solver.model[used.symbol].decl.kind, DeclKind::Field { .. } | DeclKind::Global { .. });
-    Translation { used, state, element: solver.element_size(used.symbol), outlives_function, names }
+    Translation {
+        model: solver.model,
+        used,
+        state,
+        element: solver.element_size(used.symbol),
+        outlives_function,
+        names,
+    }
 }
 
 impl Translation<'_> {
     /// The bounds that say a number of bytes, best first.
     pub fn counts(&self, bytes: &Polynomial) -> Vec<Range> {
         let mut found = Vec::new();
-        for (name, value) in self.names.iter().filter(|(_, value)| value.constant() != Some(0)) {
+        let is_pointer = |name: &Atom| name.def().is_some_and(|def| self.model[def].inside.level().is_some());
+        let units = if self.element == 1 { &[1][..] } else { &[self.element, 1] };
+        for (name, value) in self.names.iter().filter(|(name, value)| !is_pointer(name) && value.constant() != Some(0))
+        {
             let extras = [0, self.element].into_iter().filter(|&extra| extra == 0 || value.constant().is_none());
-            for (unit, extra) in extras.flat_map(|extra| [(self.element, extra), (1, extra)]) {
+            for (unit, extra) in extras.flat_map(|extra| units.iter().map(move |&unit| (unit, extra))) {
                 if self.state.are_equal(bytes, &Polynomial::from(extra).plus_times(value, unit)) {
                     found.push(Polynomial::from(extra).plus_times(&name.clone().into(), unit));
                 }
@@ -88,7 +100,7 @@ impl Translation<'_> {
             (Atom::Entry(name), View::Entry(_)) => Some(Atom::Variable(*name)),
             (Atom::Variable(name), View::Entry(copied)) => Some(atom.clone()).filter(|_| !copied.contains(name)),
             (Atom::Macro(..) | Atom::Itself, _) | (_, View::Direct) => Some(atom.clone()),
-            (Atom::Member(record, field), View::Field(address)) if record == address => Some(Atom::Variable(*field)),
+            (Atom::Member(record, field), View::Field(address)) if *record == **address => Some(Atom::Variable(*field)),
             (Atom::Operation(operator, left, right), _) => {
                 Some(Atom::operation(*operator, self.translate(left)?, self.translate(right)?))
             }

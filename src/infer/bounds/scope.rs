@@ -11,7 +11,6 @@ use crate::ir::cfg::{Op, Point};
 use crate::ir::{Class, Decl, DeclId, DeclKind, Form, Linkage, Program};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
-use crate::syntax::token::{self, Lexemes};
 
 /// What a bound rests on.
 #[derive(Clone, Default)]
@@ -122,13 +121,8 @@ pub fn defined_macros(program: &Program) -> DefinedMacros<'_> {
         let place = defined.entry(record.name.as_str()).or_insert(Some(record.span.start()));
         *place = place.filter(|&place| place == record.span.start());
     }
-    for source in program.sources.values() {
-        // The rest need not be lexed.
-        let Some(last) = memchr::memmem::rfind(&source.text, b"undef") else { continue };
-        let lines = token::directives(source.readable()).take_while(|line| line.span().start as usize <= last);
-        for line in lines.filter(|line| line.name() == "undef") {
-            defined.get_mut(line.tokens.text_at(2)).map(Option::take);
-        }
+    for name in program.units.iter().flat_map(|unit| &unit.undefined_macros) {
+        defined.get_mut(name.as_str()).map(Option::take);
     }
     defined
 }

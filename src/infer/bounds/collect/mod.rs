@@ -344,16 +344,10 @@ impl<'c, 'p> Collector<'c, 'p> {
         let Some(symbol) = target.def() else { return };
         let (point, in_loop, is_nested) =
             (self.point(position, place), self.loops.last().copied(), self.loops.len() > 1);
-        // Most are written once, and a list that grows starts with room for four.
-        self.facts.writes.entry(symbol).or_insert_with(|| Vec::with_capacity(1)).push(Write {
-            target,
-            kind,
-            point,
-            branch: self.branch,
-            in_loop,
-            is_nested,
-            statement: self.statement,
-        });
+        // Most are written once or twice, and a list that grows by itself starts with room for four.
+        let writes = self.facts.writes.entry(symbol).or_default();
+        writes.reserve_exact(usize::from(writes.len() < 4));
+        writes.push(Write { target, kind, point, branch: self.branch, in_loop, is_nested, statement: self.statement });
     }
 }
 

@@ -53,7 +53,9 @@ impl<'p> Objects<'_, '_, 'p> {
     fn named(&self, place: cfg::Place) -> Option<Object> {
         let used = match place {
             cfg::Place::Variable(symbol) => self.0.own(symbol),
-            cfg::Place::Field(record, symbol) => Use { symbol, view: View::Field(Atom::Value(record).into()) },
+            cfg::Place::Field(record, symbol) => {
+                Use { symbol, view: View::Field(Polynomial::from(Atom::Value(record)).into()) }
+            }
             cfg::Place::At(_) => return None,
         };
         Some(Object::Named(used, place))
