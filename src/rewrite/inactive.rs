@@ -49,8 +49,9 @@ pub fn find(model: &Model, changed: &FxHashSet<DefId>) -> Vec<InactiveUse> {
 #[derive(Default)]
 struct Names<'p> {
     fields: FxHashSet<&'p str>,
-    /// Each with the stretches in which it is visible, or `None` for everywhere.
-    others: FxHashMap<&'p str, Vec<Option<(FileId, ByteSpan)>>>,
+    globals: FxHashSet<&'p str>,
+    /// Each with the stretches in which it is visible, in order. Those in one function end together.
+    locals: FxHashMap<(FileId, &'p str), Vec<ByteSpan>>,
 }
 
 impl<'p> Names<'p> {
@@ -76,24 +77,29 @@ impl<'p> Names<'p> {
                     names.fields.insert(&decl.name);
                     continue;
                 }
-                DeclKind::Local { .. } | DeclKind::Parameter => ends
-                    .get(&(decl.place.file, &decl.scope))
-                    .map(|&end| (decl.place.file, ByteSpan::new(decl.place.offset, end))),
+                DeclKind::Local { .. } | DeclKind::Parameter => {
+                    ends.get(&(decl.place.file, &decl.scope)).map(|&end| ByteSpan::new(decl.place.offset, end))
+                }
                 _ => None,
             };
-            names.others.entry(&decl.name).or_default().push(stretch);
+            match stretch {
+                Some(stretch) => names.locals.entry((decl.place.file, &decl.name)).or_default().push(stretch),
+                None => _ = names.globals.insert(&decl.name),
+            }
         }
+        names.locals.values_mut().for_each(|stretches| stretches.sort_unstable_by_key(|stretch| stretch.start));
         names
     }
 
     fn has_changed(&self, name: &str, is_member: bool, place: Place) -> bool {
-        let is_visible = |stretch: &Option<(FileId, ByteSpan)>| {
-            stretch.is_none_or(|(file, span)| file == place.file && span.contains(place.offset))
+        let is_visible = |stretches: &Vec<ByteSpan>| {
+            let begun = &stretches[..stretches.partition_point(|stretch| stretch.start <= place.offset)];
+            begun.last().is_some_and(|stretch| stretch.contains(place.offset))
         };
         if is_member {
             self.fields.contains(name)
         } else {
-            self.others.get(name).is_some_and(|stretches| stretches.iter().any(is_visible))
+            self.globals.contains(name) || self.locals.get(&(place.file, name)).is_some_and(is_visible)
         }
     }
 }

@@ -31,8 +31,11 @@ pub fn flow(solver: &mut Solver, basis: Basis) -> bool {
     const MOST_ATTEMPTS: usize = 3;
     let (before, mut rejected) = (solver.bounds.len(), FxHashSet::default());
     let least = if basis == Basis::Flow { Agreement::Exceeds } else { Agreement::Unknown };
+    let (method, mut proposed) = (if basis == Basis::Flow { Method::Flow } else { Method::Majority }, Vec::new());
+    solver.bounds.begin_trial();
     for _ in 0..MOST_ATTEMPTS {
-        let (mut tentative, known_rejections) = (propose(solver, basis, &rejected), rejected.len());
+        let (mut tentative, known_rejections) = (propose(solver, (method, basis), &rejected), rejected.len());
+        proposed.extend(&tentative);
         while let Some(position) =
             tentative.iter().position(|&symbol| agreement(solver, symbol, &solver.bounds[&symbol].range) < least)
         {
@@ -50,11 +53,11 @@ pub fn flow(solver: &mut Solver, basis: Basis) -> bool {
             break;
         }
     }
+    solver.bounds.end_trial(method, &proposed);
     solver.bounds.len() > before
 }
 
-fn propose(solver: &mut Solver, basis: Basis, rejected: &FxHashSet<(DefId, Range)>) -> Vec<DefId> {
-    let method = if basis == Basis::Flow { Method::Flow } else { Method::Majority };
+fn propose(solver: &mut Solver, (method, basis): (Method, Basis), rejected: &FxHashSet<(DefId, Range)>) -> Vec<DefId> {
     let values =
         |symbol| solver.facts.definitions_of(symbol).filter(|flow| is_supplied(solver, flow)).take(VALUES_READ);
     memo::work_ahead(solver.untried(method).flat_map(values), |flow| drop(offered_by(solver, flow)));

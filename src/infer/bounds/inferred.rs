@@ -80,10 +80,13 @@ impl Inferred {
 
     /// Whether an access through an expression is sure to stay within its bounds. `None` if that is no array.
     pub fn is_certain(&self, pointer: &Expr) -> Option<bool> {
-        let is_certain = |AccessObligation { point, available, required }: &AccessObligation| {
-            available.as_ref().zip(self.functions[point.body].lock().as_ref()).is_some_and(|(available, function)| {
-                function.is_certain(&State { function, position: point.position }.obligation(available, required, true))
-            })
+        let is_certain = |access: &AccessObligation| {
+            access.available.as_ref().zip(self.functions[access.body].lock().as_ref()).is_some_and(
+                |(available, function)| {
+                    let state = State { function, position: access.position };
+                    function.is_certain(&state.obligation(available, &access.required(), true))
+                },
+            )
         };
         Some(self.accesses.get(&Node::of(pointer))?.iter().all(is_certain))
     }
@@ -91,13 +94,13 @@ impl Inferred {
     /// Frees the function that an access is in, of which `is_certain` is asked no more.
     pub fn release(&self, pointer: &Expr) {
         for access in self.accesses.get(&Node::of(pointer)).into_iter().flatten() {
-            self.functions[access.point.body].lock().take();
+            self.functions[access.body].lock().take();
         }
     }
 
     /// Takes over the functions that `is_certain` can be asked about.
     pub(super) fn keep(&mut self, bodies: Vec<Body>) {
-        let asked: FxHashSet<usize> = self.accesses.values().flatten().map(|access| access.point.body).collect();
+        let asked: FxHashSet<usize> = self.accesses.values().flatten().map(|access| access.body).collect();
         self.functions = parallel::each(bodies.into_iter().enumerate(), |(body, Body { mut function, .. })| {
             function.keep_only_certainties();
             Mutex::new(asked.contains(&body).then_some(function))

@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::facts::{Access, Flow, Origin, Target, Use};
 use super::flow::Agreement;
-use super::{Basis, Bound, Method, Solver, conventions, flow, memo, restate, scope, tested};
+use super::{Basis, Bound, Method, Solver, conventions, flow, memo, restate, scope, table, tested};
 use crate::analysis::{Atom, Polynomial, Range, Verdict};
 use crate::infer::model::DefId;
 use crate::ir::{DeclKind, Node};
@@ -103,8 +103,7 @@ pub fn bound_markers(solver: &mut Solver) -> bool {
 }
 
 pub fn needed(solver: &Solver, symbol: DefId, is_partial: bool) -> Option<Range> {
-    let receivers = solver.facts.uses_of(symbol).filter_map(|flow| Some(flow.receiver()?.symbol));
-    let neighbours = solver.facts.definitions_of(symbol).filter_map(Flow::source).chain(receivers).chain([symbol]);
+    let neighbours = table::around(solver.facts, symbol);
     memo::remembered(solver, &solver.needs, (symbol, is_partial), neighbours, || {
         find_needed(solver, symbol, is_partial)
     })

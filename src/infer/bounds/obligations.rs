@@ -5,9 +5,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::facts::{Access, Flow, Origin, ProgramPoint, Target};
 use super::needs::Need;
 use super::{MissingBound, Solver, grade, joins, missing, needs, pairs, tested};
-use crate::analysis::{Atom, Range, Verdict};
+use crate::analysis::{Atom, Position, Range, Verdict};
 use crate::infer::model::{DefId, Interface, PointerId};
 use crate::infer::reason::Rule;
+use crate::ir::cfg::Point;
 use crate::ir::{CastKind, Class, ExprKind, Node};
 use crate::syntax::keyword::Checked;
 use crate::syntax::span::Place;
@@ -33,9 +34,18 @@ pub struct Unproved {
 }
 
 pub struct AccessObligation {
-    pub point: ProgramPoint,
+    /// Its index in `Facts::bodies`.
+    pub body: usize,
+    pub position: Position,
     pub available: Option<Range>,
-    pub required: Range,
+    address: Point,
+    bytes: u64,
+}
+
+impl AccessObligation {
+    pub fn required(&self) -> Range {
+        Range::at(&Atom::Value(self.address).into(), &i128::from(self.bytes).into())
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -269,9 +279,11 @@ pub fn accesses(solver: &Solver) -> FxHashMap<Node, Vec<AccessObligation>> {
         let Target::Access(access, element, address) = flow.target else { continue };
         let may_be_terminator = access == Access::Read && solver.types[flow.given.index()] == Checked::NtArray;
         found.entry(flow.expr).or_insert_with(|| Vec::with_capacity(1)).push(AccessObligation {
-            point: flow.point,
+            body: flow.point.body,
+            position: flow.point.position,
             available: solver.range_of(&flow.value).or_else(|| solver.range_by_type(&flow.value)),
-            required: Range::at(&Atom::Value(address).into(), &if may_be_terminator { 0 } else { element }.into()),
+            address,
+            bytes: if may_be_terminator { 0 } else { element as u64 },
         });
     }
     found

@@ -10,8 +10,6 @@ mod interfaces;
 mod objections;
 
 use petgraph::graph::{DiGraph, NodeIndex};
-use petgraph::visit::{Dfs, VisitMap, Visitable};
-
 use rustc_hash::FxHashSet;
 
 pub use self::casts::Casts;
@@ -19,7 +17,8 @@ use self::casts::{Planner, Sites};
 pub use self::crossings::{Crossing, Way};
 pub use self::interfaces::unused_interfaces;
 use super::bounds::Inferred;
-use super::model::{Interface, KindEdge, Model, PointerId, Slot};
+use super::model::{Interface, KindEdge, Model, PointerId, Seed, Slot};
+use crate::parallel;
 use crate::syntax::keyword::Checked;
 
 pub struct Kinds {
@@ -32,10 +31,10 @@ pub struct Kinds {
 pub fn solve(model: &mut Model, types: &[Checked], bounds: &Inferred) -> Kinds {
     objections::to_unbounded_bytes(model, bounds);
     let mut crossings: Vec<Crossing> = Vec::new();
-    let sites = Sites::of(model);
+    let (sites, objections) = parallel::both(|| Sites::of(model), || objections::to_declarations(model, types, bounds));
     loop {
         let known_seeds = model.seeds.len();
-        let kinds = solve_with(model, types, bounds, &sites, &crossings);
+        let kinds = solve_with(model, types, (bounds, &objections), &sites, &crossings);
         let mut more = crossings::find(model, &kinds, types, bounds);
         more.retain(|new| crossings.iter().all(|old| old.transfer != new.transfer));
         if more.is_empty() {
@@ -47,10 +46,16 @@ pub fn solve(model: &mut Model, types: &[Checked], bounds: &Inferred) -> Kinds {
     }
 }
 
-fn solve_with(model: &mut Model, types: &[Checked], bounds: &Inferred, sites: &Sites, crossings: &[Crossing]) -> Kinds {
+fn solve_with<'p>(
+    model: &mut Model<'p>,
+    types: &[Checked],
+    (bounds, objections): (&Inferred, &[Seed<'p>]),
+    sites: &Sites,
+    crossings: &[Crossing],
+) -> Kinds {
     let mut kinds = Kinds {
         graph: DiGraph::with_capacity(model.pointers.len(), model.kind_edges.len() * 9 / 8),
-        wild: Vec::new(),
+        wild: vec![false; model.pointers.len()],
         casts: Casts::default(),
     };
     for _ in &model.pointers {
@@ -62,13 +67,15 @@ fn solve_with(model: &mut Model, types: &[Checked], bounds: &Inferred, sites: &S
     kinds.add(model.kind_edges.iter().filter(|edge| is_open(model, edge)));
     let mut unproved_arguments = FxHashSet::default();
     loop {
-        kinds.spread(model);
+        kinds.spread(model.seeds.iter().map(|seed| seed.pointer).filter(|&pointer| !model.is_pinned(pointer)));
         // Where a cast cannot be written, the callee gives way instead, which may call for other casts.
         let planner = Planner { model, kinds: &kinds, types, bounds, unproved_arguments: &unproved_arguments };
         let (casts, mut concessions) = casts::plan(&planner, sites);
         concessions.retain(|edge| !kinds.is_wild(edge.to) && is_open(model, edge));
         if !concessions.is_empty() {
             kinds.add(&concessions);
+            kinds
+                .spread(Vec::from_iter(concessions.iter().filter(|edge| kinds.is_wild(edge.from)).map(|edge| edge.to)));
             continue;
         }
         let is_needed = |crossing: &&Crossing| {
@@ -79,7 +86,7 @@ fn solve_with(model: &mut Model, types: &[Checked], bounds: &Inferred, sites: &S
         kinds.casts = Casts { crossings, checks: planner.checks(sites), allocations: planner.allocations(), ..casts };
         // These come last, so that a pointer which is wild anyway gains no second cause.
         let known = unproved_arguments.len();
-        let seeds = objections::to_bounds(model, &kinds, types, bounds, &mut unproved_arguments);
+        let seeds = objections::to_bounds(model, &kinds, (bounds, objections), &mut unproved_arguments);
         if seeds.is_empty() && unproved_arguments.len() == known {
             return kinds;
         }
@@ -105,11 +112,13 @@ impl Kinds {
         }
     }
 
-    fn spread(&mut self, model: &Model) {
-        let seeds = model.seeds.iter().filter(|seed| !model.is_pinned(seed.pointer));
-        let mut search =
-            Dfs::from_parts(seeds.map(|seed| NodeIndex::new(seed.pointer.index())).collect(), self.graph.visit_map());
-        while search.next(&self.graph).is_some() {}
-        self.wild = self.graph.node_indices().map(|node| search.discovered.is_visited(&node)).collect();
+    /// Makes wild all that these reach. What is wild already has spread before.
+    fn spread(&mut self, from: impl IntoIterator<Item = PointerId>) {
+        let mut pending = Vec::from_iter(from.into_iter().map(PointerId::index));
+        while let Some(pointer) = pending.pop() {
+            if !std::mem::replace(&mut self.wild[pointer], true) {
+                pending.extend(self.graph.neighbors(NodeIndex::new(pointer)).map(NodeIndex::index));
+            }
+        }
     }
 }

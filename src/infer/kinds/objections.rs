@@ -44,13 +44,12 @@ pub fn to_unbounded_bytes(model: &mut Model, bounds: &Inferred) {
 pub fn to_bounds<'p>(
     model: &Model<'p>,
     kinds: &Kinds,
-    types: &[Checked],
-    bounds: &Inferred,
+    (bounds, of_declarations): (&Inferred, &[Seed<'p>]),
     unproved_arguments: &mut FxHashSet<(usize, usize)>,
 ) -> Vec<Seed<'p>> {
     let is_open = |seed: &Seed| !kinds.is_wild(seed.pointer) && !model.is_pinned(seed.pointer);
-    let of_declarations = model.slot_ids().flat_map(|slot| to_declaration(model, types, bounds, slot));
-    let seeds: Vec<Seed> = of_declarations.chain(model.unless_wild.iter().cloned()).filter(is_open).collect();
+    let seeds: Vec<Seed> =
+        of_declarations.iter().chain(&model.unless_wild).filter(|seed| is_open(seed)).cloned().collect();
     if !seeds.is_empty() {
         return seeds;
     }
@@ -72,6 +71,11 @@ pub fn to_bounds<'p>(
         .filter_map(|obligation| to_obligation(model, kinds, obligation, unproved_arguments))
         .filter(is_open)
         .collect()
+}
+
+/// The seeds that follow from a declaration's bounds alone.
+pub fn to_declarations<'p>(model: &Model<'p>, types: &[Checked], bounds: &Inferred) -> Vec<Seed<'p>> {
+    model.slot_ids().flat_map(|slot| to_declaration(model, types, bounds, slot)).collect()
 }
 
 fn to_declaration<'p>(model: &Model<'p>, types: &[Checked], bounds: &Inferred, id: DefId) -> Vec<Seed<'p>> {

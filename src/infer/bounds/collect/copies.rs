@@ -6,13 +6,19 @@
 use rustc_hash::FxHashSet;
 
 use crate::infer::model::{DefId, Model, UnitId, hideable_names};
-use crate::ir::{BinaryOp, Class, DeclId, Expr, ExprKind, ParameterList, UnaryOp};
+use crate::ir::{BinaryOp, Class, DeclId, Expr, ExprKind, ParameterList, UnaryOp, Unit};
 use crate::syntax::token::{self, Lexer};
 
 const SUFFIX: &str = "_arg";
 
+/// The names of a unit's macros and file-scope declarations that a copy could clash with.
+pub fn taken_names(unit: &Unit) -> FxHashSet<&str> {
+    let declared = unit.decls.iter().filter(|decl| decl.scope.is_empty()).map(|decl| decl.name.as_str());
+    declared.chain(unit.macros.iter().map(|found| found.name.as_str())).filter(|name| name.ends_with(SUFFIX)).collect()
+}
+
 /// Each with a name for its entry value.
-pub fn copyable(model: &Model, id: UnitId, function: DeclId) -> Option<Vec<(DefId, String)>> {
+pub fn copyable(model: &Model, id: UnitId, function: DeclId, taken: &FxHashSet<&str>) -> Option<Vec<(DefId, String)>> {
     let unit = model.unit(id);
     let (decl, body) = (&unit[function], unit[function].body.as_ref()?);
     let signature = unit.signature(&decl.ty)?;
@@ -57,12 +63,7 @@ pub fn copyable(model: &Model, id: UnitId, function: DeclId) -> Option<Vec<(DefI
                 })
             });
         let name = format!("{}{SUFFIX}", own.name);
-        let is_free = || {
-            let is_global = |other: &crate::ir::Decl| other.name == name && other.scope.is_empty();
-            mentions(&whole, &name) == 0
-                && !unit.decls.iter().any(is_global)
-                && unit.macros.iter().all(|found| found.name != name)
-        };
+        let is_free = || !taken.contains(&*name) && (!whole.contains(&name) || mentions(&whole, &name) == 0);
         (changes && is_renamable && is_free()).then_some((slot.symbol, name.clone()))
     };
     // Another configuration's parameters would not be renamed.

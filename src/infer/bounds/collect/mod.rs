@@ -9,7 +9,7 @@ mod scans;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHasher};
+use rustc_hash::{FxHashMap, FxHashSet, FxHasher};
 
 use self::expressions::Expressions;
 use self::objects::Objects;
@@ -41,9 +41,10 @@ pub fn collect(model: &Model, types: &[Checked]) -> Facts {
     let mut unread = graphs(model).into_iter().enumerate().peekable();
     let batches = std::iter::from_fn(|| unread.peek().is_some().then(|| Vec::from_iter(unread.by_ref().take(BATCH))));
     let (mut facts, mut bodies) = (Facts::default(), Vec::new());
+    let taken = parallel::each(model.units(), |(_, unit)| copies::taken_names(unit));
     let read = |batch: Vec<(usize, Unread)>| {
         let mut own = Facts::default();
-        let bodies = batch.into_iter().map(|(body, unread)| read(model, types, &mut own, body, unread));
+        let bodies = batch.into_iter().map(|(body, unread)| read((model, types), &taken, &mut own, body, unread));
         (Vec::from_iter(bodies), own)
     };
     for (more, own) in parallel::each(batches, read) {
@@ -97,7 +98,13 @@ fn graphs(model: &Model) -> Vec<Unread> {
 }
 
 /// `body` is the index that it is to have.
-fn read(model: &Model, types: &[Checked], facts: &mut Facts, body: usize, unread: Unread) -> Body {
+fn read(
+    (model, types): (&Model, &[Checked]),
+    taken: &[FxHashSet<&str>],
+    facts: &mut Facts,
+    body: usize,
+    unread: Unread,
+) -> Body {
     let Unread { unit, decl, function, evaluations } = unread;
     let (branch, loops, copyable, widenings, scans, statement, last_branch, last_call) = Default::default();
     Collector {
@@ -118,7 +125,7 @@ fn read(model: &Model, types: &[Checked], facts: &mut Facts, body: usize, unread
         last_branch,
         last_call,
     }
-    .definition(decl);
+    .definition(decl, &taken[unit.index()]);
     Body { function, scopes: evaluations.scopes }
 }
 
@@ -166,8 +173,8 @@ struct Collector<'c, 'p> {
 }
 
 impl<'c, 'p> Collector<'c, 'p> {
-    fn definition(&mut self, decl: DeclId) {
-        let copyable = copies::copyable(self.model, self.unit, decl).unwrap_or_default();
+    fn definition(&mut self, decl: DeclId, taken: &FxHashSet<&str>) {
+        let copyable = copies::copyable(self.model, self.unit, decl, taken).unwrap_or_default();
         self.copyable = copyable.iter().map(|(parameter, _)| *parameter).collect();
         self.facts.copyable.extend(copyable);
         if !self.model.options.as_written {
