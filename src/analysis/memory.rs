@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 
 use super::effects::{Effect, Effects};
 use super::{Archive, Mode, Surroundings};
-use crate::ir::cfg::{BlockId, Cfg, Def, DefId, DefKind, Op, Place, Point, Version, Versions};
+use crate::ir::cfg::{BlockId, Cfg, Def, DefId, DefKind, Op, Place, Point, Version, Versions, fitted};
 
 /// What has one series of versions: a variable, a field in all its structs, or with `None` all other memory.
 pub type Class = Option<DefId>;
@@ -159,7 +159,8 @@ impl Memory {
 
     fn effects_in(&self, view: usize, effects: &Effects) -> &Changes {
         self.effects[view].get_or_init(|| {
-            self.cfg.ops().filter_map(|(point, _)| Some((point, effects.of_instruction(&self.cfg, point)?))).collect()
+            let all = self.cfg.ops().filter_map(|(point, _)| Some((point, effects.of_instruction(&self.cfg, point)?)));
+            fitted(all.collect())
         })
     }
 

@@ -88,7 +88,7 @@ impl Widenings {
     }
 
     fn kills(&self, memory: &Memory) -> Vec<Point> {
-        let mut kills = memory.versions(Some(self.string.variable), Mode::Exact).writes.clone();
+        let mut kills = memory.versions(Some(self.string.variable), Mode::Exact).writes.to_vec();
         for upper in self.string.redeclarations.iter().map(|(_, upper)| upper).chain([&self.string.upper]) {
             upper.has(&mut |atom| {
                 if atom.def().is_some() || matches!(atom, Atom::Content(..)) {

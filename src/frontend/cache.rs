@@ -15,11 +15,9 @@ use serde::{Deserialize, Serialize};
 
 use super::worker::Request;
 use crate::error::{Context, Result};
-use crate::ir::Unit;
+use crate::ir::{Digest, Unit};
 use crate::store::{Key, Store};
 use crate::syntax::token::{self, Lexer};
-
-type Digest = [u8; blake3::OUT_LEN];
 
 const SEARCH_OPTIONS: [&str; 4] = ["-I", "-iquote", "-isystem", "-idirafter"];
 const SEARCH_VARIABLES: [&str; 2] = ["CPATH", "C_INCLUDE_PATH"];

@@ -51,6 +51,12 @@ pub fn parse_all(
     // A large file that came last would leave the other workers idle.
     let mut order: Vec<usize> = (0..requests.len()).collect();
     order.sort_by_cached_key(|&at| Reverse(fs::metadata(&requests[at].file).map_or(0, |found| found.len())));
+    // So would the one that was edited last, which may be all that the cache lacks.
+    let modified =
+        |&position: &usize| fs::metadata(&requests[order[position]].file).and_then(|own| own.modified()).ok();
+    if let Some(newest) = (0..order.len()).max_by_key(modified) {
+        order[..=newest].rotate_right(1);
+    }
 
     let (parsed, first_failure) = (Mutex::new(FxHashSet::default()), AtomicUsize::new(usize::MAX));
     let (workers, in_part) = (Standby::default(), AtomicUsize::new(0));

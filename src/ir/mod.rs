@@ -32,6 +32,8 @@ pub use self::words::Word;
 use crate::syntax::span::{ByteSpan, FileId, Place, Span};
 use crate::syntax::token;
 
+pub type Digest = [u8; blake3::OUT_LEN];
+
 /// Everything that is converted together.
 #[derive(Clone)]
 pub struct Program {
@@ -46,7 +48,7 @@ pub struct Source {
     /// Relative to the base directory, for a file inside it.
     pub path: PathBuf,
     pub text: Vec<u8>,
-    pub digest: [u8; 32],
+    pub digest: Digest,
     /// Whether the file is the project's own, and so may be rewritten.
     pub is_own: bool,
     /// The text as it is lexed, where that differs.
@@ -147,7 +149,7 @@ pub struct FileRecord {
     pub id: FileId,
     pub path: PathBuf,
     /// Of the bytes that every span refers to.
-    pub digest: [u8; 32],
+    pub digest: Digest,
 }
 
 #[derive(Clone, Serialize, Deserialize)]

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::DeclId;
-use crate::syntax::span::ByteSpan;
+use crate::syntax::span::{ByteSpan, Place};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Parts {
@@ -29,6 +29,8 @@ pub struct Part {
     pub line_uses: Range<u32>,
     /// Hashes of the names in it that have a prototype which would otherwise be spare. Sorted.
     pub prototypes: Vec<u64>,
+    /// The tokens of macros that it turns into strings, which no other use of them may then rewrite.
+    pub quoted: Vec<Place>,
 }
 
 impl Part {

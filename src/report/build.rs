@@ -1,7 +1,7 @@
 //! Counts a solution's pointers and describes its causes.
 
-use std::cell::OnceCell;
 use std::collections::BTreeSet;
+use std::sync::OnceLock;
 
 use rustc_hash::FxHashSet;
 
@@ -17,6 +17,7 @@ use crate::infer::model::{DefId, Downcast, Level, Model, PointerId};
 use crate::infer::reason::Reason;
 use crate::infer::{Solution, causes};
 use crate::ir::Length;
+use crate::parallel;
 use crate::rewrite::InactiveUse;
 use crate::syntax::keyword::Checked;
 
@@ -28,7 +29,7 @@ pub struct Builder<'b, 'p> {
     pub(super) entries: Vec<Entry>,
     /// The pointers that are wild for want of a bound.
     kept_for_bounds: FxHashSet<PointerId>,
-    accesses: OnceCell<Vec<&'b Access>>,
+    accesses: OnceLock<Vec<&'b Access>>,
 }
 
 /// What the declarations add up to.
@@ -45,7 +46,7 @@ impl<'b, 'p> Builder<'b, 'p> {
         let unbounded = model.seeds.iter().filter(|seed| matches!(seed.reason, Reason::MissingBound(_)));
         let kept_for_bounds = unbounded.map(|seed| seed.pointer).collect();
         let entries = places::entries(model, &locator);
-        Builder { solution, model, entries, locator, kept_for_bounds, accesses: OnceCell::new() }
+        Builder { solution, model, entries, locator, kept_for_bounds, accesses: OnceLock::new() }
     }
 
     /// `fixes` are those of the solution's causes.
@@ -79,7 +80,12 @@ impl<'b, 'p> Builder<'b, 'p> {
     }
 
     fn outline(&self, ids: &[String], inactive_uses: &[InactiveUse], fixes: &[Vec<Fix>]) -> Report {
-        let by_cause = self.accesses_by_cause();
+        // Worked out first, as a thread that waits for its own result would wait for ever.
+        self.solution.accesses();
+        let of_accesses = || (self.accesses_by_cause(), accesses::figures(self));
+        let of_declarations = || (self.tally(), self.assumptions());
+        let ((by_cause, (accesses, files)), (Tally { pointers, bounds, declarations }, assumptions)) =
+            parallel::both(of_accesses, of_declarations);
         let cause = |(position, cause): (usize, &causes::Cause)| {
             let (protects, exposes) = by_cause[position];
             let fix = fixes.get(position).and_then(|own| own.first()).map(|fix| fix.safety);
@@ -92,15 +98,13 @@ impl<'b, 'p> Builder<'b, 'p> {
                 self.locator.mention(refusal.line.start(), refusal.message.clone());
             super::Refused { file, line, message: name }
         };
-        let Tally { pointers, bounds, declarations } = self.tally();
-        let (accesses, files) = accesses::figures(self);
         let mut report = Report {
             format: FORMAT,
             bugs: accesses::bugs(self),
             accesses,
             pointers,
             bounds,
-            trusted: self.assumptions().iter().filter(|(found, _)| found.kind != AssumptionKind::GuessedBound).count(),
+            trusted: assumptions.iter().filter(|(found, _)| found.kind != AssumptionKind::GuessedBound).count(),
             causes: self
                 .solution
                 .causes

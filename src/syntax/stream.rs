@@ -6,10 +6,9 @@
 
 use std::ops::Range;
 
-use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::span::{ByteSpan, FileId, Place, Span};
+use super::span::{ByteSpan, FileId, Span};
 use super::token::{Lexeme, Token, TokenKind};
 
 /// Text that stands for one or more tokens.
@@ -79,14 +78,23 @@ struct Item {
     first_piece: u32,
 }
 
+/// A token that `#` turns into a string.
+pub struct Quotation {
+    pub token: Written,
+    /// The file of the macro that does so.
+    pub quoted_in: FileId,
+    /// That of the first piece of the invocation.
+    pub position: usize,
+}
+
 #[derive(Default)]
 pub struct Stream<'a> {
     pub pieces: Vec<Piece<'a>>,
     items: Vec<Item>,
     groups: Vec<Option<Written>>,
     links: Vec<Link>,
-    /// Tokens that `#` turns into a string, each with the file of the macro that does so.
-    quoted: FxHashMap<Place, FileId>,
+    /// In order.
+    pub quotations: Vec<Quotation>,
 }
 
 impl<'a> Stream<'a> {
@@ -110,7 +118,8 @@ impl<'a> Stream<'a> {
     }
 
     pub(super) fn quote(&mut self, pieces: &[Piece], quoted_in: FileId) {
-        self.quoted.extend(pieces.iter().map(|piece| (piece.written.span.start(), quoted_in)));
+        let position = self.pieces.len();
+        self.quotations.extend(pieces.iter().map(|piece| Quotation { token: piece.written, quoted_in, position }));
     }
 
     pub(super) fn outermost_text(&self, first: &Piece, last: &Piece) -> Option<Written> {
@@ -169,11 +178,6 @@ impl<'a> Stream<'a> {
     pub fn after(&self, at: usize) -> Option<Written> {
         let depth = if at + 1 < self.pieces.len() { self.shared_depth(at, at + 1) } else { 0 };
         self.edge(depth, self.pieces.get(at)?, |link| link.is_last)
-    }
-
-    /// The file of the macro that turns the token into a string, if one does.
-    pub fn quoted_by(&self, at: usize) -> Option<FileId> {
-        self.quoted.get(&self.pieces[at].written.span.start()).copied()
     }
 
     /// The tokens that come of whatever is written at an offset of the file.

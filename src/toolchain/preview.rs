@@ -15,7 +15,7 @@ use crate::check::{self, Severity};
 use crate::error::{Context, Result};
 use crate::frontend::commands::CompileCommand;
 use crate::frontend::{arguments, flags};
-use crate::ir::Program;
+use crate::ir::{Digest, Program};
 use crate::syntax::span::FileId;
 use crate::syntax::{headers, token};
 use crate::{limits, parallel};
@@ -65,7 +65,7 @@ impl Previews {
     }
 }
 
-type Key = (CompileCommand, [u8; blake3::OUT_LEN]);
+type Key = (CompileCommand, Digest);
 type Texts = FxHashMap<FileId, Vec<u8>>;
 
 fn check_each(program: &Program, texts: &Texts, commands: &[&CompileCommand], jobs: usize) -> Result<Vec<Vec<Found>>> {

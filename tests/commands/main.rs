@@ -37,6 +37,7 @@ mod repositories;
 mod review;
 mod scope;
 mod shipping;
+mod splice;
 mod stored;
 mod symbols;
 mod toolchains;

@@ -10,6 +10,7 @@ use clang::source::{File, Location};
 use rustc_hash::FxHashMap;
 
 use crate::frontend::worker::Request;
+use crate::ir::Digest;
 use crate::syntax::span::{FileId, LineIndex, Place};
 use crate::syntax::splice;
 use crate::syntax::token::{self, Directive, Lexed, Lexemes};
@@ -22,8 +23,6 @@ pub struct Shelf {
     /// By digest. They last as long as the worker.
     texts: RefCell<FxHashMap<Digest, &'static Content<'static>>>,
 }
-
-type Digest = [u8; blake3::OUT_LEN];
 
 pub struct Content<'a> {
     text: &'a str,

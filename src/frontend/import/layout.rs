@@ -3,12 +3,14 @@
 use std::ops::Range;
 use std::rc::Rc;
 
+use rustc_hash::FxHashSet;
+
 use super::files::SourceFile;
 use super::preprocessed::Preprocessed;
 use crate::ir::{DeclLayout, Obstacle, OldStyleLayout, Sharing, SpecifierLayout, StarLayout, TagLayout, Word};
 use crate::syntax::declaration::{Base, Declaration, Declarator, Derivation, Parameters, Specifiers, Star};
 use crate::syntax::span::{ByteSpan, Place, Span};
-use crate::syntax::stream::{Piece, Stream, Written};
+use crate::syntax::stream::{Piece, Quotation, Stream, Written};
 use crate::syntax::token::{self, Lexemes};
 
 /// One file's code, expanded.
@@ -16,6 +18,8 @@ pub struct Text<'i, 'a> {
     pub file: Rc<SourceFile<'a>>,
     pub stream: Stream<'a>,
     pub preprocessed: &'i Preprocessed<'i, 'a>,
+    /// The tokens that any use of the project's macros turns into a string.
+    pub quoted: FxHashSet<Place>,
 }
 
 /// A declarator with its specifiers.
@@ -42,6 +46,11 @@ impl<'a> Text<'_, 'a> {
         &self.stream.pieces
     }
 
+    /// The strings that `assert` and its like make are only ever shown to people, and do not count.
+    pub fn quotations(&self) -> impl Iterator<Item = &Quotation> {
+        self.stream.quotations.iter().filter(|own| self.preprocessed.own.contains(&own.quoted_in))
+    }
+
     pub fn joined(&self, tokens: Range<usize>) -> String {
         token::join(self.tokens()[tokens].iter().map(|piece| piece.text))
     }
@@ -61,8 +70,7 @@ impl<'a> Text<'_, 'a> {
         if self.preprocessed.repeated.contains(&self.file.id) {
             return Some(Obstacle::Repeated);
         }
-        // The strings that `assert` and its like make are only ever shown to people.
-        let is_quoted = self.stream.quoted_by(at).is_some_and(|file| self.preprocessed.own.contains(&file));
+        let is_quoted = self.quoted.contains(&self.tokens()[at].written.span.start());
         (is_quoted || self.tokens()[at].is_pasted).then_some(Obstacle::Macro)
     }
 

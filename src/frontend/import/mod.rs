@@ -54,7 +54,8 @@ pub fn unit<'h>(
         if !is_own && hidden.is_none() {
             continue;
         }
-        let blanks = focus.filter(|focus| focus.function.file == file.id).map_or(&[][..], |focus| &focus.blanks);
+        let focus = focus.filter(|focus| focus.function.file == file.id);
+        let blanks = focus.map_or(&[][..], |focus| &focus.blanks);
         let stream = preprocessed.expand(file, hidden.unwrap_or_default(), blanks);
         if is_own {
             unit.files.push(FileRecord { id: file.id, path: file.path.clone(), digest: file.digest() });
@@ -64,7 +65,10 @@ pub fn unit<'h>(
             unit.inactive.extend(skipped.map(|&bytes| Span { file: file.id, bytes }));
             unit.unchecked_blocks.extend(unchecked_blocks(&stream).map(|at| stream.pieces[at].written.span.start()));
         }
-        texts.insert(file.id, Text { file: file.clone(), stream, preprocessed: &preprocessed });
+        let text = Text { file: file.clone(), stream, preprocessed: &preprocessed, quoted: FxHashSet::default() };
+        let elsewhere = focus.into_iter().flat_map(|focus| focus.quoted.iter().copied());
+        let quoted = text.quotations().map(|own| own.token.span.start()).chain(elsewhere).collect();
+        texts.insert(file.id, Text { quoted, ..text });
     }
     let mut importer = Importer {
         unit,

@@ -1,10 +1,10 @@
-//! Notes which function bodies can be read again alone, and reads one alone. `frontend/splice.rs` does the rest.
+//! Notes which function bodies can be read again alone, and reads one alone. `frontend/splice/` does the rest.
 
 use std::hash::BuildHasher;
 use std::ops::Range;
 
 use clang::{Entity, EntityKind};
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::layout::Text;
 use super::types::{Owner, is_function};
@@ -88,9 +88,9 @@ impl<'i, 'a> Importer<'i, 'a> {
         if declares_for_all || text.tokens().get(tokens.clone())?.iter().any(steers_compiler) {
             return None;
         }
-        let (unchecked_blocks, line_uses, prototypes) = Default::default();
+        let (unchecked_blocks, line_uses, prototypes, quoted) = Default::default();
         let code = code_of(text, bytes)?;
-        Some((Part { function, code, decls, groups, records, unchecked_blocks, line_uses, prototypes }, tokens))
+        Some((Part { function, code, decls, groups, records, unchecked_blocks, line_uses, prototypes, quoted }, tokens))
     }
 
     /// To be called once all is imported.
@@ -109,6 +109,7 @@ impl<'i, 'a> Importer<'i, 'a> {
         };
         let line_uses = Vec::from_iter((0..text.tokens().len()).filter(is_line_use));
         let unchecked_blocks = Vec::from_iter(super::unchecked_blocks(&text.stream));
+        let quotations = Vec::from_iter(text.quotations().filter(|own| own.token.in_macro));
         let complete = |(part, tokens): (Part, Range<usize>)| {
             let among = |all: &[usize]| {
                 let [start, end] = [tokens.start, tokens.end].map(|edge| all.partition_point(|&at| at < edge) as u32);
@@ -119,7 +120,18 @@ impl<'i, 'a> Importer<'i, 'a> {
             let mut prototypes = Vec::from_iter(named.map(|name| FxBuildHasher.hash_one(name)));
             prototypes.sort_unstable();
             prototypes.dedup();
-            Part { unchecked_blocks: among(&unchecked_blocks), line_uses: among(&line_uses), prototypes, ..part }
+            // An invocation that yields no token has the position of the next one.
+            let later = &quotations[quotations.partition_point(|own| own.position <= tokens.start)..];
+            let quoted = later.iter().take_while(|own| own.position <= tokens.end).map(|own| own.token.span.start());
+            let mut seen = FxHashSet::default();
+            let quoted = quoted.filter(|&place| seen.insert(place)).collect();
+            Part {
+                unchecked_blocks: among(&unchecked_blocks),
+                line_uses: among(&line_uses),
+                prototypes,
+                quoted,
+                ..part
+            }
         };
         Parts { bodies: bodies.into_iter().map(complete).collect(), line_uses: line_uses.len() as u32 }
     }

@@ -36,7 +36,7 @@ pub struct Facts {
     /// By local variable, the indices of the bodies that declare it.
     pub homes: FxHashMap<DefId, SmallVec<[usize; 2]>>,
     /// For each arm, loop and function body, the numbers of itself and of those inside it.
-    pub branches: Vec<ops::Range<usize>>,
+    pub branches: Vec<ops::Range<u32>>,
     /// The calls that were read: a function that means the same in several units is read for one.
     pub calls: FxHashSet<usize>,
     /// Integers that are used as a length seldom is: computed with, stored, or matched against constants.
@@ -182,12 +182,12 @@ pub struct Write {
     pub kind: WriteKind,
     pub point: ProgramPoint,
     /// The numbers of the innermost branch and the innermost loop around it.
-    pub branch: usize,
-    pub in_loop: Option<usize>,
+    pub branch: u32,
+    pub in_loop: Option<u32>,
     /// Whether that loop is inside another.
     pub is_nested: bool,
     /// The index of the expression statement that it is in.
-    pub statement: Option<usize>,
+    pub statement: Option<u32>,
 }
 
 pub enum WriteKind {
@@ -210,7 +210,7 @@ pub enum StoreForm {
 impl Facts {
     /// Takes in the facts of the next bodies, and indexes their flows.
     pub fn append(&mut self, later: Facts) {
-        let (branches, statements) = (self.branches.len(), self.statements.len());
+        let (branches, statements) = (self.branches.len() as u32, self.statements.len() as u32);
         for flows in later.flows {
             for (flow, at) in flows.iter().zip(0..) {
                 let position = (self.flows.len() as u32, at);
@@ -295,7 +295,7 @@ impl Facts {
 
     /// Whether a write is in no branch that another is outside.
     pub fn is_sure_with(&self, write: &Write, other: &Write) -> bool {
-        self.branches[write.branch].contains(&other.branch)
+        self.branches[write.branch as usize].contains(&other.branch)
     }
 }
 
@@ -340,6 +340,9 @@ impl Value {
     }
 
     pub fn map(&self, change: &impl Fn(&Polynomial) -> Polynomial) -> Value {
+        // A value mostly is at its start, and the two then share their memory.
+        let address = change(&self.address);
+        let change = &|own: &Polynomial| if *own == self.address { address.clone() } else { change(own) };
         let origin = match &self.origin {
             Origin::Object(range) => Origin::Object(range.map(change)),
             Origin::Literal(range) => Origin::Literal(range.map(change)),
@@ -351,7 +354,7 @@ impl Value {
             }
             other => other.clone(),
         };
-        Value { address: change(&self.address), origin, arm: self.arm }
+        Value { address, origin, arm: self.arm }
     }
 }
 

@@ -14,7 +14,7 @@ use crate::syntax::span::{ByteSpan, FileId, Place};
 use crate::syntax::token::{self, Lexer};
 
 /// More would make an expression that is hard to read.
-const MOST_STATEMENTS: usize = 8;
+const MOST_STATEMENTS: u32 = 8;
 
 /// A semicolon that must become a comma wherever the bounds of a field are enforced.
 pub struct Join {
@@ -91,11 +91,11 @@ pub fn semicolons(solver: &Solver, pointer: DefId, length: &Write) -> Option<Vec
         let follows_pointer = stores.iter().any(|store| store.statement.is_some_and(|other| other + 1 == own));
         return (follows_pointer && solver.model.can_edit(late.semicolon)).then(|| vec![late.semicolon]);
     }
-    let mut nearby: Vec<usize> = stores.iter().filter_map(|store| store.statement).collect();
+    let mut nearby: Vec<u32> = stores.iter().filter_map(|store| store.statement).collect();
     nearby.retain(|other| other.abs_diff(own) < MOST_STATEMENTS);
     nearby.sort_by_key(|other| other.abs_diff(own));
     nearby.into_iter().find_map(|other| {
-        let statements = &solver.facts.statements[own.min(other)..=own.max(other)];
+        let statements = &solver.facts.statements[own.min(other) as usize..=own.max(other) as usize];
         let open = solver.model[length.point.function?].decl.body.as_ref()?.open?;
         let pairs = statements.windows(2);
         pairs

@@ -94,7 +94,7 @@ fn assignment(solver: &Solver, array: DefId, flow: &Flow) -> Option<SupplySite> 
         writes.find(|write| write.point.body == flow.point.body && Some(write.point.position.at) == flow.store)?;
     match write.kind {
         WriteKind::Value { form: StoreForm::Statement, .. } => {
-            Some(SupplySite::Statement(solver.facts.statements[write.statement?].start))
+            Some(SupplySite::Statement(solver.facts.statements[write.statement? as usize].start))
         }
         WriteKind::Value { form: StoreForm::Initializer, .. } if solver.facts.homes.contains_key(&array) => {
             Some(SupplySite::Declaration)

@@ -68,10 +68,10 @@ pub fn infer(model: &Model, types: &[Checked]) -> Inferred {
         || needs::bound_by_indexes(&mut solver)
         || needs::bound_markers(&mut solver)
     {}
+    (solver.offers, solver.needs, solver.suggestions) = Default::default();
     grade::grade(&mut solver);
     // A pointer whose guess was dropped may still do with none.
     while needs::bound_markers(&mut solver) {}
-    (solver.offers, solver.needs, solver.suggestions) = Default::default();
     let mut inferred = inferred::finish(solver);
     let bodies = std::mem::take(&mut facts.bodies);
     parallel::both(|| inferred.keep(bodies), || drop(facts));
@@ -129,7 +129,7 @@ struct Solver<'s, 'p> {
     /// For each of those that has a bound, the one in whose names it is written.
     speakers: FxHashMap<DefId, DefId>,
     /// By loop, or by function outside its loops, the variables that are written.
-    counters: FxHashMap<(usize, Option<usize>), BTreeSet<DefId>>,
+    counters: FxHashMap<(usize, Option<u32>), BTreeSet<DefId>>,
     /// By pointer and name, once asked for.
     stability: Mutex<FxHashMap<(DefId, DefId), Result<Support, MissingBound>>>,
     companions: Mutex<FxHashMap<Node, Arc<[pairs::Companion]>>>,

@@ -39,7 +39,7 @@ fn stride(solver: &Solver, pointer: DefId, counter: DefId, moved: &Write) -> Opt
         writes.filter(|write| (write.point.body, write.in_loop) == (moved.point.body, moved.in_loop))
     };
     let in_block = |symbol| in_loop(symbol).filter(|write| write.branch == moved.branch);
-    let block = &solver.facts.branches[in_loop(counter).next()?.branch];
+    let block = &solver.facts.branches[in_loop(counter).next()?.branch as usize];
     let has_inner_loop =
         solver.facts.writes_of(pointer).iter().any(|other| other.is_nested && block.contains(&other.branch));
     let is_only_move = moved.in_loop.is_some() && in_loop(pointer).count() == 1 && block.contains(&moved.branch);

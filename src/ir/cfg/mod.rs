@@ -315,3 +315,8 @@ impl Cfg {
         value
     }
 }
+
+/// A copy, as an allocator keeps the spare room of a list that shrinks.
+pub fn fitted<T>(mut list: Vec<T>) -> Box<[T]> {
+    list.drain(..).collect()
+}

@@ -1,6 +1,7 @@
 //! SSA form for one variable: a version for each of its stores, and a phi on their iterated dominance frontier.
 
 use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
 
 use super::{BlockId, Cfg, Point};
 
@@ -16,7 +17,7 @@ pub struct Versions {
     /// In the preorder of the dominator tree.
     definitions: Vec<Definition>,
     /// In the order of the source.
-    pub writes: Vec<Point>,
+    pub writes: SmallVec<[Point; 4]>,
 }
 
 struct Definition {
@@ -45,7 +46,7 @@ impl Versions {
         }
         found.sort_unstable_by_key(|&(point, _)| order(cfg, point));
 
-        let mut versions = Versions { definitions: Vec::with_capacity(found.len()), writes };
+        let mut versions = Versions { definitions: Vec::with_capacity(found.len()), writes: writes[..].into() };
         for (point, version) in found {
             let parent = versions.dominating(cfg, versions.definitions.len(), point);
             versions.definitions.push(Definition { point, version, parent: parent.map(|position| position as u32) });

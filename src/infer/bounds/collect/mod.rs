@@ -158,16 +158,16 @@ struct Collector<'c, 'p> {
     function: &'c Function,
     evaluations: &'c Evaluations,
     /// The numbers of the innermost branch, and of the enclosing loops.
-    branch: usize,
-    loops: Vec<usize>,
+    branch: u32,
+    loops: Vec<u32>,
     /// The function's own share of `Facts::copyable`.
     copyable: Arc<[DefId]>,
     widenings: FxHashMap<DefId, Widenings>,
     scans: Vec<(Scan, Widenings)>,
     /// The index of the expression statement that is being read.
-    statement: Option<usize>,
+    statement: Option<u32>,
     /// The branch of the expression statement that has just ended, if nothing else has since.
-    last_branch: Option<usize>,
+    last_branch: Option<u32>,
     /// The arguments of a call, and the same in names, which all its flows share.
     last_call: Option<(Arc<[Argument]>, View)>,
 }
@@ -215,7 +215,7 @@ impl<'c, 'p> Collector<'c, 'p> {
                 declared.iter().for_each(|&decl| self.declare(decl));
             }
             Stmt::Expr(expr) => {
-                let outer = self.statement.replace(self.facts.statements.len());
+                let outer = self.statement.replace(self.facts.statements.len() as u32);
                 self.facts
                     .statements
                     .push(Statement { start: expr.place, follows_another: last_branch == Some(self.branch) });
@@ -244,17 +244,17 @@ impl<'c, 'p> Collector<'c, 'p> {
     }
 
     fn in_branch<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> T {
-        let own = self.facts.branches.len();
+        let own = self.facts.branches.len() as u32;
         let outer = std::mem::replace(&mut self.branch, own);
         self.facts.branches.push(own..own);
         let result = read(self);
-        self.facts.branches[own].end = self.facts.branches.len();
+        self.facts.branches[own as usize].end = self.facts.branches.len() as u32;
         self.branch = outer;
         result
     }
 
     fn in_loop(&mut self, read: impl FnOnce(&mut Self)) {
-        self.loops.push(self.facts.branches.len());
+        self.loops.push(self.facts.branches.len() as u32);
         self.in_branch(read);
         self.loops.pop();
     }

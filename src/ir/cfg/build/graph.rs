@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use crate::ir::BinaryOp;
 use crate::ir::cfg::{
-    Block, BlockId, Cfg, DefId, Dominators, Guard, Instruction, Integer, Op, Point, Sign, Size, Ty, fold,
+    Block, BlockId, Cfg, DefId, Dominators, Guard, Instruction, Integer, Op, Point, Sign, Size, Ty, fitted, fold,
 };
 
 const USUAL_INSTRUCTIONS: usize = 256;
@@ -230,9 +230,4 @@ impl<'t> Graph<'t> {
         let common = self.type_of(left).common(self.type_of(right));
         (self.convert(left, common), self.convert(right, common))
     }
-}
-
-/// A copy, as an allocator keeps the spare room of a list that shrinks.
-fn fitted<T>(mut list: Vec<T>) -> Box<[T]> {
-    list.drain(..).collect()
 }

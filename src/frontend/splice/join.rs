@@ -1,128 +1,14 @@
-//! Brings a unit up to date after an edit inside one function, without reading the other functions again.
-//!
-//! libclang is given the source with their bodies blanked, and only the edited one is imported. That takes the place of the old
-//! body, and all after it is moved and renumbered. The result is just what a whole parse gives. Where that is in doubt there is
-//! no result, and the caller parses the whole file.
+//! Puts a body that was read alone in the place of an old one, with the numbers that a whole parse would give.
 
-use std::borrow::Cow;
 use std::cell::Cell;
 use std::mem::{Discriminant, discriminant};
 use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use serde::{Deserialize, Serialize};
 
-use super::oversize;
+use super::Change;
 use crate::ir::{Decl, DeclId, DeclKind, Origin, Part, RecordId, Relocate, Relocation, Type, Unit};
-use crate::syntax::span::{ByteSpan, FileId, Place};
-
-/// The one function that a worker is to import. The offsets are those of the new text.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Focus {
-    /// Its name.
-    pub function: Place,
-    pub body: ByteSpan,
-    /// The code of the other bodies, in order.
-    pub blanks: Vec<ByteSpan>,
-}
-
-impl Focus {
-    /// No line moves.
-    pub fn blanked(&self, text: &str) -> String {
-        let mut bytes = text.as_bytes().to_vec();
-        for blank in &self.blanks {
-            for byte in bytes.get_mut(blank.range()).unwrap_or_default() {
-                *byte = if matches!(*byte, b'\n' | b'\r') { *byte } else { b' ' };
-            }
-        }
-        String::from_utf8(bytes).unwrap_or_default()
-    }
-}
-
-/// `texts` are those of its source, before and after. `parse` yields the unit that has only the function in focus.
-pub fn spliced(old: Cow<Unit>, texts: [&[u8]; 2], parse: impl FnOnce(&Focus) -> Option<Unit>) -> Option<Unit> {
-    let change = Change::between(old.files.first().filter(|_| !old.parts.bodies.is_empty())?.id, texts)?;
-    let position = old.parts.bodies.iter().position(|part| part.code.iter().any(|&code| change.is_inside(code)))?;
-    let part = old.parts.bodies[position].clone();
-    let focus = change.focus(&old, &part);
-    // A generic function changes how its calls are masked.
-    let bodies = [&texts[0][part.bytes().range()], &texts[1][focus.body.range()]];
-    if bodies.iter().any(|body| memchr::memmem::find(body, b"or_any").is_some())
-        || (change.moves_lines && part.line_uses.end < old.parts.line_uses)
-    {
-        return None;
-    }
-    let mut alone = parse(&focus)?;
-    let new_part = alone.parts.bodies.pop()?;
-    let digests = |unit: &Unit| Vec::from_iter(unit.files.iter().skip(1).map(|file| (file.id, file.digest)));
-    let is_as_expected = new_part.code.iter().copied().eq(part.code.iter().map(|&code| change.moved(code)))
-        && blake3::hash(texts[1]) == alone.files.first()?.digest
-        && digests(&alone) == digests(&old)
-        && alone.inclusions == old.inclusions
-        && needs_same_prototypes(&old, position, &new_part);
-    let numbers = is_as_expected.then(|| Numbers::of((&old, &part), (&alone, &new_part), &change))??;
-    let unit = numbers.join((old.into_owned(), position), (alone, new_part))?;
-    oversize::find(&unit).is_none().then_some(unit)
-}
-
-/// The one stretch in which two texts of a file differ.
-struct Change {
-    file: FileId,
-    old: ByteSpan,
-    new_end: u32,
-    moves_lines: bool,
-}
-
-impl Change {
-    fn between(file: FileId, [old, new]: [&[u8]; 2]) -> Option<Change> {
-        u32::try_from(new.len()).ok().filter(|_| old != new)?;
-        let start = old.iter().zip(new).take_while(|(a, b)| a == b).count();
-        let same_end = old[start..].iter().rev().zip(new[start..].iter().rev()).take_while(|(a, b)| a == b).count();
-        let [old_end, new_end] = [old, new].map(|text| text.len() - same_end);
-        // From one byte earlier to one later, as a line may end in two.
-        let line_ends = |text: &[u8], end: usize| {
-            let text = &text[start.saturating_sub(1)..text.len().min(end + 1)];
-            (0..text.len())
-                .filter(|&at| text[at] == b'\n' || (text[at] == b'\r' && text.get(at + 1) != Some(&b'\n')))
-                .count()
-        };
-        let moves_lines = line_ends(old, old_end) != line_ends(new, new_end);
-        Some(Change { file, old: ByteSpan::new(start as u32, old_end as u32), new_end: new_end as u32, moves_lines })
-    }
-
-    fn is_inside(&self, code: ByteSpan) -> bool {
-        code.start < self.old.start && self.old.end < code.end
-    }
-
-    fn offset(&self, file: FileId, offset: u32) -> u32 {
-        let is_later = file == self.file && offset > self.old.start && offset >= self.old.end;
-        if is_later { offset - self.old.end + self.new_end } else { offset }
-    }
-
-    fn place(&self, place: Place) -> Place {
-        Place { offset: self.offset(place.file, place.offset), ..place }
-    }
-
-    fn moved(&self, bytes: ByteSpan) -> ByteSpan {
-        ByteSpan::new(self.offset(self.file, bytes.start), self.offset(self.file, bytes.end))
-    }
-
-    fn focus(&self, unit: &Unit, part: &Part) -> Focus {
-        let others = unit.parts.bodies.iter().filter(|other| other.function != part.function);
-        let inside = |&code: &ByteSpan| self.moved(ByteSpan::new(code.start + 1, code.end - 1));
-        let blanks = others.flat_map(|other| &other.code).map(inside).collect();
-        Focus { function: unit[part.function].place, body: self.moved(part.bytes()), blanks }
-    }
-}
-
-/// Whether each prototype that the body has begun or ceased to name is named in another.
-fn needs_same_prototypes(old: &Unit, position: usize, new: &Part) -> bool {
-    let bodies = &old.parts.bodies;
-    let has = |part: &Part, name: &u64| part.prototypes.binary_search(name).is_ok();
-    let names = new.prototypes.iter().chain(&bodies[position].prototypes);
-    let mut changed = names.filter(|name| has(new, name) != has(&bodies[position], name));
-    changed.all(|name| bodies.iter().enumerate().any(|(at, other)| at != position && has(other, name)))
-}
+use crate::syntax::span::{FileId, Place};
 
 fn indices(range: &Range<u32>) -> Range<usize> {
     range.start as usize..range.end as usize
@@ -215,7 +101,7 @@ impl Renumbering {
     }
 }
 
-struct Numbers<'c> {
+pub struct Numbers<'c> {
     change: &'c Change,
     decls: Renumbering,
     records: Renumbering,
@@ -228,7 +114,8 @@ struct Old<'n>(&'n Numbers<'n>);
 struct Alone<'n>(&'n Numbers<'n>);
 
 impl<'c> Numbers<'c> {
-    fn of((old, part): (&Unit, &Part), (alone, new): (&Unit, &Part), change: &'c Change) -> Option<Numbers<'c>> {
+    /// `None` if the new body is not the first to use just what the old one was.
+    pub fn of((old, part): (&Unit, &Part), (alone, new): (&Unit, &Part), change: &'c Change) -> Option<Numbers<'c>> {
         let outside = |place: Place, part: &Part| {
             (place.file != change.file || !part.bytes().contains(place.offset)).then_some(place)
         };
@@ -262,7 +149,8 @@ impl<'c> Numbers<'c> {
         number.unwrap_or_default()
     }
 
-    fn join(&self, (mut unit, position): (Unit, usize), (mut alone, mut new): (Unit, Part)) -> Option<Unit> {
+    /// `position` is that of the old body among the parts.
+    pub fn join(&self, (mut unit, position): (Unit, usize), (mut alone, mut new): (Unit, Part)) -> Option<Unit> {
         let (mut part, of_old) = (unit.parts.bodies[position].clone(), Old(self));
         let mut body = alone.decls[new.function.0 as usize].body.take()?;
         body.relocate_in(self.change.file, &Alone(self));
@@ -293,6 +181,7 @@ impl<'c> Numbers<'c> {
         new.function = part.function;
         for later in &mut unit.parts.bodies[position + 1..] {
             later.function.relocate(&of_old);
+            later.quoted.relocate(&of_old);
             later.code.iter_mut().for_each(|code| *code = self.change.moved(*code));
             for ((own, old), new) in later.lists().into_iter().zip(part.lists()).zip(new.lists()) {
                 *own = own.start - old.end + new.end..own.end - old.end + new.end;
