@@ -28,7 +28,8 @@ pub enum Sight {
 pub struct Memory {
     pub cfg: Arc<Cfg>,
     surroundings: Arc<Surroundings>,
-    index: OnceLock<Index>,
+    stores: OnceLock<Index>,
+    loads: OnceLock<Index>,
     /// Within the unit, and within the whole program.
     effects: [OnceLock<Box<Changes>>; 2],
     versions: Mutex<FxHashMap<(Class, Mode), Arc<Versions>>>,
@@ -43,16 +44,12 @@ type View<'m> = (&'m Effects, &'m Changes);
 type Changes = [(Point, Effect)];
 
 /// The instructions that name each class, in order.
-#[derive(Default)]
-struct Index {
-    stores: FxHashMap<Class, SmallVec<[Point; 4]>>,
-    loads: FxHashMap<Class, SmallVec<[Point; 4]>>,
-}
+type Index = FxHashMap<Class, SmallVec<[Point; 4]>>;
 
 impl Memory {
     pub fn new(cfg: Arc<Cfg>, surroundings: Arc<Surroundings>) -> Memory {
-        let (versions, live) = Default::default();
-        Memory { cfg, surroundings, index: OnceLock::new(), effects: Default::default(), versions, live }
+        let (stores, loads, versions, live) = Default::default();
+        Memory { cfg, surroundings, stores, loads, effects: Default::default(), versions, live }
     }
 
     pub fn def(&self, def: DefId) -> Def {
@@ -73,11 +70,13 @@ impl Memory {
     }
 
     pub fn stores(&self, class: Class) -> &[Point] {
-        self.index().stores.get(&class).map_or(&[], SmallVec::as_slice)
+        let place = |op: &Op| if let Op::Store(place, _) = *op { Some(place) } else { None };
+        self.stores.get_or_init(|| self.index(place)).get(&class).map_or(&[], SmallVec::as_slice)
     }
 
     pub fn loads(&self, class: Class) -> &[Point] {
-        self.index().loads.get(&class).map_or(&[], SmallVec::as_slice)
+        let place = |op: &Op| if let Op::Load(place) = *op { Some(place) } else { None };
+        self.loads.get_or_init(|| self.index(place)).get(&class).map_or(&[], SmallVec::as_slice)
     }
 
     pub fn version(&self, class: Class, point: Point, mode: Mode) -> Version {
@@ -143,18 +142,12 @@ impl Memory {
         })
     }
 
-    fn index(&self) -> &Index {
-        self.index.get_or_init(|| {
-            let mut index = Index::default();
-            for (point, op) in self.cfg.ops() {
-                match op {
-                    Op::Store(place, _) => index.stores.entry(place.def()).or_default().push(point),
-                    Op::Load(place) => index.loads.entry(place.def()).or_default().push(point),
-                    _ => {}
-                }
-            }
-            index
-        })
+    fn index(&self, place_of: impl Fn(&Op) -> Option<Place>) -> Index {
+        let mut index = Index::default();
+        for (point, place) in self.cfg.ops().filter_map(|(point, op)| Some((point, place_of(op)?))) {
+            index.entry(place.def()).or_default().push(point);
+        }
+        index
     }
 
     fn effects_in(&self, view: usize, effects: &Effects) -> &Changes {

@@ -12,10 +12,12 @@ use smallvec::{SmallVec, smallvec};
 use super::World;
 use crate::ir::cfg::{Call, Callee, Cfg, Def, DefId, DefKind, Library, Op, Point, Ty};
 
-#[derive(Clone, Default, PartialEq)]
+/// Sorted.
+type Named = SmallVec<[DefId; 4]>;
+
+#[derive(Default)]
 pub struct Targets {
-    /// Sorted.
-    pub named: SmallVec<[DefId; 4]>,
+    pub named: Named,
     /// Whether it may also point to whatever has escaped.
     pub is_open: bool,
 }
@@ -25,7 +27,9 @@ type Bodies = SmallVec<[usize; 2]>;
 pub struct PointsTo {
     world: World,
     /// By variable and field, what it may hold; by function, what it may return.
-    contents: FxHashMap<DefId, Targets>,
+    contents: FxHashMap<DefId, Named>,
+    /// Those that may also hold whatever has escaped. For most, that is all.
+    open: FxHashSet<DefId>,
     address_taken: FxHashSet<DefId>,
     escaped: FxHashSet<DefId>,
     /// By function, the positions of its bodies.
@@ -46,16 +50,21 @@ impl Targets {
         Targets { is_open: true, ..Targets::default() }
     }
 
-    fn add(&mut self, other: &Targets) -> bool {
-        let before = (self.named.len(), self.is_open);
+    fn add(&mut self, other: &Targets) {
         self.is_open |= other.is_open;
-        for def in &other.named {
-            if let Err(position) = self.named.binary_search(def) {
-                self.named.insert(position, *def);
-            }
-        }
-        before != (self.named.len(), self.is_open)
+        add_names(&mut self.named, &other.named);
     }
+}
+
+/// Whether any is new.
+fn add_names(named: &mut Named, more: &[DefId]) -> bool {
+    let before = named.len();
+    for def in more {
+        if let Err(position) = named.binary_search(def) {
+            named.insert(position, *def);
+        }
+    }
+    named.len() > before
 }
 
 impl PointsTo {
@@ -63,6 +72,7 @@ impl PointsTo {
         let mut found = PointsTo {
             world,
             contents: FxHashMap::default(),
+            open: FxHashSet::default(),
             address_taken: FxHashSet::default(),
             escaped: FxHashSet::default(),
             bodies: FxHashMap::default(),
@@ -95,7 +105,7 @@ impl PointsTo {
     /// Whether anything but a local variable may point to it.
     pub fn is_kept(&self, def: DefId, defs: &[Def]) -> bool {
         let mut lasting = self.contents.iter().filter(|(holder, _)| defs[holder.index()].kind != DefKind::Local);
-        self.has_escaped(def) || lasting.any(|(_, targets)| targets.named.contains(&def))
+        self.has_escaped(def) || lasting.any(|(_, named)| named.contains(&def))
     }
 
     /// Whether code that is out of sight may call a function.
@@ -127,7 +137,7 @@ impl PointsTo {
             Op::Offset { pointer, .. } => self.trace(cfg, defs, *pointer, read),
             Op::Phi(operands) => {
                 let mut all = Targets::default();
-                operands.iter().for_each(|&(_, operand)| _ = all.add(&self.trace(cfg, defs, operand, read)));
+                operands.iter().for_each(|&(_, operand)| all.add(&self.trace(cfg, defs, operand, read)));
                 all
             }
             Op::Call(call) => self.result(cfg, defs, call, read),
@@ -137,7 +147,7 @@ impl PointsTo {
 
     fn contents_of(&self, def: DefId, read: &mut dyn FnMut(DefId)) -> Targets {
         read(def);
-        self.contents.get(&def).cloned().unwrap_or_default()
+        Targets { named: self.contents.get(&def).cloned().unwrap_or_default(), is_open: self.open.contains(&def) }
     }
 
     fn result(&self, cfg: &Cfg, defs: &[Def], call: &Call, read: &mut dyn FnMut(DefId)) -> Targets {
@@ -149,7 +159,7 @@ impl PointsTo {
         let mut all = Targets::open();
         if matches!(defs[function.index()].kind, DefKind::Library(_)) {
             let pointers = call.arguments.iter().filter(|argument| cfg[argument.value].ty == Ty::Pointer);
-            pointers.for_each(|argument| _ = all.add(&self.trace(cfg, defs, argument.value, read)));
+            pointers.for_each(|argument| all.add(&self.trace(cfg, defs, argument.value, read)));
         }
         all
     }
@@ -283,13 +293,13 @@ impl Solver<'_> {
         let is_followed =
             |def: &DefId| self.defs[def.index()].ty == Ty::Function || self.found.is_followed(*def, self.defs);
         let Some(def) = to.filter(is_followed) else { return self.escape(targets) };
-        if *targets == Targets::default() {
-            return;
+        let (mut is_full, mut has_grown) = (false, false);
+        if !targets.named.is_empty() {
+            let contents = self.found.contents.entry(def).or_default();
+            is_full = contents.len() >= MOST_TARGETS;
+            has_grown = !is_full && add_names(contents, &targets.named);
         }
-        let contents = self.found.contents.entry(def).or_default();
-        let is_full = contents.named.len() >= MOST_TARGETS;
-        let open = Targets::open();
-        if contents.add(if is_full { &open } else { targets }) {
+        if ((targets.is_open || is_full) && self.found.open.insert(def)) || has_grown {
             for &reader in self.readers.by_location.get(&def).into_iter().flatten() {
                 if !std::mem::replace(&mut self.is_pending[reader], true) {
                     self.pending.push_back(reader);

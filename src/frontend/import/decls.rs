@@ -159,10 +159,8 @@ impl<'i, 'a> Importer<'i, 'a> {
         if let (DeclKind::Field { .. }, Some((text, ..))) = (kind, &found) {
             let tokens = text.stream.around(owner.place.offset);
             let written = Some(tokens).filter(|tokens| tokens.len() == 1).map(|tokens| text.quote(tokens));
-            decl.name = written
-                .filter(|name| !name.is_empty() && name.bytes().all(is_word_byte))
-                .map_or(decl.name, Word::from)
-                .into();
+            decl.name =
+                written.filter(|name| !name.is_empty() && name.bytes().all(is_word_byte)).map_or(decl.name, Word::from);
         }
         if let (Type::Base(base), Some(bits)) = (&mut decl.ty, entity.get_bit_field_width()) {
             base.size = Some(bits as u64 / 8);
