@@ -133,7 +133,7 @@ fn copies(solver: &Solver) -> Vec<(Copied, DefId)> {
     copies
 }
 
-pub fn finish(solver: Solver) -> Inferred {
+pub fn finish(mut solver: Solver) -> Inferred {
     let model = solver.model;
     let (mut bounds, mut resets) = (FxHashMap::default(), Vec::new());
     for (&symbol, Bound { range, .. }) in solver.bounds.iter().filter(|(_, bound)| bound.basis != Basis::Given) {
@@ -158,6 +158,7 @@ pub fn finish(solver: Solver) -> Inferred {
         solver.arrays.iter().copied().filter(|symbol| needs_bound(symbol) && !solver.bounds.contains_key(symbol));
     let missing = lacking.map(|symbol| (symbol, missing::missing_bound(&solver, symbol))).collect();
     let (unproved, inner_missing) = obligations::unproved(&solver, &missing);
+    (solver.agreements, solver.companions, solver.stability) = Default::default();
     let unbounded = solver.facts.flows().filter(|flow| !flow.is_null() && solver.range_of(&flow.value).is_none());
     Inferred {
         unbounded_casts: unbounded

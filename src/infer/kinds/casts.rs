@@ -13,7 +13,7 @@ use crate::infer::model::{Call, DefId, KindEdge, Level, Model, PointerId, Shape,
 use crate::ir::ExprKind;
 use crate::parallel;
 use crate::syntax::keyword::Checked;
-use crate::syntax::span::Span;
+use crate::syntax::span::{ByteSpan, FileId, Span};
 
 /// One entry for each cast to write. Calls are indices into the model's.
 #[derive(Default)]
@@ -88,12 +88,21 @@ fn meetings(model: &Model) -> Vec<Meeting> {
 }
 
 fn expansions(model: &Model) -> FxHashMap<(Span, bool), usize> {
-    let mut counts = FxHashMap::default();
+    // One file at a time, as a table of them all would be large.
+    let mut by_file: FxHashMap<FileId, Vec<(ByteSpan, bool)>> = FxHashMap::default();
     for layout in model.calls.iter().map(|call| &call.written.layout) {
         let arguments = layout.arguments.iter().flatten().map(|&span| (span, true));
-        arguments.chain(layout.whole.map(|span| (span, false))).for_each(|key| *counts.entry(key).or_default() += 1);
+        for (span, is_argument) in arguments.chain(layout.whole.map(|span| (span, false))) {
+            by_file.entry(span.file).or_default().push((span.bytes, is_argument));
+        }
     }
-    counts.into_iter().filter(|&(_, count)| count > 1).collect()
+    let mut counts = FxHashMap::default();
+    for (file, mut all) in by_file {
+        all.sort_unstable_by_key(|&(bytes, is_argument)| (bytes.start, bytes.end, is_argument));
+        let shared = all.chunk_by(|a, b| a == b).filter(|same| same.len() > 1);
+        counts.extend(shared.map(|same| ((Span { file, bytes: same[0].0 }, same[0].1), same.len())));
+    }
+    counts
 }
 
 /// One expansion of a place that needs a cast.

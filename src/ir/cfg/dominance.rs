@@ -1,5 +1,7 @@
 //! The dominator tree and the dominance frontiers.
 
+use std::sync::OnceLock;
+
 use petgraph::algo::dominators::simple_fast;
 use petgraph::graph::{DiGraph, NodeIndex};
 
@@ -9,7 +11,8 @@ pub struct Dominators {
     parents: Vec<Option<BlockId>>,
     /// Each block's subtree, as an interval of the tree's preorder. Empty for a block that is never reached.
     subtrees: Vec<(u32, u32)>,
-    frontiers: Vec<Blocks>,
+    /// Worked out when first asked for, as many functions have no use for them.
+    frontiers: OnceLock<Box<[Blocks]>>,
 }
 
 impl Dominators {
@@ -17,13 +20,8 @@ impl Dominators {
     pub(super) fn of(blocks: &mut [Block]) -> Dominators {
         let parents = immediate_dominators(blocks);
         let subtrees = number_subtrees(&parents);
-        let mut dominators = Dominators { parents, subtrees, frontiers: vec![Blocks::new(); blocks.len()] };
-        for (id, block) in (0..).map(BlockId).zip(blocks) {
-            block.predecessors.retain(|&mut from| dominators.is_reachable(from));
-            if block.predecessors.len() > 1 {
-                dominators.add_to_frontiers(id, &block.predecessors);
-            }
-        }
+        let dominators = Dominators { parents, subtrees, frontiers: OnceLock::new() };
+        blocks.iter_mut().for_each(|block| block.predecessors.retain(|&mut from| dominators.is_reachable(from)));
         dominators
     }
 
@@ -45,22 +43,25 @@ impl Dominators {
         (start..end).contains(&self.preorder(later))
     }
 
-    pub(super) fn frontier(&self, block: BlockId) -> &[BlockId] {
-        &self.frontiers[block.index()]
+    /// `blocks` are those that it was made of.
+    pub(super) fn frontier(&self, blocks: &[Block], block: BlockId) -> &[BlockId] {
+        &self.frontiers.get_or_init(|| self.all_frontiers(blocks))[block.index()]
     }
 
-    fn add_to_frontiers(&mut self, join: BlockId, predecessors: &[BlockId]) {
-        for &predecessor in predecessors {
-            let mut runner = Some(predecessor);
-            while let Some(block) = runner {
-                let is_done = runner == self.parent(join) || self.frontier(block).last() == Some(&join);
-                if is_done {
-                    break;
+    fn all_frontiers(&self, blocks: &[Block]) -> Box<[Blocks]> {
+        let mut frontiers = vec![Blocks::new(); blocks.len()];
+        for (join, block) in (0..).map(BlockId).zip(blocks).filter(|(_, block)| block.predecessors.len() > 1) {
+            for &predecessor in &block.predecessors {
+                for runner in std::iter::successors(Some(predecessor), |&runner| self.parent(runner)) {
+                    let frontier = &mut frontiers[runner.index()];
+                    if Some(runner) == self.parent(join) || frontier.last() == Some(&join) {
+                        break;
+                    }
+                    frontier.push(join);
                 }
-                self.frontiers[block.index()].push(join);
-                runner = self.parent(block);
             }
         }
+        frontiers.into()
     }
 }
 

@@ -37,7 +37,7 @@ impl Versions {
         pending.dedup();
         let mut has_phi = FxHashSet::default();
         while let Some(block) = pending.pop() {
-            for &join in cfg.dominators.frontier(block) {
+            for &join in cfg.dominators.frontier(&cfg.blocks, block) {
                 if has_phi.insert(join) {
                     found.push((cfg[join].first(), Version::Phi(join)));
                     pending.push(join);
